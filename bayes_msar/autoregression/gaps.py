@@ -1,0 +1,166 @@
+"""Missing values given the regimes: a Gaussian with banded precision, one gap at a time.
+
+A gap is a set of missing values that lags tie together. Its unknowns are changes to the
+values that stand in for them, so the residuals are all that it needs of the series.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_msar.autoregression.design import (
+    Design,
+    Point,
+    ar_of,
+    block_of_step,
+    peak_density,
+    recording_stop,
+)
+from bayes_msar.compiled import Floats, Integers, entry, inlined, kernel
+
+
+class Gaps(NamedTuple):
+    position: Integers  # the step of each missing value
+    stop: Integers  # one past the last equation that it enters
+    bounds: Integers  # gap g holds the missing values bounds[g]:bounds[g + 1]
+    block: Integers  # the block of every step
+
+
+class Equations(NamedTuple):
+    """What the regimes' equations look like to a missing value."""
+
+    residuals: Floats  # (regimes, steps)
+    weight: Floats  # the power to which each step's density is raised
+    taps: Floats  # (regimes, order + 1): 1, then minus the AR coefficients
+    precision: Floats
+    peak: Floats  # each regime's log density at a residual of zero
+
+
+def find_gaps(design: Design) -> Gaps:
+    position = np.flatnonzero(~design.observed)
+    stop = np.minimum(position + design.order + 1, recording_stop(design, position))
+    # Without lags nothing ties neighbours, but their regimes still move best together.
+    tied = np.minimum(position + max(design.order, 1) + 1, recording_stop(design, position))
+    starts = np.flatnonzero(position >= np.r_[0, tied[:-1]][: len(position)])
+    return Gaps(position, stop, np.append(starts, len(position)), block_of_step(design.edges))
+
+
+def empty_band(gaps: Gaps, order: int) -> Floats:
+    """Room for the longest gap: a row holds the diagonal, the band, and the right-hand side."""
+    return np.zeros((np.diff(gaps.bounds).max(initial=0), order + 2))
+
+
+@kernel
+def describe(point: Point, equations: Equations) -> None:
+    order = equations.taps.shape[1] - 1
+    for i in range(len(point.precision)):
+        equations.peak[i] = peak_density(point.precision[i])
+        equations.taps[i, 0] = 1.0
+        for k in range(order):
+            equations.taps[i, k + 1] = -ar_of(point, i, order)[k]
+
+
+@inlined
+def factor(
+    gaps: Gaps, low: int, high: int, regimes: Integers, equations: Equations, band: Floats
+) -> None:
+    """Build the precision of the missing values low:high, and factor it as L D L'.
+
+    Each row ends up as 1 / D, the row of L, and L^-1 times the right-hand side.
+    """
+    position, taps = gaps.position, equations.taps
+    right = np.uint64(band.shape[1] - 1)
+    for a in range(np.uint64(low), np.uint64(high)):
+        row = a - np.uint64(low)
+        width = min(row, right - np.uint64(1))
+        for k in range(right + np.uint64(1)):
+            band[row, k] = 0.0
+        here = np.uint64(position[a])
+        for t in range(here, np.uint64(gaps.stop[a])):
+            i = np.uint64(regimes[np.uint64(gaps.block[t])])
+            scaled = equations.precision[i] * equations.weight[t] * taps[i, t - here]
+            band[row, right] -= scaled * equations.residuals[i, t]
+            for k in range(width + np.uint64(1)):
+                lag = t - np.uint64(position[a - k])
+                if lag >= right:
+                    break
+                band[row, k] += scaled * taps[i, lag]
+        diagonal, solved = band[row, 0], band[row, right]
+        for back in range(width):
+            k = width - back
+            value = band[row, k]
+            ratio = value * band[row - k, 0]
+            for j in range(np.uint64(1), k):
+                band[row, j] -= value * band[row - j, k - j]
+            band[row, k] = ratio
+            diagonal -= value * ratio
+            solved -= ratio * band[row - k, right]
+        band[row, 0] = 1.0 / max(diagonal, 1e-15 * band[row, 0])
+        band[row, right] = solved
+
+
+@inlined
+def log_evidence(
+    gaps: Gaps, low: int, high: int, regimes: Integers, equations: Equations, band: Floats
+) -> float:
+    """After `factor`: the log density of the gap's equations with its values integrated out."""
+    total, product = 0.0, 1.0
+    for t in range(np.uint64(gaps.position[low]), np.uint64(gaps.stop[high - 1])):
+        i = np.uint64(regimes[np.uint64(gaps.block[t])])
+        square = equations.precision[i] * equations.residuals[i, t] ** 2
+        total += equations.weight[t] * (equations.peak[i] - 0.5 * square)
+    for row in range(high - low):
+        total += 0.5 * band[row, 0] * band[row, -1] ** 2
+        product *= band[row, 0]
+        if not 1e-100 < product < 1e100:
+            total += 0.5 * math.log(product)
+            product = 1.0
+    return total + 0.5 * math.log(product)
+
+
+@inlined
+def draw_change(band: Floats, rng: np.random.Generator, out: Floats) -> None:
+    """After `factor`: a joint draw of the change in each of the gap's values."""
+    count, right = np.uint64(len(out)), np.uint64(band.shape[1] - 1)
+    for back in range(count):
+        row = count - back - np.uint64(1)
+        value = band[row, right] * band[row, 0] + rng.standard_normal() * math.sqrt(band[row, 0])
+        for k in range(np.uint64(1), min(right, back + np.uint64(1))):
+            value -= band[row + k, k] * out[row + k]
+        out[row] = value
+
+
+@entry
+def _draw_all(
+    gaps: Gaps,
+    regimes: Integers,
+    point: Point,
+    equations: Equations,
+    band: Floats,
+    rng: np.random.Generator,
+    out: Floats,
+) -> None:
+    describe(point, equations)
+    for g in range(len(gaps.bounds) - 1):
+        low, high = gaps.bounds[g], gaps.bounds[g + 1]
+        factor(gaps, low, high, regimes, equations, band)
+        draw_change(band, rng, out[low:high])
+
+
+def draw_missing(
+    design: Design,
+    gaps: Gaps,
+    point: Point,
+    residuals: Floats,
+    regimes: Integers,
+    rng: np.random.Generator,
+) -> Floats:
+    """One joint draw of every missing value, given a path of regimes."""
+    count = len(point.precision)
+    taps = np.empty((count, design.order + 1))
+    weight = np.ones(len(design.response))
+    equations = Equations(residuals, weight, taps, point.precision, np.empty(count))
+    change = np.empty(len(gaps.position))
+    _draw_all(gaps, regimes, point, equations, empty_band(gaps, design.order), rng, change)
+    return design.response[gaps.position] + change

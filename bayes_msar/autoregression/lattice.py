@@ -1,0 +1,64 @@
+"""Which regime histories the mixture filter keeps apart in each block.
+
+While a lag is missing, the predictive law is a mixture with one Gaussian for each regime path.
+A block of depth d has a node for each value of its last d regimes, and merges older history.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_msar.autoregression.design import Design
+from bayes_msar.compiled import Flags, Integers
+
+# Budgets are Kalman steps a block: nodes times the block's length.
+FULL_BUDGET = 8192
+QUICK_BUDGET = 64
+_STORED_NUMBERS = 25_000_000
+
+
+class Lattice(NamedTuple):
+    unsure: Flags  # the step's equation holds a missing value
+    linked: Flags  # the block starts with a missing lag
+    offset: Integers  # block b owns nodes offset[b]:offset[b + 1]
+    store: Integers  # and Kalman states store[b]:store[b + 1]; none, if no step is unsure
+
+
+def deepest(design: Design, regimes: int, budget: int) -> int:
+    """The depth that a budget buys."""
+    length = int(np.diff(design.edges).max())
+    depth = 1 if budget <= QUICK_BUDGET else 2
+    while regimes > 1 and regimes ** (depth + 1) * length <= budget:
+        depth += 1
+    return depth
+
+
+def make_lattice(design: Design, regimes: int, depth: int, causal: bool = False) -> Lattice:
+    """Keep up to `depth` regimes apart; fewer, only where the states would not fit in memory.
+
+    Merging keeps means and covariances, so history matters only shortly before an observed
+    value, and long gaps stay shallow until then. A `causal` lattice does not look ahead like
+    this, so that it can start a forecast anywhere.
+    """
+    steps, starts = np.arange(len(design.response)), design.edges[:-1]
+    blocks = np.arange(len(starts))
+    last_missing = np.maximum.accumulate(np.where(design.observed, -design.order - 1, steps))
+    opened = np.repeat(np.maximum.accumulate(starts * design.first), np.diff(design.edges))
+    unsure = (steps - last_missing <= design.order) & (last_missing >= opened)
+    before = last_missing[starts - 1]
+    linked = ~design.first & (starts - before <= design.order) & (before >= opened[starts])
+    needs_state = np.logical_or.reduceat(unsure, starts)
+    run = blocks - np.maximum.accumulate(np.where(linked, 0, blocks)) + 1
+    wait = np.zeros(len(blocks), dtype=np.int64)
+    if not causal and linked.any():
+        seen = np.logical_or.reduceat(design.observed, starts)
+        next_seen = np.minimum.accumulate(np.where(seen, blocks, 2**40)[::-1])[::-1]
+        wait = next_seen - blocks
+    while True:
+        wanted = np.clip(np.minimum(run, depth - wait), 1, None)
+        # Depth can grow by one a block at most.
+        nodes = regimes ** (np.minimum.accumulate(wanted - blocks) + blocks)
+        states = nodes * needs_state
+        if depth <= 2 or causal or states.sum() * (design.order + 2) ** 2 <= _STORED_NUMBERS:
+            return Lattice(unsure, linked, np.r_[0, nodes.cumsum()], np.r_[0, states.cumsum()])
+        depth -= 1

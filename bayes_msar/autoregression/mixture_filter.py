@@ -1,0 +1,127 @@
+"""The likelihood of the observed values, with regimes and missing values integrated out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_msar.autoregression.design import Design, Point, ar_of, fill_residuals, fill_table
+from bayes_msar.autoregression.kalman import observe, predict
+from bayes_msar.autoregression.lattice import Lattice
+from bayes_msar.autoregression.linalg import clear, copy
+from bayes_msar.compiled import Floats, entry, kernel
+from bayes_msar.markov.filtering import weigh
+
+
+class Filtered(NamedTuple):
+    residuals: Floats  # (regimes, steps)
+    sure: Floats  # 1 where a step's equation holds no missing value, else 0
+    table: Floats  # each block's log density over those steps
+    prior: Floats  # each node's probability before its block is seen
+    weight: Floats  # and after
+    opening: Floats  # its Kalman state before
+    closing: Floats  # and after
+    scratch: Floats
+
+
+def empty_filtered(design: Design, lattice: Lattice, regimes: int) -> Filtered:
+    opening, closing = np.empty((2, lattice.store[-1], design.order + 2, design.order + 1))
+    prior, weight = np.empty((2, lattice.offset[-1]))
+    return Filtered(
+        np.empty((regimes, len(design.response))),
+        1.0 - lattice.unsure,
+        np.empty((len(design.first), regimes)),
+        prior,
+        weight,
+        opening,
+        closing,
+        np.empty(np.diff(lattice.offset).max()),
+    )
+
+
+@kernel
+def _spread_weights(parents: Floats, transition: Floats, out: Floats) -> None:
+    regimes = len(transition)
+    clear(out)
+    base = regime = 0
+    for k in range(len(parents)):
+        for j in range(regimes):
+            out[base + j] += parents[k] * transition[regime, j]
+        regime = regime + 1 if regime + 1 < regimes else 0
+        base = base + regimes if base + regimes < len(out) else 0
+
+
+@kernel
+def _merge_states(
+    weights: Floats, states: Floats, transition: Floats, prior: Floats, out: Floats
+) -> None:
+    """Give each node the mean and covariance of the mixture of its parents."""
+    regimes, size = len(transition), out.shape[2]
+    stride = len(prior) // regimes
+    for child in range(len(prior)):
+        regime, merged = child % regimes, out[child]
+        if stride == len(weights):  # one parent, so nothing is lost
+            copy(states[child // regimes], merged)
+            continue
+        clear(merged)
+        total = max(prior[child], 1e-305)
+        for k in range(child // regimes, len(weights), stride):
+            share = weights[k] * transition[k % regimes, regime] / total
+            for a in range(size):
+                merged[size, a] += share * states[k, size, a]
+        for k in range(child // regimes, len(weights), stride):
+            share = weights[k] * transition[k % regimes, regime] / total
+            for a in range(size):
+                away = states[k, size, a] - merged[size, a]
+                for b in range(size):
+                    spread = away * (states[k, size, b] - merged[size, b])
+                    merged[a, b] += share * (states[k, a, b] + spread)
+
+
+@kernel
+def _cross_block(design: Design, lattice: Lattice, point: Point, out: Filtered, b: int) -> None:
+    """Carry each node's state over the block's unsure steps, adding their log densities."""
+    regimes = len(point.precision)
+    for node in range(lattice.store[b + 1] - lattice.store[b]):
+        i, state = node % regimes, out.closing[lattice.store[b] + node]
+        copy(out.opening[lattice.store[b] + node], state)
+        ar, variance = ar_of(point, i, design.order), 1.0 / point.precision[i]
+        total = out.table[b, i]
+        for t in range(design.edges[b], design.edges[b + 1]):
+            if lattice.unsure[t]:
+                predict(state, ar, out.residuals[i, t], variance)
+                if design.observed[t]:
+                    total += observe(state)
+        out.scratch[node] = total
+
+
+@entry
+def run_filter(design: Design, lattice: Lattice, point: Point, out: Filtered) -> float:
+    """Fill `out` and return the log-likelihood."""
+    fill_residuals(design, point, out.residuals)
+    fill_table(design.edges, out.residuals, out.sure, point.precision, out.table)
+    offset, store = lattice.offset, lattice.store
+    log_likelihood = 0.0
+    for b in range(len(design.first)):
+        prior, opening = out.prior[offset[b] : offset[b + 1]], out.opening[store[b] : store[b + 1]]
+        parents = out.weight[offset[max(b - 1, 0)] : offset[b]]
+        if design.first[b]:
+            copy(point.initial, prior)
+        else:
+            _spread_weights(parents, point.transition, prior)
+        if lattice.linked[b]:
+            states = out.closing[store[b - 1] : store[b]]
+            _merge_states(parents, states, point.transition, prior, opening)
+        else:
+            clear(opening)
+        if len(opening):
+            _cross_block(design, lattice, point, out, b)
+        density = out.scratch if len(opening) else out.table[b]
+        peak, total = weigh(prior, density, out.weight[offset[b] : offset[b + 1]])
+        log_likelihood += peak + math.log(total)
+    return log_likelihood
+
+
+def by_regime(lattice: Lattice, nodes: Floats, regimes: int) -> Floats:
+    """Sum a quantity over each block's nodes, regime by regime."""
+    return np.add.reduceat(nodes.reshape(-1, regimes), lattice.offset[:-1] // regimes)

@@ -1,0 +1,81 @@
+"""How this package compiles with Numba, and the array types that compiled code takes."""
+
+import hashlib
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without Numba's runtime, compiled code cannot allocate and pays for no reference counts.
+# The two fast-math flags let sums vectorise; neither assumes that NaN and infinity are absent.
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def _source_digest() -> str:
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for folder in ("markov", "autoregression", "mcmc", "marginal_likelihood"):
+        for path in sorted((Path(__file__).parent / folder).glob("*.py")):
+            source = path.read_bytes()
+            if re.search(rb"@kernel|@inlined|@entry|NamedTuple", source):
+                digest.update(source)
+    return digest.hexdigest()[:10]
+
+
+_DIGEST = _source_digest()
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel so small and hot that passing its arrays would cost more than its work."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def view(function: Function) -> Function:
+    """A kernel that returns part of an array, which Numba allows only if it is spliced in."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
+    # Numba notices edits to the function's own file only, not to the kernels that it calls.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder can be written, so compile in every process
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+class _Announcement(event.Listener):
+    made = False
+
+    def on_start(self, happening: Any) -> None:
+        module = happening.data["dispatcher"].py_func.__module__
+        if not self.made and module.startswith("bayes_msar."):
+            self.made = True
+            print("bayes_msar: compiling for this machine (once; under a minute)", file=sys.stderr)
+
+    def on_end(self, happening: Any) -> None:
+        """Only the start is announced."""
+
+
+event.register("numba:compile", _Announcement())

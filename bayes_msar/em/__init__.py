@@ -1,0 +1,1 @@
+"""Maximum likelihood: EM from many starts, finished by a direct optimiser."""

@@ -1,0 +1,156 @@
+"""The search for the best sound maximum, from many starts."""
+
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from bayes_msar.compiled import Floats
+from bayes_msar.em.iterate import Run, begin, climb
+from bayes_msar.em.polish import FLAT, polish
+from bayes_msar.em.problem import Problem
+from bayes_msar.em.starts import block_scores, duplicate, fresh_starts, grown_starts
+from bayes_msar.markov.chain import classes
+
+
+@dataclass(frozen=True)
+class Effort:
+    starts: int
+    iterations: int = 2000
+    finalists: int = 5
+    stationary: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    run: Run
+    collapsed: int = 0  # higher solutions that were set aside as collapsed
+    rejected: float | None = None  # a higher maximum that is explosive or reducible
+    confined: bool = False  # the search had to be held inside the stationary region
+    duplicated: bool = False  # nothing beat the next smaller model
+
+    @property
+    def converged(self) -> bool:
+        return self.run.slope < FLAT and not self.run.collapsed().any()
+
+
+def acceptable(run: Run) -> bool:
+    """Stationary in every regime, and irreducible if the chain starts from its stationary law."""
+    reducible = not run.problem.free_initial and classes(run.point.transition, 1e-10)[0] > 1
+    return not reducible and not run.problem.explosive(run.point)
+
+
+def _finish(run: Run, iterations: int) -> Run:
+    climb(run, min(100, iterations + 1 - len(run.trace)), 1e-4 if run.problem.free_initial else 1e-2)
+    polish(run, iterations + 1 - len(run.trace))
+    return run
+
+
+def explore(
+    problem: Problem, smaller: Run | None, scores: Floats, effort: Effort, seed: int
+) -> list[Run]:
+    """Short EM runs from fresh starts and from ones grown out of `smaller`, best first."""
+    rng = np.random.default_rng([seed, problem.regimes])
+    count = effort.starts if problem.regimes > 1 else 1
+    grown = 0 if smaller is None or problem.regimes <= 2 else count // 2
+    points = list(islice(fresh_starts(problem, scores, rng), count - grown))
+    if smaller is not None and grown:
+        smoothed = smaller.problem.expect(smaller.point).smoothed
+        points += islice(grown_starts(problem, smoothed, scores, rng), grown)
+    runs = [begin(problem, point, min(10, effort.iterations), 1e-2) for point in points]
+    runs.sort(key=lambda run: (run.collapsed().any(), -run.log_likelihood))
+    for run in runs[: (len(runs) + 1) // 2 * (len(runs) > 1)]:
+        if not run.settled:
+            climb(run, min(30, effort.iterations + 1 - len(run.trace)), 1e-2)
+    return sorted(runs, key=lambda run: -run.log_likelihood)
+
+
+def _choose(problem: Problem, runs: list[Run], smaller: Outcome | None, effort: Effort) -> Outcome:
+    sound: list[Run] = []
+    kept: list[Run] = []
+    for run in runs:
+        if len(kept) < effort.finalists and not run.collapsed().any():
+            _finish(run, effort.iterations)
+            if not run.collapsed().any():
+                sound.append(run)
+                kept += [run] * (acceptable(run) or not effort.stationary)
+
+    def best_of(candidates: list[Run]) -> Run:
+        return max(candidates, key=lambda run: run.log_likelihood)
+
+    if not sound:
+        kept = [_finish(runs[0], effort.iterations)]
+    lowest = -np.inf if smaller is None else smaller.run.log_likelihood + 1e-6
+    if not kept or (sound and best_of(kept).log_likelihood < lowest):
+        explosive = [run for run in sound if problem.explosive(run.point)]
+        if effort.stationary and explosive:
+            kept.append(_confine(best_of(explosive), effort.iterations))
+        kept = kept or sound
+    best, duplicated = best_of(kept), False
+    if smaller is not None and best.log_likelihood < lowest:
+        twin = duplicate(smaller.run.point, int(smaller.run.occupancy.argmax()))
+        best = begin(problem.confined() if smaller.confined else problem, twin, 0, 0.0)
+        best.slope, duplicated = smaller.run.slope, True
+    higher = [run for run in runs if run.log_likelihood > best.log_likelihood + 1e-3]
+    rejected = [run.log_likelihood for run in higher if run in sound]
+    collapsed = sum(bool(run.collapsed().any()) for run in higher)
+    confined = best.problem is not problem
+    return Outcome(best, collapsed, max(rejected, default=None), confined, duplicated)
+
+
+def _confine(run: Run, iterations: int) -> Run:
+    problem, point = run.problem.confined(), run.point
+    inside = problem.unpack(problem.pack(point), point.transition, point.initial)
+    confined = begin(problem, inside, 0, 0.0)
+    polish(confined, iterations)
+    return confined
+
+
+def _refine(outcome: Outcome, iterations: int) -> Outcome:
+    """Score the winner's path on the full likelihood, and finish there."""
+    if not outcome.run.problem.approximate:
+        return outcome
+    run = Run(outcome.run.problem.refined())
+    path = outcome.run.points
+    for point in path[:-1][:: 1 + len(path) // 20] + path[-1:]:
+        expected = run.problem.expect(point)
+        if not run.trace or expected.log_likelihood > run.log_likelihood:
+            run.record(point, expected)
+    polish(run, iterations + 1 - len(path))
+    return replace(outcome, run=run)
+
+
+def maximise(problem: Problem, effort: Effort, seed: int, start: Any = None) -> Outcome:
+    """Fit 1, 2, ... regimes in turn, so that more regimes never score lower.
+
+    A single start skips the smaller models.
+    """
+    scores = block_scores(problem) if effort.starts > (start is not None) else np.empty(0)
+    outcome = None
+    for regimes in range(1 if effort.starts > 1 else problem.regimes, problem.regimes + 1):
+        own = problem if regimes == problem.regimes else problem.with_regimes(regimes)
+        runs = []
+        if scores.size:
+            runs = explore(own, outcome.run if outcome else None, scores, effort, seed)
+        if start is not None and own is problem:
+            runs.insert(0, begin(own, start, min(500, effort.iterations), 1e-4))
+        outcome = _choose(own, runs, outcome, effort)
+    assert outcome is not None
+    return _refine(outcome, effort.iterations)
+
+
+def distinct_modes(problem: Problem, starts: int, seed: int) -> list[Run]:
+    """Roughly located local maxima, best first, for the sampler to start from."""
+    scores, best = block_scores(problem), None
+    for regimes in range(min(2, problem.regimes), problem.regimes + 1):
+        last = regimes == problem.regimes
+        own = problem if last else problem.with_regimes(regimes)
+        runs = explore(own, best, scores, Effort(starts if last else max(4, starts // 3)), seed)
+        runs.sort(key=lambda run: bool(run.collapsed().any()))
+        best = runs[0]
+    modes: list[Run] = []
+    for run in runs:
+        if all(abs(run.log_likelihood - mode.log_likelihood) > 0.5 for mode in modes):
+            modes.append(run)
+    return modes

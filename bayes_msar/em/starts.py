@@ -1,0 +1,82 @@
+"""Starting points, each made by guessing which blocks belong together."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from bayes_msar.compiled import Floats, Integers
+from bayes_msar.em.problem import Problem
+from bayes_msar.markov.chain import stationary
+
+
+def block_scores(problem: Problem) -> Floats:
+    """(ways, blocks): ways to rank the blocks, the likeliest to tell regimes apart first."""
+    level, residual, spread = problem.features().T
+    seen = np.minimum(problem.seen, 1.0)
+
+    def nearby(values: Floats, window: int) -> Floats:
+        return uniform_filter1d(values * seen, window) / (uniform_filter1d(seen, window) + 1e-9)
+
+    long_blocks = problem.seen.mean() > 4
+    ways = [spread if long_blocks else nearby(spread, 9), level, residual, nearby(level, 9)]
+    ways += [nearby(spread, 5) if long_blocks else spread, nearby(residual, 5)]
+    ranks = np.argsort(np.argsort(ways, axis=1, kind="stable"), axis=1)
+    return np.where(seen > 0, ranks / len(seen), 0.5)
+
+
+def _random_score(scores: Floats, rng: np.random.Generator) -> Floats:
+    window = int(rng.choice([1, 3, 10, max(3, scores.shape[1] // 10)]))
+    noise = uniform_filter1d(rng.standard_normal(scores.shape[1]), window) * np.sqrt(window)
+    mix = rng.standard_normal(len(scores)) * (rng.random(len(scores)) < 0.4)
+    return mix @ scores + rng.choice([0.02, 0.2, 1.0]) * noise
+
+
+def _from_membership(problem: Problem, weights: Floats) -> Any:
+    weights = 0.999 * weights + 0.001 / problem.regimes
+    moves = weights[:-1].T @ weights[1:] + 0.5
+    transition = moves / moves.sum(axis=1, keepdims=True)
+    return problem.from_weights(np.ascontiguousarray(weights), transition, stationary(transition))
+
+
+def _bands(score: Floats, shares: Floats) -> Integers:
+    return np.searchsorted(np.quantile(score, np.cumsum(shares)[:-1]), score)
+
+
+def fresh_starts(problem: Problem, scores: Floats, rng: np.random.Generator) -> Iterator[Any]:
+    """Equal bands of each score, then random bands of random blends, without end."""
+    m = problem.regimes
+    for score in scores[:4]:
+        yield _from_membership(problem, np.eye(m)[_bands(score, np.full(m, 1 / m))])
+    while True:
+        bands = _bands(_random_score(scores, rng), rng.dirichlet(np.full(m, 3.0)))
+        yield _from_membership(problem, np.eye(m)[bands])
+
+
+def grown_starts(
+    problem: Problem, smaller: Floats, scores: Floats, rng: np.random.Generator
+) -> Iterator[Any]:
+    """Split each regime of the next smaller model in two, in turn, without end."""
+    round_number = 0
+    while True:
+        planned = round_number < 3
+        for regime, members in enumerate(np.clip(smaller, 0, 1).T):
+            score = scores[round_number] if planned else _random_score(scores, rng)
+            order = np.argsort(score, kind="stable")
+            running = np.cumsum(members[order])
+            share = 0.5 if planned else rng.uniform(0.05, 0.95)
+            moved = np.empty(len(score))
+            moved[order] = members[order] * (running > share * running[-1])
+            weights = np.column_stack([np.clip(smaller, 0, 1), moved])
+            weights[:, regime] -= moved
+            yield _from_membership(problem, weights)
+        round_number += 1
+
+
+def duplicate(point: Any, regime: int) -> Any:
+    """One more regime and the same likelihood: two copies share `regime`'s probability."""
+    source = np.append(np.arange(len(point.initial)), regime)
+    half = np.where(source == regime, 0.5, 1.0)
+    transition = np.ascontiguousarray(point.transition[np.ix_(source, source)] * half)
+    return type(point)(transition, point.initial[source] * half, *(p[source] for p in point[2:]))

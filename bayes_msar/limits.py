@@ -1,0 +1,9 @@
+"""Sizes past which a request is refused before anything is allocated."""
+
+LENGTH = 20_000_000  # steps on the regular grid, all recordings together
+REGIMES = 20
+ORDER = 100
+PERIOD = 2_000
+COVARIATES = 100
+STORED_NUMBERS = 250_000_000  # in any one array of draws, paths or regressors: 2 GB
+EVIDENCE_REGIMES = 8  # the evidence sums over all m! labellings

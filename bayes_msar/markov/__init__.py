@@ -1,0 +1,1 @@
+"""Compiled recursions on a hidden Markov chain. They see only tables of log densities."""

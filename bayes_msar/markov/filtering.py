@@ -1,0 +1,138 @@
+"""Forward filter, backward smoother and backward sampling, scaled against underflow."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel
+
+
+class Smoothed(NamedTuple):
+    log_likelihood: float
+    predicted: Floats  # (blocks, regimes), as are the next two
+    filtered: Floats
+    smoothed: Floats
+    moves: Floats  # expected number of transitions from each regime to each
+
+
+@inlined
+def weigh(prior: Floats, log_density: Floats, out: Floats) -> tuple[float, float]:
+    """Bayes' rule. The evidence is exp(first result) * second result."""
+    peak = -np.inf
+    for i in range(len(out)):
+        if prior[i] > 0.0 and log_density[i] > peak:
+            peak = log_density[i]
+    total = 0.0
+    for i in range(len(out)):
+        below = log_density[i] - peak
+        out[i] = prior[i] * math.exp(below) if below < 0.0 else prior[i]
+        total += out[i]
+    for i in range(len(out)):
+        out[i] /= total
+    return peak, total
+
+
+@inlined
+def forward(
+    table: Floats,
+    first: Flags,
+    initial: Floats,
+    transition: Floats,
+    predicted: Floats,
+    filtered: Floats,
+) -> tuple[float, float]:
+    """Filter a table of log densities. The chain restarts at row 0 and wherever `first` is set.
+
+    The likelihood is exp(first result) * second result, which spares most logarithms.
+    """
+    blocks, regimes = table.shape
+    exponent, factor = 0.0, 1.0
+    for b in range(blocks):
+        for j in range(regimes):
+            if b == 0 or first[b]:
+                predicted[b, j] = initial[j]
+            else:
+                total = 0.0
+                for i in range(regimes):
+                    total += filtered[b - 1, i] * transition[i, j]
+                predicted[b, j] = total
+        peak, total = weigh(predicted[b], table[b], filtered[b])
+        exponent += peak
+        if total < 1e-100 or factor < 1e-100:
+            exponent += math.log(factor) + math.log(total)
+            factor = 1.0
+        else:
+            factor *= total
+    return exponent, factor
+
+
+@kernel
+def backward(
+    first: Flags,
+    transition: Floats,
+    predicted: Floats,
+    filtered: Floats,
+    smoothed: Floats,
+    moves: Floats,
+    ratio: Floats,
+) -> None:
+    blocks, regimes = filtered.shape
+    for b in range(blocks - 1, -1, -1):
+        if b == blocks - 1 or first[b + 1]:
+            for i in range(regimes):
+                smoothed[b, i] = filtered[b, i]
+            continue
+        for j in range(regimes):
+            ratio[j] = smoothed[b + 1, j] / max(predicted[b + 1, j], 1e-305)
+        for i in range(regimes):
+            total = 0.0
+            for j in range(regimes):
+                pair = filtered[b, i] * transition[i, j] * ratio[j]
+                moves[i, j] += pair
+                total += pair
+            smoothed[b, i] = total
+
+
+@inlined
+def sample_backward(
+    first: Flags, transition: Floats, filtered: Floats, rng: np.random.Generator, out: Integers
+) -> None:
+    """The second half of FF-BS."""
+    blocks, regimes = filtered.shape
+    for b in range(blocks - 1, -1, -1):
+        last = b == blocks - 1 or first[b + 1]
+        total = 0.0
+        for i in range(regimes):
+            total += filtered[b, i] * (1.0 if last else transition[i, out[b + 1]])
+        remaining = rng.random() * total
+        chosen = 0
+        for i in range(regimes - 1):
+            remaining -= filtered[b, i] * (1.0 if last else transition[i, out[b + 1]])
+            chosen += remaining >= 0.0
+        out[b] = chosen
+
+
+@entry
+def _smooth(
+    table: Floats, first: Flags, initial: Floats, transition: Floats, out: Smoothed, ratio: Floats
+) -> float:
+    exponent, factor = forward(table, first, initial, transition, out.predicted, out.filtered)
+    backward(first, transition, out.predicted, out.filtered, out.smoothed, out.moves, ratio)
+    return exponent + math.log(factor)
+
+
+def smooth(table: Floats, first: Flags, initial: Floats, transition: Floats) -> Smoothed:
+    """The likelihood and every kind of regime probability."""
+    predicted, filtered, smoothed = np.empty((3, *table.shape))
+    out = Smoothed(0.0, predicted, filtered, smoothed, np.zeros(transition.shape))
+    total = _smooth(table, first, initial, transition, out, np.empty(len(initial)))
+    return Smoothed(total, *out[1:])
+
+
+def future_evidence(passes: Smoothed, first: Flags, transition: Floats) -> Floats:
+    """The density of all later blocks given each block's regime, up to a factor a row."""
+    out = np.ones_like(passes.smoothed)
+    ratio = passes.smoothed[1:] / np.maximum(passes.predicted[1:], 1e-305)
+    out[:-1] = np.where(first[1:, None], 1.0, ratio @ transition.T)
+    return out

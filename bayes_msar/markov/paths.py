@@ -1,0 +1,106 @@
+"""Whole regime paths from filtered probabilities: drawn, most probable, or greedy.
+
+A block may hold more than one node a regime. Its nodes then stand for the last few regimes,
+written as digits with the newest last, and node k leads to (k % (nodes / m)) * m + j.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_msar.compiled import Flags, Floats, Integers, entry, kernel
+
+
+class Trellis(NamedTuple):
+    first: Flags  # the block starts a recording
+    offset: Integers  # block b owns nodes offset[b]:offset[b + 1]
+    weight: Floats  # each node's filtered probability
+    transition: Floats
+
+
+@kernel
+def _parents(trellis: Trellis, b: int, child: int) -> tuple[int, int]:
+    """First node and stride of the nodes in block b that lead to `child`; all, if it is -1."""
+    if child < 0:
+        return 0, 1
+    regimes = len(trellis.transition)
+    return child // regimes, (trellis.offset[b + 2] - trellis.offset[b + 1]) // regimes
+
+
+@kernel
+def _link(trellis: Trellis, b: int, node: int, child: int) -> float:
+    regimes = len(trellis.transition)
+    weight = trellis.weight[trellis.offset[b] + node]
+    return weight if child < 0 else weight * trellis.transition[node % regimes, child % regimes]
+
+
+@kernel
+def _total(trellis: Trellis, b: int, child: int) -> float:
+    start, stride = _parents(trellis, b, child)
+    total = 0.0
+    for node in range(start, trellis.offset[b + 1] - trellis.offset[b], stride):
+        total += _link(trellis, b, node, child)
+    return total
+
+
+@entry
+def trace_back(trellis: Trellis, uniforms: Floats, score: Floats, out: Integers) -> None:
+    """Go from the last block to the first, choosing each node given the one after it.
+
+    With `uniforms` the node is drawn. Without, it has the largest probability times exp(score).
+    """
+    child = -1
+    for b in range(len(out) - 1, -1, -1):
+        start, stride = _parents(trellis, b, child)
+        remaining = uniforms[b] * _total(trellis, b, child) if len(uniforms) else 0.0
+        chosen, best = start, -np.inf
+        for node in range(start, trellis.offset[b + 1] - trellis.offset[b], stride):
+            link = _link(trellis, b, node, child)
+            if len(uniforms) == 0:
+                value = math.log(link) + score[trellis.offset[b] + node]
+                if value > best:
+                    chosen, best = node, value
+            elif link > 0.0 and remaining >= 0.0:
+                chosen = node
+                remaining -= link
+        out[b] = chosen % len(trellis.transition)
+        child = -1 if trellis.first[b] else chosen
+
+
+@entry
+def _best_past(trellis: Trellis, score: Floats) -> None:
+    """For each node, the log probability of its likeliest past, given that node."""
+    for b in range(len(trellis.first) - 1):
+        if trellis.first[b + 1]:
+            continue
+        for child in range(trellis.offset[b + 2] - trellis.offset[b + 1]):
+            start, stride = _parents(trellis, b, child)
+            total = max(_total(trellis, b, child), 1e-320)
+            best = -np.inf
+            for node in range(start, trellis.offset[b + 1] - trellis.offset[b], stride):
+                share = _link(trellis, b, node, child) / total
+                best = max(best, math.log(share) + score[trellis.offset[b] + node])
+            score[trellis.offset[b + 1] + child] = best
+
+
+def draw_path(trellis: Trellis, rng: np.random.Generator) -> Integers:
+    out = np.empty(len(trellis.first), dtype=np.int64)
+    trace_back(trellis, rng.random(len(out)), np.empty(0), out)
+    return out
+
+
+def decode(trellis: Trellis, viterbi: bool) -> Integers:
+    """The likeliest path, or the path of each block's likeliest regime given the next."""
+    score = np.zeros(len(trellis.weight))
+    if viterbi:
+        _best_past(trellis, score)
+    out = np.empty(len(trellis.first), dtype=np.int64)
+    trace_back(trellis, np.empty(0), score, out)
+    return out
+
+
+def plain_trellis(first: Flags, filtered: Floats, transition: Floats) -> Trellis:
+    """A trellis with one node a regime."""
+    offset = np.arange(len(first) + 1) * len(transition)
+    return Trellis(first, offset, filtered.ravel(), transition)

@@ -1,0 +1,1 @@
+"""The Metropolis-within-Gibbs sampler."""

@@ -1,0 +1,1 @@
+"""What a model is: specification, parameters, prior, families and the prepared series."""

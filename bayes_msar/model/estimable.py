@@ -1,0 +1,82 @@
+"""Whether a series can support estimation at all, and what in it may mislead."""
+
+import numpy as np
+
+from bayes_msar.errors import InputError
+from bayes_msar.model.families import FAMILIES
+from bayes_msar.model.parameters import parameter_count
+from bayes_msar.model.prepare import Prepared
+from bayes_msar.model.spec import HMM, MSAR, switching_parts
+
+
+def check_estimable(prepared: Prepared, has_prior: bool) -> None:
+    """Raise an InputError for a series that no fit can make sense of."""
+    model, covariates = prepared.model, len(prepared.data.covariates)
+    values = prepared.scored("values")[prepared.design.observed]
+    if has_prior:  # a prior can carry the regimes, but not one whole equation
+        needed = model.order + model.period + covariates + 2
+    else:
+        needed = parameter_count(model, covariates) + 1
+    if len(values) < needed:
+        raise InputError(
+            f"The series is too short for {model}: it has {len(values)} observed values after the "
+            f"presample and needs at least {needed}. Use a longer series or a smaller model."
+        )
+    if np.ptp(values) == 0:
+        raise InputError(
+            f"The series is constant: all {len(values)} observed values are {values[0]:g}. Check "
+            "the column and the range of dates."
+        )
+    if isinstance(model, MSAR) and model.regimes > 1 and not switching_parts(model, covariates):
+        raise InputError(
+            f"Nothing differs between the regimes of {model}. Name a part that the equation has "
+            "in switching=, or use one regime."
+        )
+    _check_collinear(prepared)
+
+
+def _check_collinear(prepared: Prepared) -> None:
+    names, design = prepared.data.covariates, prepared.design
+    season = design.season[design.observed]
+    counts = np.maximum(np.bincount(season), 1)
+    basis: list[np.ndarray] = []
+    for name, whole in zip(names, design.columns[1:], strict=False):
+        column = whole[design.observed]
+        if np.ptp(column) == 0:
+            raise InputError(
+                f"The covariate {name!r} is constant, so it is collinear with the intercept. "
+                "Leave it out."
+            )
+        column = (column - column.mean()) / column.std()
+        column -= (np.bincount(season, column) / counts)[season]
+        others = np.array(basis).reshape(-1, len(column)).T
+        weights = np.linalg.lstsq(others, column)[0]
+        if (column - others @ weights).std() < 1e-6:
+            partners = [repr(names[k]) for k in np.flatnonzero(np.abs(weights) > 1e-5)]
+            raise InputError(
+                f"The covariate {name!r} is collinear with "
+                f"{', '.join(partners) or 'the seasonal profile'}. Leave one of them out."
+            )
+        basis.append(column)
+
+
+def describe_ties(prepared: Prepared) -> str | None:
+    """A sentence on heavy ties or long flat stretches in continuous data, if there are any."""
+    if isinstance(prepared.model, HMM) and FAMILIES[prepared.model.family].discrete:
+        return None
+    values = prepared.scored("values")[prepared.design.observed]
+    levels, counts = np.unique(values, return_counts=True)
+    runs = np.flatnonzero(np.r_[True, np.diff(values) != 0, True])
+    longest = int(np.diff(runs).argmax())
+    length = runs[longest + 1] - runs[longest]
+    if length >= 20 and length > 0.5 * counts.max():
+        start = prepared.index[prepared.design.observed][runs[longest]]
+        found = f"{length} values in a row are tied at {values[runs[longest]]:g}, from {start}"
+    elif counts.max() >= max(5, 0.2 * len(values)):
+        found = f"{counts.max()} of {len(values)} values are tied at {levels[counts.argmax()]:g}"
+    else:
+        return None
+    return (
+        f"{found}. A regime can shrink onto such ties with almost no noise. If they come from a "
+        "stuck instrument or a detection limit, set them to NaN."
+    )
