@@ -4,6 +4,7 @@ import hashlib
 import re
 import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -27,17 +28,19 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def _source_digest() -> str:
+_LAYERS = ("markov", "autoregression", "em", "mcmc", "marginal_likelihood")
+
+
+@cache
+def _source_digest(layer: str) -> str:
+    """A fingerprint of the compiled code in this layer and in those below it."""
     digest = hashlib.sha256(Path(__file__).read_bytes())
-    for folder in ("markov", "autoregression", "mcmc", "marginal_likelihood"):
+    for folder in _LAYERS[: _LAYERS.index(layer) + 1]:
         for path in sorted((Path(__file__).parent / folder).glob("*.py")):
             source = path.read_bytes()
             if re.search(rb"@kernel|@inlined|@entry|NamedTuple", source):
                 digest.update(source)
     return digest.hexdigest()[:10]
-
-
-_DIGEST = _source_digest()
 
 
 def kernel(function: Function) -> Function:
@@ -58,7 +61,7 @@ def view(function: Function) -> Function:
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     # Numba notices edits to the function's own file only, not to the kernels that it calls.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += "_" + _source_digest(function.__module__.split(".")[1])
     try:
         return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can be written, so compile in every process

@@ -1,8 +1,11 @@
 """The errors and warnings that users see, and the argument checks that raise them."""
 
+import secrets
 from collections.abc import Collection
 from difflib import get_close_matches
 from numbers import Integral, Real
+
+import numpy as np
 
 
 class InputError(ValueError):
@@ -42,3 +45,14 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     close = get_close_matches(str(value), choices, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.{hint}")
+
+
+def settle_seed(seed: object) -> int:
+    """The seed itself, or a fresh one that a result can record."""
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**32))
+    return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
+
+
+def random_stream(seed: object) -> np.random.Generator:
+    return np.random.default_rng(settle_seed(seed))

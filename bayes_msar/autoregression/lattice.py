@@ -13,6 +13,7 @@ from bayes_msar.compiled import Flags, Integers
 
 # Budgets are Kalman steps a block: nodes times the block's length.
 FULL_BUDGET = 8192
+DRAWS_BUDGET = 512  # for a likelihood that is run at every posterior draw
 QUICK_BUDGET = 64
 _STORED_NUMBERS = 25_000_000
 
@@ -24,9 +25,8 @@ class Lattice(NamedTuple):
     store: Integers  # and Kalman states store[b]:store[b + 1]; none, if no step is unsure
 
 
-def deepest(design: Design, regimes: int, budget: int) -> int:
-    """The depth that a budget buys."""
-    length = int(np.diff(design.edges).max())
+def deepest(length: int, regimes: int, budget: int) -> int:
+    """The depth that a budget buys for blocks of this length."""
     depth = 1 if budget <= QUICK_BUDGET else 2
     while regimes > 1 and regimes ** (depth + 1) * length <= budget:
         depth += 1
@@ -52,6 +52,7 @@ def make_lattice(design: Design, regimes: int, depth: int, causal: bool = False)
     wait = np.zeros(len(blocks), dtype=np.int64)
     if not causal and linked.any():
         seen = np.logical_or.reduceat(design.observed, starts)
+        seen[-1] = True  # a forecast may start here
         next_seen = np.minimum.accumulate(np.where(seen, blocks, 2**40)[::-1])[::-1]
         wait = next_seen - blocks
     while True:

@@ -39,7 +39,7 @@ def sufficient_depth(design: Design, points: list[Point], tolerance: float = 0.0
     The error is a root mean square. It is worth finding when thousands of points will follow.
     """
     regimes = len(points[0].precision)
-    most = deepest(design, regimes, FULL_BUDGET)
+    most = deepest(np.diff(design.edges).max(), regimes, FULL_BUDGET)
     full = Filter(design, regimes, most)
     if not full.lattice.linked.any():
         return 1

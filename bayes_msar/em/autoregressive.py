@@ -40,7 +40,8 @@ class AutoregressiveProblem(Problem):
         self.layout = make_layout(regimes, covariates, design.order, period, switching)
         sizes = {"intercept": 1, "exog": covariates, "ar": design.order, "seasonal": period - 1}
         self.own_parameters = sum(size for name, size in sizes.items() if name in switching)
-        self.lattice = make_lattice(design, regimes, deepest(design, regimes, budget))
+        depth = deepest(np.diff(design.edges).max(), regimes, budget)
+        self.lattice = make_lattice(design, regimes, depth)
         self.has_missing_lags = design.order > 0 and not design.observed.all()
         self.approximate = budget < FULL_BUDGET and regimes > 1 and self.lattice.linked.any()
         self.filtered = empty_filtered(design, self.lattice, regimes)

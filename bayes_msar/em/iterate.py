@@ -10,6 +10,7 @@ from bayes_msar.compiled import Flags, Floats, entry
 from bayes_msar.autoregression.linalg import copy
 from bayes_msar.em.problem import Expected, Problem
 from bayes_msar.markov.chain import solve_stationary
+from bayes_msar.threads import checkpoint
 
 
 @dataclass(eq=False)
@@ -104,6 +105,7 @@ def climb(run: Run, iterations: int, tolerance: float, expected: Expected | None
         return
     expected = expected or problem.expect(run.point)
     for _ in range(iterations):
+        checkpoint()
         point = em_step(problem, run.point, expected)
         expected = problem.expect(point)
         gain = expected.log_likelihood - run.log_likelihood

@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 from bayes_msar.compiled import Floats
 from bayes_msar.em.iterate import Run
 from bayes_msar.em.surface import Surface
+from bayes_msar.threads import checkpoint
 
 FLAT = 5e-3  # a slope, per standard error, below which a point counts as a maximum
 
@@ -30,6 +31,7 @@ def _descend(run: Run, iterations: int, tolerance: float) -> None:
     limit, level = len(run.trace) + iterations, run.log_likelihood
 
     def objective(at: Floats) -> tuple[float, Floats]:
+        checkpoint()
         with np.errstate(all="ignore"):
             value, gradient, point, expected = surface.evaluate(at)
         usable = np.isfinite(value) and np.isfinite(gradient).all()

@@ -1,12 +1,11 @@
 """The restoration paper's way with gaps: fit, reconstruct the chain, fill, and go on."""
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from bayes_msar.autoregression.design import Design, Point, block_of_step, head, recording_stop
-from bayes_msar.compiled import Integers
+from bayes_msar.compiled import Floats, Integers
 from bayes_msar.em.autoregressive import AutoregressiveProblem
 from bayes_msar.em.least_squares import block_table
 from bayes_msar.em.search import Effort, Outcome, maximise
@@ -37,15 +36,10 @@ def _fill(design: Design, point: Point, steps: Integers, path: Integers) -> None
 
 
 def restore(
-    design: Design,
-    regimes: int,
-    period: int,
-    switching: Collection[str],
-    effort: Effort,
-    seed: int,
-    start: Point | None,
-) -> tuple[Outcome, Design]:
+    whole: AutoregressiveProblem, effort: Effort, seed: int, start: Point | None
+) -> tuple[Outcome, Floats]:
     """The fit to the completed series, and that series."""
+    design, regimes = whole.design, whole.regimes
     missing = np.flatnonzero(~design.observed)
     filled = design._replace(
         columns=design.columns.copy(),
@@ -54,11 +48,10 @@ def restore(
     )
 
     def fit(stop: int, point: Point | None, starts: int) -> Outcome:
-        problem = AutoregressiveProblem(head(filled, stop), regimes, period, switching)
+        problem = AutoregressiveProblem(head(filled, stop), regimes, whole.period, whole.switching)
         return maximise(problem, replace(effort, starts=starts), seed, point)
 
     # Gaps that come too early to fit a subseries borrow the fit with gaps integrated out.
-    whole = AutoregressiveProblem(design, regimes, period, switching)
     point = maximise(whole, effort, seed, start).run.point
     enough = _VALUES_PER_PARAMETER * (len(whole.pack(point)) + regimes**2)
     searched = 0
@@ -76,4 +69,4 @@ def restore(
     steps = len(design.response)
     point = fit(steps, point, effort.starts).run.point
     _fill(filled, point, missing, _reconstruct(filled, point, steps, steps))
-    return fit(steps, point, 1), filled
+    return fit(steps, point, 1), filled.response

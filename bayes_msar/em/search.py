@@ -26,9 +26,10 @@ class Effort:
 class Outcome:
     run: Run
     collapsed: int = 0  # higher solutions that were set aside as collapsed
-    rejected: float | None = None  # a higher maximum that is explosive or reducible
+    rejected: float | None = None  # how much higher an explosive or reducible maximum is
     confined: bool = False  # the search had to be held inside the stationary region
     duplicated: bool = False  # nothing beat the next smaller model
+    gain: float | None = None  # over that model
 
     @property
     def converged(self) -> bool:
@@ -96,7 +97,9 @@ def _choose(problem: Problem, runs: list[Run], smaller: Outcome | None, effort: 
     rejected = [run.log_likelihood for run in higher if run in sound]
     collapsed = sum(bool(run.collapsed().any()) for run in higher)
     confined = best.problem is not problem
-    return Outcome(best, collapsed, max(rejected, default=None), confined, duplicated)
+    gain = None if smaller is None else best.log_likelihood - smaller.run.log_likelihood
+    excess = max(rejected) - best.log_likelihood if rejected else None
+    return Outcome(best, collapsed, excess, confined, duplicated, gain)
 
 
 def _confine(run: Run, iterations: int) -> Run:

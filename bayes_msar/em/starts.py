@@ -33,7 +33,7 @@ def _random_score(scores: Floats, rng: np.random.Generator) -> Floats:
     return mix @ scores + rng.choice([0.02, 0.2, 1.0]) * noise
 
 
-def _from_membership(problem: Problem, weights: Floats) -> Any:
+def from_membership(problem: Problem, weights: Floats) -> Any:
     weights = 0.999 * weights + 0.001 / problem.regimes
     moves = weights[:-1].T @ weights[1:] + 0.5
     transition = moves / moves.sum(axis=1, keepdims=True)
@@ -48,10 +48,10 @@ def fresh_starts(problem: Problem, scores: Floats, rng: np.random.Generator) -> 
     """Equal bands of each score, then random bands of random blends, without end."""
     m = problem.regimes
     for score in scores[:4]:
-        yield _from_membership(problem, np.eye(m)[_bands(score, np.full(m, 1 / m))])
+        yield from_membership(problem, np.eye(m)[_bands(score, np.full(m, 1 / m))])
     while True:
         bands = _bands(_random_score(scores, rng), rng.dirichlet(np.full(m, 3.0)))
-        yield _from_membership(problem, np.eye(m)[bands])
+        yield from_membership(problem, np.eye(m)[bands])
 
 
 def grown_starts(
@@ -70,7 +70,7 @@ def grown_starts(
             moved[order] = members[order] * (running > share * running[-1])
             weights = np.column_stack([np.clip(smaller, 0, 1), moved])
             weights[:, regime] -= moved
-            yield _from_membership(problem, weights)
+            yield from_membership(problem, weights)
         round_number += 1
 
 

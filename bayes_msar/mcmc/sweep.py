@@ -9,10 +9,10 @@ import numpy as np
 
 from bayes_msar.autoregression.design import Design, fill_residuals
 from bayes_msar.autoregression.gaps import Equations, describe
-from bayes_msar.autoregression.linalg import clear, eliminate
+from bayes_msar.autoregression.linalg import clear, copy, eliminate
 from bayes_msar.autoregression.products import Products, accumulate
 from bayes_msar.autoregression.regression import build
-from bayes_msar.compiled import Integers, inlined, kernel
+from bayes_msar.compiled import Floats, Integers, entry, inlined, kernel
 from bayes_msar.mcmc.coefficients import draw_ar, draw_linear, draw_precisions
 from bayes_msar.mcmc.latent import draw_regimes, move_gaps, write_imputed
 from bayes_msar.mcmc.sparse_seasons import shift_sparse_seasons
@@ -77,3 +77,15 @@ def update_parameters(target: Target, state: State, room: Room, rng: np.random.G
         draw_transition(target.design.first, state.regimes, belief.dirichlet, point, room.chain,
                         room.tally[TRANSITION], rng)
     # fmt: on
+
+
+@entry
+def advance(
+    target: Target, state: State, room: Room, thin: int, rng: np.random.Generator, out: Floats
+) -> None:
+    """Fill each row of `out` after `thin` sweeps: the parameters, then the log-likelihood."""
+    for row in range(len(out)):
+        for _ in range(thin):
+            out[row, -1] = update_latent(target, state, room, rng)
+            update_parameters(target, state, room, rng)
+        copy(state.vector, out[row, :-1])

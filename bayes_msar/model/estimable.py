@@ -3,10 +3,9 @@
 import numpy as np
 
 from bayes_msar.errors import InputError
-from bayes_msar.model.families import FAMILIES
 from bayes_msar.model.parameters import parameter_count
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.model.spec import HMM, MSAR, switching_parts
+from bayes_msar.model.spec import MSAR, switching_parts
 
 
 def check_estimable(prepared: Prepared, has_prior: bool) -> None:
@@ -62,7 +61,7 @@ def _check_collinear(prepared: Prepared) -> None:
 
 def describe_ties(prepared: Prepared) -> str | None:
     """A sentence on heavy ties or long flat stretches in continuous data, if there are any."""
-    if isinstance(prepared.model, HMM) and FAMILIES[prepared.model.family].discrete:
+    if prepared.discrete:
         return None
     values = prepared.scored("values")[prepared.design.observed]
     levels, counts = np.unique(values, return_counts=True)

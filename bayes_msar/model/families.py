@@ -46,6 +46,9 @@ class Family(ABC):
     def law(self, n: Any, *parameters: Any) -> Any:
         """The SciPy distribution."""
 
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, n: Any, *parameters: Any) -> Floats: ...
+
 
 class Gaussian(Family):
     parameters: ClassVar = {"mean": "real", "sd": "positive"}
@@ -73,6 +76,9 @@ class Gaussian(Family):
     def law(self, n: Any, *parameters: Any) -> Any:
         return scipy.stats.norm(*parameters)
 
+    def draw(self, rng: np.random.Generator, n: Any, *parameters: Any) -> Floats:
+        return rng.normal(*parameters)
+
 
 class LogNormal(Gaussian):
     parameters: ClassVar = {"meanlog": "real", "sdlog": "positive"}
@@ -95,6 +101,9 @@ class LogNormal(Gaussian):
 
     def law(self, n: Any, *parameters: Any) -> Any:
         return scipy.stats.lognorm(parameters[1], scale=np.exp(parameters[0]))
+
+    def draw(self, rng: np.random.Generator, n: Any, *parameters: Any) -> Floats:
+        return rng.lognormal(*parameters)
 
 
 class Logistic(Family):
@@ -131,6 +140,9 @@ class Logistic(Family):
     def law(self, n: Any, *parameters: Any) -> Any:
         return scipy.stats.logistic(*parameters)
 
+    def draw(self, rng: np.random.Generator, n: Any, *parameters: Any) -> Floats:
+        return rng.logistic(*parameters)
+
 
 class Exponential(Family):
     parameters: ClassVar = {"rate": "positive"}
@@ -156,6 +168,9 @@ class Exponential(Family):
 
     def law(self, n: Any, *parameters: Any) -> Any:
         return scipy.stats.expon(scale=1 / parameters[0])
+
+    def draw(self, rng: np.random.Generator, n: Any, *parameters: Any) -> Floats:
+        return rng.exponential(1 / parameters[0])
 
 
 class Gamma(Family):
@@ -190,6 +205,9 @@ class Gamma(Family):
 
     def law(self, n: Any, *parameters: Any) -> Any:
         return scipy.stats.gamma(parameters[0], scale=1 / parameters[1])
+
+    def draw(self, rng: np.random.Generator, n: Any, *parameters: Any) -> Floats:
+        return np.maximum(rng.gamma(parameters[0], 1 / parameters[1]), 1e-300)
 
 
 class Beta(Family):
@@ -233,6 +251,9 @@ class Beta(Family):
     def law(self, n: Any, *parameters: Any) -> Any:
         return scipy.stats.beta(*parameters)
 
+    def draw(self, rng: np.random.Generator, n: Any, *parameters: Any) -> Floats:
+        return np.clip(rng.beta(*parameters), 1e-300, 1 - 1e-16)
+
 
 class Poisson(Family):
     parameters: ClassVar = {"rate": "rate"}
@@ -253,6 +274,9 @@ class Poisson(Family):
 
     def law(self, n: Any, *parameters: Any) -> Any:
         return scipy.stats.poisson(*parameters)
+
+    def draw(self, rng: np.random.Generator, n: Any, *parameters: Any) -> Floats:
+        return np.asarray(rng.poisson(*parameters), dtype=float)
 
 
 class Binomial(Family):
@@ -275,6 +299,9 @@ class Binomial(Family):
 
     def law(self, n: Any, *parameters: Any) -> Any:
         return scipy.stats.binom(np.asarray(n, dtype=np.int64), *parameters)
+
+    def draw(self, rng: np.random.Generator, n: Any, *parameters: Any) -> Floats:
+        return np.asarray(rng.binomial(np.asarray(n, dtype=np.int64), *parameters), dtype=float)
 
 
 FAMILIES: dict[str, Family] = {

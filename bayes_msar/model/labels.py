@@ -78,9 +78,10 @@ def permute(point: Any, order: Integers) -> Any:
     return type(point)(reorder(point.transition, order, axes=2), *rest)
 
 
-def nearest_order(features: Floats, target: Floats) -> Integers:
-    """For each draw of (regimes, features), the order that brings it closest to `target`."""
-    cost = ((target[None, :, None] - features[:, None]) ** 2).sum(axis=-1)
+def nearest_order(features: Floats, mean: Floats, sd: Floats) -> Integers:
+    """For each draw of (regimes, features), the order that brings it closest to `mean`."""
+    weight = sd**-2.0
+    cost = (features**2 @ weight.T - 2 * features @ (mean * weight).T).swapaxes(1, 2)
     order = cost.argmin(axis=2)
     for k in np.flatnonzero((np.diff(np.sort(order), axis=1) == 0).any(axis=1)):
         order[k] = linear_sum_assignment(cost[k])[1]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_msar.autoregression.design import Point
-from bayes_msar.compiled import Floats
+from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import InputError
 from bayes_msar.markov.chain import classes, durations, stationary
 from bayes_msar.model.families import FAMILIES
@@ -265,16 +265,29 @@ def named_parts(model: Model, point: AnyPoint) -> dict[str, Floats]:
     }
 
 
+def user_parts(model: Model, parameters: Any) -> dict[str, Floats]:
+    """The same names, from parameters."""
+    if isinstance(model, MSAR):
+        return dict(vars(parameters))
+    initial = {"initial": parameters.initial} if parameters.initial is not None else {}
+    return {"transition": parameters.transition, **initial, **parameters.emission}
+
+
 def from_parts(model: Model, parts: Mapping[str, Floats]) -> Parameters | HMMParameters:
     if isinstance(model, MSAR):
         return Parameters(**parts)
     emission = {name: parts[name] for name in FAMILIES[model.family].parameters}
-    return HMMParameters(parts["transition"], emission, parts["initial"])
+    return HMMParameters(parts["transition"], emission, parts.get("initial"))
 
 
 def take(points: Any, which: Any) -> Any:
     """Index the leading axis of a stack of points."""
     return type(points)(*(part[which] for part in points))
+
+
+def spaced(count: int, most: int) -> Integers:
+    """Up to `most` evenly spaced numbers below `count`."""
+    return np.arange(min(count, most)) * count // min(count, most)
 
 
 def parameter_count(model: Model, covariates: int) -> int:

@@ -13,7 +13,7 @@ from bayes_msar.errors import InputError, whole_number
 from bayes_msar.model.families import FAMILIES
 from bayes_msar.model.series import FILLS, Data, Recording
 from bayes_msar.model.spec import HMM, Model, check_model
-from bayes_msar.model.transforms import TRANSFORMS
+from bayes_msar.model.transforms import TRANSFORMS, Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +48,22 @@ class Prepared:
         """Each block goes by its first scored step."""
         return self.index if self.model.block == 1 else self.index[self.design.edges[:-1]]
 
+    def is_scored(self) -> Flags:
+        """For every step of every recording, whether it follows the presample."""
+        pairs = zip(self.data.recordings, self.starts, strict=True)
+        return np.concatenate([np.arange(len(own.values)) >= start for own, start in pairs])
+
+    @property
+    def transform(self) -> Transform:
+        return TRANSFORMS[self.model.transform]
+
+    @property
+    def discrete(self) -> bool:
+        return isinstance(self.model, HMM) and FAMILIES[self.model.family].discrete
+
     @cached_property
     def log_jacobian(self) -> float:
-        values = self.scored("values")[self.design.observed]
-        return float(TRANSFORMS[self.model.transform].log_slope(values).sum())
+        return float(self.transform.log_slope(self.scored("values")[self.design.observed]).sum())
 
     @property
     def skipped(self) -> int:

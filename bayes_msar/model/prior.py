@@ -1,6 +1,7 @@
 """The prior of an MSAR."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from bayes_msar.errors import InputError, finite_number
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.scaling import location_and_spread, noise_scale
 from bayes_msar.model.series import Data, gather
-from bayes_msar.model.spec import MSAR
+from bayes_msar.model.spec import MSAR, PARTS
 from bayes_msar.model.transforms import TRANSFORMS
 
 
@@ -90,23 +91,30 @@ class Prior:
         return replace(self, **changes)
 
     def __str__(self) -> str:
-        def normal(mean: float, precision: float) -> str:
-            return f"Normal({mean:.4g}, sd {precision**-0.5:.3g})"
+        return describe_prior(self, PARTS)
 
-        effects = "summing to zero" if self.symmetric_seasonal else "the last by difference"
-        stay = "the number of regimes" if self.stay is None else f"{self.stay:g}"
-        sign = "+" if self.center < 0 else "-"
-        return (
-            f"Prior, for (y {sign} {abs(self.center):.6g}) / {self.scale:.4g} on the model's scale\n"
-            f"  intercept    {normal(self.intercept_mean, self.intercept_precision)}\n"
-            f"  seasonal     {normal(0, self.seasonal_precision)}, {effects}\n"
-            f"  ar           {normal(self.pacf_mean, self.pacf_precision)} on log((1+r)/(1-r)) "
-            "of each partial autocorrelation r\n"
-            f"  exog         {normal(0, self.exog_precision)} per sd of the covariate\n"
-            f"  1/sigma^2    Gamma(shape {self.precision_shape:.3g}, "
-            f"rate {self.precision_rate:.3g})\n"
-            f"  transition   Dirichlet(stay {stay}, move {self.move:g})"
-        )
+
+def describe_prior(prior: Prior, parts: Collection[str]) -> str:
+    """The prior as text, for the parts that a model has."""
+
+    def normal(mean: float, precision: float) -> str:
+        return f"Normal({mean:.4g}, sd {precision**-0.5:.3g})"
+
+    effects = "summing to zero" if prior.symmetric_seasonal else "the last by difference"
+    stay = "the number of regimes" if prior.stay is None else f"{prior.stay:g}"
+    lines = {
+        "intercept": normal(prior.intercept_mean, prior.intercept_precision),
+        "seasonal": f"{normal(0, prior.seasonal_precision)}, {effects}",
+        "ar": f"{normal(prior.pacf_mean, prior.pacf_precision)} on log((1+r)/(1-r)) of each "
+        "partial autocorrelation r",
+        "exog": f"{normal(0, prior.exog_precision)} for one sd of the covariate",
+        "sigma": f"Gamma(shape {prior.precision_shape:.3g}, rate {prior.precision_rate:.3g}) on "
+        "1/sigma^2",
+        "transition": f"Dirichlet(stay: {stay}, move: {prior.move:g})",
+    }
+    shift = f"{'+' if prior.center < 0 else '-'} {abs(prior.center):.6g}"
+    rows = [f"  {name:<11} {line}" for name, line in lines.items() if name in (*parts, "transition")]
+    return "\n".join([f"Prior, for (y {shift}) / {prior.scale:.4g} on the model's scale", *rows])
 
 
 def default_prior(data: Data, transform: str | None) -> Prior:

@@ -1,7 +1,7 @@
 """A user's series, in any container, as recordings on a regular grid."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Number
 from typing import Any
 
@@ -34,6 +34,13 @@ class Data:
     unit: str
     covariates: tuple[str, ...]
     notes: tuple[str, ...]
+    sources: tuple[str, ...] = ()  # the files that it was read from
+
+    def label(self, transform: str | None = None) -> str:
+        """The name with its unit, for an axis or a heading."""
+        shown = self.unit and not self.name.lower().endswith(self.unit.lower())
+        name = f"{self.name} ({self.unit})" if shown else self.name
+        return f"{transform} of {name}" if transform else name
 
     def place(self, recording: int, step: int) -> str:
         """A step, as a message names it."""
@@ -139,9 +146,10 @@ def align(
         raise InputError(f"{what} has two columns named {frame.columns.value_counts().idxmax()!r}.")
     columns = [as_numbers(frame[name], f"{what} column {name!r}") for name in frame]
     values = np.column_stack(columns) if columns else np.empty((len(frame), 0))
-    if labelled and by_label and not isinstance(frame.index, pd.RangeIndex) or (
-        labelled and by_label and isinstance(grid, pd.RangeIndex) and frame.index.isin(grid).any()
-    ):
+    # A table's default numbering from 0 is no set of labels, unless the series has it too.
+    numbered = frame.index.equals(pd.RangeIndex(len(frame)))
+    counts_rows = numbered and (len(frame) == len(place) or not isinstance(grid, pd.RangeIndex))
+    if labelled and by_label and not counts_rows:
         if not frame.index.is_unique:
             twice = frame.index[frame.index.duplicated()][0]
             raise InputError(f"{what} has more than one row for {twice}.")
@@ -181,7 +189,7 @@ def gather(y: Any, exog: Any = None, trials: Any = None, fill_exog: str | None =
         one_of("fill_exog", fill_exog, FILLS)
     several = _is_recordings(y)
     parts = list(y) if several else [y]
-    recordings, notes, covariates = [], [], None
+    recordings, notes, sources, covariates = [], [], [], None
     tables = _for_each(exog, "exog", len(parts), several)
     counts = _for_each(trials, "trials", len(parts), several)
     for k, (part, table, count) in enumerate(zip(parts, tables, counts, strict=True)):
@@ -214,10 +222,39 @@ def gather(y: Any, exog: Any = None, trials: Any = None, fill_exog: str | None =
         else:
             n = align(count, "trials", grid, place, by_label)[0][:, 0]
         recordings.append(Recording(clock, grid, _on_grid(values, place, len(grid)), x, n))
+        sources += [series.attrs["source"]] if "source" in series.attrs else []
         if k == 0:
             name = "y" if series.name is None else str(series.name)
             unit = str(series.attrs.get("unit", ""))
     steps = {str(own.clock) for own in recordings if len(own.index) > 2}
     if len(steps) > 1:
         raise InputError(f"The recordings have different steps: {' and '.join(sorted(steps))}.")
-    return Data(tuple(recordings), several, name, unit, tuple(covariates or ()), tuple(notes))
+    facts = (tuple(covariates or ()), tuple(notes), tuple(sources))
+    return Data(tuple(recordings), several, name, unit, *facts)
+
+
+def match_covariates(names: tuple[str, ...], count: int, wanted: tuple[str, ...]) -> list[int]:
+    """Which columns hold the `wanted` covariates: by name, or in order if either side has none."""
+    if names and wanted and set(wanted) <= set(names):
+        return [names.index(name) for name in wanted]
+    unnamed = tuple(f"x{k}" for k in range(count))
+    if count == len(wanted) and (not names or unnamed in (names, wanted)):
+        return list(range(count))
+    raise InputError(
+        f"The model was fitted with the covariates {list(wanted)}, but exog has "
+        f"{list(names) or f'{count} columns'}."
+    )
+
+
+def like(data: Data, fitted: Data) -> Data:
+    """New data, checked against the data of a fit and with its covariates in the same order."""
+    new, old = data.recordings[0], fitted.recordings[0]
+    timed = all(own.clock.unit != "position" and len(own.index) > 5 for own in (new, old))
+    if timed and str(new.clock) != str(old.clock):
+        raise InputError(
+            f"The model was fitted to steps of {old.clock}, but the new series has steps of "
+            f"{new.clock}. Resample it first."
+        )
+    columns = match_covariates(data.covariates, len(data.covariates), fitted.covariates)
+    recordings = tuple(replace(own, exog=own.exog[:, columns]) for own in data.recordings)
+    return replace(data, recordings=recordings, covariates=fitted.covariates)

@@ -1,7 +1,7 @@
 """The two kinds of model."""
 
 from collections.abc import Collection
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar
 
 from bayes_msar import limits
@@ -125,7 +125,11 @@ def check_model(model: object) -> None:
         )
 
 
-def present_parts(model: MSAR, covariates: int) -> list[str]:
+def resized(model: Model, regimes: int) -> Model:
+    return replace(model, regimes=regimes)
+
+
+def present_parts(model: Model, covariates: int) -> list[str]:
     """The parts that the equation has."""
     absent = {"ar": model.order == 0, "seasonal": model.period == 1, "exog": covariates == 0}
     return [part for part in PARTS if not absent.get(part)]

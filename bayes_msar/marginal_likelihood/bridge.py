@@ -1,0 +1,66 @@
+"""Bridge sampling on the observed-data likelihood, the independent check (Meng and Wong)."""
+
+import math
+
+import numpy as np
+from scipy.special import expit
+
+from bayes_msar.autoregression.posterior import Filter
+from bayes_msar.compiled import Floats
+from bayes_msar.marginal_likelihood.spread import relative_error, stretches
+from bayes_msar.mcmc.density import Coordinates
+from bayes_msar.mcmc.mixture import Mixture, fit_mixture
+from bayes_msar.mcmc.state import Target
+from bayes_msar.model.parameters import spaced
+from bayes_msar.threads import Crew
+
+
+def _log_weights(mixture: Mixture, rows: Floats, depth: int, crew: Crew) -> Floats:
+    coordinates = mixture.coordinates
+    likelihood, out = Filter(coordinates.target.design, coordinates.regimes, depth), []
+    for part in np.array_split(rows, len(rows) // 50 + 1):
+        out.append(coordinates.log_density(part, likelihood) - mixture.log_density(part))
+        crew.tick(len(part))
+    return np.concatenate(out)
+
+
+def _solve(posterior: Floats, proposal: Floats) -> tuple[float, float]:
+    """The optimal bridge, from log weights at (chains, draws) of the posterior and at proposals."""
+    odds = math.log(posterior.size / len(proposal))
+    estimate = float(np.median(posterior))
+    for _ in range(500):
+        above, below = expit(proposal - estimate + odds), expit(estimate - posterior - odds)
+        step = math.log((above.sum() + 1e-300) / below.sum())
+        estimate += step
+        if abs(step) < 1e-9:
+            break
+    means = np.array([[part.mean() for part in chain] for chain in stretches(below)])
+    variance = above.var() / (len(above) * above.mean() ** 2 + 1e-300) + relative_error(means) ** 2
+    return estimate, math.sqrt(variance)
+
+
+def bridge(
+    target: Target, rows: Floats, depth: int, proposals: int, rng: np.random.Generator, crew: Crew
+) -> tuple[float, float]:
+    """The log marginal likelihood and its standard error, from (chains, draws, parameters).
+
+    Each half of every chain shapes the proposal that is bridged to the other half.
+    """
+    coordinates = Coordinates(target)
+    rows = rows[:, spaced(rows.shape[1], max(2 * proposals // len(rows), 20))]
+    halves = np.array_split(rows, 2, axis=1)
+
+    def estimate(job: tuple[int, np.random.Generator]) -> tuple[float, float]:
+        shaping, scored = halves[job[0]], halves[1 - job[0]]
+        mixture = fit_mixture(coordinates, np.concatenate(shaping))
+        drawn, valid = mixture.draw(proposals // 2, job[1])
+        proposal = np.where(valid, _log_weights(mixture, drawn, depth, crew), -np.inf)
+        posterior = _log_weights(mixture, np.concatenate(scored), depth, crew)
+        return _solve(posterior.reshape(len(scored), -1), proposal)
+
+    crew.begin("bridging", proposals + rows[..., 0].size)
+    values, errors = np.array(crew.map(estimate, enumerate(rng.spawn(2)))).T
+    # The halves shape each other's proposals, so their errors are taken as half correlated.
+    error = max(math.sqrt(0.75 * np.mean(errors**2)), np.ptp(values) / 2)
+    # The mixture ignores labels, so it integrates over one labelling of the m! alike.
+    return values.mean() + math.lgamma(coordinates.regimes + 1), error

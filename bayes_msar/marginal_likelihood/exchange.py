@@ -1,0 +1,70 @@
+"""A move that lets a reduced run reach every labelling that its fixed blocks allow."""
+
+import math
+
+import numpy as np
+
+from bayes_msar.autoregression.linalg import copy
+from bayes_msar.autoregression.products import Products, move_residual
+from bayes_msar.autoregression.regression import Layout, Penalty, System
+from bayes_msar.compiled import Floats, inlined, kernel
+from bayes_msar.marginal_likelihood.ordinates import log_collapsed
+from bayes_msar.mcmc.state import State
+
+
+@inlined
+def _swap(values: Floats, i: int, j: int) -> None:
+    values[i], values[j] = values[j], values[i]
+
+
+@kernel
+def exchange_labels(
+    state: State,
+    layout: Layout,
+    prior: Penalty,
+    products: Products,
+    spare: Products,
+    system: System,
+    seasonal_change: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Offer two regimes each other's blocks of data, transitions and (if free) AR terms.
+
+    The free linear coefficients are integrated out, so they must be drawn next.
+    """
+    point, change = state.point, system.regime_change
+    count, order = state.unbounded.shape
+    lags = len(change) - order
+    i = int(rng.random() * count)
+    j = (i + 1 + int(rng.random() * (count - 1))) % count
+    with_ar = order > 0 and layout.slot[i, -1] >= 0 and layout.slot[j, -1] >= 0
+    copy(products.gram, spare.gram)
+    copy(products.sums, spare.sums)
+    for old, new in ((i, j), (j, i)):
+        copy(products.gram[old], spare.gram[new])
+        copy(products.sums[old], spare.sums[new])
+        for a in range(len(change)):
+            change[a] = point.coefficients[new, a] - point.coefficients[old, a]
+            change[a] *= a < lags or not with_ar
+        for h in range(len(seasonal_change)):
+            seasonal_change[h] = point.seasonal[new, h] - point.seasonal[old, h]
+        move_residual(spare.gram[new], spare.sums[new], change, seasonal_change)
+    log_ratio = log_collapsed(spare, point, layout, prior, system)
+    log_ratio -= log_collapsed(products, point, layout, prior, system)
+    gained = products.gram[j, 0, 0] - products.gram[i, 0, 0]
+    log_ratio += 0.5 * gained * math.log(point.precision[i] / point.precision[j])
+    if not -rng.standard_exponential() < log_ratio:
+        return
+    copy(spare.gram, products.gram)
+    copy(spare.sums, products.sums)
+    for k in range(order if with_ar else 0):
+        _swap(point.coefficients[:, lags + k], i, j)
+        _swap(state.unbounded[:, k], i, j)
+    for k in range(count):
+        _swap(point.transition[:, k], i, j)
+    for k in range(count):
+        _swap(point.transition[k, ::1], i, j)
+    point.initial[i], point.initial[j] = point.initial[j], point.initial[i]
+    for b in range(len(state.regimes)):
+        if state.regimes[b] == i or state.regimes[b] == j:
+            state.regimes[b] = i + j - state.regimes[b]

@@ -1,0 +1,155 @@
+"""The whole run: find the modes, warm up, and draw."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_msar.autoregression.posterior import Filter, sufficient_depth
+from bayes_msar.compiled import Floats
+from bayes_msar.mcmc.chain import Chain
+from bayes_msar.mcmc.jumps import run_with_jumps
+from bayes_msar.mcmc.mixing import autocorrelation_time, disagreement, label_free
+from bayes_msar.mcmc.mixture import Component, Mixture, fit_component, fit_mixture
+from bayes_msar.mcmc.modes import Scout, Survey
+from bayes_msar.mcmc.state import MOVES, Target, split
+from bayes_msar.threads import Crew
+
+_WARMUP_THIN, _MOST_THIN = 2, 16
+_PILOT_DRAWS = 600
+_NEGLIGIBLE = 12.0  # nats of mass behind the best mode
+
+
+@dataclass(frozen=True)
+class Plan:
+    draws: int
+    warmup: int
+    chains: int
+    thin: int | None  # None: chosen from the warm-up
+    jumps: bool | None  # None: only if there are separate modes
+
+
+@dataclass(frozen=True, eq=False)
+class _Mode:
+    component: Component
+    parameters: Floats
+    log_mass: float
+
+
+class Sampler:
+    def __init__(
+        self, target: Target, switching: Collection[str], plan: Plan, seed: int, crew: Crew
+    ) -> None:
+        self.target, self.plan, self.crew = target, plan, crew
+        surveying, self.piloting, *streams = np.random.default_rng(seed).spawn(2 + plan.chains)
+        self.survey = Survey(target, switching, surveying, crew)
+        self.chains = [Chain(target, stream, crew.tick) for stream in streams]
+        self.mixture: Mixture | None = None
+        self.jump_rate = 0.0
+
+    def _place(self, starts: list[Floats]) -> None:
+        """Chains that must share a start are shaken apart, so that R-hat means something."""
+
+        def place(k: int) -> None:
+            self.chains[k].move_to(starts[k % len(starts)])
+            if k >= len(starts):
+                self.chains[k].anneal(0.8, 8)
+
+        self.crew.map(place, range(len(self.chains)))
+
+    def _advance(self, stage: str, draws: int, thin: int) -> Floats:
+        def advance(chain: Chain) -> tuple[Floats, float]:
+            if self.mixture is None or not draws:
+                return chain.run(draws, thin), 0.0
+            return run_with_jumps(chain, self.mixture, draws, thin)
+
+        self.crew.begin(stage, draws * thin * len(self.chains))
+        rows, rates = zip(*self.crew.map(advance, self.chains), strict=True)
+        self.jump_rate = float(np.mean(rates))
+        return np.array(rows)
+
+    def _warm_up(self) -> Floats:
+        """Returns the later three quarters."""
+        rows = self._advance("warming up", self.plan.warmup, self.plan.thin or _WARMUP_THIN)
+        return rows[:, self.plan.warmup // 4 :]
+
+    def _measure_modes(self, starts: list[Floats]) -> list[_Mode]:
+        """Learn each mode's shape from a pilot run, and drop those without real mass."""
+        coordinates = self.survey.coordinates
+
+        def pilot(job: tuple[Floats, np.random.Generator]) -> _Mode:
+            chain = Chain(self.target, job[1], self.crew.tick, depth=2)
+            chain.move_to(job[0])
+            rows = chain.run(_PILOT_DRAWS, 2)
+            alone = Mixture(coordinates, [fit_component(coordinates, rows)], np.ones(1))
+            some = rows[::10]
+            log_mass = (coordinates.log_density(some, chain.filter) - alone.log_density(some)).mean()
+            return _Mode(alone.components[0], rows[-1], log_mass)
+
+        self.crew.begin("measuring modes", 2 * _PILOT_DRAWS * len(starts))
+        modes = self.crew.map(pilot, zip(starts, self.piloting.spawn(len(starts)), strict=True))
+        kept: list[_Mode] = []
+        for mode in sorted(modes, key=lambda mode: -mode.log_mass):
+            apart = all(mode.component.pivot.distance(k.component.pivot) > 0.7 for k in kept)
+            if not kept or (apart and mode.log_mass > kept[0].log_mass - _NEGLIGIBLE):
+                kept.append(mode)
+        return kept
+
+    def _warm_up_with_jumps(self, modes: list[_Mode]) -> Floats:
+        coordinates = self.survey.coordinates
+        points = [split(self.target, mode.parameters)[0] for mode in modes]
+        depth = sufficient_depth(self.target.design, points)
+        for chain in self.chains:
+            chain.filter = Filter(self.target.design, coordinates.regimes, depth)
+        components = [mode.component for mode in modes]
+        even = np.full(len(modes), 1 / len(modes))
+        self.mixture = Mixture(coordinates, components, even)
+        self._place([mode.parameters for mode in modes])
+        rows = self._warm_up()
+        if rows[..., 0].size >= 500:
+            learnt = fit_mixture(coordinates, np.concatenate(rows))
+            weights = np.concatenate([0.25 * even, 0.75 * learnt.weights])
+            self.mixture = Mixture(coordinates, components + learnt.components, weights)
+            self._advance("warming up", self.plan.warmup // 10, self.plan.thin or _WARMUP_THIN)
+        return rows
+
+    def _prepare(self) -> Floats:
+        survey, forced = self.survey, self.plan.jumps
+        allowed = forced is not False and survey.coordinates.regimes > 1
+        survey.from_em()
+        starts, searched = _ends(survey.scouts), False
+        if allowed and (forced or len(survey.modes()) > 1):
+            survey.search()
+            searched, starts = True, _ends(survey.contenders())
+            modes = self._measure_modes(starts) if forced or len(starts) > 1 else []
+            if forced or len(modes) > 1:
+                return self._warm_up_with_jumps(modes)
+            starts = [mode.parameters for mode in modes] or starts
+        self._place(starts)
+        rows = self._warm_up()
+        if allowed and rows.shape[1] >= 100 and disagreement(label_free(self.target, rows)) > 1.05:
+            if not searched:
+                survey.search()
+            starts = _ends(survey.contenders()) + list(rows[:, -1])
+            return self._warm_up_with_jumps(self._measure_modes(starts))
+        return rows
+
+    def run(self) -> tuple[Floats, dict[str, Any]]:
+        """(chains, draws, parameters and log-likelihood), and what the sampler did."""
+        warm = self._prepare()
+        thin = self.plan.thin or _WARMUP_THIN
+        if self.plan.thin is None and warm.shape[1] >= 100:
+            sweeps = _WARMUP_THIN * autocorrelation_time(label_free(self.target, warm)).max()
+            thin = min(max(math.ceil(sweeps / 2.5), _WARMUP_THIN), _MOST_THIN)
+        rows = self._advance("sampling", self.plan.draws, thin)
+        accepted, made = np.sum([chain.room.tally for chain in self.chains], axis=0).T
+        rates = {move: a / n for move, a, n in zip(MOVES, accepted, made, strict=True) if n}
+        if self.mixture is not None:
+            rates["jump"] = self.jump_rate
+        return rows, {"thin": thin, "modes": len(self.survey.modes()), "acceptance": rates}
+
+
+def _ends(scouts: list[Scout]) -> list[Floats]:
+    return [scout.parameters for scout in scouts]

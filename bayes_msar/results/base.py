@@ -1,0 +1,319 @@
+"""What every result can do."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri_exp
+
+from bayes_msar.autoregression.lattice import DRAWS_BUDGET, FULL_BUDGET
+from bayes_msar.compiled import Floats
+from bayes_msar.errors import InputError, fraction, one_of, random_stream, whole_number
+from bayes_msar.markov.paths import decode
+from bayes_msar.model.parameters import spaced, take
+from bayes_msar.model.prepare import Prepared, prepare
+from bayes_msar.model.series import gather, like
+from bayes_msar.model.spec import Model
+from bayes_msar.results import imputation
+from bayes_msar.results.backtest import Backtest, run_backtest
+from bayes_msar.results.forecast import Forecast, run_forecast
+from bayes_msar.results.inference import Inference, make_inference
+from bayes_msar.results.point_forecast import point_forecast
+from bayes_msar.results.replicate import replicate
+from bayes_msar.results.text import Summary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(ABC):
+    """A model, a series, and one or many values of the parameters.
+
+    Attributes:
+        warnings: Reasons not to trust the result as it stands.
+        notes: Other things worth knowing.
+    """
+
+    _prepared: Prepared
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def _points(self) -> Any:
+        """The stack of points that the methods average over."""
+
+    @abstractmethod
+    def _on(self, prepared: Prepared) -> "Result": ...
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """The model, the data, the estimates and any warnings, as text."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.model} on {self._prepared.data.name!r}>"
+
+    @property
+    def model(self) -> Model:
+        return self._prepared.model
+
+    @property
+    def observed(self) -> pd.Series:
+        """The whole series on its regular grid, with NaN where it is missing."""
+        data = self._prepared.data
+        values = np.concatenate([own.values for own in data.recordings])
+        return pd.Series(values, self._prepared.labels((0,) * len(data.recordings)), name=data.name)
+
+    @property
+    def presample(self) -> int:
+        """How many consecutive observed values the likelihood conditions on."""
+        return self._prepared.presample
+
+    @property
+    def skipped(self) -> int:
+        """How many steps came before the presample, and so play no part."""
+        return self._prepared.skipped
+
+    @property
+    def observations(self) -> int:
+        """How many observed values the likelihood scores."""
+        return int(self._prepared.design.observed.sum())
+
+    def _each(self, most: int | None = None, budget: int | None = None) -> Iterator[Inference]:
+        """The inference at each point in turn, or at `most` of them evenly spaced."""
+        count = len(self._points.initial)
+        budget = budget or (FULL_BUDGET if count == 1 else DRAWS_BUDGET)
+        inference = make_inference(self._prepared, budget)
+        for k in spaced(count, most or count):
+            inference.run(take(self._points, k))
+            yield inference
+
+    def _average(self, answer: Callable[[Inference], Any], most: int | None = None) -> Floats:
+        total, count = 0.0, 0
+        for inference in self._each(most):
+            total, count = total + np.asarray(answer(inference)), count + 1
+        return np.asarray(total) / count
+
+    @cached_property
+    def _probabilities(self) -> Floats:
+        return self._average(lambda inference: inference.passes()[1:4])
+
+    def regime_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
+        """A row a scored block, a column a regime.
+
+        "smoothed" sees the whole series, "filtered" the values up to the block's end, and
+        "predicted" only those before it.
+        """
+        kinds = ("predicted", "filtered", "smoothed")
+        table = self._probabilities[kinds.index(one_of("kind", kind, kinds))]
+        columns = pd.RangeIndex(self.model.regimes, name="regime")
+        return pd.DataFrame(table, self._prepared.block_index, columns, copy=True)
+
+    def decode(self, method: str = "viterbi") -> pd.Series:
+        """A regime for each block.
+
+        "viterbi" is the likeliest whole path, "marginal" each block's likeliest regime, and
+        "backward" the restoration paper's: each block's likeliest regime given the next. A
+        posterior gives each block's commonest answer among its draws.
+        """
+        if one_of("method", method, ("viterbi", "marginal", "backward")) == "marginal":
+            votes = self._probabilities[2]
+        else:
+            ballots, best = np.eye(self.model.regimes), method == "viterbi"
+            votes = self._average(lambda inference: ballots[decode(inference.trellis(), best)], 400)
+        return pd.Series(votes.argmax(axis=1), self._prepared.block_index, name="regime")
+
+    def impute(self, level: float = 0.9, *, seed: int | None = 0) -> pd.DataFrame:
+        """A row for each missing value after the presample: mean, median, sd, lower, upper."""
+        level = fraction("level", level)
+        return imputation.table(self._prepared, self._each, len(self._points.initial), level, seed)
+
+    def imputations(self, draws: int = 20, *, seed: int | None = None) -> pd.DataFrame:
+        """Completed series for multiple imputation: a column a joint draw of all gaps."""
+        whole_number("draws", draws, 1)
+        rng, observed, points = random_stream(seed), self.observed, len(self._points.initial)
+        values = imputation.joint_draws(self._prepared, self._each, points, draws, rng)
+        filled = imputation.fill(self._prepared, observed, self._prepared.transform.inverse(values))
+        return pd.DataFrame(filled.T, observed.index, pd.RangeIndex(draws, name="draw"))
+
+    def completed(self, using: str = "mean") -> pd.Series:
+        """The series with each gap after the presample filled by its "mean" or "median"."""
+        values = self.impute()[one_of("using", using, ("mean", "median"))].to_numpy()
+        observed = self.observed
+        filled = imputation.fill(self._prepared, observed, values[None])[0]
+        return pd.Series(filled, observed.index, name=observed.name)
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        return self._average(lambda inference: inference.fitted(), 400)
+
+    def fitted(self, scale: str = "user") -> pd.Series:
+        """Each step's mean given its lags, weighted by the smoothed regime probabilities.
+
+        The mean is taken on the model's scale. `scale="user"` then undoes any transform.
+        """
+        values = self._fitted
+        if one_of("scale", scale, ("user", "model")) == "user":
+            values = self._prepared.transform.inverse(values)
+        return pd.Series(values, self._prepared.index, name="fitted", copy=True)
+
+    def _at_observed(self, values: Floats, name: str) -> pd.Series:
+        out = np.full(len(self._prepared.index), np.nan)
+        out[self._prepared.design.observed] = values
+        return pd.Series(out, self._prepared.index, name=name)
+
+    def _log_average(self, answers: Iterator[Floats]) -> Floats:
+        total, count = next(answers), 1
+        for answer in answers:
+            total, count = np.logaddexp(total, answer), count + 1
+        return total - np.log(count)
+
+    @cached_property
+    def _one_step(self) -> Floats:
+        return self._log_average(inference.one_step() for inference in self._each(200))
+
+    def residuals(self, kind: str = "raw", scale: str = "user") -> pd.Series:
+        """Residuals of the scored steps, NaN where the value is missing.
+
+        "raw" is the value less `fitted(scale)`. "forecast" is the normal score of the value given
+        its past, and "pseudo" given all other values. Counts take Harte's mid-point correction.
+        """
+        prepared = self._prepared
+        if one_of("kind", kind, ("raw", "forecast", "pseudo")) == "raw":
+            fitted, values = self.fitted(scale), prepared.scored("values")
+            actual = values if scale == "user" else prepared.transform.forward(values)
+            return (actual - fitted).rename("residual")
+        if kind == "forecast":
+            tails = self._one_step
+        else:
+            tails = self._log_average(own.leave_one_out() for own in self._each(25, DRAWS_BUDGET))
+        # The smaller tail is the accurate one.
+        score = ndtri_exp(np.minimum(tails[:, :2].min(axis=1), 0.0))
+        return self._at_observed(np.where(tails[:, 0] < tails[:, 1], score, -score), "residual")
+
+    def log_scores(self, scale: str = "user") -> pd.Series:
+        """The log density of each observed value given its past."""
+        scores = self._one_step[:, 2]
+        if one_of("scale", scale, ("user", "model")) == "user":
+            values = self._prepared.scored("values")[self._prepared.design.observed]
+            scores = scores + self._prepared.transform.log_slope(values)
+        return self._at_observed(scores, "log_score")
+
+    @property
+    def mse(self) -> float:
+        """The mean square of the raw residuals."""
+        return float((self.residuals() ** 2).mean())
+
+    @property
+    def rmse(self) -> float:
+        return self.mse**0.5
+
+    @property
+    def mae(self) -> float:
+        return float(self.residuals().abs().mean())
+
+    def _prepare(self, y: Any, exog: Any, trials: Any, fill_exog: str | None) -> Prepared:
+        data = like(gather(y, exog, trials, fill_exog), self._prepared.data)
+        return prepare(self.model, data, self.presample)
+
+    def apply(
+        self, new_y: Any, *, exog: Any = None, trials: Any = None, fill_exog: str | None = None
+    ) -> Any:
+        """The same parameters or draws, on other data. Nothing is estimated again."""
+        return self._on(self._prepare(new_y, exog, trials, fill_exog))
+
+    def _forecast_points(self, uncertain: bool, rng: np.random.Generator) -> Any:
+        if uncertain and len(self._points.initial) == 1:
+            raise InputError("Given parameters have no uncertainty. Use bm.fit or bm.sample.")
+        return self._points
+
+    def forecast(
+        self,
+        steps: int,
+        *,
+        seed: int | None = None,
+        paths: int | None = None,
+        origin: Any = None,
+        recording: int = -1,
+        exog: Any = None,
+        trials: Any = None,
+        parameter_uncertainty: bool = False,
+    ) -> Forecast:
+        """Simulate the `steps` steps that follow the series.
+
+        Args:
+            paths: How many to simulate. The default is 10,000, or fewer for a long forecast.
+            origin: The label of the last step to use. The default is the end of the series.
+            recording: Which of several recordings to continue.
+            exog, trials: Their values at the future steps.
+            parameter_uncertainty: For a maximum likelihood fit, draw the parameters from their
+                asymptotic normal law. A posterior always carries its uncertainty.
+        """
+        rng = random_stream(seed)
+        points = self._forecast_points(parameter_uncertainty, rng)
+        return run_forecast(self._prepared, points, steps, paths, origin, recording, exog, trials, rng)
+
+    def point_forecast(
+        self,
+        steps: int,
+        method: str = "weighted",
+        *,
+        origin: Any = None,
+        recording: int = -1,
+        exog: Any = None,
+        trials: Any = None,
+    ) -> pd.Series:
+        """The restoration paper's forecasts, each fed back as if it had been observed.
+
+        "weighted" averages the regimes' means by their probabilities. "chain" takes the mean of
+        the likeliest regime. Both work on the model's scale and are then transformed back.
+        """
+        arguments = (steps, method, origin, recording, exog, trials)
+        return point_forecast(self._prepared, self._points, *arguments)
+
+    def backtest(
+        self,
+        new_y: Any,
+        horizons: Sequence[int] = (1, 6, 24),
+        *,
+        threshold: float | None = None,
+        alarm: float = 0.5,
+        level: float = 0.9,
+        scale: str = "user",
+        paths: int = 1000,
+        seed: int | None = 0,
+        exog: Any = None,
+        trials: Any = None,
+        fill_exog: str | None = None,
+    ) -> Backtest:
+        """Forecast `new_y` from each of its steps, seeing nothing later, and score the forecasts.
+
+        Args:
+            threshold: Also score the exceedances of this value, in the user's units.
+            alarm: The probability of exceedance at which a forecast counts as an alarm.
+            level: The coverage of the interval that is scored.
+            scale: "model" scores the transformed values.
+            exog: The covariates of `new_y`. Their future values are taken as known.
+        """
+        new = self._prepare(new_y, exog, trials, fill_exog)
+        options = (horizons, threshold, alarm, level, scale, paths, seed)
+        return run_backtest(self._prepared, new, self._points, *options)
+
+    def replicate(self, draws: int = 100, *, seed: int | None = None) -> pd.DataFrame:
+        """New series like this one, from its presample: a row a scored step, a column a draw."""
+        whole_number("draws", draws, 1)
+        points = take(self._points, spaced(len(self._points.initial), draws))
+        values = replicate(self._prepared, points, draws, random_stream(seed))
+        return pd.DataFrame(values, self._prepared.index, pd.RangeIndex(draws, name="draw"))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file that `bm.load` opens. The file appears whole or not at all."""
+        from bayes_msar.results.storage import save  # it imports every kind of result
+
+        save(self, path)

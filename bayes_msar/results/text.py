@@ -1,0 +1,132 @@
+"""The pieces of a printed summary."""
+
+import html
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_msar.compiled import Floats
+from bayes_msar.model.prepare import Prepared
+from bayes_msar.model.spec import MSAR, PARTS, equation
+
+
+class Summary(str):
+    """Text that shows as it prints."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self)}</pre>"
+
+
+def wrap(label: str, text: str) -> str:
+    return textwrap.fill(text, 98, initial_indent=label, subsequent_indent=" " * len(label))
+
+
+def compose(sections: Sequence[str], warnings: Sequence[str], notes: Sequence[str]) -> Summary:
+    """Warnings come last, where a terminal leaves them in view."""
+    remarks = [wrap("Note: ", note) for note in notes] + [wrap("WARNING: ", w) for w in warnings]
+    return Summary("\n\n".join(filter(None, [*sections, "\n".join(remarks)])))
+
+
+def number(value: float) -> str:
+    if np.isnan(value):
+        return "NaN"
+    if 0 < abs(value) < 1e-4 or abs(value) >= 1e12:
+        return f"{value:.3e}"
+    return f"{value:.{6 if 0 < abs(value) < 0.01 else 4 if abs(value) < 1000 else 2}f}"
+
+
+def block_name(prepared: Prepared) -> str:
+    """What durations are counted in, in the singular."""
+    clock, block = prepared.data.recordings[0].clock, prepared.model.block
+    if clock.unit == "position":
+        return "step" if block == 1 else "block"
+    count, name = str(type(clock)(clock.unit, clock.size * block)).split(" ", 1)
+    known = {("24", "hours"): "day", ("168", "hours"): "week", ("7", "days"): "week"}
+    return name if count == "1" else known.get((count, name), "block")
+
+
+def describe_model(prepared: Prepared) -> str:
+    model, name = prepared.model, block_name(prepared)
+    held = f"{name} ({model.block} steps)" if model.block > 1 else name
+    start = "a stationary start" if model.initial == "stationary" else "a free start"
+    lines = [
+        wrap("  ", equation(model, prepared.data.covariates)),
+        f"  The regime i may change every {held}, by a Markov chain with {start}.",
+    ]
+    return "\n".join([str(model), *lines])
+
+
+def describe_data(prepared: Prepared) -> str:
+    data, design = prepared.data, prepared.design
+    lines = [f"Data: {data.label()}"]
+    for k, own in enumerate(data.recordings[:10]):
+        label = f"recording {k}: " if data.several else ""
+        span = f"{own.index[0]} to {own.index[-1]}"
+        lines.append(f"  {label}{len(own.index)} steps of {own.clock}, {span}")
+    if len(data.recordings) > 10:
+        lines.append(f"  and {len(data.recordings) - 10} more recordings")
+    missing = np.concatenate([np.r_[False, np.isnan(own.values), False] for own in data.recordings])
+    runs = np.diff(np.flatnonzero(np.diff(missing)))[::2]
+    if len(runs):
+        share = runs.sum() / (len(missing) - 2 * len(data.recordings))
+        lines.append(f"  {runs.sum()} missing ({share:.1%}) in {len(runs)} gaps, the longest {runs.max()} steps")
+    else:
+        lines.append("  0 missing")
+    lines.append(
+        f"  {design.observed.sum()} observed values scored in {len(design.first)} blocks, after a "
+        f"presample of {prepared.presample}; {prepared.skipped} steps came before it"
+    )
+    return "\n".join(lines)
+
+
+def entries(prepared: Prepared, shapes: Mapping[str, tuple[int, ...]]) -> list[tuple[str, str, tuple]]:
+    """(label, name, index) of each number worth a row. Shared ones get a single row."""
+    model, rows = prepared.model, []
+    for name, shape in shapes.items():
+        if name == "seasonal" and model.period == 1:
+            continue
+        if name in ("transition", "stationary", "duration", "initial") and model.regimes == 1:
+            continue
+        if name == "initial" and model.initial == "stationary":
+            continue
+        shared = isinstance(model, MSAR) and name in PARTS and name not in model.switching
+        for index in np.ndindex(shape):
+            inside = ["all" if shared else str(index[0]), *map(str, index[1:])]
+            if name in ("ar", "exog"):
+                inside[1] = str(index[1] + 1) if name == "ar" else prepared.data.covariates[index[1]]
+            if not (shared and index[0]):
+                rows.append((f"{name}[{', '.join(inside)}]", name, index))
+    return rows
+
+
+def tabulate(prepared: Prepared, columns: Mapping[str, Mapping[str, Floats]]) -> pd.DataFrame:
+    """A row a parameter, from one set of named arrays for each column."""
+    first = next(iter(columns.values()))
+    last = ("transition", "initial", "stationary", "duration", "seasonal")
+    order = sorted(first, key=lambda name: last.index(name) if name in last else -1)
+    rows = entries(prepared, {name: first[name].shape for name in order})
+    table = {title: [parts[name][at] for _, name, at in rows] for title, parts in columns.items()}
+    return pd.DataFrame(table, pd.Index([label for label, _, _ in rows], name="parameter"))
+
+
+def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame) -> str:
+    """Seasonal effects would swamp the rest, so they get one line a profile."""
+    seasonal = table.index.str.startswith("seasonal[")
+    styles = {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
+    formatters = {name: styles.get(name, number) for name in table}
+    lines = [title, table[~seasonal].rename_axis(None).to_string(formatters=formatters, col_space=9)]
+    if prepared.model.regimes > 1:
+        lines.append(f"A duration is the mean length of a visit, in {block_name(prepared)}s.")
+    profiles = table.iloc[seasonal, 0].to_numpy().reshape(-1, prepared.model.period)
+    for k, profile in enumerate(profiles):
+        owner = f"regime {k}" if len(profiles) > 1 else "all regimes"
+        lines.append(
+            f"Seasonal effects, {owner}: from {number(profile.min())} at season {profile.argmin()} "
+            f"to {number(profile.max())} at season {profile.argmax()}."
+        )
+    return "\n".join(lines)

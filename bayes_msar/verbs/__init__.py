@@ -1,0 +1,1 @@
+"""The public verbs: check the input, call an engine, label the answer."""

@@ -1,0 +1,96 @@
+"""The marginal likelihood of a sampled model."""
+
+import math
+
+import numpy as np
+
+from bayes_msar import limits
+from bayes_msar.autoregression.lattice import FULL_BUDGET, deepest
+from bayes_msar.autoregression.posterior import Filter, sufficient_depth
+from bayes_msar.errors import InputError, one_of, random_stream, whole_number
+from bayes_msar.marginal_likelihood.bridge import bridge
+from bayes_msar.marginal_likelihood.chib_jeliazkov import chib_jeliazkov
+from bayes_msar.mcmc.state import parameter_size, split
+from bayes_msar.mcmc.target import make_target
+from bayes_msar.model.parameters import spaced
+from bayes_msar.results.evidence import Evidence
+from bayes_msar.results.posterior import Posterior
+from bayes_msar.verbs.progress import announce, working
+
+METHODS = ("chib-jeliazkov", "bridge")
+
+
+def evidence(
+    posterior: Posterior,
+    method: str = "chib-jeliazkov",
+    *,
+    seed: int | None = None,
+    draws: int | None = None,
+    cores: int | None = None,
+    progress: bool | None = None,
+) -> Evidence:
+    """The log marginal likelihood of a model, with its standard error.
+
+    Args:
+        posterior: From `bm.sample`, under any `labels`.
+        method: "chib-jeliazkov", or "bridge" for an independent check.
+        draws: Sweeps in each reduced run, or proposals for the bridge. By default 4000 sweeps,
+            repeated up to four times until the error is about 0.1, or 8000 proposals.
+    """
+    result = estimate_evidence(posterior, method, seed, draws, cores, progress)
+    announce(result.warnings)
+    return result
+
+
+def estimate_evidence(
+    posterior: Posterior,
+    method: str,
+    seed: int | None,
+    draws: int | None,
+    cores: int | None,
+    progress: bool | None,
+    rounds: int = 4,
+) -> Evidence:
+    one_of("method", method, METHODS)
+    if not isinstance(posterior, Posterior) or posterior._applied:
+        raise InputError(
+            "The evidence needs the result of bm.sample on this very series. A maximum likelihood "
+            "fit has aic and bic instead."
+        )
+    if posterior._log_likelihood.shape[1] < 20:
+        raise InputError("The evidence needs at least 20 draws a chain, and better 1000.")
+    prepared, regimes, rng = posterior._prepared, posterior.model.regimes, random_stream(seed)
+    if method != "bridge" and regimes > limits.EVIDENCE_REGIMES:
+        raise InputError(f'Past the limit of {limits.EVIDENCE_REGIMES} regimes, use method="bridge".')
+    if draws is not None:
+        draws, rounds = whole_number("draws", draws, 100), 1
+    target, scaling = make_target(prepared, posterior.prior)
+    flat = np.empty((posterior._log_likelihood.size, parameter_size(target)))
+    point, unbounded = split(target, flat)
+    for own, given in zip(point, scaling.to_engine(posterior._all_points), strict=True):
+        own[...] = given
+    pacf = np.clip(posterior._parts["pacf"], -1 + 1e-16, 1 - 1e-16)
+    unbounded[...] = 2 * np.arctanh(pacf).reshape(unbounded.shape)
+    rows = flat.reshape(*posterior._log_likelihood.shape, -1)
+    with working(cores, progress) as crew:
+        design = target.design
+        depth = sufficient_depth(design, [split(target, flat[k])[0] for k in spaced(len(flat), 8)])
+        if method == "bridge":
+            value, error = bridge(target, rows, depth, draws or 8000, rng, crew)
+        else:
+            exact = Filter(design, regimes, deepest(prepared.model.block, regimes, FULL_BUDGET))
+            value, error = chib_jeliazkov(target, rows, depth, exact, draws or 4000, rounds, rng, crew)
+    value += prepared.log_jacobian - posterior.observations * math.log(scaling.scale)
+    warnings = []
+    if not posterior.converged:
+        warnings.append(
+            "The chains had NOT converged, so this evidence may be wrong by more than its "
+            "standard error. Sample for longer, or with jumps=True."
+        )
+    if not error <= 0.5:
+        warnings.append(
+            f"The evidence is rough (standard error {error:.2g}), and the error itself is then "
+            "unsure. Raise draws, and check it by the other method."
+        )
+    converged = posterior.converged and bool(error <= 0.5)
+    return Evidence(float(value), float(error), method, converged, tuple(warnings))

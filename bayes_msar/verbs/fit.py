@@ -1,0 +1,190 @@
+"""Maximum likelihood."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayes_msar.em.autoregressive import EDGE, AutoregressiveProblem
+from bayes_msar.em.build import make_problem
+from bayes_msar.em.polish import FLAT
+from bayes_msar.em.restore import restore
+from bayes_msar.em.search import Effort, Outcome, acceptable, maximise
+from bayes_msar.errors import InputError, one_of, settle_seed, whole_number
+from bayes_msar.model.estimable import check_estimable, describe_ties
+from bayes_msar.model.labels import usable_constraints
+from bayes_msar.model.parameters import (
+    HMMParameters,
+    Parameters,
+    from_parts,
+    named_parts,
+    parameter_count,
+    to_point,
+)
+from bayes_msar.model.prepare import Prepared, prepare
+from bayes_msar.model.series import gather
+from bayes_msar.model.spec import Model, check_model, resized
+from bayes_msar.results.conditioned import log_likelihood_at
+from bayes_msar.results.estimate import Estimate
+from bayes_msar.threads import one_blas_thread
+from bayes_msar.verbs.progress import announce
+
+
+def fit(
+    model: Model,
+    y: Any,
+    *,
+    seed: int | None = 0,
+    starts: int | None = None,
+    start: Parameters | HMMParameters | None = None,
+    stationary: bool = True,
+    missing: str = "integrate",
+    max_iterations: int = 2000,
+    presample: int | None = None,
+    exog: Any = None,
+    trials: Any = None,
+    fill_exog: str | None = None,
+) -> Estimate:
+    """Maximum likelihood, by EM from many starts and then a direct optimiser.
+
+    The regimes of an MSAR come in order of increasing sigma, or of intercept if they share it.
+    Those of an HMM come in order of increasing mean. With `start` alone they keep its order.
+
+    Args:
+        y: A Series, DataArray, array or list of numbers; or a list of such recordings.
+        starts: How many starts to try for each number of regimes up to the model's. The default
+            is 24, or 6 on more than 100,000 steps; with `start`, only that one.
+        start: Parameters to climb from.
+        stationary: Keep only solutions whose regimes are stationary and all reach each other.
+        missing: "integrate" the gaps out, or "restore" them as the restoration paper does.
+        max_iterations: The most steps that any one start may take.
+        presample: How many consecutive observed values to condition on; the order by default.
+        exog: Covariates: a DataFrame aligned on the index, or an array with a row a step.
+        trials: For binomial data, one number or one a step.
+        fill_exog: Fill missing covariates by "interpolate", "previous" or "mean".
+    """
+    check_model(model)
+    prepared = prepare(model, gather(y, exog, trials, fill_exog), presample)
+    result = estimate(prepared, seed, starts, start, stationary, missing, max_iterations)
+    announce(result.warnings)
+    return result
+
+
+def estimate(
+    prepared: Prepared,
+    seed: int | None = 0,
+    starts: int | None = None,
+    start: Any = None,
+    stationary: bool = True,
+    missing: str = "integrate",
+    max_iterations: int = 2000,
+) -> Estimate:
+    model, seed = prepared.model, settle_seed(seed)
+    restoring = one_of("missing", missing, ("integrate", "restore")) == "restore"
+    long = len(prepared.design.response) > 100_000
+    if starts is None:
+        starts = 1 if start is not None else 6 if long else 24
+    iterations = whole_number("max_iterations", max_iterations, 1)
+    effort = Effort(whole_number("starts", starts, 1), iterations, 2 if long else 5, stationary)
+    check_estimable(prepared, has_prior=False)
+    problem, scaling = make_problem(prepared)
+    if start is not None:
+        log_likelihood_at(prepared, start)  # refuses a start under which the data are impossible
+        start = scaling.to_engine(to_point(model, start, len(prepared.data.covariates)))
+    restored = None
+    with one_blas_thread():
+        if not restoring:
+            outcome = maximise(problem, effort, seed, start)
+        elif isinstance(problem, AutoregressiveProblem):
+            outcome, filled = restore(problem, effort, seed, start)
+            values = filled[~prepared.design.observed] * scaling.scale + scaling.center
+            restored = prepared.transform.inverse(values)
+        else:
+            raise InputError('missing="restore" is for an MSAR. An HMM integrates its gaps out.')
+    run = outcome.run
+    parameters = from_parts(model, named_parts(model, scaling.to_user(run.point)))
+    trace = np.array(run.trace) - problem.seen.sum() * math.log(scaling.scale) + prepared.log_jacobian
+    value = float(trace[-1])
+    if restored is not None:
+        value = log_likelihood_at(prepared, parameters)
+        trace += prepared.transform.log_slope(restored).sum() - len(restored) * math.log(scaling.scale)
+    warnings, notes = _remarks(prepared, outcome, effort, restoring)
+    status = _status(outcome, iterations)
+    converged = bool(outcome.converged)
+    result = Estimate(
+        prepared,
+        tuple([status] * (not converged) + warnings),
+        (*prepared.data.notes, *notes),
+        parameters,
+        value,
+        converged,
+        status,
+        trace,
+        "start",
+        outcome.confined,
+        restored,
+    )
+    keep_order = start is not None and starts == 1
+    return result if keep_order else result.relabel(usable_constraints(prepared)[0])
+
+
+def _status(outcome: Outcome, iterations: int) -> str:
+    run = outcome.run
+    steps = len(run.trace) - 1
+    if run.collapsed().any():
+        return (
+            "The fit did not converge to a sound maximum: in every start a regime collapsed onto "
+            "a few outliers or tied values, where the likelihood has no upper bound. Check those "
+            "values, use fewer regimes, or use bm.sample."
+        )
+    if run.slope < FLAT:
+        return f"Converged after {steps} iterations."
+    reason = "at its iteration limit" if steps >= iterations else "with no step that helped"
+    return (
+        f"The fit did not converge: it stopped {reason} after {steps} iterations, at a slope of "
+        f"{run.slope:.2g}. Raise max_iterations or starts, or use a smaller model."
+    )
+
+
+def _remarks(
+    prepared: Prepared, outcome: Outcome, effort: Effort, restoring: bool
+) -> tuple[list[str], list[str]]:
+    model, run, warnings, notes = prepared.model, outcome.run, [], []
+    if ties := describe_ties(prepared):
+        warnings.append(ties)
+    if outcome.duplicated or run.occupancy.min() < 1:
+        warnings.append(
+            f"A regime is empty or a copy of another: the data do not support {model.regimes} "
+            "regimes. Use fewer."
+        )
+    elif outcome.gain is not None:
+        covariates = len(prepared.data.covariates)
+        extra = parameter_count(model, covariates)
+        extra -= parameter_count(resized(model, model.regimes - 1), covariates)
+        if 2 * outcome.gain < extra * math.log(run.occupancy.sum()):
+            notes.append(
+                f"BIC prefers one regime fewer, so a regime may be nearly empty or redundant: the "
+                f"last adds {outcome.gain:.1f} to the log-likelihood, and the smallest holds "
+                f"{run.occupancy.min():.0f} values."
+            )
+    if outcome.rejected is not None and effort.stationary:
+        warnings.append(
+            f"The stationarity rule changed the answer: a solution with an explosive regime or a "
+            f"reducible chain has a log-likelihood {outcome.rejected:.3f} higher. "
+            "stationary=False (--no-stationary) allows it."
+        )
+    if outcome.confined:
+        notes.append(
+            f"The search was held inside the stationary region (partial autocorrelations within "
+            f"{EDGE}), and the estimates may lie on its edge."
+        )
+    elif not acceptable(run):
+        notes.append("This solution is not stationary: a regime is explosive or the chain reducible.")
+    if outcome.collapsed:
+        notes.append(f"{outcome.collapsed} start(s) collapsed onto a few values and were set aside.")
+    if restoring:
+        notes.append(
+            "The gaps were restored. The trace and standard errors treat the restored values as "
+            "observed; the log-likelihood, AIC and BIC are those of the observed values."
+        )
+    return warnings, notes

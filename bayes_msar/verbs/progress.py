@@ -1,0 +1,42 @@
+"""Progress bars and warnings."""
+
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from bayes_msar.errors import ConvergenceWarning, whole_number
+from bayes_msar.threads import Crew, available_cores, one_blas_thread
+
+
+def wants_bar(progress: bool | None) -> bool:
+    """By default, only where someone is watching."""
+    return (sys.stderr.isatty() or "ipykernel" in sys.modules) if progress is None else progress
+
+
+def make_bar(progress: bool | None, **options: object) -> tqdm:
+    layout = "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}]"
+    interval = 0.1 if sys.stderr.isatty() else 2.0  # keep a log file short
+    return tqdm(disable=not wants_bar(progress), bar_format=layout, mininterval=interval, **options)
+
+
+@contextmanager
+def working(cores: int | None, progress: bool | None) -> Iterator[Crew]:
+    """A crew of threads, with a bar that follows its stages."""
+    count = available_cores() if cores is None else whole_number("cores", cores, 1)
+    with make_bar(progress, total=1, desc="starting") as bar, one_blas_thread():
+
+        def report(stage: str, done: int, total: int) -> None:
+            if stage != bar.desc or done < bar.n:
+                bar.set_description_str(stage, refresh=False)
+                bar.reset(max(total, 1))
+            bar.update(min(done, total) - bar.n)
+
+        yield Crew(count, None if bar.disable else report)
+
+
+def announce(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)

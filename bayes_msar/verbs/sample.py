@@ -1,0 +1,184 @@
+"""Posterior sampling."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_msar import limits
+from bayes_msar.errors import InputError, settle_seed, whole_number
+from bayes_msar.mcmc.sampler import Plan, Sampler
+from bayes_msar.mcmc.state import parameter_size, split
+from bayes_msar.mcmc.target import make_target
+from bayes_msar.model.estimable import check_estimable, describe_ties
+from bayes_msar.model.labels import check_constraint
+from bayes_msar.model.parameters import named_parts
+from bayes_msar.model.prepare import Prepared, prepare
+from bayes_msar.model.prior import Prior, choose_prior
+from bayes_msar.model.series import gather
+from bayes_msar.model.spec import HMM, MSAR, Model, check_model
+from bayes_msar.results.posterior import OTHER_LABELS, Posterior
+from bayes_msar.verbs.progress import announce, working
+
+
+def sample(
+    model: Model,
+    y: Any,
+    *,
+    draws: int = 1000,
+    warmup: int = 1000,
+    chains: int = 4,
+    seed: int | None = None,
+    thin: int | None = None,
+    prior: Prior | None = None,
+    labels: str = "auto",
+    jumps: bool | None = None,
+    presample: int | None = None,
+    exog: Any = None,
+    fill_exog: str | None = None,
+    trials: Any = None,
+    cores: int | None = None,
+    progress: bool | None = None,
+) -> Posterior:
+    """Draw from the posterior by Metropolis-within-Gibbs.
+
+    Args:
+        model: An MSAR. A Gaussian or log-normal HMM is sampled as the MSAR of order 0.
+        y: A Series, DataArray, array or list of numbers; or a list of such recordings.
+        draws, warmup: How many draws each chain keeps, and how many it discards first.
+        seed: The same seed gives the same draws on any number of cores.
+        thin: Sweeps for each draw. By default the warm-up chooses from 2 to 16.
+        prior: The default is `Prior.from_data(y, model.transform)`.
+        labels: How to number the regimes: "precision" (decreasing), "intercept", "level" or
+            "persistence" (increasing), "auto" (whichever of those separates them best),
+            "cluster" (by all their parameters at once) or "random".
+        jumps: Whether to search for separate modes and jump between them. By default that
+            happens only if chains from different starts disagree.
+        presample, exog, fill_exog: As in `bm.fit`.
+        cores: How many threads to use; all cores by default.
+        progress: Whether to show a bar; by default, in a terminal or a notebook.
+    """
+    prepared = prepare(as_autoregression(model), gather(y, exog, trials, fill_exog), presample)
+    plan = make_plan(draws, warmup, chains, thin, jumps)
+    result = draw_posterior(prepared, prior, plan, labels, seed, cores, progress)
+    announce(result.warnings)
+    return result
+
+
+def as_autoregression(model: Model) -> MSAR:
+    check_model(model)
+    if not isinstance(model, HMM):
+        return model
+    if model.family not in ("gaussian", "lognormal") or model.initial != "stationary":
+        raise InputError(
+            f"bm.sample does not support the {model.family} family with a {model.initial} start: "
+            "only gaussian and lognormal with a stationary one. Use bm.fit (--method em)."
+        )
+    return MSAR(model.regimes, transform="log" if model.family == "lognormal" else None)
+
+
+def make_plan(
+    draws: int = 1000,
+    warmup: int = 1000,
+    chains: int = 4,
+    thin: int | None = None,
+    jumps: bool | None = None,
+) -> Plan:
+    if jumps not in (None, True, False):
+        raise InputError(f"jumps must be True, False or None, not {jumps!r}.")
+    return Plan(
+        whole_number("draws", draws, 1),
+        whole_number("warmup", warmup, 0),
+        whole_number("chains", chains, 1, 1000),
+        None if thin is None else whole_number("thin", thin, 1),
+        None if jumps is None else bool(jumps),
+    )
+
+
+def draw_posterior(
+    prepared: Prepared,
+    prior: Prior | None,
+    plan: Plan,
+    labels: str,
+    seed: int | None,
+    cores: int | None,
+    progress: bool | None,
+) -> Posterior:
+    model, seed = prepared.model, settle_seed(seed)
+    assert isinstance(model, MSAR)
+    check_estimable(prepared, has_prior=True)
+    check_constraint(prepared, labels, OTHER_LABELS)
+    prior = choose_prior(prior, prepared.data, model.transform)
+    target, scaling = make_target(prepared, prior)
+    stored = plan.chains * max(plan.draws, plan.warmup) * parameter_size(target)
+    whole_number("Chains x draws x parameters", stored, 1, limits.STORED_NUMBERS)
+    with working(cores, progress) as crew:
+        rows, settings = Sampler(target, model.switching, plan, seed, crew).run()
+    point, unbounded = split(target, rows)
+    parts = named_parts(model, scaling.to_user(point)) | {"pacf": np.tanh(unbounded / 2)}
+    steps = len(prepared.design.response)
+    unlabelled = Posterior(
+        prepared,
+        (),
+        (),
+        prior,
+        "",
+        False,
+        {"seed": seed, "warmup": plan.warmup, "jumps": plan.jumps, **settings},
+        parts,
+        rows[..., -1] - steps * math.log(scaling.scale),
+        int(np.clip(5_000_000 // steps, 200, 10_000)),
+    )
+    # Random labels would hide chains that disagree, so the verdict uses the best constraint.
+    judged = unlabelled.relabel("auto")
+    converged, warnings, notes = _verdict(judged)
+    same = labels in ("auto", judged.labels)
+    labelled = judged if same else unlabelled.relabel(labels, seed=seed)
+    remarks = {"warnings": tuple(warnings), "notes": (*prepared.data.notes, *notes)}
+    result = replace(labelled, converged=converged, **remarks)
+    if same:
+        vars(result)["_diagnostics"] = judged._diagnostics
+    return result
+
+
+def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
+    table, regimes, warnings, notes = posterior.estimates(), posterior.model.regimes, [], []
+    r_hat, size = table["r_hat"].max(), table["ess_bulk"].min()
+    converged = bool(r_hat <= 1.02 and size >= 200)
+    if np.isnan(r_hat):
+        warnings.append("The chains have NOT converged: there are too few draws to tell. Raise draws.")
+    elif not converged:
+        advice = "Raise draws or thin."
+        if r_hat > 1.1 and regimes > 1:
+            advice = (
+                "They may sit in separate modes. Try jumps=True (--jumps) with more warmup and "
+                "draws, or fewer regimes."
+            )
+        warnings.append(
+            f"The chains have NOT converged: R-hat reaches {r_hat:.3f} ({table['r_hat'].idxmax()}) "
+            f"and the smallest effective sample size is {size:.0f}. Do not trust these estimates. "
+            + advice
+        )
+    elif r_hat > 1.01 or size < 400:
+        notes.append("For publication, raise draws until R-hat is at most 1.01 and ESS at least 400.")
+    if ties := describe_ties(posterior._prepared):
+        warnings.append(ties)
+    if regimes > 1:
+        seen = np.logical_or.reduceat(posterior._prepared.design.observed, posterior._prepared.design.edges[:-1])
+        least = np.array([(seen @ own.passes().smoothed).min() for own in posterior._each(50)])
+        if (share := (least < 1).mean()) >= 0.25:
+            warnings.append(
+                f"A regime is empty in {share:.0%} of the draws, and its parameters then come from "
+                f"the prior. The data may not support {regimes} regimes."
+            )
+        elif (groups := posterior.constraints()["groups"].max()) < regimes:
+            notes.append(
+                f"No constraint shows more than {groups} distinct group(s) among the {regimes} "
+                "regimes, so their summaries blend. A regime may be nearly empty or redundant: try "
+                'fewer, or relabel("cluster").'
+            )
+    if "jump" in posterior.settings["acceptance"]:
+        rate = posterior.settings["acceptance"]["jump"]
+        notes.append(f"The chains were offered jumps between modes and took {rate:.0%} of them.")
+    return converged, warnings, notes
