@@ -1,24 +1,65 @@
 """Seasonal Markov-switching autoregressions.
 
-The names in `__all__` are the public interface. Every module path below it is private.
+The names in `__all__` are the public interface. Every other module path is private.
 """
 
-from bayes_msar import datasets
+from bayes_msar import datasets, plot
 from bayes_msar.errors import ConvergenceWarning, InputError
+from bayes_msar.io.read import read_series, read_table
 from bayes_msar.model.parameters import HMMParameters, Parameters
 from bayes_msar.model.prior import Prior
 from bayes_msar.model.spec import HMM, MSAR
+from bayes_msar.report.page import write_report
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
+from bayes_msar.results.batch import Batch
+from bayes_msar.results.comparison import Comparison
 from bayes_msar.results.conditioned import Conditioned
 from bayes_msar.results.estimate import Estimate
+from bayes_msar.results.evidence import Evidence
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.posterior import Posterior
 from bayes_msar.results.storage import load
+from bayes_msar.verbs.batch import batch
+from bayes_msar.verbs.compare import compare, prior_sensitivity
 from bayes_msar.verbs.condition import condition
+from bayes_msar.verbs.evidence import evidence
 from bayes_msar.verbs.fit import fit
 from bayes_msar.verbs.sample import sample
 from bayes_msar.verbs.simulate import Simulation, simulate
 from bayes_msar.version import __version__
-from bayes_msar.verbs.evidence import evidence
-from bayes_msar.results.evidence import Evidence
+
+__all__ = [
+    "HMM",
+    "MSAR",
+    "Backtest",
+    "Batch",
+    "Comparison",
+    "Conditioned",
+    "ConvergenceWarning",
+    "Estimate",
+    "Evidence",
+    "Forecast",
+    "HMMParameters",
+    "InputError",
+    "Parameters",
+    "Posterior",
+    "Prior",
+    "Result",
+    "Simulation",
+    "__version__",
+    "batch",
+    "compare",
+    "condition",
+    "datasets",
+    "evidence",
+    "fit",
+    "load",
+    "plot",
+    "prior_sensitivity",
+    "read_series",
+    "read_table",
+    "sample",
+    "simulate",
+    "write_report",
+]

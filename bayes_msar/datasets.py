@@ -40,7 +40,9 @@ def no2(year: int = 2023) -> pd.Series:
 
 def so2(step: str = "daily") -> pd.Series:
     """Sulphur dioxide at Marylebone Road, London: 1064 "daily" means or 672 "hourly" values."""
-    return _read(f"marylebone_so2_{one_of('step', step, ('daily', 'hourly'))}.csv", "so2_ppb", "ppb")
+    return _read(
+        f"marylebone_so2_{one_of('step', step, ('daily', 'hourly'))}.csv", "so2_ppb", "ppb"
+    )
 
 
 def old_faithful() -> pd.Series:

@@ -24,7 +24,9 @@ def check_output(path: Pathlike, keep: Iterable[Pathlike] = ()) -> Path:
         if not target.parent.is_dir():
             raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")
         if target.exists() and any(Path(own).exists() and target.samefile(own) for own in keep):
-            raise InputError(f"{path} is an input file and will not be overwritten. Choose another name.")
+            raise InputError(
+                f"{path} is an input file and will not be overwritten. Choose another name."
+            )
         probe = _scratch_beside(target)
         probe.touch()
         probe.unlink()

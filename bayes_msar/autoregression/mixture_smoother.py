@@ -219,7 +219,9 @@ def _run_smoother(
             _recross_block(design, lattice, point, filtered, out, scratch, b)
 
 
-def run_smoother(design: Design, lattice: Lattice, point: Point, filtered: Filtered) -> Expectations:
+def run_smoother(
+    design: Design, lattice: Lattice, point: Point, filtered: Filtered
+) -> Expectations:
     """What the whole series says of the regimes and the gaps, after `run_filter`."""
     regimes, regressors = point.coefficients.shape
     shape = filtered.opening.shape[1:]

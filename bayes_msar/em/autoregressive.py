@@ -47,7 +47,9 @@ class AutoregressiveProblem(Problem):
         self.filtered = empty_filtered(design, self.lattice, regimes)
         self.system = empty_system(self.layout, period)
         # The ridge damps each change, not the coefficient, so it moves no fixed point.
-        self.ridge = Penalty(np.zeros(regressors), np.full(regressors, 1e-7), np.full(period, 1e-7), 0.0)
+        self.ridge = Penalty(
+            np.zeros(regressors), np.full(regressors, 1e-7), np.full(period, 1e-7), 0.0
+        )
         self.profiles, self.noises = self.layout.profile.max() + 1, self.layout.noise.max() + 1
         self.is_confined = False
         self._weight = np.empty(len(design.response))

@@ -27,7 +27,9 @@ def make_problem(prepared: Prepared) -> tuple[Problem, Scaling | Unscaled]:
     if isinstance(model, HMM):
         values, trials = prepared.scored("values"), prepared.scored("trials")
         family, free = FAMILIES[model.family], model.initial == "free"
-        return EmissionProblem(family, values, trials, design.first, model.regimes, free), Unscaled()
+        return EmissionProblem(
+            family, values, trials, design.first, model.regimes, free
+        ), Unscaled()
     scaling = make_scaling(prepared, *location_and_spread(design.response[design.observed]))
     standard = scaling.design(design)
     return AutoregressiveProblem(standard, model.regimes, model.period, model.switching), scaling

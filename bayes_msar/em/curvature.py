@@ -30,7 +30,9 @@ def measure_curvature(problem: Problem, point: Any) -> Curvature:
         hessian = np.nan_to_num(_central(lambda at: surface.evaluate(at)[1], len(surface.origin)))
     information, directions = np.linalg.eigh(-(hessian + hessian.T) / 2)
     known = information > _LEAST_INFORMATION
-    return Curvature(surface, directions[:, known] / np.sqrt(information[known]), directions[:, ~known])
+    return Curvature(
+        surface, directions[:, known] / np.sqrt(information[known]), directions[:, ~known]
+    )
 
 
 def delta_method(curvature: Curvature, values: Callable[[Any], Floats]) -> tuple[Floats, Flags]:

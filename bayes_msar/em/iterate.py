@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_msar.compiled import Flags, Floats, entry
 from bayes_msar.autoregression.linalg import copy
+from bayes_msar.compiled import Flags, Floats, entry
 from bayes_msar.em.problem import Expected, Problem
 from bayes_msar.markov.chain import solve_stationary
 from bayes_msar.threads import checkpoint

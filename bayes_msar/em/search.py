@@ -43,7 +43,9 @@ def acceptable(run: Run) -> bool:
 
 
 def _finish(run: Run, iterations: int) -> Run:
-    climb(run, min(100, iterations + 1 - len(run.trace)), 1e-4 if run.problem.free_initial else 1e-2)
+    climb(
+        run, min(100, iterations + 1 - len(run.trace)), 1e-4 if run.problem.free_initial else 1e-2
+    )
     polish(run, iterations + 1 - len(run.trace))
     return run
 

@@ -21,7 +21,9 @@ def _hold(layout: Layout, slots: Flags, profiles: Flags) -> Layout:
     free = np.unique(layout.slot[~slots & (layout.slot >= 0)])
     slot = np.where(np.isin(layout.slot, free), np.searchsorted(free, layout.slot), -1)
     profile = np.where(profiles, -1, layout.profile)
-    return layout._replace(slot=slot, profile=profile, linear=int((free < layout.linear).sum()), size=len(free))
+    return layout._replace(
+        slot=slot, profile=profile, linear=int((free < layout.linear).sum()), size=len(free)
+    )
 
 
 def plan_blocks(target: Target) -> list[Block]:
@@ -31,7 +33,9 @@ def plan_blocks(target: Target) -> list[Block]:
     is_ar = np.arange(regressors) >= regressors - target.design.order
     shared = np.ptp(whole.slot, axis=0) == 0
     no_slots, no_profiles = np.zeros((m, regressors), dtype=bool), np.zeros(m, dtype=bool)
-    rows = [(0, np.ones(m, dtype=bool), shared)] + [(i, np.arange(m) == i, ~shared) for i in range(m)]
+    rows = [(0, np.ones(m, dtype=bool), shared)] + [
+        (i, np.arange(m) == i, ~shared) for i in range(m)
+    ]
     blocks = [Block(NOTHING, 0, whole._replace(noise=np.full(m, -1)))]
     for kind in (AR_BLOCK, LINEAR_BLOCK):
         for place, (regime, members, columns) in enumerate(rows):

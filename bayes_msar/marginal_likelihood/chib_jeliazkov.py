@@ -64,7 +64,9 @@ def choose_anchor(target: Target, rows: Floats, likelihood: Filter) -> Floats:
 class _Estimator:
     """One stretch of draws, taken through every block."""
 
-    def __init__(self, target: Target, anchor: Anchor, depth: int, rng: np.random.Generator, crew: Crew):
+    def __init__(
+        self, target: Target, anchor: Anchor, depth: int, rng: np.random.Generator, crew: Crew
+    ):
         self.target, self.anchor, self.rng, self.crew = target, anchor, rng, crew
         self.chain = Chain(target, rng, crew.tick, depth)
 
@@ -88,7 +90,9 @@ class _Estimator:
             table = (shape - 1) * np.log(wanted[:, None]) - rate * wanted[:, None]
             table += shape * np.log(rate) - gammaln(shape)
             self.crew.tick()
-            return np.full(len(orders), table[0, 0]) if shared else table[range(m), orders].sum(axis=1)
+            return (
+                np.full(len(orders), table[0, 0]) if shared else table[range(m), orders].sum(axis=1)
+            )
 
         weights = np.array([np.logaddexp.reduce(terms(k)) for k in range(len(rows))])
         particles = []
@@ -122,8 +126,12 @@ class _Estimator:
         state, period = self.chain.state, self.target.period
         target = self.target._replace(layout=block.layout)
         room = self.chain.room._replace(system=empty_system(block.layout, period))
-        behind = Neighbour(block.kind, block.regime, before.layout, empty_system(before.layout, period))
-        ahead = Neighbour(after.kind, after.regime, after.layout, empty_system(after.layout, period))
+        behind = Neighbour(
+            block.kind, block.regime, before.layout, empty_system(before.layout, period)
+        )
+        ahead = Neighbour(
+            after.kind, after.regime, after.layout, empty_system(after.layout, period)
+        )
         spare = empty_products(*block.layout.slot.shape, period)
         sums, kept = [], []
         for particle in particles:
@@ -168,7 +176,9 @@ def chib_jeliazkov(
 
     def estimate(job: tuple[Floats, np.random.Generator]) -> float:
         estimator = _Estimator(target, anchor, depth, job[1], crew)
-        total, particles = estimator.first_block(job[0][spaced(len(job[0]), count * _RUN_LENGTH)], count)
+        total, particles = estimator.first_block(
+            job[0][spaced(len(job[0]), count * _RUN_LENGTH)], count
+        )
         for stage in stages:
             term, particles = estimator.later_block(*stage, particles)
             total += term

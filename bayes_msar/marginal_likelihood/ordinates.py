@@ -52,7 +52,9 @@ def _log_excess(
             z += proposal[b, a] * (unbounded[b] - centre[b])
         log_proposal += math.log(proposal[a, a]) - HALF_LOG_TWO_PI - 0.5 * z * z
     unbounded_to_ar(unbounded, ar)
-    target = ar_log_likelihood(conditional[0], ar, origin) + log_pacf_prior(unbounded, mean, precision)
+    target = ar_log_likelihood(conditional[0], ar, origin) + log_pacf_prior(
+        unbounded, mean, precision
+    )
     return target - log_proposal, log_proposal
 
 
@@ -119,9 +121,13 @@ def move_to_anchor(
     copy(products.sums, out.sums)
     for i in range(len(held.profile)):
         for a in range(len(change)):
-            change[a] = (anchor.coefficients[i, a] - point.coefficients[i, a]) * (held.slot[i, a] < 0)
+            change[a] = (anchor.coefficients[i, a] - point.coefficients[i, a]) * (
+                held.slot[i, a] < 0
+            )
         for h in range(len(seasonal_change)):
-            seasonal_change[h] = (anchor.seasonal[i, h] - point.seasonal[i, h]) * (held.profile[i] < 0)
+            seasonal_change[h] = (anchor.seasonal[i, h] - point.seasonal[i, h]) * (
+                held.profile[i] < 0
+            )
         move_residual(out.gram[i], out.sums[i], change, seasonal_change)
 
 

@@ -61,7 +61,13 @@ def _propose_gaussian(
     conditional: Floats, origin: Floats, lags: Floats, belief: Belief, rng: np.random.Generator
 ) -> bool:
     """An independence step from the conditional under a standard normal prior."""
-    unbounded, ar, new_unbounded, new_ar, matrix = lags[0], lags[1], lags[2], lags[3], conditional[1]
+    unbounded, ar, new_unbounded, new_ar, matrix = (
+        lags[0],
+        lags[1],
+        lags[2],
+        lags[3],
+        conditional[1],
+    )
     order = len(ar)
     copy(conditional[0], matrix)
     for k in range(order):
@@ -163,7 +169,11 @@ def draw_linear(
 
 @kernel
 def draw_precisions(
-    products: Products, groups: Integers, belief: Belief, precision: Floats, rng: np.random.Generator
+    products: Products,
+    groups: Integers,
+    belief: Belief,
+    precision: Floats,
+    rng: np.random.Generator,
 ) -> None:
     for i in range(len(groups)):
         if owns(groups, i):

@@ -20,7 +20,9 @@ def _log_normal(values: Floats, mean: Floats | float, precision: Floats | float)
 
 def log_profile_constant(precision: Floats) -> float:
     """The normaliser of a zero-sum seasonal prior, as a density of all effects but the last."""
-    determinant = np.log(precision[:-1]).sum() + np.log1p(precision[-1] * (1 / precision[:-1]).sum())
+    determinant = np.log(precision[:-1]).sum() + np.log1p(
+        precision[-1] * (1 / precision[:-1]).sum()
+    )
     return 0.5 * determinant - (len(precision) - 1) * HALF_LOG_TWO_PI
 
 
@@ -31,7 +33,9 @@ def log_prior(target: Target, rows: Floats) -> Floats:
     layout, belief, linear = target.layout, target.belief, target.belief.linear
     lags = layout.slot.shape[1] - target.design.order
     own = np.vstack([np.ones_like(layout.slot[:1]), np.diff(layout.slot, axis=0)]) != 0
-    normal = _log_normal(point.coefficients[..., :lags], linear.mean[:lags], linear.precision[:lags])
+    normal = _log_normal(
+        point.coefficients[..., :lags], linear.mean[:lags], linear.precision[:lags]
+    )
     total = (normal * own[:, :lags]).sum(axis=(1, 2))
     pacf = _log_normal(unbounded, belief.pacf_mean, belief.pacf_precision)
     total += (pacf * own[:, lags:]).sum(axis=(1, 2))

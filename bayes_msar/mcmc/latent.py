@@ -70,7 +70,9 @@ def _propose_regimes(
             table[-1, i] += paths.log_transition[i, regimes[high]]
     opening = point.initial if first[0] else point.transition[regimes[low - 1]]
     forward(table, first, opening, point.transition, paths.predicted, paths.filtered)
-    sample_backward(first, point.transition, paths.filtered[: high - low], rng, paths.proposed[low:high])
+    sample_backward(
+        first, point.transition, paths.filtered[: high - low], rng, paths.proposed[low:high]
+    )
     differs = False
     for b in range(low, high):
         differs |= paths.proposed[b] != regimes[b]
@@ -78,7 +80,9 @@ def _propose_regimes(
 
 
 @inlined
-def _move_values(gaps: Gaps, low: int, change: Floats, equations: Equations, imputed: Floats) -> None:
+def _move_values(
+    gaps: Gaps, low: int, change: Floats, equations: Equations, imputed: Floats
+) -> None:
     residuals, taps = equations.residuals, equations.taps
     for row in range(np.uint64(len(change))):
         k = np.uint64(low) + row

@@ -32,4 +32,8 @@ def disagreement(values: Floats) -> float:
     """The largest split R-hat."""
     half = values.shape[1] // 2
     halves = np.concatenate([values[:, :half], values[:, half : 2 * half]])
-    return float(np.sqrt(1 + halves.mean(axis=1).var(axis=0) / (halves.var(axis=1).mean(axis=0) + 1e-9)).max())
+    return float(
+        np.sqrt(
+            1 + halves.mean(axis=1).var(axis=0) / (halves.var(axis=1).mean(axis=0) + 1e-9)
+        ).max()
+    )

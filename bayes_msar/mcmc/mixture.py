@@ -29,7 +29,9 @@ class Pivot:
     def distance(self, other: "Pivot") -> float:
         """The largest difference in any trait, in sds, once the regimes are matched."""
         order = self.order(other.mean[None])[0]
-        return float((np.abs(self.mean - other.mean[order]) / np.maximum(self.sd, other.sd[order])).max())
+        return float(
+            (np.abs(self.mean - other.mean[order]) / np.maximum(self.sd, other.sd[order])).max()
+        )
 
 
 def find_pivot(traits: Floats) -> Pivot:

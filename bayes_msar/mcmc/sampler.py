@@ -85,7 +85,9 @@ class Sampler:
             rows = chain.run(_PILOT_DRAWS, 2)
             alone = Mixture(coordinates, [fit_component(coordinates, rows)], np.ones(1))
             some = rows[::10]
-            log_mass = (coordinates.log_density(some, chain.filter) - alone.log_density(some)).mean()
+            log_mass = (
+                coordinates.log_density(some, chain.filter) - alone.log_density(some)
+            ).mean()
             return _Mode(alone.components[0], rows[-1], log_mass)
 
         self.crew.begin("measuring modes", 2 * _PILOT_DRAWS * len(starts))

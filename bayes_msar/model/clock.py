@@ -46,7 +46,11 @@ class Clock:
         if self.unit == "month":
             months = day.astype("M8[M]") + steps
             last = (months + 1).astype("M8[D]") - 1
-            days = last if wall.is_month_end else np.minimum(months + (day - day.astype("M8[M]")), last)
+            days = (
+                last
+                if wall.is_month_end
+                else np.minimum(months + (day - day.astype("M8[M]")), last)
+            )
         elif self.unit == "trading day":
             days = np.busday_offset(day, steps)
         else:

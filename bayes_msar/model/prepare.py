@@ -161,7 +161,9 @@ def _check_support(model: Model, data: Data, k: int) -> None:
         transform = TRANSFORMS[model.transform]
         allowed = transform.allows(own.values)
         rule = f"transform={model.transform!r} needs values that are {transform.domain}"
-        remedy = "Set them to NaN if they are not measurements; for true zeros use 'log1p' or 'sqrt'."
+        remedy = (
+            "Set them to NaN if they are not measurements; for true zeros use 'log1p' or 'sqrt'."
+        )
     if (getattr(model, "family", "") == "binomial") != bool(own.trials.any()):
         raise InputError("The binomial family, and no other model, needs trials=.")
     if (bad := observed & ~allowed).any():

@@ -113,7 +113,9 @@ def describe_prior(prior: Prior, parts: Collection[str]) -> str:
         "transition": f"Dirichlet(stay: {stay}, move: {prior.move:g})",
     }
     shift = f"{'+' if prior.center < 0 else '-'} {abs(prior.center):.6g}"
-    rows = [f"  {name:<11} {line}" for name, line in lines.items() if name in (*parts, "transition")]
+    rows = [
+        f"  {name:<11} {line}" for name, line in lines.items() if name in (*parts, "transition")
+    ]
     return "\n".join([f"Prior, for (y {shift}) / {prior.scale:.4g} on the model's scale", *rows])
 
 

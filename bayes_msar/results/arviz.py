@@ -22,7 +22,9 @@ def diagnose(parts: Mapping[str, Floats]) -> dict[str, dict[str, Floats]]:
 
     They are NaN for constants, and for fewer than eight draws.
     """
-    flat = np.concatenate([part.reshape(*part.shape[:2], part[0, 0].size) for part in parts.values()], axis=2)
+    flat = np.concatenate(
+        [part.reshape(*part.shape[:2], part[0, 0].size) for part in parts.values()], axis=2
+    )
     varies = np.ptp(np.nan_to_num(flat), axis=(0, 1)) > 0
     values = np.full((3, flat.shape[2]), np.nan)
     if flat.shape[1] >= 8:

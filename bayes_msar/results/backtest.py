@@ -12,7 +12,14 @@ from bayes_msar.autoregression.lattice import QUICK_BUDGET
 from bayes_msar.autoregression.predictive import Origins
 from bayes_msar.autoregression.simulate import Future
 from bayes_msar.compiled import Floats, Integers
-from bayes_msar.errors import InputError, finite_number, fraction, one_of, random_stream, whole_number
+from bayes_msar.errors import (
+    InputError,
+    finite_number,
+    fraction,
+    one_of,
+    random_stream,
+    whole_number,
+)
 from bayes_msar.model.parameters import spaced, take
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.model.transforms import TRANSFORMS
@@ -136,7 +143,9 @@ def run_backtest(
     seed: int | None,
 ) -> Backtest:
     wanted = sorted({whole_number("Each horizon", h, 1) for h in np.atleast_1d(horizons).tolist()})
-    longest = max(len(own.values) - s for own, s in zip(new.data.recordings, new.starts, strict=True))
+    longest = max(
+        len(own.values) - s for own, s in zip(new.data.recordings, new.starts, strict=True)
+    )
     if not wanted or wanted[-1] >= longest:
         raise InputError(
             f"horizons must hold at least one number, each below the {longest} scored steps of "

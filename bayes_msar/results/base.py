@@ -257,7 +257,9 @@ class Result(ABC):
         """
         rng = random_stream(seed)
         points = self._forecast_points(parameter_uncertainty, rng)
-        return run_forecast(self._prepared, points, steps, paths, origin, recording, exog, trials, rng)
+        return run_forecast(
+            self._prepared, points, steps, paths, origin, recording, exog, trials, rng
+        )
 
     def point_forecast(
         self,

@@ -32,7 +32,9 @@ class Conditioned(Result):
 
     @cached_property
     def _points(self) -> Any:
-        return take(to_point(self.model, self.parameters, len(self._prepared.data.covariates)), None)
+        return take(
+            to_point(self.model, self.parameters, len(self._prepared.data.covariates)), None
+        )
 
     def _on(self, prepared: Prepared) -> "Conditioned":
         return make_conditioned(prepared, self.parameters)

@@ -99,7 +99,9 @@ class Estimate(Conditioned):
 
     def relabel(self, by: str) -> "Estimate":
         """The same fit, its regimes ordered by "precision", "intercept", "level" or "persistence"."""
-        key = ordering_key(self._prepared, take(self._points, 0), check_constraint(self._prepared, by))
+        key = ordering_key(
+            self._prepared, take(self._points, 0), check_constraint(self._prepared, by)
+        )
         return self._reordered(np.argsort(key, kind="stable"), by)
 
     def estimates(self) -> pd.DataFrame:

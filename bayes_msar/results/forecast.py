@@ -85,7 +85,9 @@ class Forecast:
         """Mean, median, sd, interval, any exceedance, and regime probabilities, by step."""
         tail = (1 - fraction("level", level)) / 2
         median, lower, upper = self.quantile([0.5, tail, 1 - tail]).to_numpy().T
-        out = pd.DataFrame(dict(mean=self.mean, median=median, sd=self.sd, lower=lower, upper=upper))
+        out = pd.DataFrame(
+            dict(mean=self.mean, median=median, sd=self.sd, lower=lower, upper=upper)
+        )
         if threshold is not None:
             out["exceedance"] = self.exceedance(threshold)
         return out.join(self.regime_probabilities.add_prefix("regime_"))
@@ -96,7 +98,9 @@ def days(recording: Prepared, index: pd.Index) -> pd.Index:
     own, model = recording.data.recordings[0], recording.model
     if own.clock.unit != "position":
         return stamps_of(index).tz_localize(None).normalize().rename("day")
-    return (((index - own.index[0]) // own.clock.size - model.season_start) // model.period).rename("day")
+    return (((index - own.index[0]) // own.clock.size - model.season_start) // model.period).rename(
+        "day"
+    )
 
 
 def draw_origins(

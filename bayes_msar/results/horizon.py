@@ -24,7 +24,9 @@ class Horizon(NamedTuple):
 
 def one_recording(prepared: Prepared, number: int, stop: int | None = None) -> Prepared:
     own = prepared.data.recordings[number]
-    cut = Recording(own.clock, own.index[:stop], own.values[:stop], own.exog[:stop], own.trials[:stop])
+    cut = Recording(
+        own.clock, own.index[:stop], own.values[:stop], own.exog[:stop], own.trials[:stop]
+    )
     data = replace(prepared.data, recordings=(cut,), several=False)
     return prepare(prepared.model, data, prepared.presample)
 
@@ -45,7 +47,9 @@ def _position(own: Recording, origin: Any) -> int:
     return int(steps[-1])
 
 
-def _ahead(given: Any, recorded: Floats, what: str, index: pd.Index) -> tuple[Floats, tuple[str, ...]]:
+def _ahead(
+    given: Any, recorded: Floats, what: str, index: pd.Index
+) -> tuple[Floats, tuple[str, ...]]:
     if given is None:
         if len(recorded) < len(index):
             raise InputError(

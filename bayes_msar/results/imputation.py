@@ -28,7 +28,9 @@ def joint_draws(
     return out
 
 
-def table(prepared: Prepared, each: Each, points: int, level: float, seed: int | None) -> pd.DataFrame:
+def table(
+    prepared: Prepared, each: Each, points: int, level: float, seed: int | None
+) -> pd.DataFrame:
     design, names = prepared.design, ["mean", "median", "sd", "lower", "upper"]
     index = prepared.index[~design.observed]
     if index.empty:
@@ -41,7 +43,9 @@ def table(prepared: Prepared, each: Each, points: int, level: float, seed: int |
         means, variances = np.stack([own.missing_moments() for own in each(None)], axis=1)
         mean, sd = means.mean(axis=0), np.sqrt(variances.mean(axis=0) + means.var(axis=0))
     else:
-        safe = tamed(prepared.transform, values.T, design.response[design.observed].max(initial=-np.inf))
+        safe = tamed(
+            prepared.transform, values.T, design.response[design.observed].max(initial=-np.inf)
+        )
         mean, sd = safe.mean(axis=1), safe.std(axis=1)
     return pd.DataFrame(np.column_stack([mean, median, sd, lower, upper]), index, names)
 

@@ -79,7 +79,9 @@ class AutoregressiveInference(Inference):
     def _smooth(self) -> tuple[Smoothed, Floats]:
         lattice, filtered = self.filter.lattice, self.filter.filtered
         mass, moves, _, errors = run_smoother(*self.parts)
-        tables = [by_regime(lattice, x, self.regimes) for x in (filtered.prior, filtered.weight, mass)]
+        tables = [
+            by_regime(lattice, x, self.regimes) for x in (filtered.prior, filtered.weight, mass)
+        ]
         smoothed = np.maximum(tables[2], 0.0)  # merging can leave a trace below zero
         smoothed /= smoothed.sum(axis=1, keepdims=True)
         return Smoothed(self.log_likelihood, tables[0], tables[1], smoothed, moves), errors
@@ -155,7 +157,9 @@ class FamilyInference(Inference):
 
     def missing_moments(self) -> tuple[Floats, Floats]:
         shares = self._passes.smoothed[~self.observed]
-        means, variances = self.family.law(self._missing_trials()[:, None], *self.point.emission.T).stats()
+        means, variances = self.family.law(
+            self._missing_trials()[:, None], *self.point.emission.T
+        ).stats()
         mean = (shares * means).sum(axis=1)
         return mean, (shares * (variances + (means - mean[:, None]) ** 2)).sum(axis=1)
 

@@ -37,7 +37,10 @@ def _iterate(horizon: Horizon, inference: Inference, point: Any, weighted: bool)
         if isinstance(model, HMM):  # a mean need not be a possible value, so it is not fed back
             out[t] = shares @ means[t] if weighted else means[t, shares.argmax()]
             continue
-        own = point.coefficients @ np.r_[1.0, future.exog[t], lags] + point.seasonal[:, future.season[t]]
+        own = (
+            point.coefficients @ np.r_[1.0, future.exog[t], lags]
+            + point.seasonal[:, future.season[t]]
+        )
         out[t] = shares @ own if weighted else own[shares.argmax()]
         lags = np.r_[out[t], lags][: model.order]
         surprise = np.where(shares > 0, 0.5 * point.precision * (out[t] - own) ** 2, np.inf)
@@ -60,5 +63,7 @@ def point_forecast(
     horizon = make_horizon(prepared, steps, origin, recording, exog, trials)
     inference = make_inference(horizon.past, DRAWS_BUDGET)
     chosen = spaced(len(points.initial), 200)
-    mean = np.mean([_iterate(horizon, inference, take(points, k), weighted) for k in chosen], axis=0)
+    mean = np.mean(
+        [_iterate(horizon, inference, take(points, k), weighted) for k in chosen], axis=0
+    )
     return pd.Series(prepared.transform.inverse(mean), horizon.index, name=method)

@@ -13,7 +13,13 @@ from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, fraction, random_stream, whole_number
 from bayes_msar.markov.chain import durations, stationary
 from bayes_msar.model.clock import stamps_of
-from bayes_msar.model.labels import CONSTRAINTS, check_constraint, nearest_order, ordering_key, reorder
+from bayes_msar.model.labels import (
+    CONSTRAINTS,
+    check_constraint,
+    nearest_order,
+    ordering_key,
+    reorder,
+)
 from bayes_msar.model.parameters import assemble, spaced, take
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.model.prior import Prior, describe_prior
@@ -119,7 +125,9 @@ class Posterior(Result):
     def estimates(self, level: float = 0.9) -> pd.DataFrame:
         """A row a parameter: mean, sd, median, interval, R-hat and effective sample sizes."""
         tail = (1 - fraction("level", level)) / 2
-        pooled = {name: np.concatenate(part) for name, part in self._reported().items() if part.size}
+        pooled = {
+            name: np.concatenate(part) for name, part in self._reported().items() if part.size
+        }
         columns: dict[str, dict[str, Floats]] = {}
         with np.errstate(all="ignore"):  # a single regime lasts for ever
             for title, measure in (("mean", np.mean), ("sd", np.std)):
@@ -140,7 +148,9 @@ class Posterior(Result):
 
         drawn = traits(own._all_points)
         centre, spread = drawn.mean(axis=0), drawn.std(axis=0) + 1e-100
-        order = nearest_order((traits(estimate._points) - centre.mean(axis=0)), centre - centre.mean(axis=0), spread)[0]
+        order = nearest_order(
+            (traits(estimate._points) - centre.mean(axis=0)), centre - centre.mean(axis=0), spread
+        )[0]
         left = estimate._reordered(order, "start").estimates()
         left.columns = ["em_estimate", "em_standard_error"]
         right = own.estimates(level)[["mean", "sd", "lower", "upper"]].add_prefix("posterior_")
@@ -161,7 +171,9 @@ class Posterior(Result):
         sections = [
             text.describe_model(self._prepared),
             text.describe_data(self._prepared),
-            describe_prior(self.prior, present_parts(self.model, len(self._prepared.data.covariates))),
+            describe_prior(
+                self.prior, present_parts(self.model, len(self._prepared.data.covariates))
+            ),
             text.describe_estimates(self._prepared, title, shown),
             run,
         ]
@@ -170,7 +182,9 @@ class Posterior(Result):
     def _groups(self) -> dict[str, xr.Dataset]:
         """Variables that are empty or constant for this model would only trouble ArviZ."""
         draws, model = self.draws, self.model
-        idle = ["ar", "pacf", "lag"] * (model.order == 0) + ["seasonal", "season"] * (model.period == 1)
+        idle = ["ar", "pacf", "lag"] * (model.order == 0) + ["seasonal", "season"] * (
+            model.period == 1
+        )
         idle += ["transition", "stationary", "duration", "next_regime"] * (model.regimes == 1)
         stats = {"completed_log_likelihood": (("chain", "draw"), self._log_likelihood.copy())}
         return {

@@ -37,5 +37,7 @@ def replicate(prepared: Prepared, points: Any, paths: int, rng: np.random.Genera
         lags = np.tile(columns[len(columns) - own.model.order :, 0], (1, paths, 1))
         origins = Origins(first_regimes(points.initial, paths, rng), lags)
         steps, trials = np.arange(1, columns.shape[1] + 1), own.scored("trials")
-        parts.append(run_forward(own.model, points, origins, known_future(own), trials, steps, rng)[0][0])
+        parts.append(
+            run_forward(own.model, points, origins, known_future(own), trials, steps, rng)[0][0]
+        )
     return prepared.transform.inverse(np.concatenate(parts))

@@ -86,7 +86,9 @@ def _result(tree: xr.DataTree) -> Result:
     if kind == "posterior":
         stats = groups["sample_stats"]["completed_log_likelihood"].to_numpy()
         parts = _complete(prepared, groups["posterior"], stats.shape)
-        return Posterior(*common, Prior(**facts["prior"]), _parts=parts, _log_likelihood=stats, **own)
+        return Posterior(
+            *common, Prior(**facts["prior"]), _parts=parts, _log_likelihood=stats, **own
+        )
     stored = groups["parameters"]
     if isinstance(model, MSAR):
         parameters = from_parts(model, _complete(prepared, stored, ()))
@@ -96,7 +98,9 @@ def _result(tree: xr.DataTree) -> Result:
         return Conditioned(*common, parameters, **own)
     search = groups["search"]
     restored = np.asarray(search.get("restored", np.empty(0))) if facts["restored"] else None
-    return Estimate(*common, parameters, trace=search["trace"].to_numpy(), _restored=restored, **own)
+    return Estimate(
+        *common, parameters, trace=search["trace"].to_numpy(), _restored=restored, **own
+    )
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -104,14 +108,22 @@ def load(path: str | os.PathLike[str]) -> Any:
     file = Path(path)
     if not file.is_file():
         raise InputError(f"There is no file {file}.")
-    foreign = f"{file} is not a result saved by bayes_msar. Make one with `bayes-msar fit --output`."
+    foreign = (
+        f"{file} is not a result saved by bayes_msar. Make one with `bayes-msar fit --output`."
+    )
     damaged = f"{file} is damaged or truncated. Copy it again, or fit the model again."
     with file.open("rb") as handle:
         if handle.read(4) != b"\x89HDF":
             raise InputError(foreign if file.stat().st_size > 3 else damaged)
         try:
             handle.seek(0)
-            with xr.open_datatree(handle, engine="h5netcdf", decode_times=False, decode_timedelta=False, phony_dims="sort") as tree:
+            with xr.open_datatree(
+                handle,
+                engine="h5netcdf",
+                decode_times=False,
+                decode_timedelta=False,
+                phony_dims="sort",
+            ) as tree:
                 if tree.attrs.get("format") != "bayes_msar":
                     raise InputError(foreign)
                 if (version := int(tree.attrs["format_version"])) > FORMAT_VERSION:

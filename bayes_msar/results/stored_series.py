@@ -52,7 +52,10 @@ def pack_series(data: Data) -> tuple[xr.Dataset, dict[str, Any]]:
     arrays["trials"] = ("row", np.concatenate([own.trials for own in recordings]))
     if data.covariates:
         arrays["exog"] = (("row", "covariate"), np.concatenate([own.exog for own in recordings]))
-    facts = {name: getattr(data, name) for name in ("several", "name", "unit", "covariates", "notes")}
+    facts = {
+        name: getattr(data, name)
+        for name in ("several", "name", "unit", "covariates", "notes", "sources")
+    }
     return arrays, facts | {"recordings": [_describe(own) for own in recordings]}
 
 
@@ -66,4 +69,6 @@ def unpack_series(values: Floats, arrays: xr.Dataset, facts: dict[str, Any]) -> 
         recordings.append(Recording(clock, index, values[rows], exog[rows], trials[rows]))
         start = rows.stop
     names = (facts["name"], facts["unit"], tuple(facts["covariates"]))
-    return Data(tuple(recordings), facts["several"], *names, tuple(facts["notes"]))
+    return Data(
+        tuple(recordings), facts["several"], *names, tuple(facts["notes"]), tuple(facts["sources"])
+    )

@@ -74,7 +74,9 @@ def describe_data(prepared: Prepared) -> str:
     runs = np.diff(np.flatnonzero(np.diff(missing)))[::2]
     if len(runs):
         share = runs.sum() / (len(missing) - 2 * len(data.recordings))
-        lines.append(f"  {runs.sum()} missing ({share:.1%}) in {len(runs)} gaps, the longest {runs.max()} steps")
+        lines.append(
+            f"  {runs.sum()} missing ({share:.1%}) in {len(runs)} gaps, the longest {runs.max()} steps"
+        )
     else:
         lines.append("  0 missing")
     lines.append(
@@ -84,7 +86,9 @@ def describe_data(prepared: Prepared) -> str:
     return "\n".join(lines)
 
 
-def entries(prepared: Prepared, shapes: Mapping[str, tuple[int, ...]]) -> list[tuple[str, str, tuple]]:
+def entries(
+    prepared: Prepared, shapes: Mapping[str, tuple[int, ...]]
+) -> list[tuple[str, str, tuple]]:
     """(label, name, index) of each number worth a row. Shared ones get a single row."""
     model, rows = prepared.model, []
     for name, shape in shapes.items():
@@ -98,7 +102,9 @@ def entries(prepared: Prepared, shapes: Mapping[str, tuple[int, ...]]) -> list[t
         for index in np.ndindex(shape):
             inside = ["all" if shared else str(index[0]), *map(str, index[1:])]
             if name in ("ar", "exog"):
-                inside[1] = str(index[1] + 1) if name == "ar" else prepared.data.covariates[index[1]]
+                inside[1] = (
+                    str(index[1] + 1) if name == "ar" else prepared.data.covariates[index[1]]
+                )
             if not (shared and index[0]):
                 rows.append((f"{name}[{', '.join(inside)}]", name, index))
     return rows
@@ -119,7 +125,10 @@ def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame) -> s
     seasonal = table.index.str.startswith("seasonal[")
     styles = {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
     formatters = {name: styles.get(name, number) for name in table}
-    lines = [title, table[~seasonal].rename_axis(None).to_string(formatters=formatters, col_space=9)]
+    lines = [
+        title,
+        table[~seasonal].rename_axis(None).to_string(formatters=formatters, col_space=9),
+    ]
     if prepared.model.regimes > 1:
         lines.append(f"A duration is the mean length of a visit, in {block_name(prepared)}s.")
     profiles = table.iloc[seasonal, 0].to_numpy().reshape(-1, prepared.model.period)

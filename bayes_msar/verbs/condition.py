@@ -24,4 +24,6 @@ def condition(
     The other arguments are as in `bm.fit`.
     """
     check_model(model)
-    return make_conditioned(prepare(model, gather(y, exog, trials, fill_exog), presample), parameters)
+    return make_conditioned(
+        prepare(model, gather(y, exog, trials, fill_exog), presample), parameters
+    )

@@ -61,7 +61,9 @@ def estimate_evidence(
         raise InputError("The evidence needs at least 20 draws a chain, and better 1000.")
     prepared, regimes, rng = posterior._prepared, posterior.model.regimes, random_stream(seed)
     if method != "bridge" and regimes > limits.EVIDENCE_REGIMES:
-        raise InputError(f'Past the limit of {limits.EVIDENCE_REGIMES} regimes, use method="bridge".')
+        raise InputError(
+            f'Past the limit of {limits.EVIDENCE_REGIMES} regimes, use method="bridge".'
+        )
     if draws is not None:
         draws, rounds = whole_number("draws", draws, 100), 1
     target, scaling = make_target(prepared, posterior.prior)
@@ -79,7 +81,9 @@ def estimate_evidence(
             value, error = bridge(target, rows, depth, draws or 8000, rng, crew)
         else:
             exact = Filter(design, regimes, deepest(prepared.model.block, regimes, FULL_BUDGET))
-            value, error = chib_jeliazkov(target, rows, depth, exact, draws or 4000, rounds, rng, crew)
+            value, error = chib_jeliazkov(
+                target, rows, depth, exact, draws or 4000, rounds, rng, crew
+            )
     value += prepared.log_jacobian - posterior.observations * math.log(scaling.scale)
     warnings = []
     if not posterior.converged:

@@ -103,11 +103,15 @@ def estimate(
             raise InputError('missing="restore" is for an MSAR. An HMM integrates its gaps out.')
     run = outcome.run
     parameters = from_parts(model, named_parts(model, scaling.to_user(run.point)))
-    trace = np.array(run.trace) - problem.seen.sum() * math.log(scaling.scale) + prepared.log_jacobian
+    trace = (
+        np.array(run.trace) - problem.seen.sum() * math.log(scaling.scale) + prepared.log_jacobian
+    )
     value = float(trace[-1])
     if restored is not None:
         value = log_likelihood_at(prepared, parameters)
-        trace += prepared.transform.log_slope(restored).sum() - len(restored) * math.log(scaling.scale)
+        trace += prepared.transform.log_slope(restored).sum() - len(restored) * math.log(
+            scaling.scale
+        )
     warnings, notes = _remarks(prepared, outcome, effort, restoring)
     status = _status(outcome, iterations)
     converged = bool(outcome.converged)
@@ -179,9 +183,13 @@ def _remarks(
             f"{EDGE}), and the estimates may lie on its edge."
         )
     elif not acceptable(run):
-        notes.append("This solution is not stationary: a regime is explosive or the chain reducible.")
+        notes.append(
+            "This solution is not stationary: a regime is explosive or the chain reducible."
+        )
     if outcome.collapsed:
-        notes.append(f"{outcome.collapsed} start(s) collapsed onto a few values and were set aside.")
+        notes.append(
+            f"{outcome.collapsed} start(s) collapsed onto a few values and were set aside."
+        )
     if restoring:
         notes.append(
             "The gaps were restored. The trace and standard errors treat the restored values as "

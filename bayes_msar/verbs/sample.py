@@ -147,7 +147,9 @@ def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
     r_hat, size = table["r_hat"].max(), table["ess_bulk"].min()
     converged = bool(r_hat <= 1.02 and size >= 200)
     if np.isnan(r_hat):
-        warnings.append("The chains have NOT converged: there are too few draws to tell. Raise draws.")
+        warnings.append(
+            "The chains have NOT converged: there are too few draws to tell. Raise draws."
+        )
     elif not converged:
         advice = "Raise draws or thin."
         if r_hat > 1.1 and regimes > 1:
@@ -161,11 +163,15 @@ def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
             + advice
         )
     elif r_hat > 1.01 or size < 400:
-        notes.append("For publication, raise draws until R-hat is at most 1.01 and ESS at least 400.")
+        notes.append(
+            "For publication, raise draws until R-hat is at most 1.01 and ESS at least 400."
+        )
     if ties := describe_ties(posterior._prepared):
         warnings.append(ties)
     if regimes > 1:
-        seen = np.logical_or.reduceat(posterior._prepared.design.observed, posterior._prepared.design.edges[:-1])
+        seen = np.logical_or.reduceat(
+            posterior._prepared.design.observed, posterior._prepared.design.edges[:-1]
+        )
         least = np.array([(seen @ own.passes().smoothed).min() for own in posterior._each(50)])
         if (share := (least < 1).mean()) >= 0.25:
             warnings.append(

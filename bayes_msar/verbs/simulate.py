@@ -74,10 +74,18 @@ def simulate(
     lead, lags = _lead_in(model, point)
     season, opens = calendar(model, np.arange(-lead, length))
     opens[0] = False
-    future = Future(season, opens, np.pad(known.exog, [(lead, 0), (0, 0)], mode="edge") if known.exog.size else np.empty((lead + length, 0)))
+    future = Future(
+        season,
+        opens,
+        np.pad(known.exog, [(lead, 0), (0, 0)], mode="edge")
+        if known.exog.size
+        else np.empty((lead + length, 0)),
+    )
     origins = Origins(first_regimes(point.initial[None], 1, rng), lags[None, None])
     steps = lead + np.arange(1, length + 1)
-    values, regimes = run_forward(model, take(point, None), origins, future, known.trials, steps, rng)
+    values, regimes = run_forward(
+        model, take(point, None), origins, future, known.trials, steps, rng
+    )
     by_step = regimes.ravel().astype(np.int64)
     starts = np.r_[True, opens[lead + 1 :]]
     return Simulation(TRANSFORMS[model.transform].inverse(values.ravel()), by_step[starts], by_step)

@@ -1,0 +1,50 @@
+"""The `bayes-msar` command."""
+
+import os
+import warnings
+from typing import Any
+
+import click
+
+from bayes_msar.cli.choosing import batch, compare
+from bayes_msar.cli.fitting import fit, inspect
+from bayes_msar.cli.saved import backtest, forecast, impute, report, summary
+from bayes_msar.errors import ConvergenceWarning, InputError
+from bayes_msar.version import __version__
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)  # each command prints its own
+                return super().invoke(context)
+        except InputError as error:
+            raise click.ClickException(str(error)) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise click.ClickException(
+                f"{error.strerror or error}: {error.filename or 'output'}"
+            ) from None
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted.", err=True)
+            os._exit(130)  # a thread that is still compiling cannot be asked to stop
+
+    def list_commands(self, context: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[inspect, fit, compare, summary, forecast, impute, backtest, report, batch],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="bayes-msar")
+def main() -> None:
+    """Fit, compare and forecast Markov-switching autoregressions.
+
+    \b
+    bayes-msar fit ozone.csv --column o3 --regimes 3 --order 2 --period 24 --output fit.nc
+    bayes-msar report fit.nc --output report.html
+    """

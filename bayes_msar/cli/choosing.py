@@ -1,0 +1,144 @@
+"""The commands that run many fits."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+import bayes_msar as bm
+from bayes_msar.cli import inputs, options
+from bayes_msar.errors import InputError
+from bayes_msar.files import check_output, write_text
+from bayes_msar.io.read import group_values
+from bayes_msar.io.write import to_csv
+
+_EXPORTS = {".csv": "to_csv", ".md": "to_markdown", ".tex": "to_latex"}
+
+
+def _settings(flags: inputs.Flags) -> inputs.Flags:
+    named = {name: flags[name] for name in (*inputs.SAMPLING, "presample", "fill_exog")}
+    return named | inputs.em_settings(flags) | {"seed": flags["seed"] or 0}
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True)
+@click.option("--regimes", type=options.Numbers(), help="Such as 1-5.  [default: 1-3]")
+@click.option("--orders", type=options.Numbers(), help="Such as 0-5.  [default: 0-2]")
+@click.option(
+    "--method",
+    type=click.Choice(["chib-jeliazkov", "bridge", "em"]),
+    default="chib-jeliazkov",
+    show_default=True,
+    help="Bayes factors, or AIC and BIC.",
+)
+@click.option(
+    "--criterion",
+    type=click.Choice(["bic", "aic", "mse"]),
+    default="bic",
+    help="EM: what picks the best.",
+)
+@click.option(
+    "--sensitivity", is_flag=True, help="Rank the leaders under a narrower and a wider prior too."
+)
+@click.option(
+    "--output",
+    "-o",
+    "outputs",
+    multiple=True,
+    type=click.Path(),
+    help="The table as .csv, .md or .tex, or the best fit as .nc; may be repeated.",
+)
+@options.shape
+@options.estimating
+@options.spreading
+@options.reading
+def compare(
+    files: tuple[str, ...], outputs: tuple[str, ...], sensitivity: bool, **flags: Any
+) -> None:
+    """Compare regimes and orders. Run it again to resume after an interruption."""
+    for output in outputs:
+        if Path(output).suffix.lower() not in (*_EXPORTS, ".nc"):
+            raise InputError(f"{output} must end in .csv, .md, .tex or .nc.")
+        check_output(output, files)
+    if sensitivity and flags["method"] == "em":
+        raise InputError("--sensitivity is about the prior, which --method em does not use.")
+    given = inputs.read_all(files, flags)
+    grid = {
+        name: flags[name]
+        for name in ("regimes", "orders", "family", "initial", "method", "criterion")
+    }
+    prior = inputs.make_prior(flags, given["y"])
+    with inputs.spreading(flags) as where:
+        choice = bm.compare(
+            prior=prior, **given, **grid, **inputs.shape_of(flags), **_settings(flags), **where
+        )
+        click.echo(choice.summary())
+        best = choice.best
+        for output in outputs:
+            suffix = Path(output).suffix.lower()
+            (getattr(choice, _EXPORTS[suffix]) if suffix in _EXPORTS else best.save)(output)
+            click.echo(f"Saved {output}", err=True)
+        if sensitivity:
+            table = bm.prior_sensitivity(choice, **where).to_string(float_format="{:.2f}".format)
+            click.echo(f"\nLog Bayes factors under a prior three times narrower and wider\n{table}")
+
+
+def _stations(
+    files: tuple[str, ...], by: str | None, flags: inputs.Flags
+) -> dict[str, tuple[str, inputs.Flags]]:
+    """Each series' file and flags, under a name that is safe and distinct as a file name."""
+    found: dict[str, tuple[str, inputs.Flags]] = {}
+    for file in files:
+        for value in group_values(file, by, **inputs.reading_options(flags)) if by else [""]:
+            label = " ".join(filter(None, [Path(file).stem * (not by or len(files) > 1), value]))
+            stem = name = re.sub(r"[^\w.-]+", "_", label).strip("._-")[:80] or "series"
+            while name.lower() in map(str.lower, found):
+                name = f"{stem}_{len(found)}" if name == stem else f"{name}_"
+            found[name] = file, flags | {"where": flags["where"] | ({by: value} if by else {})}
+    return found
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True)
+@click.option(
+    "--output",
+    "-o",
+    required=True,
+    type=click.Path(),
+    help="A folder for the fits and summary.csv.",
+)
+@click.option("--by", help="Split each file into series by this column, such as station.")
+@options.method
+@options.size
+@options.shape
+@options.estimating
+@options.spreading
+@options.reading
+def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **flags: Any) -> None:
+    """Fit one model to each of FILES, separately. The exit status is 1 if any fails."""
+    model, folder, stations = inputs.make_model(flags), Path(output), _stations(files, by, flags)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in ("summary.csv", *(f"{name}.nc" for name in stations)):
+        check_output(folder / name, files)
+    exog: inputs.Flags = {}
+    trials: inputs.Flags = {}
+
+    def reader(name: str) -> Any:
+        def read() -> Any:
+            given = inputs.read_one(*stations[name])
+            exog[name], trials[name] = given["exog"], given["trials"]
+            return given["y"]
+
+        return read
+
+    series = {name: reader(name) for name in stations}
+    with inputs.spreading(flags) as where:
+        settings = _settings(flags) | where | {"prior": inputs.make_prior(flags)}
+        done = bm.batch(model, series, method=method, exog=exog, trials=trials, **settings)
+    for name, result in done.results.items():
+        result.save(folder / f"{name}.nc")
+    write_text(folder / "summary.csv", to_csv(done.table))
+    click.echo(done)
+    if done.errors:
+        raise InputError("\n".join(f"{name} failed: {why}" for name, why in done.errors.items()))

@@ -1,0 +1,65 @@
+"""The commands that read a file and fit one model."""
+
+from typing import Any
+
+import click
+
+import bayes_msar as bm
+from bayes_msar.cli import inputs, options
+from bayes_msar.files import check_output
+from bayes_msar.results.text import number
+
+
+@click.command()
+@click.argument("file")
+@options.reading
+def inspect(file: str, **flags: Any) -> None:
+    """Show how FILE is read, without fitting. Use - for standard input."""
+    y = inputs.read_one(file, flags, quiet=True)["y"]
+    click.echo(y.attrs["reading"])
+    if y.count():
+        click.echo(
+            f"Observed {y.count()}: minimum {y.min():.10g}, median {y.median():.10g}, mean {y.mean():.10g}, maximum {y.max():.10g}."
+        )
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True)
+@click.option("--output", "-o", type=click.Path(), help="Save the fit as NetCDF.")
+@options.method
+@click.option(
+    "--beside-em", is_flag=True, help="Also print maximum likelihood beside the posterior."
+)
+@options.size
+@options.shape
+@options.estimating
+@options.reading
+def fit(
+    files: tuple[str, ...], output: str | None, method: str, beside_em: bool, **flags: Any
+) -> None:
+    """Fit a model and print its summary. Several FILES share one set of parameters."""
+    model = inputs.make_model(flags)
+    if output:
+        check_output(output, files)
+    given = inputs.read_all(files, flags) | {
+        name: flags[name] for name in ("presample", "fill_exog")
+    }
+
+    def maximise(own: Any) -> bm.Estimate:
+        return bm.fit(own, seed=flags["seed"] or 0, **given, **inputs.em_settings(flags))
+
+    result: Any
+    if method == "em":
+        result = maximise(model)
+        result = result if flags["labels"] == "auto" else result.relabel(flags["labels"])
+    else:
+        settings = {name: flags[name] for name in (*inputs.SAMPLING, "seed", "progress")}
+        prior = inputs.make_prior(flags, given["y"])
+        result = bm.sample(model, prior=prior, cores=flags["jobs"], **given, **settings)
+    if output:
+        result.save(output)
+    click.echo(result.summary())
+    if beside_em and method != "em":
+        click.echo("\n" + result.beside(maximise(result.model)).to_string(float_format=number))
+    if output:
+        click.echo(f"Saved {output}", err=True)

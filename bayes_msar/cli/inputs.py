@@ -1,0 +1,126 @@
+"""From flags to series, models and settings."""
+
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from bayes_msar.errors import InputError, one_of
+from bayes_msar.io.options import Options
+from bayes_msar.io.read import read_table
+from bayes_msar.model.prior import Prior
+from bayes_msar.model.spec import HMM, MSAR, Model
+
+Flags = dict[str, Any]
+SAMPLING = ("draws", "warmup", "chains", "thin", "jumps", "labels")
+
+
+def reading_options(flags: Flags) -> Flags:
+    return {field.name: flags[field.name] for field in fields(Options)} | {
+        "time": flags["time"] or None
+    }
+
+
+def read_one(file: str, flags: Flags, quiet: bool = False) -> Flags:
+    """One file's `y`, `exog` and `trials`."""
+    covariates, trials = list(flags.get("exog", ())), flags.get("trials")
+    counted = [trials] if trials and not trials.isdigit() else []
+    table = read_table(
+        file, [flags["column"], *covariates, *counted], quiet=quiet, **reading_options(flags)
+    )
+    return {
+        "y": table.iloc[:, 0],
+        "exog": table.iloc[:, 1 : 1 + len(covariates)] if covariates else None,
+        "trials": table.iloc[:, -1] if counted else trials and int(trials),
+    }
+
+
+def read_all(files: Sequence[str], flags: Flags) -> Flags:
+    """As `read_one`. Several files are several recordings."""
+    parts = [read_one(file, flags) for file in files]
+    if len(parts) == 1:
+        return parts[0]
+    return {
+        name: None if own is None else [part[name] for part in parts]
+        for name, own in parts[0].items()
+    }
+
+
+def shape_of(flags: Flags) -> Flags:
+    switching = flags["switching"] and [part.strip() for part in flags["switching"].split(",")]
+    return {name: flags[name] for name in ("period", "block", "transform", "season_start")} | {
+        "switching": switching
+    }
+
+
+def make_model(flags: Flags) -> Model:
+    model = MSAR(flags["regimes"], flags["order"], **shape_of(flags))
+    if flags["family"] is None and flags["initial"] == "stationary":
+        return model
+    if model != MSAR(flags["regimes"]):
+        raise InputError(
+            "An HMM (--family, --initial) has no order, period or transform. Leave those out."
+        )
+    return HMM(flags["regimes"], flags["family"] or "gaussian", initial=flags["initial"])
+
+
+def make_prior(flags: Flags, y: Any = None) -> Prior | None:
+    if flags["prior"] == "data" and not flags["prior_set"]:
+        return None
+    if flags["prior"] == "data" and y is None:
+        raise InputError(
+            "In a batch each series scales its own prior. Use --prior-set with --prior paper."
+        )
+    changes: Flags = {}
+    for name, value in flags["prior_set"].items():
+        one_of("A field of the prior", name, [field.name for field in fields(Prior)])
+        try:
+            changes[name] = float({"true": 1, "false": 0}.get(value.lower(), value))
+        except ValueError:
+            raise InputError(f"The prior's {name} must be a number, not {value!r}.") from None
+    transform = "log" if flags["family"] == "lognormal" else flags["transform"]
+    return replace(
+        Prior.paroli_spezia() if flags["prior"] == "paper" else Prior.from_data(y, transform),
+        **changes,
+    )
+
+
+def em_settings(flags: Flags) -> Flags:
+    missing = "restore" if flags["restore"] else "integrate"
+    return {"starts": flags["starts"], "stationary": flags["stationary"], "missing": missing}
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from None
+    try:
+        client = Client(address, timeout=15)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client.get_executor()
+
+
+@contextmanager
+def spreading(flags: Flags) -> Iterator[Flags]:
+    """The arguments that say where many fits run and where they are kept."""
+    home = (
+        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+    )
+    cache = (flags["cache"] or Path(home) / "bayes-msar") if flags["resume"] else None
+    with _executor(flags["scheduler"]) as executor:
+        yield {
+            "executor": executor,
+            "cores": flags["jobs"],
+            "cache": cache,
+            "progress": flags["progress"],
+        }

@@ -1,0 +1,172 @@
+"""The flags that several commands share. Each is named after its Python argument."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from bayes_msar.io.options import CENSORED, DUPLICATES
+from bayes_msar.model.families import FAMILIES
+from bayes_msar.model.labels import CONSTRAINTS
+from bayes_msar.model.series import FILLS
+from bayes_msar.results.posterior import OTHER_LABELS
+
+Decorator = Callable[[Any], Any]
+option = click.option
+
+
+def _all(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+class Numbers(click.ParamType):
+    """Such as 1-5 or 1,6,24."""
+
+    name = "list"
+
+    def convert(self, value: Any, parameter: Any, context: Any) -> list[int]:
+        numbers: list[int] = []
+        for part in value.split(",") if isinstance(value, str) else map(str, value):
+            found = re.fullmatch(r"\s*(\d{1,5})(?:-(\d{1,5}))?\s*", part)
+            if not found or int(found[2] or found[1]) < int(found[1]):
+                self.fail(f"{value!r} is not a list such as 1-5 or 1,6,24.", parameter, context)
+            numbers += range(int(found[1]), int(found[2] or found[1]) + 1)
+        return numbers
+
+
+def _pairs(context: Any, parameter: Any, given: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in pair for pair in given):
+        raise click.BadParameter("write it as NAME=VALUE.")
+    return {name.strip(): value.strip() for name, _, value in (p.partition("=") for p in given)}
+
+
+reading = _all(
+    option("--column", help="The column of values, by name or number."),
+    option("--time", multiple=True, help="The time column; repeat it for a date and a time."),
+    option(
+        "--where",
+        multiple=True,
+        callback=_pairs,
+        metavar="COLUMN=VALUE",
+        help="Keep only these rows.",
+    ),
+    option("--missing", multiple=True, help="Another code or word that means missing."),
+    option("--codes/--no-codes", default=True, help="Take far-off codes such as -999 as missing."),
+    option("--censored", type=click.Choice(CENSORED), help="How to take values like <0.5."),
+    option(
+        "--duplicates",
+        type=click.Choice(DUPLICATES),
+        help="How to settle conflicting rows for one time.",
+    ),
+    option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
+    option("--time-format", help="A strptime format for unusual times."),
+    option("--timezone", help="The zone of local times, such as Europe/Rome."),
+    option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    option("--separator", help="One character, tab or space."),
+    option("--encoding", help="Such as cp1252."),
+    option("--sheet", help="The sheet of a workbook."),
+    option("--start", help="The first date to keep, such as 2023-05-01."),
+    option("--end", help="The last date to keep."),
+    option("--resample", help="Take means by hour, day, week, month, or a step such as 3h."),
+    option(
+        "--coverage",
+        default=0.75,
+        show_default=True,
+        help="The share of values that such a mean needs.",
+    ),
+)
+trials = option("--trials", help="Binomial trials: a number, or a column.")
+fill_exog = option(
+    "--fill-exog", type=click.Choice(FILLS), help="How to fill missing covariate values."
+)
+size = _all(
+    option("--regimes", default=2, show_default=True, help="The number of regimes."),
+    option("--order", default=0, show_default=True, help="The number of lags."),
+)
+shape = _all(
+    option("--period", default=1, show_default=True, help="Steps in the seasonal cycle."),
+    option("--block", type=int, help="Steps between changes of regime.  [default: the period]"),
+    option(
+        "--transform",
+        type=click.Choice(["log", "log1p", "sqrt"]),
+        help="The scale of the equation.",
+    ),
+    option(
+        "--switching", help="What differs between regimes, such as intercept,sigma.  [default: all]"
+    ),
+    option("--season-start", default=0, help="The calendar step at which a cycle begins."),
+    option("--family", type=click.Choice(list(FAMILIES)), help="Fit an HMM of this family."),
+    option(
+        "--initial",
+        type=click.Choice(["stationary", "free"]),
+        default="stationary",
+        help="An HMM's first regime.",
+    ),
+    option("--exog", multiple=True, help="A covariate's column; may be repeated."),
+    fill_exog,
+    trials,
+    option("--presample", type=int, help="Values to condition on.  [default: the order]"),
+)
+method = option(
+    "--method",
+    type=click.Choice(["mcmc", "em"]),
+    default="mcmc",
+    show_default=True,
+    help="Posterior, or maximum likelihood.",
+)
+seed = option("--seed", type=int, help="Makes the result repeatable.")
+estimating = _all(
+    seed,
+    option("--draws", default=1000, show_default=True, help="Draws kept by each chain."),
+    option("--warmup", default=1000, show_default=True, help="Draws discarded first."),
+    option("--chains", default=4, show_default=True, help="Independent chains."),
+    option("--thin", type=int, help="Sweeps for each draw.  [default: from the warm-up]"),
+    option("--jumps/--no-jumps", default=None, help="Force jumps between modes on or off."),
+    option(
+        "--labels",
+        type=click.Choice([*CONSTRAINTS, *OTHER_LABELS]),
+        default="auto",
+        help="How to number the regimes.",
+    ),
+    option(
+        "--prior",
+        type=click.Choice(["data", "paper"]),
+        default="data",
+        show_default=True,
+        help="Scaled to the data, or the ozone paper's.",
+    ),
+    option(
+        "--prior-set",
+        multiple=True,
+        callback=_pairs,
+        metavar="FIELD=VALUE",
+        help="Change one field of the prior.",
+    ),
+    option("--starts", type=int, help="EM: starting points."),
+    option(
+        "--stationary/--no-stationary", default=True, help="EM: keep only stationary solutions."
+    ),
+    option("--restore", is_flag=True, help="EM: restore gaps as the restoration paper does."),
+    option("--jobs", type=int, help="Local cores to use.  [default: all]"),
+    option("--progress/--no-progress", default=True, help="Show a progress bar."),
+)
+spreading = _all(
+    option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+    option(
+        "--cache",
+        type=click.Path(),
+        help="The folder of finished fits to resume from.  [default: in the user's cache folder]",
+    ),
+    option("--resume/--no-resume", default=True, help="Keep and reuse finished fits."),
+)
+threshold = option(
+    "--threshold", type=float, help="A level whose exceedances matter, in the data's units."
+)
+level = option("--level", default=0.9, show_default=True, help="The coverage of intervals.")
+csv_output = option("--output", "-o", type=click.Path(), help="Write a CSV file.")

@@ -1,0 +1,208 @@
+"""The commands that work from a saved fit."""
+
+from typing import Any
+
+import click
+import pandas as pd
+
+import bayes_msar as bm
+from bayes_msar.cli import inputs, options
+from bayes_msar.errors import InputError
+from bayes_msar.files import check_output, write_text
+from bayes_msar.io.write import to_csv
+from bayes_msar.results.text import wrap
+
+_fit = click.argument("fit")
+_future = click.option(
+    "--future", metavar="FILE", help="A table with the covariates' future values."
+)
+
+
+def _open(fit: str, output: str | None, *others: str | None) -> Any:
+    result = bm.load(fit)
+    if output:
+        check_output(output, [fit, *filter(None, others), *result._prepared.data.sources])
+    for warning in result.warnings:
+        click.echo(wrap("WARNING: ", warning), err=True)
+    return result
+
+
+def _show(table: pd.DataFrame, output: str | None, index: bool = True) -> None:
+    if output:
+        write_text(output, to_csv(table, index))
+        click.echo(f"Saved {output}", err=True)
+    else:
+        click.echo(table.to_string(float_format="{:.6g}".format))
+
+
+def _future_values(result: Any, file: str | None) -> pd.DataFrame | None:
+    covariates = result._prepared.data.covariates
+    if file and not covariates:
+        raise InputError("--future gives covariates, but this fit has none.")
+    return bm.read_table(file, covariates) if file else None
+
+
+def _later(result: Any, files: tuple[str, ...], flags: inputs.Flags) -> inputs.Flags:
+    """Later data, by default from the columns that the fit used."""
+    data = result._prepared.data
+    given = inputs.read_all(
+        files, flags | {"column": flags["column"] or data.name, "exog": data.covariates}
+    )
+    return {"new_y": given.pop("y"), **given, "fill_exog": flags["fill_exog"]}
+
+
+@click.command()
+@_fit
+def summary(fit: str) -> None:
+    """Print the summary of a saved FIT."""
+    click.echo(bm.load(fit).summary())
+
+
+@click.command()
+@_fit
+@click.option("--steps", default=24, show_default=True, help="How far ahead.")
+@options.threshold
+@options.level
+@options.csv_output
+@click.option("--data", metavar="FILE", help="Forecast from the end of this newer file instead.")
+@click.option("--origin", help="The last time to use.  [default: the end]")
+@click.option("--recording", default=-1, help="Which recording to continue.  [default: the last]")
+@_future
+@click.option("--paths", type=int, help="Paths to simulate.  [default: 10000]")
+@options.seed
+@options.trials
+@options.fill_exog
+@options.reading
+def forecast(
+    fit: str, steps: int, threshold: float | None, level: float, output: str | None, **flags: Any
+) -> None:
+    """Forecast from a saved FIT."""
+    result = _open(fit, output, flags["data"], flags["future"])
+    if flags["data"]:
+        result = result.apply(**_later(result, (flags["data"],), flags))
+    origin, trials = flags["origin"], flags["trials"]
+    numbered = result._prepared.data.recordings[0].clock.unit == "position"
+    ahead = result.forecast(
+        steps,
+        origin=int(origin) if numbered and origin and origin.isdigit() else origin,
+        exog=_future_values(result, flags["future"]),
+        trials=int(trials) if trials and trials.isdigit() else None,
+        **{name: flags[name] for name in ("seed", "paths", "recording")},
+    )
+    _show(ahead.table(level, threshold), output)
+    if threshold is not None and result.model.period > 1:
+        daily = ahead.exceedance(threshold, by="day").to_string(float_format="{:.3f}".format)
+        click.echo(f"\nChance of exceeding {threshold:g} at any forecast step of each {daily}")
+
+
+@click.command()
+@_fit
+@options.level
+@click.option("--completed", is_flag=True, help="The whole series, with the gaps' means filled in.")
+@click.option("--draws", type=int, help="That many completed series, for multiple imputation.")
+@options.seed
+@options.csv_output
+def impute(
+    fit: str, level: float, completed: bool, draws: int | None, seed: int | None, output: str | None
+) -> None:
+    """Estimate the missing values of a saved FIT."""
+    result = _open(fit, output)
+    if draws is not None:
+        table = result.imputations(draws, seed=seed).add_prefix("draw_")
+    elif completed:
+        table = pd.concat(
+            [result.completed(), result.observed.isna().rename("was_missing")], axis=1
+        )
+    else:
+        table = result.impute(level, seed=seed or 0)
+    _show(table, output)
+
+
+_horizons = click.option(
+    "--horizons",
+    type=options.Numbers(),
+    default="1,6,24",
+    show_default=True,
+    help="Steps ahead, such as 1-24.",
+)
+
+
+@click.command()
+@_fit
+@click.argument("files", nargs=-1, required=True)
+@_horizons
+@options.threshold
+@click.option(
+    "--alarm", default=0.5, show_default=True, help="The chance of exceedance that raises an alarm."
+)
+@options.level
+@click.option(
+    "--scale",
+    type=click.Choice(["user", "model"]),
+    default="user",
+    help="Score in the data's units, or after the transform.",
+)
+@options.csv_output
+@click.option("--forecasts", type=click.Path(), help="Also write every forecast to this CSV file.")
+@options.seed
+@options.trials
+@options.fill_exog
+@options.reading
+def backtest(
+    fit: str, files: tuple[str, ...], output: str | None, forecasts: str | None, **flags: Any
+) -> None:
+    """Score a saved FIT's forecasts of the later data in FILES."""
+    result = _open(fit, output, *files)
+    if forecasts:
+        check_output(forecasts, [fit, *files, *result._prepared.data.sources])
+    settings = {name: flags[name] for name in ("horizons", "threshold", "alarm", "level", "scale")}
+    scored = result.backtest(**_later(result, files, flags), **settings, seed=flags["seed"] or 0)
+    _show(scored.scores.T.rename_axis(columns="horizon"), None)
+    if output:
+        _show(scored.scores, output)
+    if forecasts:
+        _show(scored.forecasts, forecasts, index=False)
+
+
+@click.command()
+@_fit
+@click.option(
+    "--output",
+    "-o",
+    default="report.html",
+    show_default=True,
+    type=click.Path(),
+    help="The page to write.",
+)
+@options.threshold
+@click.option("--steps", type=int, help="How far to forecast.  [default: two cycles]")
+@click.option("--title", help="The page's heading.")
+@_future
+@click.option(
+    "--backtest", "later", metavar="FILE", help="Also score forecasts of this later file."
+)
+@_horizons
+@options.seed
+@options.trials
+@options.fill_exog
+@options.reading
+def report(fit: str, output: str, threshold: float | None, later: str | None, **flags: Any) -> None:
+    """Write a saved FIT up as one self-contained HTML page."""
+    result, seed, scored = _open(fit, output, later, flags["future"]), flags["seed"] or 0, None
+    if later:
+        given = _later(result, (later,), flags)
+        scored = result.backtest(
+            **given, horizons=flags["horizons"], threshold=threshold, seed=seed
+        )
+    exog = _future_values(result, flags["future"])
+    bm.write_report(
+        result,
+        output,
+        threshold=threshold,
+        steps=flags["steps"],
+        exog=exog,
+        backtest=scored,
+        title=flags["title"],
+        seed=seed,
+    )
+    click.echo(f"Saved {output}", err=True)

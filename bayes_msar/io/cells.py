@@ -1,0 +1,97 @@
+"""What a cell looks like, and what a column is called."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+from bayes_msar.errors import InputError
+
+_MISSING = (
+    "|na|n/a|n.a.|n.a|#n/a|#na|#n/a n/a|<na>|nan|-nan|nat|null|(null)|none|nil|missing|miss|m|"
+    "no data|nodata|no value|not available|unavailable|unknown|invalid|invld|offline|calibration|"
+    "calib|cal|maintenance|n/d|n.d.|k.a.|#nv|-|--|---|----|\u2013|\u2014|.|..|...|?|*|**|***|:|x|"
+    "\\n|(blank)|blank|empty|#value!|#div/0!|#num!|#ref!"
+)
+MISSING_WORDS = frozenset(_MISSING.split("|"))
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+DATE = (
+    r"(?:\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}"
+    rf"|\d{{1,2}}(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d{{2}}(?:\d\d)?"
+    rf"|{_MONTH}[-/ ]*\d{{1,2}}(?:st|nd|rd|th)?[-/, ]+\d{{2}}(?:\d\d)?"
+    rf"|\d{{4}}[-/ ]*{_MONTH}(?:[-/ ]*\d{{1,2}})?|{_MONTH}[-/, ]*\d{{2}}(?:\d\d)?"
+    r"|\d{4}[-/ :]?q[1-4]|q[1-4][-/ ]*\d{4}|\d{4}-?w\d\d"
+    r"|\d{4}(?:[-/]|[- ]?m)\d{1,2}|\d{1,2}[-/]\d{4}|\d{8}(?=[t ]\d))"
+)
+WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_DATED = re.compile(rf"{WEEKDAY}{DATE}(?:$|[t ,_:]+(?:at )?\d|z$)", re.IGNORECASE)
+# 18.00.00 is a time of day, and 18.03.04 a date.
+_CLOCK = re.compile(
+    r"\d{1,2}(?::\d\d|\.(?:00|1[3-9]|[2-5]\d)\.\d\d$|h\d\d$| ?[ap]\.?m\.?$)", re.IGNORECASE
+)
+_NUMBER = re.compile(
+    r"[<>\u2264\u2265=(]* ?[-+\u2212\u2013]?[$\u20ac\u00a3]? ?[-+]?"
+    r"(?:[.,]?\d[\d.,'\u2019 _]*(?:e[-+]?\d+)?|inf(?:inity)?)[-)]? ?[%$\u20ac\u00a3]?",
+    re.IGNORECASE,
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a\x00"))
+
+
+def clean(cell: str) -> str:
+    """Without padding, invisible marks, odd spaces, or a spreadsheet's ="..." wrapper."""
+    if not (cell.isascii() and cell.isprintable()):
+        cell = " ".join(unicodedata.normalize("NFKC", cell.translate(_INVISIBLE)).split())
+    cell = cell.strip()
+    if cell[:1] in ("=", "'"):
+        if cell.startswith('="') and cell.endswith('"'):
+            return cell[2:-1]
+        if cell[0] == "'":
+            return cell.strip("'")
+    return cell
+
+
+def kind(cell: str) -> str:
+    """One of "missing", "date", "clock", "number" and "text"."""
+    if cell.lower() in MISSING_WORDS:
+        return "missing"
+    if _CLOCK.match(cell):
+        return "clock"
+    if _DATED.match(cell) and not re.fullmatch(r"\d{1,3}\.\d{3}\.\d{3}", cell):
+        return "date"
+    return "number" if _NUMBER.fullmatch(cell) else "text"
+
+
+def key(name: object) -> str:
+    """A name without its case, accents, spaces and punctuation."""
+    plain = unicodedata.normalize("NFKD", str(name)).casefold()
+    return "".join(letter for letter in plain if letter.isalnum())
+
+
+def bare(name: str) -> str:
+    """The key of a name without a unit or remark in brackets."""
+    return key(re.sub(r"\s*[(\[].*[)\]]\s*$", "", name))
+
+
+def listed(values: Iterable[object], most: int = 15) -> str:
+    names = [repr(str(value)[:60]) for value in values]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def find_column(wanted: object, names: Iterable[str]) -> str:
+    """The column that a user means, whatever its case and spacing."""
+    names = list(names)
+    for form in (str, lambda name: clean(str(name)).casefold(), key, bare):
+        found = [name for name in names if form(name) == (key if form is bare else form)(wanted)]
+        if len(found) == 1 and f"{found[0]} #2" not in names:
+            return found[0]
+        if found:
+            twins = [name for name in names if name in found or name.startswith(f"{found[0]} #")]
+            raise InputError(
+                f"More than one column is called {wanted!r}: {listed(twins)}. Rename one, or give "
+                "its number (--column 2)."
+            )
+    if str(wanted).isdigit() and 1 <= int(str(wanted)) <= len(names):
+        return names[int(str(wanted)) - 1]
+    close = get_close_matches(str(wanted), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise InputError(f"There is no column {wanted!r}. The columns are {listed(names, 30)}.{hint}")

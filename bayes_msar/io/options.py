@@ -1,0 +1,46 @@
+"""The choices that settle how a file is read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from bayes_msar.errors import InputError, finite_number, one_of
+
+CENSORED = ("missing", "half", "limit")
+DUPLICATES = ("first", "last", "mean")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """See `bm.read_series`."""
+
+    time: str | Sequence[str] | None = None
+    where: Mapping[str, Any] | None = None
+    missing: Any = field(default=())
+    codes: bool = True
+    censored: str | None = None
+    duplicates: str | None = None
+    day_first: bool | None = None
+    time_format: str | None = None
+    timezone: str | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    start: Any = None
+    end: Any = None
+    resample: str | None = None
+    coverage: float = 0.75
+
+    def __post_init__(self) -> None:
+        for name, choices in (
+            ("censored", CENSORED),
+            ("duplicates", DUPLICATES),
+            ("decimal", (".", ",")),
+        ):
+            if getattr(self, name) is not None:
+                one_of(name, getattr(self, name), choices)
+        if not 0 <= finite_number("coverage", self.coverage) <= 1:
+            raise InputError(f"coverage is a share from 0 to 1, such as 0.75, not {self.coverage}.")
+        if self.where is not None and not isinstance(self.where, Mapping):
+            raise InputError('where must be a dictionary, such as {"parameter": "o3"}.')

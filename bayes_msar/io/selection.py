@@ -1,0 +1,141 @@
+"""Which rows make up one series: filters, date ranges, repeated times and resampling."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_msar import limits
+from bayes_msar.errors import InputError
+from bayes_msar.io.cells import bare, find_column, key, listed
+from bayes_msar.io.options import Options
+
+_IDENTITY = re.compile(
+    r"(airquality)?(station|site|location|monitor|sensor|parameter|(air)?pollutant|species|variable|"
+    r"samplingpoint|unit)s?(id|name|code|num|ofmeasure(ment)?)?"
+)
+
+
+def filter_rows(frame: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+    for wanted, value in where.items():
+        column = frame[find_column(wanted, frame.columns)].astype(str)
+        keep = column == str(value)
+        if not keep.any():
+            near = [
+                own for own in column.unique() if key(own).lstrip("0") == key(value).lstrip("0")
+            ]
+            keep = column.isin(near if len({own.casefold() for own in near}) == 1 else [])
+        if not keep.any():
+            raise InputError(
+                f"No row has {column.name} = {value!r}. Its values are {listed(column.unique())}."
+            )
+        frame = frame[keep]
+    return frame
+
+
+def check_one_series(others: pd.DataFrame, index: pd.Index) -> None:
+    """Refuse stacked stations or pollutants, naming the column that tells them apart."""
+    repeats, scores = int(index.duplicated().sum()), {}
+    for name, column in others.items():
+        count = column[column != ""].nunique()
+        named = bool(_IDENTITY.fullmatch(bare(str(name))))
+        if count < 2 or not (named or (repeats > 0.1 * len(index) and count <= len(index) / 3)):
+            continue
+        left = pd.MultiIndex.from_arrays([index, column]).duplicated().sum()
+        if named or left < 0.9 * repeats:
+            scores[name] = (left, not named, count)
+    if scores:
+        name = min(scores, key=lambda name: scores[name])
+        values = others[name][others[name] != ""].unique()
+        raise InputError(
+            f"The file holds several series, told apart by the column {name!r}: {listed(values)}. "
+            f'Choose one, with where={{{name!r}: {values[0]!r}}} (--where "{name}={values[0]}").'
+        )
+
+
+def in_range(index: pd.Index, start: Any, end: Any) -> np.ndarray:
+    """Both ends count, and an `end` such as "2023-06" takes in the whole of that month."""
+    keep = np.ones(len(index), dtype=bool)
+    for name, bound in (("start", start), ("end", end)):
+        if bound is None:
+            continue
+        try:
+            if isinstance(index, pd.DatetimeIndex):
+                if isinstance(bound, str | int) and not re.match(r"\d{4}", bound := str(bound)):
+                    raise ValueError(bound)
+                limit = pd.Timestamp(bound)
+                if name == "end" and isinstance(bound, str) and limit.tz is None:
+                    limit = pd.Period(bound).end_time.floor("us")
+                own = index if limit.tz and index.tz else index.tz_localize(None)
+                limit = limit if own.tz else limit.tz_localize(None)
+            else:
+                own, limit = index, int(bound)
+        except (ValueError, TypeError):
+            example = "2023-06-30" if isinstance(index, pd.DatetimeIndex) else "100"
+            raise InputError(f"{name} must be like {example}, not {bound!r}.") from None
+        keep &= own >= limit if name == "start" else own <= limit
+    if not keep.any():
+        raise InputError(
+            f"No row lies in that range. The file runs from {index.min()} to {index.max()}."
+        )
+    return keep
+
+
+def one_row_a_time(
+    values: pd.DataFrame, lines: pd.Index, how: str | None, guesses: list[str]
+) -> pd.DataFrame:
+    repeated = values.index.duplicated(keep=False)
+    if not repeated.any():
+        return values
+    clashes = (values[repeated].groupby(level=0).nunique() > 1).any(axis=1)
+    if clashes.any() and how is None:
+        time = clashes.idxmax()
+        own = values.index == time
+        raise InputError(
+            f"{clashes.sum()} duplicate time(s) have conflicting values, first {time} on lines "
+            f"{', '.join(map(str, lines[own][:4]))} ({listed(values[own].iloc[:, 0], 4)}). If the "
+            "clocks went back then, give timezone= (--timezone). Otherwise choose duplicates= "
+            "(--duplicates): 'first', 'last' or 'mean'."
+        )
+    rule = f"taken as their {how}" if clashes.any() else "agree, and count once"
+    guesses.append(f"{len(clashes)} duplicate time(s) {rule}")
+    return values.groupby(level=0).agg(how or "first")
+
+
+def resample(values: pd.DataFrame, options: Options, guesses: list[str]) -> pd.DataFrame:
+    """Means over each period that has enough of its values."""
+    if not isinstance(values.index, pd.DatetimeIndex) or len(values) < 2:
+        raise InputError("Resampling needs a column of dates. Name it with --time.")
+    words = dict(h="h", hour="h", hourly="h", d="D", day="D", daily="D", w="W-MON", week="W-MON")
+    words |= dict(
+        weekly="W-MON", m="MS", month="MS", monthly="MS", q="QS", quarter="QS", y="YS", year="YS"
+    )
+    rule = words.get(str(options.resample).lower().removeprefix("1"), options.resample)
+    try:
+        offset = pd.tseries.frequencies.to_offset(rule)
+    except ValueError:
+        raise InputError(
+            f"resample must be like 'D', '3h' or 'month', not {options.resample!r}."
+        ) from None
+    index = values.index
+    step, length = (
+        pd.Series(index).diff().median(),
+        (index[0] + offset + offset) - (index[0] + offset),
+    )
+    if length < 0.9 * step or (index[-1] - index[0]) / length > limits.LENGTH:
+        raise InputError(
+            f"resample={options.resample!r} is finer than the file's step, or makes too many steps."
+        )
+    groups = values.resample(offset, closed="left", label="left")
+    means, counts = groups.mean(), groups.count()
+    expected = ((means.index + offset - means.index) / step).to_numpy().round()
+    if step == pd.Timedelta("1D") and (index.dayofweek < 5).all():
+        expected = expected * 5 / 7
+    short = counts.lt(options.coverage * expected - 1e-9, axis=0)
+    dropped = int((short & (counts > 0)).iloc[:, 0].sum())
+    guesses.append(
+        f"means by {rule}; {dropped} with under {options.coverage:.0%} coverage are missing"
+    )
+    return means.mask(short)

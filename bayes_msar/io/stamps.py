@@ -1,0 +1,174 @@
+"""Text as dates and times."""
+
+import datetime
+import re
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from bayes_msar.errors import InputError
+from bayes_msar.io.cells import DATE, WEEKDAY
+from bayes_msar.io.options import Options
+
+_STAMP = re.compile(
+    rf"{WEEKDAY}({DATE}|\d{{4,8}})(?:(?:[t ,_:]+(?:at )?|(?=z))(.*))?", re.IGNORECASE
+)
+_TIME = re.compile(
+    r"(?:(\d{1,2})(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?)? ?(?:([ap])\.?m\.?)? ?"
+    r"(?:(?:utc|gmt)? ?([-+])(\d{1,2})(?::?(\d\d))?|\(?([a-z]{1,4})\)?)?"
+)
+_ZONES = dict(z=0, utc=0, gmt=0, wet=0, west=1, bst=1, cet=1, cest=2, eet=2, eest=3, est=-5, edt=-4)
+_ZONES |= dict(cst=-6, cdt=-5, mst=-7, mdt=-6, pst=-8, pdt=-7)
+_PLAIN = ("%Y-%m-%d", "%d-%b-%Y", "%b-%d-%Y", "%Y-%b-%d", "%Y-%m", "%Y-%b", "%b-%Y", "%m-%Y")
+_READINGS = {
+    "day first": ("%d-%m-%Y", "%d-%m-%y"),
+    "month first": ("%m-%d-%Y", "%m-%d-%y"),
+    "year first": ("%y-%m-%d",),
+}
+
+
+def _tidy(text: str) -> str:
+    """One spelling for a date: fields joined by hyphens, with three-letter months."""
+    text = text.lower()
+    if quarter := re.fullmatch(r"(\d{4})\W*q(\d)|q(\d)\W*(\d{4})", text):
+        return f"{quarter[1] or quarter[4]}-{3 * int(quarter[2] or quarter[3]) - 2}"
+    if week := re.fullmatch(r"(\d{4})-?w(0[1-9]|[1-4]\d|5[0-3])", text):
+        monday = datetime.date.fromisocalendar(int(week[1]), 1, 1)
+        return str(monday + datetime.timedelta(weeks=int(week[2]) - 1))
+    if text.isdigit():
+        return "-".join([text[:4], text[4:6] or "1", text[6:] or "1"])
+    return "-".join(
+        part[:3] if part.isalpha() else part for part in re.findall(r"\d+|[a-z]{3,}", text)
+    )
+
+
+def _dates(texts: list[str], reading: str) -> pd.DatetimeIndex:
+    tidy, out = pd.Series(map(_tidy, texts)), pd.Series(pd.NaT, range(len(texts)), "M8[us]")
+    has_year = tidy.str.contains(r"\d{4}")
+    for pattern in (*_PLAIN, *_READINGS[reading], "%d-%b-%y", "%b-%d-%y", "%b-%y"):
+        rows = out.isna() & (has_year == ("%Y" in pattern))
+        if rows.any():
+            found = pd.to_datetime(tidy[rows], format=pattern, errors="coerce")
+            if "%y" in pattern:  # two digits never mean the far future
+                late = found.dt.year > datetime.date.today().year + 5
+                found = found.where(~late, found - pd.DateOffset(years=100))
+            out[rows] = found
+    return pd.DatetimeIndex(out)
+
+
+def _time(text: str) -> tuple[float, float]:
+    """Seconds into the day and the offset in seconds; NaN for a bad time or for no offset."""
+    found = _TIME.fullmatch(text.lower().split(" - ")[0])  # a range goes by its start
+    if not found or (found[8] and found[8] not in _ZONES):
+        return np.nan, np.nan
+    hour, minute, second = (float((part or "0").replace(",", ".")) for part in found.group(1, 2, 3))
+    if minute >= 60 or second >= 60 or hour + minute / 60 > (12.999 if found[4] else 24):
+        return np.nan, np.nan
+    hour = hour % 12 + 12 * (found[4] == "p") if found[4] else hour
+    offset = 3600.0 * _ZONES[found[8]] if found[8] else np.nan
+    if found[5]:
+        offset = float(f"{found[5]}{int(found[6]) * 3600 + int(found[7] or 0) * 60}")
+    return hour * 3600 + minute * 60 + second, offset
+
+
+def _emptiness(days: pd.DatetimeIndex) -> float:
+    """How many steps the dates span for each that is present. A wrong reading scatters them."""
+    ordered = days.unique().sort_values()
+    monthly = (ordered.day == ordered[0].day).all() or ordered.is_month_end.all()
+    steps = np.diff(ordered.year * 12 + ordered.month if monthly else ordered.asi8)
+    return float(steps.mean() / steps.min()) if len(steps) else 1.0
+
+
+def _unreadable(cells: pd.Series, bad: np.ndarray) -> InputError:
+    line, cell = cells.index[bad.argmax()], cells.iloc[bad.argmax()]
+    what = f"{cell[:60]!r} is not a date or time" if cell else "the time is missing"
+    return InputError(
+        f"Line {line}, column {cells.name!r}: {what} ({bad.sum()} such row(s)). Correct it, or "
+        "name the column (--time) or its format (--time-format)."
+    )
+
+
+def _settle_order(
+    cells: pd.Series, texts: list[str], place: np.ndarray, options: Options, guesses: list[str]
+) -> pd.DatetimeIndex:
+    names = {None: list(_READINGS), True: ["day first"], False: ["month first"]}[options.day_first]
+    readings = {name: _dates(texts, name) for name in names}
+    whole = {name: days for name, days in readings.items() if not days.hasnans}
+    if not whole:
+        raise _unreadable(
+            cells, min(readings.values(), key=lambda days: days.isna().sum()).isna()[place]
+        )
+    if len(whole) == len(names) and all(days.equals(readings[names[0]]) for days in whole.values()):
+        return readings[names[0]]
+    best, *others = sorted(whole, key=lambda name: _emptiness(whole[name]))
+    for rival in others:
+        close = _emptiness(whole[rival]) < 1.5 * _emptiness(whole[best])
+        if close and rival != "year first" and not whole[rival].equals(whole[best]):
+            example = texts[int((whole[rival] != whole[best]).argmax())]
+            raise InputError(
+                f"The dates in column {cells.name!r} are ambiguous: {example!r} may be day first or "
+                "month first. Pass day_first=True or False (--day-first, --month-first)."
+            )
+    guesses.append(f"dates are {best}")
+    return whole[best]
+
+
+def parse_stamps(cells: pd.Series, options: Options, guesses: list[str]) -> pd.DatetimeIndex:
+    """`cells` is named, and indexed by line. Distinct dates and times are each read once."""
+    if options.time_format:
+        try:
+            zoned = "%z" in options.time_format
+            stamps = pd.to_datetime(cells, format=options.time_format, errors="coerce", utc=zoned)
+        except ValueError as error:
+            raise InputError(f"time_format cannot be used: {error}") from None
+        if stamps.hasnans:
+            raise _unreadable(cells, stamps.isna().to_numpy())
+        return pd.DatetimeIndex(stamps)
+    matches = [_STAMP.fullmatch(cell) for cell in cells.to_numpy()]
+    if not all(matches):
+        raise _unreadable(cells, np.array([match is None for match in matches]))
+    day_place, days = pd.factorize(np.array([match[1] for match in matches if match], dtype=object))
+    time_place, times = pd.factorize(
+        np.array([match[2] or "" for match in matches if match], dtype=object)
+    )
+    seconds, offsets = np.array([_time(text) for text in times])[time_place].T
+    if np.isnan(seconds).any():
+        raise _unreadable(cells, np.isnan(seconds))
+    if (seconds == 86400).any():
+        guesses.append("24:00 is the next day's midnight")
+    dates = _settle_order(cells, list(days), day_place, options, guesses)[day_place]
+    wall = dates + (seconds * 1e6).round().astype("m8[us]")
+    if np.isnan(offsets).all():
+        return wall
+    if np.isnan(offsets).any():
+        line = cells.index[np.isnan(offsets).argmax()]
+        raise InputError(
+            f"Line {line} has a time without an offset, unlike others. Add its offset."
+        )
+    if np.ptp(offsets) and not options.timezone:
+        if not np.ptp(seconds):  # one value a day, at the same local time
+            return wall
+        guesses.append("the offset changes, so times are in standard time (--timezone)")
+    utc = (wall - offsets.astype("m8[s]")).tz_localize("UTC")
+    return utc.tz_convert(datetime.timezone(datetime.timedelta(seconds=offsets.min())))
+
+
+def in_zone(stamps: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
+    """Local times in a named zone. Of an hour that repeats, the earlier row is summer time."""
+    try:
+        zone = ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"There is no time zone {name!r}. Use a name such as 'Europe/Rome'."
+        ) from None
+    if stamps.tz is not None:
+        return stamps.tz_convert(zone)
+    summer = ~stamps.duplicated(keep="first" if stamps[0] <= stamps[-1] else "last")
+    local = stamps.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
+    if local.hasnans:
+        raise InputError(
+            f"{stamps[local.isna()][0]} does not exist in {name}: the clocks skipped it. The file "
+            "may be in standard time all year; then leave out --timezone."
+        )
+    return local

@@ -1,0 +1,33 @@
+"""Pictures of results. Each draws on `ax`, or on a new figure, and returns what it drew on.
+
+Matplotlib is imported only when a picture is drawn. Traces and rank plots come from ArviZ.
+"""
+
+from bayes_msar.plot.checks import (
+    correlogram,
+    histogram,
+    residual_histogram,
+    residual_qq,
+    residuals,
+)
+from bayes_msar.plot.choice import bayes_factors, permutation
+from bayes_msar.plot.prediction import backtest, backtest_errors, forecast
+from bayes_msar.plot.regimes import fitted, gaps, regime_probabilities, seasonal, series
+
+__all__ = [
+    "backtest",
+    "backtest_errors",
+    "bayes_factors",
+    "correlogram",
+    "fitted",
+    "forecast",
+    "gaps",
+    "histogram",
+    "permutation",
+    "regime_probabilities",
+    "residual_histogram",
+    "residual_qq",
+    "residuals",
+    "seasonal",
+    "series",
+]

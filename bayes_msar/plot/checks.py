@@ -1,0 +1,127 @@
+"""Does the model fit? Residuals, their distribution and their memory.
+
+`kind` is as in `Result.residuals`. Raw residuals are drawn on the model's scale.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayes_msar.errors import whole_number
+from bayes_msar.plot import style
+from bayes_msar.results.base import Result
+
+_NAMES = {"raw": "Residual", "forecast": "One-step normal score", "pseudo": "Pseudo-residual"}
+
+
+def _values(result: Result, kind: str) -> pd.Series:
+    style.expect(result, Result, "bm.sample, bm.fit or bm.condition")
+    if kind == "series":
+        return pd.Series(
+            result._prepared.transform.forward(result.observed.to_numpy()), result.observed.index
+        )
+    return result.residuals(kind, scale="model")
+
+
+def _by_regime(result: Result, kind: str) -> Iterator[tuple[int, np.ndarray]]:
+    values, path = _values(result, kind), style.by_step(result, result.decode("marginal"))
+    for regime in range(result.model.regimes):
+        own = values[(path == regime) & np.isfinite(values)].to_numpy()
+        if len(own) > 1 and own.std() > 0:
+            yield regime, own
+
+
+def histogram(result: Result, ax: Any = None) -> Any:
+    """The observed values, on the model's scale."""
+    values, ax = _values(result, "series").dropna(), style.axes(ax, (5, 3.4))
+    ax.hist(values, bins=int(min(40, 2 * len(values) ** 0.5)), density=True, color=style.BLUE)
+    ax.set(xlabel=style.value_label(result, on_model_scale=True), ylabel="Density")
+    return ax
+
+
+def residuals(
+    result: Result,
+    ax: Any = None,
+    *,
+    kind: str = "raw",
+    start: Any = None,
+    end: Any = None,
+    recording: int = 0,
+) -> Any:
+    """The residuals through time."""
+    values, ax = (
+        style.window(result, _values(result, kind), recording, start, end),
+        style.axes(ax, (9, 2.6)),
+    )
+    ax.plot(style.times(values.index), values, color=style.BLUE, linewidth=0.6)
+    ax.axhline(0, color=style.GREY, linewidth=0.6)
+    ax.set_ylabel(_NAMES[kind])
+    style.time_axis(ax, values.index)
+    return ax
+
+
+def residual_histogram(result: Result, ax: Any = None, *, kind: str = "raw") -> Any:
+    """Each regime's residuals, with the normal of the same mean and sd dashed."""
+    groups, ax = list(_by_regime(result, kind)), style.axes(ax, (5.5, 3.6))
+    for regime, own in groups:
+        z, tint = np.linspace(-4, 4, 200), style.colour(regime)
+        bins = int(min(40, 3 + len(own) ** 0.5))
+        ax.hist(own, bins=bins, density=True, color=tint, alpha=0.4, label=f"Regime {regime}")
+        ax.plot(
+            own.mean() + own.std() * z,
+            np.exp(-z * z / 2) / (own.std() * np.sqrt(2 * np.pi)),
+            "--",
+            color=tint,
+        )
+    ax.set(xlabel=_NAMES[kind], ylabel="Density")
+    style.legend(ax, columnspacing=1)
+    return ax
+
+
+def residual_qq(result: Result, ax: Any = None, *, kind: str = "raw") -> Any:
+    """Each regime's residuals against normal quantiles. Raw ones are standardised first."""
+    groups, ax = list(_by_regime(result, kind)), style.axes(ax, (5.5, 3.6))
+    for regime, own in groups:
+        scores = np.sort((own - own.mean()) / own.std() if kind == "raw" else own)
+        normal = ndtri((np.arange(len(own)) + 0.5) / len(own))
+        ax.plot(
+            normal, scores, ".", markersize=4, color=style.colour(regime), label=f"Regime {regime}"
+        )
+    ax.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
+    ax.set(
+        xlabel="Normal quantile", ylabel="Standardised residual" if kind == "raw" else _NAMES[kind]
+    )
+    style.legend(ax, columnspacing=1, markerscale=2)
+    return ax
+
+
+def autocorrelations(values: pd.Series, lags: int) -> np.ndarray:
+    """At lags 1 to `lags`, over observed pairs. No pair crosses from one recording to the next."""
+    values = values.where(np.isfinite(values))
+    centred = values - values.mean()
+    source = centred.groupby(level=0) if isinstance(values.index, pd.MultiIndex) else centred
+    products = [(centred * source.shift(lag)).mean() for lag in range(1, lags + 1)]
+    return np.array(products) / (centred**2).mean()
+
+
+def correlogram(
+    result: Result, ax: Any = None, *, kind: str = "forecast", lags: int | None = None
+) -> Any:
+    """Autocorrelations of residuals, or with `kind="series"` of the values themselves."""
+    values, ax = _values(result, kind), style.axes(ax, (7, 3))
+    usual = min(max(5 * result.model.period, 30), 400, max(len(values) // 3, 1))
+    count = usual if lags is None else whole_number("lags", lags, 1)
+    bound = 1.96 / np.sqrt(values.count())
+    ax.axhspan(
+        -bound, bound, color=style.GREY, alpha=0.3, linewidth=0, label="95% band for white noise"
+    )
+    ax.vlines(np.arange(1, count + 1), 0, autocorrelations(values, count), color=style.BLUE)
+    ax.axhline(0, color=style.GREY, linewidth=0.6)
+    clock = result._prepared.data.recordings[0].clock
+    ax.set_xlabel("Lag" if clock.unit == "position" else f"Lag, in steps of {clock}")
+    ax.set_ylabel(f"Autocorrelation of\n{_NAMES.get(kind, 'the value').lower()}s")
+    style.legend(ax)
+    return ax

@@ -1,0 +1,185 @@
+"""The series, its regimes, its seasonal profiles and its gaps.
+
+`start` and `end` choose a stretch of time, and `recording` one of several recordings.
+"""
+
+import calendar
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayes_msar.errors import InputError, fraction
+from bayes_msar.plot import style
+from bayes_msar.results.base import Result
+from bayes_msar.results.estimate import Estimate
+
+
+def series(
+    result: Result,
+    ax: Any = None,
+    *,
+    start: Any = None,
+    end: Any = None,
+    recording: int = 0,
+    threshold: float | None = None,
+) -> Any:
+    """The series, coloured by each block's likeliest regime."""
+    values, ax = style.scored(result, recording, start, end), style.axes(ax)
+    path = style.window(
+        result, style.by_step(result, result.decode("marginal")), recording, start, end
+    )
+    x, dense = style.times(values.index), len(values) > 400
+    ax.plot(x, values, color="#cccccc", linewidth=0.6)
+    for regime in range(result.model.regimes):
+        look = dict(linewidth=0.9, marker=".", markersize=1.2 if dense else 5)
+        ax.plot(
+            x,
+            values.where(path == regime),
+            color=style.colour(regime),
+            label=f"Regime {regime}",
+            **look,
+        )
+    if threshold is not None:
+        ax.axhline(
+            threshold,
+            color=style.INK,
+            linestyle="--",
+            linewidth=1,
+            label=f"Threshold {threshold:g}",
+        )
+    ax.set_ylabel(style.value_label(result))
+    style.time_axis(ax, values.index)
+    style.legend(ax)
+    return ax
+
+
+def regime_probabilities(
+    result: Result,
+    ax: Any = None,
+    *,
+    kind: str = "smoothed",
+    start: Any = None,
+    end: Any = None,
+    recording: int = 0,
+) -> Any:
+    """The regimes' probabilities, stacked."""
+    index, ax = style.scored(result, recording, start, end).index, style.axes(ax, (9, 2.4))
+    table = style.window(
+        result, style.by_step(result, result.regime_probabilities(kind)), recording, start, end
+    )
+    colours, labels = [style.colour(k) for k in table], [f"Regime {k}" for k in table]
+    ax.stackplot(
+        style.times(index),
+        table.to_numpy().T,
+        colors=colours,
+        labels=labels,
+        step="post",
+        linewidth=0,
+    )
+    ax.set(ylim=(0, 1), ylabel=f"{kind.capitalize()} probability")
+    style.time_axis(ax, index)
+    style.legend(ax)
+    return ax
+
+
+def _season_axis(ax: Any, result: Result) -> None:
+    model, clock = result.model, str(result._prepared.data.recordings[0].clock)
+    known = {
+        ("1 hour", 24): ("Hour of day", [f"{hour:02}:00" for hour in range(24)]),
+        ("1 day", 7): ("Day of week", list(calendar.day_abbr)),
+        ("1 trading day", 5): ("Day of week", list(calendar.day_abbr)[:5]),
+        ("1 month", 12): ("Month", list(calendar.month_abbr)[1:]),
+        ("1 quarter", 4): ("Quarter", ["Q1", "Q2", "Q3", "Q4"]),
+    }
+    title, names = known.get((clock, model.period), ("Season", None))
+    ticks = np.arange(0, model.period, -(-model.period // 8) if model.period > 12 else 1)
+    ax.set_xticks(
+        ticks, names and [names[(tick + model.season_start) % model.period] for tick in ticks]
+    )
+    ax.set_xlabel(title)
+
+
+def seasonal(result: Result, ax: Any = None, *, level: float = 0.9) -> Any:
+    """Each regime's seasonal effects, with a posterior or asymptotic band."""
+    style.expect(result, Result, "bm.sample, bm.fit or bm.condition")
+    if result.model.period == 1:
+        raise InputError("This model has no seasonal profile: its period is 1.")
+    ax, tail, draws = (
+        style.axes(ax, (7, 3.4)),
+        (1 - fraction("level", level)) / 2,
+        result._points.seasonal,
+    )
+    mean, (lower, upper) = draws.mean(axis=0), np.quantile(draws, [tail, 1 - tail], axis=0)
+    if isinstance(result, Estimate):
+        reach = ndtri(1 - tail) * result.standard_errors.seasonal
+        lower, upper = mean - reach, mean + reach
+    shared = "seasonal" not in getattr(result.model, "switching", ())
+    for k in range(1 if shared else len(mean)):
+        ax.fill_between(
+            range(mean.shape[1]), lower[k], upper[k], color=style.colour(k), alpha=0.2, linewidth=0
+        )
+        ax.plot(mean[k], color=style.colour(k), label="All regimes" if shared else f"Regime {k}")
+    ax.axhline(0, color=style.GREY, linewidth=0.6)
+    ax.set_ylabel(f"Effect on {style.value_label(result, on_model_scale=True)}")
+    _season_axis(ax, result)
+    style.legend(ax)
+    return ax
+
+
+def gaps(
+    result: Result,
+    ax: Any = None,
+    *,
+    level: float = 0.9,
+    start: Any = None,
+    end: Any = None,
+    recording: int = 0,
+) -> Any:
+    """Imputed values with their intervals; by default around the longest gap."""
+    values, ax = style.scored(result, recording, start, end), style.axes(ax)
+    if start is None and end is None and values.hasnans:
+        runs = np.flatnonzero(np.diff(np.r_[False, values.isna(), False])).reshape(-1, 2)
+        low, high = runs[np.diff(runs).argmax()]
+        margin = max(3 * result.model.period, 30, (high - low) // 3)
+        values = values.iloc[max(low - margin, 0) : high + margin]
+    table = style.window(result, result.impute(level), recording, None, None).reindex(values.index)
+    x = style.times(values.index)
+    # Each band reaches its observed neighbours, so that a gap of one step shows.
+    lower, upper = (table[name].fillna(values) for name in ("lower", "upper"))
+    ax.fill_between(
+        x, lower, upper, color=style.BLUE, alpha=0.25, linewidth=0, label=f"{level:.0%} interval"
+    )
+    ax.plot(x, values, color=style.INK, linewidth=0.9, label="Observed")
+    ax.plot(
+        x,
+        table["median"],
+        color=style.BLUE,
+        linewidth=0.9,
+        marker=".",
+        markersize=2.5,
+        label="Imputed median",
+    )
+    ax.set_ylabel(style.value_label(result))
+    style.time_axis(ax, values.index)
+    style.legend(ax)
+    return ax
+
+
+def fitted(
+    result: Result, ax: Any = None, *, start: Any = None, end: Any = None, recording: int = 0
+) -> Any:
+    """Actual and fitted values; by default over the last five cycles or 200 steps."""
+    values, ax = style.scored(result, recording, start, end), style.axes(ax)
+    if start is None and end is None:
+        values = values.iloc[
+            -max(5 * result.model.period, 120 if result.model.period > 12 else 200) :
+        ]
+    x = style.times(values.index)
+    means = style.window(result, result.fitted(), recording, None, None).reindex(values.index)
+    ax.plot(x, values, ".", color=style.INK, markersize=4, label="Actual")
+    ax.plot(x, means, color=style.BLUE, linewidth=1.2, label="Fitted")
+    ax.set_ylabel(style.value_label(result))
+    style.time_axis(ax, values.index)
+    style.legend(ax)
+    return ax

@@ -1,0 +1,98 @@
+"""What the pictures share: axes, colours, dates and labels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_msar.autoregression.design import block_of_step
+from bayes_msar.errors import InputError, whole_number
+from bayes_msar.model.clock import stamps_of
+from bayes_msar.results.base import Result
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+_PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#000000")
+INK, GREY, BLUE, RED = "#222222", "#999999", _PALETTE[0], _PALETTE[3]
+
+
+def colour(regime: int) -> str:
+    return _PALETTE[regime % len(_PALETTE)]
+
+
+def literal(text: str) -> str:
+    """Users' text, kept from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def expect(value: Any, kind: type, maker: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"This picture needs the result of {maker}, not {type(value).__name__}.")
+
+
+def axes(ax: Any, size: tuple[float, float] = (9, 3.2)) -> Any:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def legend(ax: Any, **options: Any) -> None:
+    """Above the axes, where it hides nothing."""
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=5,
+        frameon=False,
+        borderaxespad=0.2,
+        **options,
+    )
+
+
+def times(index: pd.Index) -> Any:
+    """Labels as Matplotlib wants them, on the local wall clock."""
+    stamps = stamps_of(index)
+    return (stamps.tz_localize(None) if isinstance(stamps, pd.DatetimeIndex) else stamps).to_numpy()
+
+
+def time_axis(ax: Any, index: pd.Index) -> None:
+    from matplotlib import dates
+
+    if isinstance(stamps_of(index), pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(maxticks=9)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    else:
+        ax.set_xlabel("Step")
+    ax.margins(x=0.005)
+
+
+def value_label(result: Result, on_model_scale: bool = False) -> str:
+    return literal(result._prepared.data.label(result.model.transform if on_model_scale else None))
+
+
+def by_step(result: Result, blocks: Any) -> Any:
+    """A table with a row a block, repeated for each of its steps."""
+    return blocks.iloc[block_of_step(result._prepared.design.edges)].set_axis(
+        result._prepared.index
+    )
+
+
+def window(result: Result, table: Any, recording: int, start: Any, end: Any) -> Any:
+    """One recording's rows, between two labels."""
+    count = len(result._prepared.data.recordings)
+    number = whole_number("recording", recording, -count, count - 1) % count
+    if isinstance(table.index, pd.MultiIndex):
+        table = table[table.index.get_level_values(0) == number].droplevel(0)
+    return table.loc[start:end]
+
+
+def scored(result: Result, recording: int, start: Any, end: Any) -> pd.Series:
+    expect(result, Result, "bm.sample, bm.fit or bm.condition")
+    values = window(
+        result, result.observed[np.asarray(result._prepared.is_scored())], recording, start, end
+    )
+    if values.empty:
+        raise InputError(f"The series has no scored step from {start} to {end}.")
+    return values

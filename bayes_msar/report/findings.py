@@ -1,0 +1,119 @@
+"""What a fit says, in plain words."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_msar.plot.checks import autocorrelations
+from bayes_msar.plot.style import by_step
+from bayes_msar.results.backtest import Backtest
+from bayes_msar.results.base import Result
+from bayes_msar.results.forecast import Forecast
+from bayes_msar.results.text import block_name
+
+
+def short(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def when(label: object) -> str:
+    if isinstance(label, pd.Timestamp):
+        return f"{label.day} {label:%B %Y}" + f", {label:%H:%M}" * (label != label.normalize())
+    return str(label) if isinstance(label, pd.Period) else f"step {label}"
+
+
+def _chance(probability: float) -> str:
+    return (
+        "under 1%"
+        if probability < 0.01
+        else "over 99%"
+        if probability > 0.99
+        else f"{probability:.0%}"
+    )
+
+
+def _amount(result: Result, value: float) -> str:
+    return f"{short(value)} {result._prepared.data.unit}".strip()
+
+
+def regimes(result: Result) -> list[str]:
+    if result.model.regimes == 1:
+        return ["The model has a single regime: the series is taken to behave alike throughout."]
+    prepared, block = result._prepared, block_name(result._prepared)
+    probabilities, values = result.regime_probabilities(), prepared.scored("values")
+    weights = by_step(result, probabilities).to_numpy()[prepared.design.observed]
+    errors = result.residuals().to_numpy()[prepared.design.observed]
+    staying = np.diagonal(result._points.transition.mean(axis=0))
+    lines = []
+    for regime, own in enumerate(weights.T):
+        if own.sum() < 1:
+            lines.append(f"Regime {regime} is hardly ever seen.")
+            continue
+        mean = np.average(values[prepared.design.observed], weights=own)
+        surprise = np.average(errors**2, weights=own) ** 0.5
+        lines.append(
+            f"Regime {regime} holds {probabilities[regime].mean():.0%} of {block}s and lasts "
+            f"{short(1 / max(1 - staying[regime], 1e-9))} {block}s on average. Its values average "
+            f"{_amount(result, mean)}, and typically land {_amount(result, surprise)} from what the "
+            "model expects."
+        )
+    last = probabilities.iloc[-1]
+    return [
+        *lines,
+        f"The last {block} was most likely in regime {last.idxmax()} (chance {_chance(last.max())}).",
+    ]
+
+
+def outlook(result: Result, forecast: Forecast, threshold: float | None) -> list[str]:
+    table = forecast.table()
+    peak = table["median"].idxmax()
+    lines = [
+        f"Over the next {len(table)} steps the forecast is highest at {when(peak)}: about "
+        f"{_amount(result, table['median'][peak])}, with a 90% range of "
+        f"{short(table['lower'][peak])} to {short(table['upper'][peak])}."
+    ]
+    if threshold is not None:
+        ever = (forecast.paths > threshold).any(axis=1).mean()
+        lines.append(
+            f"{(result.observed > threshold).sum()} observed values exceed {_amount(result, threshold)}. "
+            f"The chance of exceeding it at least once in the forecast is {_chance(ever)}."
+        )
+    return lines
+
+
+def adequacy(result: Result) -> list[str]:
+    scores, values = result.residuals("forecast"), result.observed
+    inside = (scores.dropna().abs() < 1.6449).mean()
+    lines = [
+        f"In this series, {inside:.0%} of values fell inside the model's 90% range one step ahead."
+    ]
+    memory = np.nan_to_num(autocorrelations(scores, max(result.model.period, 5)))
+    if np.abs(memory).max() > max(0.1, 4 / np.sqrt(scores.count())):
+        lag = int(np.abs(memory).argmax())
+        lines.append(
+            f"The errors are still correlated ({memory[lag]:.2f} at lag {lag + 1}), so the model misses some pattern."
+        )
+    if (extreme := int((scores.abs() > 3.2905).sum())) > 3 + 0.003 * scores.count():
+        lines.append(
+            f"{extreme} values were one-in-a-thousand surprises, where {scores.count() / 1000:.0f} "
+            "would be expected: sudden changes are more common than the model allows."
+        )
+    if values.hasnans:
+        lines.append(
+            f"{values.isna().sum()} of {len(values)} values are missing ({values.isna().mean():.0%}). "
+            "The estimates allow for that uncertainty."
+        )
+    return lines
+
+
+def skill(backtest: Backtest) -> list[str]:
+    scores = backtest.scores
+    wins = scores["rmse"] < scores[["persistence_rmse", "seasonal_mean_rmse"]].min(axis=1)
+
+    def listed(chosen: pd.Series) -> str:
+        return ", ".join(map(str, scores.index[chosen]))
+
+    line = "On later data, the model "
+    if wins.any():
+        line += f"beat both the last value and the seasonal mean {listed(wins)} step(s) ahead"
+        return [line + (f", but not {listed(~wins)} ahead." if not wins.all() else ".")]
+    return [line + "did not beat the better of the last value and the seasonal mean."]

@@ -1,0 +1,96 @@
+"""One model for many series."""
+
+import zlib
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import pandas as pd
+
+from bayes_msar.errors import InputError, one_of, settle_seed
+from bayes_msar.files import Pathlike
+from bayes_msar.model.prior import Prior
+from bayes_msar.model.series import gather
+from bayes_msar.model.spec import Model, check_model
+from bayes_msar.results.batch import Batch
+from bayes_msar.verbs.jobs import Job, Settings, failure, run_jobs
+from bayes_msar.verbs.progress import announce
+from bayes_msar.verbs.sample import as_autoregression, make_plan
+
+
+def batch(
+    model: Model,
+    series: Mapping[Any, Any] | pd.DataFrame | list[Any],
+    *,
+    method: str = "mcmc",
+    seed: int | None = 0,
+    prior: Prior | None = None,
+    presample: int | None = None,
+    exog: Mapping[Any, Any] | None = None,
+    trials: Any = None,
+    fill_exog: str | None = None,
+    draws: int = 1000,
+    warmup: int = 1000,
+    chains: int = 4,
+    thin: int | None = None,
+    jumps: bool | None = None,
+    labels: str = "auto",
+    starts: int | None = None,
+    stationary: bool = True,
+    missing: str = "integrate",
+    executor: Executor | None = None,
+    cores: int | None = None,
+    cache: Pathlike | None = None,
+    progress: bool | None = None,
+) -> Batch:
+    """Fit a model to each of many series, separately. One that fails does not stop the rest.
+
+    Args:
+        series: A dictionary of series by name, a DataFrame with a column each, or a list. A
+            function in place of a series is called to get it, and may raise InputError.
+        method: "mcmc" for `bm.sample`, or "em" for `bm.fit`.
+        seed: Each series' own seed comes from this and its name.
+        exog, trials: Dictionaries under the same names; trials may be one number.
+        executor, cores, cache: As in `bm.compare`.
+
+    The remaining arguments go to `bm.sample` or `bm.fit`.
+    """
+    check_model(model)
+    sampling = one_of("method", method, ("mcmc", "em")) == "mcmc"
+    model = as_autoregression(model) if sampling else model
+    named = dict(enumerate(series)) if isinstance(series, list | tuple) else series
+    if not isinstance(named, Mapping | pd.DataFrame) or not len(named):
+        raise InputError("series must be a dictionary, a DataFrame or a list, and not empty.")
+    if exog is not None and not isinstance(exog, Mapping):
+        raise InputError("In a batch, exog must be a dictionary with a table for each series.")
+    plan, seed = make_plan(draws, warmup, chains, thin, jumps), settle_seed(seed)
+    jobs, cells = {}, {}
+    for name, y in named.items():
+        own_seed = zlib.crc32(f"{seed} {name}".encode())
+        settings = Settings(
+            "sample" if sampling else "em",
+            presample,
+            own_seed,
+            plan,
+            labels,
+            starts,
+            stationary,
+            missing,
+        )
+        try:
+            values = y() if callable(y) else y
+            if exog is not None and name not in exog:
+                raise InputError(f"exog has no entry for {name!r}.")
+            counts = trials.get(name) if isinstance(trials, Mapping) else trials
+            data = gather(values, exog and exog[name], counts, fill_exog)
+            jobs[name] = Job(model, data, prior, settings)
+        except InputError as error:
+            cells[name] = failure(error)
+    cells |= zip(jobs, run_jobs(list(jobs.values()), executor, cores, cache, progress), strict=True)
+    if doubtful := [str(name) for name in named if not cells[name].converged]:
+        announce(
+            [
+                f"{len(doubtful)} series failed or did not converge: {', '.join(doubtful[:10])}. See the table's notes."
+            ]
+        )
+    return Batch({name: cells[name] for name in named})

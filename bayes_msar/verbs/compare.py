@@ -1,0 +1,191 @@
+"""Choosing among models."""
+
+from collections.abc import Collection, Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_msar.errors import InputError, finite_number, one_of, settle_seed, whole_number
+from bayes_msar.files import Pathlike
+from bayes_msar.model.prepare import prepare
+from bayes_msar.model.prior import Prior, choose_prior
+from bayes_msar.model.series import gather
+from bayes_msar.model.spec import HMM, MSAR, Model, check_model
+from bayes_msar.results.comparison import Comparison
+from bayes_msar.verbs.evidence import METHODS
+from bayes_msar.verbs.jobs import Job, Settings, run_jobs
+from bayes_msar.verbs.progress import announce
+from bayes_msar.verbs.sample import as_autoregression, make_plan
+
+
+def compare(
+    y: Any,
+    regimes: Iterable[int] | Iterable[Model] | int | None = None,
+    orders: Iterable[int] | int | None = None,
+    *,
+    models: Sequence[Model] | None = None,
+    period: int = 1,
+    block: int | None = None,
+    transform: str | None = None,
+    switching: Collection[str] | None = None,
+    season_start: int = 0,
+    family: str | None = None,
+    initial: str = "stationary",
+    method: str = "chib-jeliazkov",
+    criterion: str = "bic",
+    prior: Prior | None = None,
+    seed: int | None = 0,
+    presample: int | None = None,
+    exog: Any = None,
+    trials: Any = None,
+    fill_exog: str | None = None,
+    draws: int = 1000,
+    warmup: int = 1000,
+    chains: int = 4,
+    thin: int | None = None,
+    jumps: bool | None = None,
+    labels: str = "auto",
+    starts: int | None = None,
+    stationary: bool = True,
+    missing: str = "integrate",
+    executor: Executor | None = None,
+    cores: int | None = None,
+    cache: Pathlike | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Score a grid of regimes by orders, or a list of models, on the same observations.
+
+    Args:
+        regimes, orders: The grid; by default 1 to 3 regimes and, for an MSAR, orders 0 to 2.
+        models: Any models, in place of a grid.
+        period, block, transform, switching, season_start: Of every MSAR in the grid.
+        family, initial: Compare HMMs of this family instead.
+        method: "chib-jeliazkov" or "bridge" for Bayes factors; "em" for likelihood criteria.
+        criterion: With "em", whether "bic", "aic" or "mse" picks the best.
+        presample: The default is the largest order.
+        executor: Any `concurrent.futures.Executor`. By default, threads on `cores` local cores.
+        cache: A folder that keeps finished models, so that an interrupted run resumes. They are
+            reused only for the same data, settings and seed.
+
+    The remaining arguments go to `bm.sample` or `bm.fit`.
+    """
+    one_of("method", method, (*METHODS, "em"))
+    one_of("criterion", criterion, ("bic", "aic", "mse"))
+    shape = dict(
+        period=period,
+        block=block,
+        transform=transform,
+        switching=switching,
+        season_start=season_start,
+    )
+    candidates, is_grid = _candidates(regimes, orders, models, shape, family, initial)
+    if method != "em":
+        candidates = [as_autoregression(model) for model in candidates]
+    elif prior is not None:
+        raise InputError('A prior plays no part with method="em". Leave it out.')
+    data = gather(y, exog, trials, fill_exog)
+    presample = max(model.order for model in candidates) if presample is None else presample
+    # A mistake that every model shares is an error; one model's own only marks its row.
+    simplest = min(candidates, key=lambda model: (model.regimes, model.order))
+    if prepare(simplest, data, presample).presample < max(model.order for model in candidates):
+        raise InputError("presample must be at least the largest order, so that all score alike.")
+    priors = [None if method == "em" else _prior_for(model, data, prior) for model in candidates]
+    plan = make_plan(draws, warmup, chains, thin, jumps)
+    settings = Settings(
+        method, presample, settle_seed(seed), plan, labels, starts, stationary, missing
+    )
+    jobs = [Job(model, data, own, settings) for model, own in zip(candidates, priors, strict=True)]
+    cells = tuple(run_jobs(jobs, executor, cores, cache, progress))
+    ranked_by = criterion if method == "em" else "log_marginal_likelihood"
+    result = Comparison(
+        tuple(candidates), method, ranked_by, cells, tuple(priors), data, settings, is_grid
+    )
+    announce(result.warnings)
+    return result
+
+
+def _prior_for(model: Model, data: Any, prior: Prior | None) -> Prior | None:
+    try:
+        prepare(MSAR(1, transform=model.transform), data)
+    except InputError:  # its own row will say why
+        return None
+    return choose_prior(prior, data, model.transform)
+
+
+def _numbers(given: Any, default: range) -> list[Any]:
+    values = list(default if given is None else given if isinstance(given, Iterable) else [given])
+    if not values:
+        raise InputError("regimes and orders must each hold at least one number.")
+    return list(dict.fromkeys(values))
+
+
+def _candidates(
+    regimes: Any, orders: Any, models: Any, shape: dict[str, Any], family: str | None, initial: str
+) -> tuple[list[Model], bool]:
+    counts = _numbers(regimes, range(1, 4))
+    if models is None and isinstance(counts[0], MSAR | HMM):
+        models, regimes = counts, None
+    reshaped = MSAR(**shape) != MSAR()
+    if models is not None:
+        if regimes is not None or orders is not None or reshaped or family:
+            raise InputError("Give a list of models or the settings of a grid, not both.")
+        listed = _numbers(models, range(0))
+        for model in listed:
+            check_model(model)
+        if len({getattr(model, "family", "") in ("poisson", "binomial") for model in listed}) > 1:
+            raise InputError("Models of counts and of continuous values cannot be compared.")
+        return listed, False
+    if family is None and initial == "stationary":
+        return [MSAR(m, p, **shape) for m in counts for p in _numbers(orders, range(3))], True
+    if reshaped or _numbers(orders, range(1)) != [0]:
+        raise InputError(
+            "An HMM has no order, period or transform. Leave those out, or leave out family."
+        )
+    return [HMM(m, family or "gaussian", initial=initial) for m in counts], True
+
+
+def prior_sensitivity(
+    choice: Comparison,
+    factor: float = 3.0,
+    *,
+    top: int = 5,
+    executor: Executor | None = None,
+    cores: int | None = None,
+    cache: Pathlike | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """How the `top` models' log Bayes factors and ranks move under a narrower and a wider prior.
+
+    The priors are `prior.widened(1 / factor)` and `prior.widened(factor)`.
+    """
+    if not isinstance(choice, Comparison) or choice.method == "em":
+        raise InputError("Prior sensitivity needs a comparison by Bayes factors, from bm.compare.")
+    if finite_number("factor", factor) <= 1:
+        raise InputError(f"factor must be above 1, not {factor}.")
+    rows = choice._ranking[: whole_number("top", top, 2)]
+    base = [Job(choice.models[k], choice._data, choice._priors[k], choice._settings) for k in rows]
+    jobs = [
+        replace(job, prior=job.prior and job.prior.widened(f))
+        for f in (1 / factor, factor)
+        for job in base
+    ]
+    cells = run_jobs(jobs, executor, cores, cache, progress)
+    table = pd.DataFrame(index=pd.Index([str(job.model) for job in base], name="model"))
+    groups = {
+        "narrower": cells[: len(rows)],
+        "used": [choice._cells[k] for k in rows],
+        "wider": cells[len(rows) :],
+    }
+    for name, own in groups.items():
+        values = pd.Series([cell.scores.get(choice.criterion, np.nan) for cell in own], table.index)
+        table[name], table[f"{name}_rank"] = (
+            values - values.max(),
+            values.rank(ascending=False).astype("Int64"),
+        )
+    table["converged"] = [
+        all(cell.converged for cell in own) for own in zip(*groups.values(), strict=True)
+    ]
+    return table

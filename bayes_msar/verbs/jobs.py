@@ -1,0 +1,161 @@
+"""Independent fits, run here or on an executor, and remembered so that a run can resume."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from concurrent.futures import Executor, wait
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from bayes_msar.errors import InputError, whole_number
+from bayes_msar.files import Pathlike, check_output, write_text
+from bayes_msar.mcmc.sampler import Plan
+from bayes_msar.model.prepare import prepare
+from bayes_msar.model.prior import Prior
+from bayes_msar.model.series import Data
+from bayes_msar.model.spec import Model
+from bayes_msar.results.comparison import BAYES_SCORES, EM_SCORES, Cell
+from bayes_msar.results.storage import load
+from bayes_msar.results.stored_series import pack_series
+from bayes_msar.threads import Crew, available_cores
+from bayes_msar.verbs.evidence import estimate_evidence
+from bayes_msar.verbs.fit import estimate
+from bayes_msar.verbs.progress import make_bar
+from bayes_msar.verbs.sample import draw_posterior
+from bayes_msar.version import __version__
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str  # "em", "sample", or a method of `evidence`
+    presample: int | None
+    seed: int
+    plan: Plan
+    labels: str
+    starts: int | None
+    stationary: bool
+    missing: str
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    model: Model
+    data: Data
+    prior: Prior | None
+    settings: Settings
+
+    def fingerprint(self) -> str:
+        """Everything that the outcome depends on, the release included."""
+        arrays, facts = pack_series(replace(self.data, sources=()))
+        digest = hashlib.sha256(
+            repr((__version__, self.model, self.prior, self.settings, facts)).encode()
+        )
+        for values in (*arrays.data_vars.values(), *(own.values for own in self.data.recordings)):
+            digest.update(np.ascontiguousarray(values).tobytes())
+        return digest.hexdigest()[:32]
+
+
+def _fit(job: Job) -> Cell:
+    settings = job.settings
+    prepared, seed = prepare(job.model, job.data, settings.presample), settings.seed
+    if settings.method == "em":
+        fit = estimate(prepared, seed, settings.starts, None, settings.stationary, settings.missing)
+        scores = {name: getattr(fit, name) for name in EM_SCORES}
+        return Cell(fit, scores, fit.converged, " ".join(fit.warnings))
+    posterior = draw_posterior(prepared, job.prior, settings.plan, settings.labels, seed, 1, False)
+    if settings.method == "sample":
+        table = posterior.estimates()
+        scores = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
+        return Cell(posterior, scores, posterior.converged, " ".join(posterior.warnings))
+    evidence = estimate_evidence(posterior, settings.method, seed, None, 1, False, rounds=2)
+    scores = {name: getattr(evidence, name) for name in BAYES_SCORES}
+    if not np.isfinite(list(scores.values())).all():
+        return Cell(posterior, {}, False, "The evidence is not finite. Try the other method.")
+    return Cell(
+        posterior, scores, evidence.converged, " ".join(posterior.warnings + evidence.warnings)
+    )
+
+
+def failure(error: BaseException) -> Cell:
+    reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return Cell(None, {}, False, reason)
+
+
+def run_job(job: Job) -> Cell:
+    try:
+        return _fit(job)
+    except Exception as error:  # reported in its row, so that the other jobs go on
+        return failure(error)
+
+
+class _Cache:
+    def __init__(self, folder: Pathlike) -> None:
+        self.folder = Path(folder).expanduser()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+        check_output(self.folder / "probe")
+
+    def get(self, job: Job) -> Cell | None:
+        stem = self.folder / job.fingerprint()
+        try:
+            facts = json.loads(stem.with_suffix(".json").read_text(encoding="utf-8"))
+            return Cell(load(stem.with_suffix(".nc")), **facts)
+        except (OSError, ValueError, TypeError):  # absent or damaged, so it is done again
+            return None
+
+    def put(self, job: Job, cell: Cell) -> None:
+        if cell.result is not None:
+            stem = self.folder / job.fingerprint()
+            cell.result.save(stem.with_suffix(".nc"))
+            facts = {"scores": cell.scores, "converged": cell.converged, "note": cell.note}
+            write_text(stem.with_suffix(".json"), json.dumps(facts))
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    executor: Executor | None,
+    cores: int | None,
+    cache: Pathlike | None,
+    progress: bool | None,
+) -> list[Cell]:
+    """Each job's outcome, in order. Where it ran does not change it."""
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor; for Dask, client.get_executor()."
+        )
+    store = None if cache is None else _Cache(cache)
+    cells = {k: cell for k, job in enumerate(jobs) if store and (cell := store.get(job))}
+    # The longest first, so that no core idles at the end.
+    waiting = sorted(
+        set(range(len(jobs))) - set(cells),
+        key=lambda k: (-jobs[k].model.regimes, -jobs[k].model.order, k),
+    )
+    label = f"fitting ({len(cells)} resumed)" if cells else "fitting"
+    with make_bar(progress, total=len(jobs), initial=len(cells), desc=label, smoothing=0) as bar:
+
+        def finish(k: int, cell: Cell) -> None:
+            cells[k] = cell
+            if store:
+                store.put(jobs[k], cell)
+            bar.update()
+
+        if executor is None:
+            crew = Crew(available_cores() if cores is None else whole_number("cores", cores, 1))
+            crew.map(lambda k: finish(k, run_job(jobs[k])), waiting)
+        else:
+            futures = {executor.submit(run_job, jobs[k]): k for k in waiting}
+            try:
+                while futures:
+                    for future in wait(futures, timeout=0.2, return_when="FIRST_COMPLETED").done:
+                        error = (
+                            RuntimeError("cancelled") if future.cancelled() else future.exception()
+                        )
+                        finish(futures.pop(future), failure(error) if error else future.result())
+            finally:
+                for future in futures:
+                    future.cancel()
+    return [cells[k] for k in range(len(jobs))]
