@@ -12,6 +12,7 @@ import numba
 import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
+from tqdm import tqdm
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -75,7 +76,8 @@ class _Announcement(event.Listener):
         module = happening.data["dispatcher"].py_func.__module__
         if not self.made and module.startswith("bayes_msar."):
             self.made = True
-            print("bayes_msar: compiling for this machine (once; under a minute)", file=sys.stderr)
+            message = "bayes_msar: compiling for this machine (once; under a minute)"
+            tqdm.write(message, file=sys.stderr)
 
     def on_end(self, happening: Any) -> None:
         """Only the start is announced."""

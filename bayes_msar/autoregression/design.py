@@ -20,6 +20,7 @@ class Design(NamedTuple):
     edges: Integers  # block b is edges[b]:edges[b + 1]
     first: Flags  # the block starts a recording
     order: int
+    rising: Integers  # for how many steps from here the season goes up by one
 
 
 class Point(NamedTuple):
@@ -30,6 +31,12 @@ class Point(NamedTuple):
     coefficients: Floats  # (regimes, regressors), in the order of Design.columns
     seasonal: Floats
     precision: Floats
+
+
+def rising_runs(season: Integers) -> Integers:
+    """`Design.rising`. Such runs let seasonal effects be read and summed as vectors."""
+    stops = np.append(np.flatnonzero(np.diff(season) != 1) + 1, len(season))
+    return np.repeat(stops, np.diff(stops, prepend=0)) - np.arange(len(season))
 
 
 def block_of_step(edges: Integers) -> Integers:
@@ -47,6 +54,7 @@ def head(design: Design, stop: int) -> Design:
         np.append(design.edges[:blocks], stop),
         design.first[:blocks],
         design.order,
+        rising_runs(design.season[:stop]),
     )
 
 
@@ -72,12 +80,18 @@ def fill_residuals(design: Design, point: Point, out: Floats) -> None:
             for t in range(len(residual)):
                 residual[t] = response[t] - intercept
         else:
+            start = np.uint64(0)
+            while start < np.uint64(len(residual)):
+                h, length = np.uint64(season[start]), np.uint64(design.rising[start])
+                for k in range(length):
+                    residual[start + k] = response[start + k] - intercept - seasonal[h + k]
+                start += length
+        for c in range(1, len(design.columns), 2):  # two columns a pass halve the memory traffic
+            after = min(c + 1, len(design.columns) - 1)
+            one, two = design.columns[c], design.columns[after]
+            first, second = point.coefficients[i, c], point.coefficients[i, after] * (after - c)
             for t in range(len(residual)):
-                residual[t] = response[t] - intercept - seasonal[np.uint64(season[t])]
-        for c in range(1, len(design.columns)):
-            column, coefficient = design.columns[c], point.coefficients[i, c]
-            for t in range(len(residual)):
-                residual[t] -= coefficient * column[t]
+                residual[t] -= first * one[t] + second * two[t]
 
 
 @inlined

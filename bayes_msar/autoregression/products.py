@@ -45,9 +45,12 @@ def accumulate(
                 total += weight[t] * left[t] * right[t]
             gram[a, b] += total
         if sums.shape[1] > 1:
-            by_season = sums[a]
-            for t in range(low, high):
-                by_season[np.uint64(design.season[t])] += weight[t] * left[t]
+            by_season, t = sums[a], low
+            while t < high:
+                h, length = np.uint64(design.season[t]), min(np.uint64(design.rising[t]), high - t)
+                for k in range(length):
+                    by_season[h + k] += weight[t + k] * left[t + k]
+                t += length
 
 
 @kernel

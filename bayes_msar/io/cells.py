@@ -40,7 +40,9 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\
 def clean(cell: str) -> str:
     """Without padding, invisible marks, odd spaces, or a spreadsheet's ="..." wrapper."""
     if not (cell.isascii() and cell.isprintable()):
-        cell = " ".join(unicodedata.normalize("NFKC", cell.translate(_INVISIBLE)).split())
+        cell = unicodedata.normalize("NFC", " ".join(cell.translate(_INVISIBLE).split()))
+        if not any(map(str.isalpha, cell)):  # full-width digits and the like
+            cell = unicodedata.normalize("NFKC", cell)
     cell = cell.strip()
     if cell[:1] in ("=", "'"):
         if cell.startswith('="') and cell.endswith('"'):

@@ -12,7 +12,8 @@ from bayes_msar.io.cells import bare, key, kind
 from bayes_msar.io.text_rows import Rows
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|pp[bmt]v?|[\u03bcumnk]?g ?/?m\^?-?3|%|percent|\u00b0.?|deg ?\w*|m/s|km/h|[kh]?pa|"
+    r"[(\[].*[)\]]|pp[bmt]v?|[\u03bc\u00b5umnk]?g ?/?m\^?-?[3\u00b3]|%|percent|\u00b0.?|"
+    r"deg ?\w*|m/s|km/h|[kh]?pa|"
     r"mbar|w/m2|mm|min(utes)?|units?|utc|gmt|[dmy]{2,4}[-/.].*|hh:mm.*|-",
     re.IGNORECASE,
 )
@@ -50,10 +51,8 @@ def _data_test(rows: Rows) -> Callable[[list[str]], bool]:
             )
             return kind(stamp) == "date" or bool(mistyped and "number" in found)
         if width == 1:
-            return (
-                (kind(row[0]) != "text"
-                and row[0].lower() not in ("x", "m"))
-                or bool(re.fullmatch(r"[-\d.,]+\w?", row[0]))
+            return (kind(row[0]) != "text" and row[0].lower() not in ("x", "m")) or bool(
+                re.fullmatch(r"[-\d.,]+\w?", row[0])
             )
         return "number" in found and found[0] != "text" and found.count("text") <= len(found) / 2
 
@@ -173,7 +172,9 @@ def _with_blanks(body: Rows, rows: Rows, guesses: list[str]) -> Rows:
     blank = [
         (line, [""]) for line, cells in rows if not any(cells) and body[0][0] < line < body[-1][0]
     ]
-    if not blank or (len(blank) >= len(body) - 1 and all(b[0] % 2 != body[0][0] % 2 for b in blank)):
+    if not blank or (
+        len(blank) >= len(body) - 1 and all(b[0] % 2 != body[0][0] % 2 for b in blank)
+    ):
         return body
     guesses.append(f"{len(blank)} empty row(s) are missing values")
     return sorted(body + blank)

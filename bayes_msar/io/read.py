@@ -123,7 +123,8 @@ def _unit(table: Table, frame: pd.DataFrame, name: str) -> str:
     for other in frame.columns:
         if re.fullmatch(r"units?(ofmeasure(ment)?)?", bare(other)) and frame[other].nunique() == 1:
             return str(frame[other].iloc[0])
-    return table.units.get(name, "")
+    suffix = re.search(r"[_ (\[](pp[bmt]|[u\u00b5m]g/?m[3\u00b3])[)\]]?$", name)
+    return table.units.get(name, suffix[1] if suffix else "")
 
 
 def _read(source: Any, columns: list[str | None], options: Options) -> pd.DataFrame:

@@ -113,7 +113,9 @@ def open_table(source: Any, options: Options, names: list[str], guesses: list[st
         raise InputError("This is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
     if raw.startswith(b"\x89HDF"):
         raise InputError("This is a NetCDF or HDF5 file, such as a saved fit, and not a table.")
-    text = decode(raw, options.encoding, guesses)
+    text = decode(
+        raw, options.encoding, [*names, *map(str, (options.where or {}).values())], guesses
+    )
     if text.lstrip()[:9].lower().startswith(("<!doctype", "<html", "<?xml", "{", "[{")):
         raise InputError("This is a web page, XML or JSON, and not a table. Download it as CSV.")
     rows, separator = split_text(text, options.separator, options.decimal)

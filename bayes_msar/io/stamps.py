@@ -72,9 +72,14 @@ def _time(text: str) -> tuple[float, float]:
     return hour * 3600 + minute * 60 + second, offset
 
 
-def _emptiness(days: pd.DatetimeIndex) -> float:
-    """How many steps the dates span for each that is present. A wrong reading scatters them."""
+def _emptiness(days: pd.DatetimeIndex, daily: bool) -> float:
+    """How many steps the dates span for each that is present. A wrong reading scatters them.
+
+    Dates with several times each are `daily`: their step cannot be a month.
+    """
     ordered = days.unique().sort_values()
+    if daily:
+        return ((ordered[-1] - ordered[0]).days + 1) / len(ordered)
     monthly = (ordered.day == ordered[0].day).all() or ordered.is_month_end.all()
     steps = np.diff(ordered.year * 12 + ordered.month if monthly else ordered.asi8)
     return float(steps.mean() / steps.min()) if len(steps) else 1.0
@@ -90,7 +95,12 @@ def _unreadable(cells: pd.Series, bad: np.ndarray) -> InputError:
 
 
 def _settle_order(
-    cells: pd.Series, texts: list[str], place: np.ndarray, options: Options, guesses: list[str]
+    cells: pd.Series,
+    texts: list[str],
+    place: np.ndarray,
+    daily: bool,
+    options: Options,
+    guesses: list[str],
 ) -> pd.DatetimeIndex:
     names = {None: list(_READINGS), True: ["day first"], False: ["month first"]}[options.day_first]
     readings = {name: _dates(texts, name) for name in names}
@@ -101,9 +111,10 @@ def _settle_order(
         )
     if len(whole) == len(names) and all(days.equals(readings[names[0]]) for days in whole.values()):
         return readings[names[0]]
-    best, *others = sorted(whole, key=lambda name: _emptiness(whole[name]))
+    emptiness = {name: _emptiness(days, daily) for name, days in whole.items()}
+    best, *others = sorted(whole, key=lambda name: emptiness[name])
     for rival in others:
-        close = _emptiness(whole[rival]) < 1.5 * _emptiness(whole[best])
+        close = emptiness[rival] < 1.5 * emptiness[best]
         if close and rival != "year first" and not whole[rival].equals(whole[best]):
             example = texts[int((whole[rival] != whole[best]).argmax())]
             raise InputError(
@@ -137,7 +148,8 @@ def parse_stamps(cells: pd.Series, options: Options, guesses: list[str]) -> pd.D
         raise _unreadable(cells, np.isnan(seconds))
     if (seconds == 86400).any():
         guesses.append("24:00 is the next day's midnight")
-    dates = _settle_order(cells, list(days), day_place, options, guesses)[day_place]
+    daily = len(np.unique(seconds)) > 2
+    dates = _settle_order(cells, list(days), day_place, daily, options, guesses)[day_place]
     wall = dates + (seconds * 1e6).round().astype("m8[us]")
     if np.isnan(offsets).all():
         return wall

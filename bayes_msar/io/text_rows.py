@@ -22,7 +22,7 @@ _MARKS = (
 _SPACES = ("two spaces", "space")
 
 
-def decode(raw: bytes, encoding: str | None, guesses: list[str]) -> str:
+def decode(raw: bytes, encoding: str | None, expected: list[str], guesses: list[str]) -> str:
     encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and raw[:400].count(0) > len(raw[:400]) / 4:
         encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[0:400:2].count(0) else "utf-16-be"
@@ -35,21 +35,38 @@ def decode(raw: bytes, encoding: str | None, guesses: list[str]) -> str:
             raise InputError(
                 f"The file is not {encoding}: see byte {error.start}. Set --encoding."
             ) from None
-        encoding = _code_page(raw)
+        encoding = _code_page(raw, expected)
         guesses.append(f"encoding {encoding} (--encoding)")
-        text = raw.decode(encoding, errors="replace")
+        text = raw.decode(encoding, errors="bayes_msar.stray")
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4000].rstrip("\x00"))) > 4:
         raise InputError("This is not a text table, an xlsx workbook or a Parquet file.")
     return text.lstrip("\ufeff").rstrip("\x00\x1a")
 
 
-def _code_page(raw: bytes) -> str:
-    """A few stray bytes among ASCII are Western. Whole words of them are left to a detector."""
-    if not re.search(rb"[\x80-\xff]{3}", raw):
+def _stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("bayes_msar.stray", _stray_bytes)
+
+
+def _code_page(raw: bytes, expected: list[str]) -> str:
+    """The page that spells the names asked for. Failing that, a few bytes among ASCII are
+    Western, and whole words of them are left to a detector."""
+    sample = b"\n".join([line for line in raw[:1_000_000].splitlines() if not line.isascii()][:200])
+    as_utf8 = sample.decode("utf-8", "replace")
+    stray = as_utf8.count("\ufffd")
+    if sum(not letter.isascii() for letter in as_utf8) > 4 * stray:
+        return "utf-8"
+    pages = ["cp1252", "cp1251", "cp1250", "cp1253", "gb18030", "cp932", "cp949", "big5"]
+    names = [name for name in expected if not name.isascii()]
+    for page in [*pages, "mac_roman", "cp850"] if names else ():
+        if all(name in sample.decode(page, "replace") for name in names):
+            return page
+    if not re.search(rb"[\x80-\xff]{3}", sample):
         return "cp1252"
-    lines = [line for line in raw[:1_000_000].splitlines() if not line.isascii()]
-    likely = ["cp1252", "cp1251", "cp1250", "cp1253", "cp932", "gb18030", "cp949", "big5"]
-    best = charset_normalizer.from_bytes(b"\n".join(lines[:200]), cp_isolation=likely).best()
+    best = charset_normalizer.from_bytes(sample, cp_isolation=pages).best()
     return best.encoding if best else "cp1252"
 
 

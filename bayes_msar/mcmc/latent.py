@@ -118,7 +118,7 @@ def move_gaps(
         low, high, kept = pieces[g, 0], pieces[g, 1], 0
         start, stop = gaps.position[low], gaps.stop[high - 1]
         span = (start, stop, gaps.block[start], gaps.block[stop - 1] + 1)
-        contested = pieces[g, 2] and _propose_regimes(
+        contested = 100.0 * rng.random() < pieces[g, 2] and _propose_regimes(
             design, point, equations, paths, regimes, span, rng
         )
         log_ratio = 0.0

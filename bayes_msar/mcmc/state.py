@@ -28,7 +28,7 @@ class Belief(NamedTuple):
 class Schedule(NamedTuple):
     """Where the moves for missing values apply."""
 
-    pieces: Integers  # rows: the missing values low:high, and whether regimes move with them
+    pieces: Integers  # rows: the missing values low:high, and the % of sweeps that move regimes
     rank: Integers  # each step's place among the missing values, or -1
     sparse: Integers  # seasons that are missing far more often than the rest
     affected: Integers  # the steps whose equations those seasons enter, season after season

@@ -1,10 +1,13 @@
 """From a prepared series and a prior to the posterior that the sampler sees."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from bayes_msar.autoregression.design import Design
 from bayes_msar.autoregression.gaps import Gaps, find_gaps
 from bayes_msar.autoregression.regression import Penalty, make_layout
+from bayes_msar.compiled import Integers
 from bayes_msar.mcmc.state import Belief, Schedule, Target
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.model.prior import Prior
@@ -38,19 +41,21 @@ def make_target(prepared: Prepared, prior: Prior) -> tuple[Target, Scaling]:
     return Target(design, gaps, _schedule(design, gaps, m, period), layout, belief, period), scaling
 
 
-def _pieces(gaps: Gaps, regimes: int) -> np.ndarray:
+def _pieces(design: Design, gaps: Gaps, regimes: int) -> Integers:
     """Each gap moves with its regimes. One that threads through many observed values would
-    never be accepted whole, so it moves in pieces and is then redrawn whole."""
-    pieces = []
+    never be accepted whole, so it moves in pieces and is then redrawn whole.
+
+    A stray missing value hardly pins its block's regime, so it is offered a move less often.
+    """
+    share = np.add.reduceat(1.0 - design.observed, design.edges[:-1]) / np.diff(design.edges)
+    percent = np.clip(400 * share[gaps.block[gaps.position]], 20, 100) * (regimes > 1)
     seen_before = gaps.position - np.arange(len(gaps.position))
-    for low, high in zip(gaps.bounds[:-1], gaps.bounds[1:], strict=True):
-        if regimes == 1 or seen_before[high - 1] - seen_before[low] < _OBSERVED_IN_A_PIECE:
-            pieces.append((low, high, regimes > 1))
-            continue
-        part = (seen_before[low:high] - seen_before[low]) // _OBSERVED_IN_A_PIECE
-        cuts = np.r_[low, low + 1 + np.flatnonzero(np.diff(part)), high]
-        pieces += [(a, b, True) for a, b in zip(cuts[:-1], cuts[1:], strict=True)]
-        pieces.append((low, high, False))
+    pieces = []
+    for low, high in pairwise(gaps.bounds):
+        part = (seen_before[low:high] - seen_before[low]) // _OBSERVED_IN_A_PIECE * (regimes > 1)
+        cuts = [low, *(low + 1 + np.flatnonzero(np.diff(part))), high] if part[-1] else [low, high]
+        pieces += [(start, stop, percent[start:stop].max()) for start, stop in pairwise(cuts)]
+        pieces += [(low, high, 0)] * (len(cuts) > 2)
     return np.array(pieces, dtype=np.int64).reshape(-1, 3)
 
 
@@ -68,4 +73,4 @@ def _schedule(design: Design, gaps: Gaps, regimes: int, period: int) -> Schedule
         affected.append(np.union1d(steps[steps < gaps.stop[own, None]], following))
     bounds = np.cumsum([0, *map(len, affected)])
     steps = np.concatenate([np.zeros(0, dtype=np.int64), *affected])
-    return Schedule(_pieces(gaps, regimes), rank, sparse, steps, bounds)
+    return Schedule(_pieces(design, gaps, regimes), rank, sparse, steps, bounds)

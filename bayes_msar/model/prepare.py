@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar import limits
-from bayes_msar.autoregression.design import Design
+from bayes_msar.autoregression.design import Design, rising_runs
 from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.errors import InputError, whole_number
 from bayes_msar.model.families import FAMILIES
@@ -102,9 +102,8 @@ def prepare(model: Model, data: Data, presample: int | None = None) -> Prepared:
         np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)
     )
     edges = np.append(np.flatnonzero(opens), len(opens))
-    design = Design(
-        np.ascontiguousarray(columns), response, observed, season, edges, first[opens], model.order
-    )
+    steps_part = (np.ascontiguousarray(columns), response, observed, season)
+    design = Design(*steps_part, edges, first[opens], model.order, rising_runs(season))
     return Prepared(model, data, presample, tuple(starts), design)
 
 

@@ -119,7 +119,7 @@ def _check_items(result: Result) -> list[dict[str, Any]]:
             _picture(
                 plot.permutation,
                 result,
-                "Each separate cloud of draws is a distinct regime.",
+                "Each cloud of draws is a regime, or the same regime in another mode.",
                 _HALF,
             )
         )
