@@ -1,0 +1,83 @@
+"""Exact answers on short series: one dense Gaussian for every regime path.
+
+It shares no code with the package.
+"""
+
+from itertools import product
+
+import numpy as np
+from scipy import stats
+from scipy.special import logsumexp, softmax
+
+
+def stationary(transition):
+    values, vectors = np.linalg.eig(np.transpose(transition))
+    vector = vectors[:, values.real.argmax()].real
+    return vector / vector.sum()
+
+
+class Enumeration:
+    """`y` must start with `order` observed values. Steps count from the first scored one."""
+
+    def __init__(self, model, parameters, y, exog=None):
+        y, order, p = np.array(y, dtype=float), model.order, parameters
+        times = np.arange(order, len(y))
+        self.y, self.block = y[order:], times // model.block - order // model.block
+        self.paths = np.array(list(product(range(model.regimes), repeat=self.block[-1] + 1)))
+        self.log_prior = np.log(stationary(p.transition)[self.paths[:, 0]])
+        self.log_prior += np.log(p.transition[self.paths[:, :-1], self.paths[:, 1:]]).sum(axis=1)
+        regime = self.paths[:, self.block]
+        level = p.intercept[regime] + p.seasonal[regime, times % model.period]
+        if exog is not None:
+            level += (p.exog[regime] * np.asarray(exog)[order:]).sum(axis=2)
+        lagged = np.tile(np.eye(len(times)), (len(self.paths), 1, 1))
+        for t, k in product(range(len(times)), range(order)):
+            if t > k:
+                lagged[:, t, t - k - 1] = -p.ar[regime[:, t], k]
+            else:
+                level[:, t] += p.ar[regime[:, t], k] * y[order + t - k - 1]
+        inverse = np.linalg.inv(lagged)
+        self.mean = np.einsum("pij,pj->pi", inverse, level)
+        root = inverse * p.sigma[regime][:, None]
+        self.covariance = root @ root.transpose(0, 2, 1)
+        self.seen = ~np.isnan(self.y)
+
+    def given(self, known):
+        """Each path's log weight, and its mean and variance of every step."""
+        inner = self.covariance[:, known][:, :, known]
+        miss = self.y[known] - self.mean[:, known]
+        solved = np.linalg.solve(inner, miss[..., None])[..., 0]
+        density = (miss * solved).sum(axis=1) + np.linalg.slogdet(2 * np.pi * inner)[1]
+        cross = self.covariance[:, known]
+        mean = self.mean + np.einsum("pki,pk->pi", cross, solved)
+        explained = (cross * np.linalg.solve(inner, cross)).sum(axis=1)
+        return self.log_prior - density / 2, mean, np.diagonal(self.covariance, 0, 1, 2) - explained
+
+    def log_likelihood(self):
+        return logsumexp(self.given(self.seen)[0])
+
+    def probabilities(self, lookahead):
+        """Each block's regime, given the blocks up to `lookahead` after it."""
+        rows = []
+        for b in range(self.paths.shape[1]):
+            weights = softmax(self.given(self.seen & (self.block <= b + lookahead))[0])
+            rows.append(np.bincount(self.paths[:, b], weights))
+        return np.array(rows)
+
+    def viterbi(self):
+        return self.paths[self.given(self.seen)[0].argmax()]
+
+    def missing(self):
+        log_weights, means, variances = self.given(self.seen)
+        weights = softmax(log_weights)
+        mean = weights @ means
+        return mean[~self.seen], np.sqrt((weights @ (variances + (means - mean) ** 2))[~self.seen])
+
+    def cdf(self, t, value, known):
+        log_weights, means, variances = self.given(known)
+        return softmax(log_weights) @ stats.norm.cdf(value, means[:, t], np.sqrt(variances[:, t]))
+
+    def scores(self, see_future):
+        steps = np.arange(len(self.y))
+        others = [self.seen & ((steps != t) if see_future else (steps < t)) for t in steps]
+        return [stats.norm.ppf(self.cdf(t, self.y[t], others[t])) for t in steps[self.seen]]

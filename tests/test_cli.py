@@ -1,0 +1,111 @@
+import shlex
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from numpy.testing import assert_allclose
+
+import bayes_msar as bm
+from bayes_msar.cli import main
+
+MODEL = "--column o3_ppb --regimes 2 --order 1 --period 24 --transform log"
+
+
+def run(command, status=0, **options):
+    result = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False, **options)
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    for year in (2023, 2024):
+        table = pd.concat([bm.datasets.ozone(year), bm.datasets.no2(year)], axis=1)
+        table[f"{year}-06-01" : f"{year}-07-10"].to_csv(f"{year}.csv")
+
+
+def test_from_a_file_to_a_report(ozone_posterior):
+    said = run(
+        f"fit 2023.csv {MODEL} --draws 300 --warmup 200 --seed 1 --output fit.nc --beside-em"
+    )
+    for part in (
+        "sampling",
+        "log y[t] =",
+        "Prior",
+        "duration[0]",
+        "R-hat",
+        "missing",
+        "em_estimate",
+    ):
+        assert part in said
+    assert bm.load("fit.nc").draws.identical(ozone_posterior.draws)
+    assert "duration[0]" in run("summary fit.nc")
+    assert "each day" in run("forecast fit.nc --steps 5 --threshold 60 --seed 3 -o ahead.csv")
+    assert_allclose(pd.read_csv("ahead.csv")["mean"], ozone_posterior.forecast(5, seed=3).mean)
+    assert "2024-07-11 00:00" in run("forecast fit.nc --steps 1 --data 2024.csv")
+    run("impute fit.nc -o gaps.csv")
+    assert_allclose(pd.read_csv("gaps.csv")["upper"], ozone_posterior.impute()["upper"])
+    assert "was_missing" in run("impute fit.nc --completed") and "draw_1" in run(
+        "impute fit.nc --draws 2"
+    )
+    assert "brier" in run("backtest fit.nc 2024.csv --horizons 1-2 --threshold 60 -o scores.csv")
+    assert list(pd.read_csv("scores.csv")["horizon"]) == [1, 2]
+    assert "report.html" in run("report fit.nc --threshold 70")
+
+
+def test_several_files_with_a_covariate_and_shared_parameters():
+    options = (
+        "--method em --starts 2 --exog no2_ppb --fill-exog previous --switching intercept,sigma"
+    )
+    said = run(f"fit 2023.csv 2024.csv {MODEL} {options} -o fit.nc")
+    assert "exog[all, no2_ppb]" in said and "recording 1" in said
+    assert "needs exog" in run("forecast fit.nc", status=1)
+    assert "2023-07-01 01:00" in run(
+        "forecast fit.nc --recording 0 --origin '2023-07-01 00:00' --steps 2"
+    )
+    pd.Series([5, 6], pd.date_range("2024-07-11", periods=2, freq="h"), name="no2_ppb").to_csv(
+        "next.csv"
+    )
+    assert "2024-07-11 01:00" in run("forecast fit.nc --future next.csv --steps 2")
+    assert "no forecast" in bm.write_report(bm.load("fit.nc"), "page.html").read_text()
+
+
+def test_a_family_from_standard_input():
+    counts = bm.datasets.path("earthquakes.csv").read_text()
+    assert "-342.3183" in run("fit - --method em --family poisson", input=counts)
+    assert "107 steps of 1 year" in run("inspect -", input=counts)
+
+
+def test_compare_exports_and_resumes():
+    command = "compare 2023.csv --column o3_ppb --regimes 1-2 --orders 1,2 --method em --starts 2"
+    assert "Best by bic" in run(command + " -o table.csv -o table.tex -o best.nc")
+    assert_allclose(bm.load("best.nc").bic, pd.read_csv("table.csv")["bic"].min())
+    assert "4 resumed" in run(command) and "resumed" not in run(command + " --end 2023-07-01")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("fit nowhere.csv", "no file"),
+        ("fit 2023.csv --column ozone", "no column 'ozone'"),
+        (f"fit 2023.csv {MODEL} --end '2023-06-01 09:00'", "too short"),
+        (f"fit 2023.csv {MODEL} --draws 99999999 -o no/folder/fit.nc", "folder does not exist"),
+        (f"fit 2023.csv {MODEL} -o ./2023.csv", "input file"),
+        (f"fit 2023.csv {MODEL} --prior-set stay=many", "must be a number"),
+        ("forecast 2023.csv", "not a result"),
+    ],
+)
+def test_a_mistake_is_one_message(command, message):
+    assert message in run(command, status=1).splitlines()[-1]
+
+
+def test_import_and_help_load_neither_arviz_nor_matplotlib():
+    script = (
+        "import sys; from bayes_msar.cli import main; main(['--help'], standalone_mode=False);"
+        "assert not {'arviz', 'matplotlib'} & set(sys.modules)"
+    )
+    assert "forecast" in subprocess.check_output([sys.executable, "-c", script], text=True)

@@ -1,0 +1,165 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+import bayes_msar as bm
+from bayes_msar.autoregression.posterior import Filter
+from bayes_msar.em.autoregressive import AutoregressiveProblem
+from bayes_msar.em.surface import Surface
+from bayes_msar.model.parameters import take
+from tests.conftest import TWO, two_regimes
+from tests.enumeration import Enumeration
+
+CASES = {
+    "blocks": (bm.MSAR(2, 2, 3), 20, [5, 8, 9, 10, 11, 12, 19]),
+    "every step": (bm.MSAR(2, 2), 12, [3, 5, 6, 10]),
+    "three regimes": (bm.MSAR(3, 1, 4, block=2), 12, [1, 4, 5, 6]),
+    "no lags": (bm.MSAR(2, 0, 2, block=1), 9, [0, 4, 8]),
+    "lags longer than a block": (bm.MSAR(2, 3, 2), 17, [6, 8, 13]),
+}
+
+
+def random_case(name, covariates=0):
+    model, length, holes = CASES[name]
+    rng, m = np.random.default_rng(len(name)), model.regimes
+    seasonal = rng.normal(size=(m, model.period))
+    parameters = bm.Parameters(
+        transition=rng.dirichlet(np.full(m, 3), m),
+        intercept=rng.normal(size=m),
+        sigma=rng.uniform(0.5, 1.5, m),
+        ar=rng.uniform(-0.3, 0.5, (m, model.order)),
+        seasonal=seasonal - seasonal.mean(axis=1, keepdims=True),
+        exog=rng.normal(size=(m, covariates)),
+    )
+    y = rng.normal(size=length)
+    y[holes] = np.nan
+    return model, parameters, y, rng.normal(size=(length, covariates)) if covariates else None
+
+
+def test_reference_enumeration(short):
+    fixed = short["fixed"]
+    known = bm.condition(
+        bm.MSAR(**short["model"]), short["y"], bm.Parameters(**fixed["parameters"])
+    )
+    assert_allclose(known.log_likelihood, fixed["log_likelihood"], atol=1e-8, rtol=0)
+    assert_allclose(known.regime_probabilities(), fixed["smoothed"], atol=1e-8, rtol=0)
+    assert_allclose(known.impute()["mean"], fixed["missing_mean"], atol=1e-8, rtol=0)
+    assert_allclose(known.impute()["sd"], fixed["missing_sd"], atol=1e-8, rtol=0)
+    assert known.likelihood_error == 0
+
+
+@pytest.mark.parametrize("covariates", [0, 2])
+@pytest.mark.parametrize("name", CASES)
+def test_everything_matches_enumeration(name, covariates):
+    model, parameters, y, exog = random_case(name, covariates)
+    known = bm.condition(model, y, parameters, exog=exog)
+    exact = Enumeration(model, parameters, y, exog)
+    assert_allclose(known.log_likelihood, exact.log_likelihood(), atol=1e-9)
+    assert_allclose(known.log_scores().sum(), exact.log_likelihood(), atol=1e-9)
+    for kind, lookahead in (("predicted", -1), ("filtered", 0), ("smoothed", 99)):
+        assert_allclose(known.regime_probabilities(kind), exact.probabilities(lookahead), atol=1e-9)
+    assert_array_equal(known.decode(), exact.viterbi())
+    assert_array_equal(known.decode("marginal"), exact.probabilities(99).argmax(axis=1))
+    assert_allclose(known.impute()[["mean", "sd"]].T, exact.missing(), atol=1e-9)
+    assert_allclose(known.residuals("forecast").dropna(), exact.scores(False), atol=1e-7)
+    assert_allclose(known.residuals("pseudo").dropna(), exact.scores(True), atol=1e-7)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_imputed_draws_follow_the_exact_law(name):
+    model, parameters, y, _ = random_case(name)
+    exact, table = Enumeration(model, parameters, y), bm.condition(model, y, parameters).impute()
+    for step, row in table.iterrows():
+        for column, level in (("lower", 0.05), ("median", 0.5), ("upper", 0.95)):
+            error = np.sqrt(level * (1 - level) / 10_000)
+            assert abs(exact.cdf(step - model.order, row[column], exact.seen) - level) < 4.5 * error
+
+
+def test_backward_decoding_follows_the_restoration_paper():
+    known = bm.condition(bm.MSAR(2, 1), two_regimes(), TWO)
+    filtered = known.regime_probabilities("filtered").to_numpy()
+    path = [filtered[-1].argmax()]
+    for row in filtered[-2::-1]:
+        path.append((row * TWO.transition[:, path[-1]]).argmax())
+    assert_array_equal(known.decode("backward"), path[::-1])
+
+
+def test_fitted_values_weigh_the_regime_means():
+    y = two_regimes()
+    known = bm.condition(bm.MSAR(2, 1), y, TWO)
+    expected = (known.regime_probabilities() * (TWO.intercept + y[:-1, None] * TWO.ar.T)).sum(
+        axis=1
+    )
+    assert_allclose(known.fitted(), expected)
+    assert_allclose(known.rmse, np.sqrt(np.mean((y[1:] - expected) ** 2)))
+    assert_allclose(known.mae, np.mean(np.abs(y[1:] - expected)))
+
+
+def test_one_regime_with_gaps_is_sarimax():
+    y = bm.datasets.so2().to_numpy()
+    fit = bm.fit(bm.MSAR(1, 2), y)
+    p = fit.parameters
+    peer = SARIMAX(y, order=(2, 0, 0), trend="c").smooth([*p.intercept, *p.ar[0], *p.sigma**2])
+    assert_allclose(fit.log_likelihood, peer.llf_obs[2:].sum(), atol=1e-6)
+    assert_allclose(fit.impute()["mean"], peer.smoothed_state[0, np.isnan(y)], atol=1e-6)
+    best = SARIMAX(y, order=(2, 0, 0), trend="c", loglikelihood_burn=2).fit(disp=False)
+    assert fit.log_likelihood >= best.llf - 1e-6
+    assert_allclose(p.ar[0], best.arparams, atol=1e-3)
+    assert_allclose(
+        fit.standard_errors.ar[0], np.sqrt(np.diag(best.cov_params_approx))[1:3], rtol=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("series", "model", "deeper"),
+    [
+        (bm.datasets.so2, bm.MSAR(3, 2), 11),
+        (bm.datasets.ozone, bm.MSAR(3, 2, 24, transform="log"), 8),
+        (bm.datasets.ozone, bm.MSAR(2, 2, 24, block=1, transform="log"), 17),
+    ],
+)
+def test_merging_costs_under_a_hundredth_on_the_bundled_series(series, model, deeper):
+    fit = bm.fit(model, series(), starts=1)
+    prepared = fit._prepared
+    exact = Filter(prepared.design, model.regimes, deeper).run(take(fit._points, 0))
+    assert abs(fit.log_likelihood - prepared.log_jacobian - exact) < 0.01
+
+
+def test_the_gradient_is_exact_even_where_paths_are_merged():
+    model, parameters, y, exog = random_case("blocks", covariates=1)
+    known = bm.condition(model, y, parameters, exog=exog)
+    problem = AutoregressiveProblem(known._prepared.design, 2, 3, model.switching, budget=1)
+    surface = Surface(problem, take(known._points, 0))
+    at = np.random.default_rng(0).normal(size=len(surface.origin)) / 100
+    steps = 1e-5 * np.eye(len(at))
+    slopes = [(surface.evaluate(at + d)[0] - surface.evaluate(at - d)[0]) / 2e-5 for d in steps]
+    assert_allclose(surface.evaluate(at)[1], slopes, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("transform", "inverse", "slope"),
+    [("log", np.exp, np.exp), ("log1p", np.expm1, np.exp), ("sqrt", np.square, lambda z: 2 * z)],
+)
+def test_a_transform_brings_its_jacobian(transform, inverse, slope):
+    z = np.abs(two_regimes(60, missing=0.1)) + 0.1
+    plain = bm.condition(bm.MSAR(2, 1), z, TWO)
+    mapped = bm.condition(bm.MSAR(2, 1, transform=transform), inverse(z), TWO)
+    assert_allclose(mapped.log_likelihood, plain.log_likelihood - np.nansum(np.log(slope(z[1:]))))
+    assert_allclose(mapped.impute()["upper"], inverse(plain.impute()["upper"]))
+
+
+def test_the_presample_is_the_first_full_run():
+    y = two_regimes(40)
+    y[[0, 2, 4]] = np.nan
+    known = bm.condition(bm.MSAR(2, 1), y, TWO, presample=3)
+    assert (known.skipped, known.observations) == (5, 32)
+    assert_allclose(known.log_likelihood, bm.condition(bm.MSAR(2, 1), y[7:], TWO).log_likelihood)
+
+
+def test_scores_stay_accurate_far_into_the_tails():
+    one = bm.Parameters(transition=[[1]], intercept=[0], sigma=[1])
+    y = pd.Series([-1e4, -50, -9, 0.5, 9, 50, 1e4])
+    for kind in ("forecast", "pseudo"):
+        assert_allclose(bm.condition(bm.MSAR(1), y, one).residuals(kind), y, rtol=1e-8)

@@ -1,0 +1,79 @@
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+from distributed import Client, LocalCluster
+
+import bayes_msar as bm
+from bayes_msar.cli import main
+from bayes_msar.verbs import jobs
+from tests.conftest import two_regimes
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
+STATIONS = {"north": two_regimes(150, 1), "stuck": np.ones(150), "south": two_regimes(150, 2, 0.1)}
+SETTINGS = dict(draws=100, warmup=50, seed=1)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = dict(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def local():
+    return bm.batch(bm.MSAR(2, 1), STATIONS, **SETTINGS)
+
+
+def test_one_bad_station_does_not_stop_the_rest(local):
+    assert list(local.table["fitted"]) == [True, False, True]
+    assert "constant" in local.errors["stuck"]
+    alone = bm.batch(bm.MSAR(2, 1), {"south": STATIONS["south"]}, **SETTINGS)
+    xr.testing.assert_identical(alone["south"].draws, local["south"].draws)
+
+
+def test_a_process_pool_gives_the_same_table():
+    grid = dict(regimes=[1, 2], orders=[1], method="em")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        there = bm.compare(STATIONS["south"], executor=pool, **grid)
+    pd.testing.assert_frame_equal(
+        there.table, bm.compare(STATIONS["south"], **grid).table, check_exact=True
+    )
+
+
+def test_dask_gives_the_same_draws_though_a_worker_dies(client, local, tmp_path, monkeypatch):
+    marker = str(tmp_path / "died")
+
+    def die_once(job):
+        from bayes_msar.verbs.jobs import run_job
+
+        try:
+            os.mkdir(marker)
+        except FileExistsError:
+            return run_job(job)
+        os._exit(1)
+
+    monkeypatch.setattr(jobs, "run_job", die_once)
+    there = bm.batch(bm.MSAR(2, 1), STATIONS, executor=client.get_executor(), **SETTINGS)
+    assert os.path.isdir(marker) and there.errors == local.errors
+    for name in local.results:
+        xr.testing.assert_identical(there[name].draws, local[name].draws)
+
+
+def test_a_batch_command_runs_on_a_scheduler_and_resumes(client, tmp_path):
+    rows = pd.concat(
+        pd.DataFrame({"station": name, "t": range(150), "o3": y}) for name, y in STATIONS.items()
+    )
+    rows.replace("north", "=north").to_csv(tmp_path / "all.csv", index=False)
+    command = f"batch {tmp_path}/all.csv --by station --column o3 --method em --order 1 -o {tmp_path}/out --cache {tmp_path}/cache"
+    first = CliRunner().invoke(main, [*command.split(), "--scheduler", client.scheduler.address])
+    assert first.exit_code == 1 and "stuck failed" in first.output
+    assert bm.load(tmp_path / "out" / "north.nc").observations == 149
+    assert list(pd.read_csv(tmp_path / "out" / "summary.csv")["fitted"]) == [True, False, True]
+    assert "2 resumed" in CliRunner().invoke(main, command.split()).output
