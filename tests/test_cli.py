@@ -46,7 +46,7 @@ def test_from_a_file_to_a_report(ozone_posterior):
     assert "duration[0]" in run("summary fit.nc")
     assert "each day" in run("forecast fit.nc --steps 5 --threshold 60 --seed 3 -o ahead.csv")
     assert_allclose(pd.read_csv("ahead.csv")["mean"], ozone_posterior.forecast(5, seed=3).mean)
-    assert "2024-07-11 00:00" in run("forecast fit.nc --steps 1 --data 2024.csv")
+    assert "2024-07-11 00:00" in run("forecast fit.nc --steps 2 --data 2024.csv")
     run("impute fit.nc -o gaps.csv")
     assert_allclose(pd.read_csv("gaps.csv")["upper"], ozone_posterior.impute()["upper"])
     assert "was_missing" in run("impute fit.nc --completed") and "draw_1" in run(

@@ -117,7 +117,6 @@ def test_one_regime_with_gaps_is_sarimax():
     [
         (bm.datasets.so2, bm.MSAR(3, 2), 11),
         (bm.datasets.ozone, bm.MSAR(3, 2, 24, transform="log"), 8),
-        (bm.datasets.ozone, bm.MSAR(2, 2, 24, block=1, transform="log"), 17),
     ],
 )
 def test_merging_costs_under_a_hundredth_on_the_bundled_series(series, model, deeper):
@@ -125,6 +124,15 @@ def test_merging_costs_under_a_hundredth_on_the_bundled_series(series, model, de
     prepared = fit._prepared
     exact = Filter(prepared.design, model.regimes, deeper).run(take(fit._points, 0))
     assert abs(fit.log_likelihood - prepared.log_jacobian - exact) < 0.01
+
+
+def test_hourly_switching_across_long_gaps_states_its_larger_error():
+    # This case misses the hundredth, so the result must own up to about what it loses.
+    fit = bm.fit(bm.MSAR(2, 2, 24, block=1, transform="log"), bm.datasets.ozone(), starts=1)
+    prepared = fit._prepared
+    deeper = Filter(prepared.design, 2, 17).run(take(fit._points, 0)) + prepared.log_jacobian
+    assert 0.5 < fit.likelihood_error / abs(fit.log_likelihood - deeper) < 2
+    assert "error about" in fit.summary()
 
 
 def test_the_gradient_is_exact_even_where_paths_are_merged():

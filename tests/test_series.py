@@ -50,12 +50,12 @@ def test_every_container_gives_the_same_likelihood(y):
         (
             pd.date_range("2023-03-02", periods=99, freq="D", tz="Europe/Rome"),
             7,
-            lambda i: i.dayofweek,
+            lambda i: i.day_of_week,
         ),
-        (pd.bdate_range("2023-05-03", periods=99), 5, lambda i: i.dayofweek),
+        (pd.bdate_range("2023-05-03", periods=99), 5, lambda i: i.day_of_week),
         (pd.date_range("2001-05-31", periods=99, freq="ME"), 12, lambda i: i.month - 1),
         (pd.period_range("2001Q3", periods=99, freq="Q"), 4, lambda i: i.quarter - 1),
-        (pd.date_range("2021-05-03", periods=99, freq="D"), 365, lambda i: i.dayofyear - 1),
+        (pd.date_range("2021-05-03", periods=99, freq="D"), 365, lambda i: i.day_of_year - 1),
     ],
 )
 @pytest.mark.parametrize("start", [0, 2])

@@ -40,7 +40,8 @@ def test_a_fit_forecasts_and_applies_to_later_data(engine):
     assert (forecast.quantile(0.1) < forecast.quantile(0.9)).all()
     assert_allclose(forecast.regime_probabilities.sum(axis=1), 1)
     assert_allclose(sigma(result.apply(y)), sigma(result))
-    assert result.backtest(y[400:], [1]).scores.loc[1, "correlation"] > 0.3
+    row = result.backtest(y[400:], [1], paths=4000).forecasts.iloc[-1]
+    assert abs(row["mean"] - result.apply(y[400:-1]).forecast(1, seed=0).mean.item()) < 0.12
 
 
 @each_engine

@@ -33,20 +33,41 @@ class Filter:
         return regimes, draw_missing(self.design, self.gaps, self.point, residuals, regimes, rng)
 
 
-def sufficient_depth(design: Design, points: list[Point], tolerance: float = 0.004) -> int:
-    """The least depth whose likelihood is within `tolerance` of the deepest, over these points.
+def _at_depth(design: Design, points: list[Point], depth: int) -> Floats:
+    own = Filter(design, len(points[0].precision), depth)
+    return np.array([own.run(point) for point in points])
 
-    The error is a root mean square. It is worth finding when thousands of points will follow.
+
+def _distance(left: Floats, right: Floats) -> float:
+    return float(np.sqrt(np.mean((left - right) ** 2)))
+
+
+def merging_error(design: Design, points: list[Point], depth: int) -> float:
+    """Roughly how far the log-likelihood at this depth is from exact; 0 if nothing is merged.
+
+    It is the largest change over the three depths below, as the approach need not be steady.
     """
     regimes = len(points[0].precision)
-    most = deepest(np.diff(design.edges).max(), regimes, FULL_BUDGET)
-    full = Filter(design, regimes, most)
-    if not full.lattice.linked.any():
-        return 1
-    exact = np.array([full.run(point) for point in points])
+    lattice = make_lattice(design, regimes, depth)
+    nodes = np.diff(lattice.offset)
+    if regimes == 1 or (nodes[1:] > nodes[:-1])[lattice.linked[1:]].all():
+        return 0.0
+    depth = round(np.log(nodes.max()) / np.log(regimes))
+    exact = _at_depth(design, points, depth)
+    lower = range(max(depth - 3, min(depth - 1, 2), 1), depth)
+    return max((_distance(exact, _at_depth(design, points, own)) for own in lower), default=0.0)
+
+
+def sufficient_depth(design: Design, points: list[Point]) -> tuple[int, float]:
+    """The least depth that is as good as the deepest over these points, and its error.
+
+    As good means within 0.004, or within the deepest's own error. It is worth finding when
+    thousands of points will follow.
+    """
+    most = deepest(np.diff(design.edges).max(), len(points[0].precision), FULL_BUDGET)
+    exact, own_error = _at_depth(design, points, most), merging_error(design, points, most)
     for depth in range(1, most):
-        shallow = Filter(design, regimes, depth)
-        errors = exact - [shallow.run(point) for point in points]
-        if np.sqrt(np.mean(errors**2)) < tolerance:
-            return depth
-    return most
+        error = _distance(exact, _at_depth(design, points, depth))
+        if error < max(0.004, own_error):
+            return depth, float(np.hypot(error, own_error))
+    return most, own_error

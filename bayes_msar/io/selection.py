@@ -131,7 +131,7 @@ def resample(values: pd.DataFrame, options: Options, guesses: list[str]) -> pd.D
     groups = values.resample(offset, closed="left", label="left")
     means, counts = groups.mean(), groups.count()
     expected = ((means.index + offset - means.index) / step).to_numpy().round()
-    if step == pd.Timedelta("1D") and (index.dayofweek < 5).all():
+    if step == pd.Timedelta("1D") and (index.day_of_week < 5).all():
         expected = expected * 5 / 7
     short = counts.lt(options.coverage * expected - 1e-9, axis=0)
     dropped = int((short & (counts > 0)).iloc[:, 0].sum())

@@ -17,7 +17,7 @@ from bayes_msar.mcmc.modes import Scout, Survey
 from bayes_msar.mcmc.state import MOVES, Target, split
 from bayes_msar.threads import Crew
 
-_WARMUP_THIN, _MOST_THIN = 2, 16
+_WARMUP_THIN, _MOST_THIN = 2, 12
 _PILOT_DRAWS = 600
 _NEGLIGIBLE = 12.0  # nats of mass behind the best mode
 
@@ -102,7 +102,7 @@ class Sampler:
     def _warm_up_with_jumps(self, modes: list[_Mode]) -> Floats:
         coordinates = self.survey.coordinates
         points = [split(self.target, mode.parameters)[0] for mode in modes]
-        depth = sufficient_depth(self.target.design, points)
+        depth = sufficient_depth(self.target.design, points)[0]
         for chain in self.chains:
             chain.filter = Filter(self.target.design, coordinates.regimes, depth)
         components = [mode.component for mode in modes]
@@ -144,7 +144,7 @@ class Sampler:
         thin = self.plan.thin or _WARMUP_THIN
         if self.plan.thin is None and warm.shape[1] >= 100:
             sweeps = _WARMUP_THIN * autocorrelation_time(label_free(self.target, warm)).max()
-            thin = min(max(math.ceil(sweeps / 2.5), _WARMUP_THIN), _MOST_THIN)
+            thin = min(max(math.ceil(sweeps / 3), _WARMUP_THIN), _MOST_THIN)
         rows = self._advance("sampling", self.plan.draws, thin)
         accepted, made = np.sum([chain.room.tally for chain in self.chains], axis=0).T
         rates = {move: a / n for move, a, n in zip(MOVES, accepted, made, strict=True) if n}

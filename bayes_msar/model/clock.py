@@ -74,7 +74,7 @@ class Clock:
         wall = stamps_of(index).tz_localize(None)
         if (self.unit, self.size, period) in (("day", 1, 365), ("week", 1, 52)):
             # A year is no whole number of these steps, so its spare day or week repeats a season.
-            day = (wall.dayofyear - 1 - (wall.is_leap_year & (wall.dayofyear > 59))).to_numpy()
+            day = (wall.day_of_year - 1 - (wall.is_leap_year & (wall.day_of_year > 59))).to_numpy()
             within = day if period == 365 else np.minimum(day // 7, 51)
             return wall.year.to_numpy(dtype=np.int64) * period + within
         return _ordinals(wall, self.unit) // self.size

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_msar.autoregression.lattice import FULL_BUDGET
-from bayes_msar.autoregression.posterior import Filter
+from bayes_msar.autoregression.lattice import FULL_BUDGET, deepest
+from bayes_msar.autoregression.posterior import merging_error
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError
 from bayes_msar.model.parameters import take, to_point, user_parts
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.results import text
 from bayes_msar.results.base import Result
-from bayes_msar.results.inference import AutoregressiveInference, make_inference
+from bayes_msar.results.inference import make_inference
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,16 +51,11 @@ class Conditioned(Result):
 
     @cached_property
     def likelihood_error(self) -> float:
-        """How much the log-likelihood moves if gaps remember one regime fewer; 0 if exact."""
-        inference = make_inference(self._prepared, FULL_BUDGET)
-        if not isinstance(inference, AutoregressiveInference) or self.model.regimes == 1:
+        """Roughly how far merging paths in long gaps moves the log-likelihood; 0 if it is exact."""
+        if self.model.order == 0:
             return 0.0
-        lattice, design, point = inference.filter.lattice, inference.design, take(self._points, 0)
-        nodes = np.diff(lattice.offset)
-        if (nodes[1:] > nodes[:-1])[lattice.linked[1:]].all():
-            return 0.0
-        depth = round(np.log(nodes.max()) / np.log(self.model.regimes))
-        return abs(inference.run(point) - Filter(design, self.model.regimes, depth - 1).run(point))
+        depth = deepest(self.model.block, self.model.regimes, FULL_BUDGET)
+        return merging_error(self._prepared.design, [take(self._points, 0)], depth)
 
     def _parts(self) -> dict[str, Floats]:
         parts = user_parts(self.model, self.parameters)
@@ -72,7 +67,7 @@ class Conditioned(Result):
 
     def _likelihood_line(self) -> str:
         line = f"Log-likelihood {self.log_likelihood:.4f}"
-        if self.likelihood_error:
+        if self.likelihood_error >= 1e-4:
             line += f" (long gaps merge regime paths; error about {self.likelihood_error:.1g})"
         return line
 

@@ -76,7 +76,8 @@ def estimate_evidence(
     rows = flat.reshape(*posterior._log_likelihood.shape, -1)
     with working(cores, progress) as crew:
         design = target.design
-        depth = sufficient_depth(design, [split(target, flat[k])[0] for k in spaced(len(flat), 8)])
+        some = [split(target, flat[k])[0] for k in spaced(len(flat), 8)]
+        depth, merging = sufficient_depth(design, some)
         if method == "bridge":
             value, error = bridge(target, rows, depth, draws or 8000, rng, crew)
         else:
@@ -85,7 +86,7 @@ def estimate_evidence(
                 target, rows, depth, exact, draws or 4000, rounds, rng, crew
             )
     value += prepared.log_jacobian - posterior.observations * math.log(scaling.scale)
-    warnings = []
+    error, warnings = math.hypot(error, merging), []
     if not posterior.converged:
         warnings.append(
             "The chains had NOT converged, so this evidence may be wrong by more than its "

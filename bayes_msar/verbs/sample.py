@@ -48,7 +48,7 @@ def sample(
         y: A Series, DataArray, array or list of numbers; or a list of such recordings.
         draws, warmup: How many draws each chain keeps, and how many it discards first.
         seed: The same seed gives the same draws on any number of cores.
-        thin: Sweeps for each draw. By default the warm-up chooses from 2 to 16.
+        thin: Sweeps for each draw. By default the warm-up chooses from 2 to 12.
         prior: The default is `Prior.from_data(y, model.transform)`.
         labels: How to number the regimes: "precision" (decreasing), "intercept", "level" or
             "persistence" (increasing), "auto" (whichever of those separates them best),

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+STUDIES := ozone forecast_skill recovery old_faithful so2_hourly so2_daily families \
+	check_convergence check_evidence check_reference_evidence
+
+.PHONY: demo test lint experiments benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+demo: $(VENV)/.core
+	mkdir -p output
+	$(BIN)/bayes-msar fit data/detroit_ozone_2023.csv --column o3_ppb --regimes 3 --order 2 \
+		--period 24 --transform log --seed 1 --output output/fit.nc
+	$(BIN)/bayes-msar report output/fit.nc --threshold 70 \
+		--backtest data/detroit_ozone_2024.csv --output output/report.html
+
+test: $(VENV)/.with-test
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Add FLAGS=--quick for a small run of either.
+experiments: $(VENV)/.with-test
+	set -e; for name in $(STUDIES); do $(BIN)/python -m experiments.$$name $(FLAGS); done
+
+benchmarks: $(VENV)/.with-benchmarks
+	set -e; for name in em waiting sampler; do $(BIN)/python -m experiments.benchmarks.$$name $(FLAGS); done
