@@ -14,6 +14,7 @@ from numba.core import event
 from numpy.typing import NDArray
 from tqdm import tqdm
 
+# Hot loops index with np.uint64, which spares Numba's check for a negative index.
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -27,6 +28,8 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc"},
     "no_cfunc_wrapper": True,
 }
+_njit: Callable[..., Any] = numba.njit  # its type stubs lack these options
+_INNER = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 _LAYERS = ("markov", "autoregression", "em", "mcmc", "marginal_likelihood")
@@ -46,17 +49,17 @@ def _source_digest(layer: str) -> str:
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _njit(**_INNER)(function)
 
 
 def inlined(function: Function) -> Function:
     """A kernel so small and hot that passing its arrays would cost more than its work."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return _njit(forceinline=True, **_INNER)(function)
 
 
 def view(function: Function) -> Function:
     """A kernel that returns part of an array, which Numba allows only if it is spliced in."""
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    return _njit(inline="always", **_OPTIONS)(function)
 
 
 def entry(function: Function) -> Function:
@@ -64,9 +67,9 @@ def entry(function: Function) -> Function:
     # Numba notices edits to the function's own file only, not to the kernels that it calls.
     function.__qualname__ += "_" + _source_digest(function.__module__.split(".")[1])
     try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        return _njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can be written, so compile in every process
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+        return _njit(nogil=True, **_OPTIONS)(function)
 
 
 class _Announcement(event.Listener):

@@ -71,7 +71,10 @@ def test_a_batch_command_runs_on_a_scheduler_and_resumes(client, tmp_path):
         pd.DataFrame({"station": name, "t": range(150), "o3": y}) for name, y in STATIONS.items()
     )
     rows.replace("north", "=north").to_csv(tmp_path / "all.csv", index=False)
-    command = f"batch {tmp_path}/all.csv --by station --column o3 --method em --order 1 -o {tmp_path}/out --cache {tmp_path}/cache"
+    command = (
+        f"batch {tmp_path}/all.csv --by station --column o3 --method em --order 1 -o "
+        f"{tmp_path}/out --cache {tmp_path}/cache"
+    )
     first = CliRunner().invoke(main, [*command.split(), "--scheduler", client.scheduler.address])
     assert first.exit_code == 1 and "stuck failed" in first.output
     assert bm.load(tmp_path / "out" / "north.nc").observations == 149

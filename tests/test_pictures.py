@@ -11,7 +11,10 @@ from statsmodels.tsa.stattools import acf
 import bayes_msar as bm
 from tests.conftest import TWO, two_regimes
 
-OF_A_FIT = "series regime_probabilities gaps fitted histogram residuals residual_histogram residual_qq correlogram forecast"
+OF_A_FIT = (
+    "series regime_probabilities gaps fitted histogram residuals residual_histogram residual_qq "
+    "correlogram forecast"
+)
 
 
 @pytest.fixture(autouse=True)

@@ -88,14 +88,14 @@ def factor(
                 band[row, k] += scaled * taps[i, lag]
         diagonal, solved = band[row, 0], band[row, right]
         for back in range(width):
-            k = width - back
-            value = band[row, k]
-            ratio = value * band[row - k, 0]
-            for j in range(np.uint64(1), k):
-                band[row, j] -= value * band[row - j, k - j]
-            band[row, k] = ratio
+            far = width - back
+            value = band[row, far]
+            ratio = value * band[row - far, 0]
+            for j in range(np.uint64(1), far):
+                band[row, j] -= value * band[row - j, far - j]
+            band[row, far] = ratio
             diagonal -= value * ratio
-            solved -= ratio * band[row - k, right]
+            solved -= ratio * band[row - far, right]
         band[row, 0] = 1.0 / max(diagonal, 1e-15 * band[row, 0])
         band[row, right] = solved
 

@@ -14,7 +14,8 @@ from bayes_msar.compiled import Flags, Integers
 # Budgets are Kalman steps a block: nodes times the block's length.
 FULL_BUDGET = 8192
 DRAWS_BUDGET = 512  # for a likelihood that is run at every posterior draw
-QUICK_BUDGET = 64
+BACKTEST_BUDGET = 72
+QUICK_BUDGET = 64  # for EM's search
 _STORED_NUMBERS = 25_000_000
 
 

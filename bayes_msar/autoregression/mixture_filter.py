@@ -29,7 +29,7 @@ def empty_filtered(design: Design, lattice: Lattice, regimes: int) -> Filtered:
     prior, weight = np.empty((2, lattice.offset[-1]))
     return Filtered(
         np.empty((regimes, len(design.response))),
-        1.0 - lattice.unsure,
+        np.where(lattice.unsure, 0.0, 1.0),
         np.empty((len(design.first), regimes)),
         prior,
         weight,

@@ -45,12 +45,15 @@ def accumulate(
                 total += weight[t] * left[t] * right[t]
             gram[a, b] += total
         if sums.shape[1] > 1:
-            by_season, t = sums[a], low
-            while t < high:
-                h, length = np.uint64(design.season[t]), min(np.uint64(design.rising[t]), high - t)
+            by_season, at = sums[a], low
+            while at < high:
+                h, length = (
+                    np.uint64(design.season[at]),
+                    min(np.uint64(design.rising[at]), high - at),
+                )
                 for k in range(length):
-                    by_season[h + k] += weight[t + k] * left[t + k]
-                t += length
+                    by_season[h + k] += weight[at + k] * left[at + k]
+                at += length
 
 
 @kernel

@@ -63,6 +63,6 @@ def simulate_paths(
     count, paths, order = origins.lags.shape
     values = np.empty((count, len(horizons), paths))
     regimes = np.empty(values.shape, dtype=np.int8)
-    future = Future(*(np.array(part, order="C") for part in future))
+    future = Future._make(np.array(part, order="C") for part in future)
     _simulate(points, origins, future, np.array(horizons), rng, np.empty(order), values, regimes)
     return values, regimes

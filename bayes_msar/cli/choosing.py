@@ -134,7 +134,7 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
 
     series = {name: reader(name) for name in stations}
     with inputs.spreading(flags) as where:
-        settings = _settings(flags) | where | {"prior": inputs.make_prior(flags)}
+        settings: inputs.Flags = _settings(flags) | where | {"prior": inputs.make_prior(flags)}
         done = bm.batch(model, series, method=method, exog=exog, trials=trials, **settings)
     for name, result in done.results.items():
         result.save(folder / f"{name}.nc")

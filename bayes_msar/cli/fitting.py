@@ -19,7 +19,8 @@ def inspect(file: str, **flags: Any) -> None:
     click.echo(y.attrs["reading"])
     if y.count():
         click.echo(
-            f"Observed {y.count()}: minimum {y.min():.10g}, median {y.median():.10g}, mean {y.mean():.10g}, maximum {y.max():.10g}."
+            f"Observed {y.count()}: minimum {y.min():.10g}, median {y.median():.10g}, "
+            f"mean {y.mean():.10g}, maximum {y.max():.10g}."
         )
 
 

@@ -43,7 +43,7 @@ class AutoregressiveProblem(Problem):
         depth = deepest(np.diff(design.edges).max(), regimes, budget)
         self.lattice = make_lattice(design, regimes, depth)
         self.has_missing_lags = design.order > 0 and not design.observed.all()
-        self.approximate = budget < FULL_BUDGET and regimes > 1 and self.lattice.linked.any()
+        self.approximate = budget < FULL_BUDGET and regimes > 1 and bool(self.lattice.linked.any())
         self.filtered = empty_filtered(design, self.lattice, regimes)
         self.system = empty_system(self.layout, period)
         # The ridge damps each change, not the coefficient, so it moves no fixed point.
@@ -101,7 +101,7 @@ class AutoregressiveProblem(Problem):
         coefficients, seasonal = np.zeros((m, len(design.columns))), np.zeros((m, self.period))
         point = Point(transition, initial, coefficients, seasonal, np.ones(m))
         # Stand-ins count a little as lags, so that a series with few whole equations can start.
-        usable = design.observed * np.maximum(filtered.sure, 0.01)
+        usable = np.maximum(filtered.sure, 0.01) * design.observed
         for _ in range(2):  # the second pass works on small residuals, so it is accurate
             products = self._products()
             block_table(design, point, usable, filtered.residuals, filtered.table)
@@ -176,7 +176,7 @@ class AutoregressiveProblem(Problem):
         (gram, sums), precision = expected.detail, point.precision[:, None]
         own = precision * np.concatenate([gram[:, -1, :-1], sums[:, -1, :-1] - sums[:, -1, -1:]], 1)
         noise = 0.5 * (gram[:, :1, 0] - precision * gram[:, -1:, -1])
-        out = np.bincount(self._places.ravel(), np.concatenate([own, noise], 1).ravel())
+        out: np.ndarray = np.bincount(self._places.ravel(), np.concatenate([own, noise], 1).ravel())
         for span, slope in self._ar_slopes(vector):
             out[span] = out[span] @ slope
         return out

@@ -69,9 +69,9 @@ def key(name: object) -> str:
     return "".join(letter for letter in plain if letter.isalnum())
 
 
-def bare(name: str) -> str:
+def bare(name: object) -> str:
     """The key of a name without a unit or remark in brackets."""
-    return key(re.sub(r"\s*[(\[].*[)\]]\s*$", "", name))
+    return key(re.sub(r"\s*[(\[].*[)\]]\s*$", "", str(name)))
 
 
 def listed(values: Iterable[object], most: int = 15) -> str:

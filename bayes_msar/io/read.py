@@ -70,10 +70,10 @@ def read_table(
     """
     for name in options:
         one_of("An option", name, [field.name for field in fields(Options)])
-    columns = [columns] if isinstance(columns, str) else list(columns)
+    wanted: list[str | None] = [columns] if isinstance(columns, str) else list(columns)
     is_path = isinstance(source, str | os.PathLike) and str(source) != "-"
     try:
-        values = _read(source, columns, Options(**options))
+        values = _read(source, wanted, Options(**options))
     except InputError as error:
         if not is_path or str(source) in str(error):
             raise
@@ -167,7 +167,10 @@ def _read(source: Any, columns: list[str | None], options: Options) -> pd.DataFr
         guesses.append(f"{len(grid) - len(place)} absent row(s) are gaps")
     values = values.set_axis(grid[place]).reindex(grid)
     missing = int(values.iloc[:, 0].isna().sum())
-    line = f"Read {chosen[0]!r}: {len(grid)} steps of {clock}, {grid[0]} to {grid[-1]}, {missing} missing."
+    line = (
+        f"Read {chosen[0]!r}: {len(grid)} steps of {clock}, {grid[0]} to {grid[-1]}, "
+        f"{missing} missing."
+    )
     guessed = "\nAssumed: " + "; ".join(dict.fromkeys(guesses)) + "." if guesses else ""
     values.attrs = {"reading": line + guessed, "unit": _unit(table, frame, chosen[0])}
     return values

@@ -118,7 +118,8 @@ def _settle_order(
         if close and rival != "year first" and not whole[rival].equals(whole[best]):
             example = texts[int((whole[rival] != whole[best]).argmax())]
             raise InputError(
-                f"The dates in column {cells.name!r} are ambiguous: {example!r} may be day first or "
+                f"The dates in column {cells.name!r} are ambiguous: "
+                f"{example!r} may be day first or "
                 "month first. Pass day_first=True or False (--day-first, --month-first)."
             )
     guesses.append(f"dates are {best}")

@@ -67,25 +67,16 @@ def find_time_columns(frame: pd.DataFrame, wanted: list[str], options: Options) 
     if dates:
         date = next((name for name in dates if frame[name].nunique() > 1), dates[0])
         date = dates[0] if clocks and dates[0] not in clocks else date
-        timed = frame[date].astype(str).str.contains(r":\d\d").any() and (
-            frame[date]
-            .astype(str)
-            .str.contains(r"(?:[1-9]\d?|0[1-9]):\d\d:|[ T](?:0?[1-9]|[12]\d):")
-            .any()
-        )
-        rest = [] if timed else [name for name in clocks if name != date][:1]
-        return [
-            date,
-            *rest,
-            *[
-                fields[f]
-                for f in ("minute",)
-                if f in fields and rest and kinds[rest[0]] == "number"
-            ],
-        ]
+        clocks = [name for name in clocks if name != date]
+        past_midnight = r"[ T](?:0?[1-9]|[12]\d):\d\d"
+        if not clocks or frame[date].astype(str).str.contains(past_midnight).any():
+            return [date]
+        with_minutes = "minute" in fields and kinds[clocks[0]] == "number"
+        return [date, clocks[0], fields["minute"]] if with_minutes else [date, clocks[0]]
     if clocks and kinds[clocks[0]] == "clock":
         raise InputError(
-            f"Column {clocks[0]!r} has times of day, but no dates were found. Name them with --time."
+            f"Column {clocks[0]!r} has times of day, but no dates were found. "
+            "Name them with --time."
         )
     for name in numeric if len(frame.columns) > 1 else ():
         named = bare(name) in _COUNTERS

@@ -23,7 +23,7 @@ def _named_hours(names: list[str]) -> dict[str, int] | None:
             groups.setdefault(name[: found.start(1)].lower(), {})[name] = hour
     for hours in groups.values():
         if sorted(hours.values()) in (list(range(24)), list(range(1, 25))):
-            if list(hours.values())[-1] == 0 and list(hours.values())[0] == 1:  # ends at 00:00
+            if list(hours.values()) == [*range(1, 24), 0]:  # ends at 00:00
                 hours[list(hours)[-1]] = 24
             return hours
     return None

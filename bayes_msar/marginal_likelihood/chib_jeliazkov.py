@@ -132,7 +132,7 @@ class _Estimator:
         ahead = Neighbour(
             after.kind, after.regime, after.layout, empty_system(after.layout, period)
         )
-        spare = empty_products(*block.layout.slot.shape, period)
+        spare = empty_products(len(block.layout.slot), block.layout.slot.shape[1], period)
         sums, kept = [], []
         for particle in particles:
             state.vector[:], state.regimes[:] = particle

@@ -1,9 +1,9 @@
-"""The Markov chain itself: its stationary law, and draws from it."""
+"""The Markov chain itself: its stationary law, durations and classes."""
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from bayes_msar.compiled import Floats, Integers, entry, inlined, kernel
+from bayes_msar.compiled import Floats, entry, inlined, kernel
 
 
 @kernel
@@ -74,10 +74,3 @@ def pick(probabilities: Floats, uniform: float) -> int:
             if uniform < 0.0:
                 break
     return chosen
-
-
-@entry
-def walk(initial: Floats, transition: Floats, uniforms: Floats, out: Integers) -> None:
-    """One path of the chain."""
-    for b in range(len(out)):
-        out[b] = pick(initial if b == 0 else transition[out[b - 1]], uniforms[b])

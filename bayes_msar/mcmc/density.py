@@ -99,7 +99,7 @@ class Coordinates:
         point, unbounded = split(self.target, rows)
         point.transition[:, self.moves] = moves**3
         point.transition[:, ~self.moves] = 1 - point.transition.sum(axis=2)
-        valid = (point.transition > 0).all(axis=(1, 2))
+        valid = point.transition.min(axis=(1, 2)) > 0
         point.transition[~valid] = 1 / m
         point.initial[:] = stationary(point.transition)
         unbounded[:] = features[..., self.lags : self.lags + order]

@@ -71,7 +71,7 @@ class Gaussian(Family):
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         mean = float(share @ y)
-        return mean, max(np.sqrt(share @ (y - mean) ** 2), floor)
+        return mean, max(float(share @ (y - mean) ** 2) ** 0.5, floor)
 
     def law(self, n: Any, *parameters: Any) -> Any:
         return scipy.stats.norm(*parameters)
@@ -132,7 +132,7 @@ class Logistic(Family):
             weight = share * np.tanh(z / 2) / z
             before = location, scale
             location = float(weight @ y / weight.sum())
-            scale = max(np.sqrt(weight @ (y - location) ** 2), floor)
+            scale = max(float(weight @ (y - location) ** 2) ** 0.5, floor)
             if abs(location - before[0]) + abs(scale - before[1]) < 1e-6 * scale:
                 break
         return location, scale
@@ -233,9 +233,9 @@ class Beta(Family):
         return both - special.digamma(a) + np.log(y), both - special.digamma(b) + np.log1p(-y)
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
-        mean = share @ y
+        mean = float(share @ y)
         balance, most = np.array([mean, 1 - mean]), 1 / (mean * (1 - mean) * floor**2)
-        size = mean * (1 - mean) / max(share @ (y - mean) ** 2, 1e-300) - 1
+        size = mean * (1 - mean) / max(float(share @ (y - mean) ** 2), 1e-300) - 1
         if size >= most:
             return tuple(balance * most)
         pair, logs = balance * max(size, 0.01), np.array([share @ np.log(y), share @ np.log1p(-y)])
@@ -295,7 +295,7 @@ class Binomial(Family):
         return (y / parameters[0] - (n - y) / (1 - parameters[0]),)
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
-        return (np.clip(share @ y / max(float(share @ n), 1e-300), 1e-12, 1 - 1e-12),)
+        return (min(max(float(share @ y) / max(float(share @ n), 1e-300), 1e-12), 1 - 1e-12),)
 
     def law(self, n: Any, *parameters: Any) -> Any:
         return scipy.stats.binom(np.asarray(n, dtype=np.int64), *parameters)

@@ -60,7 +60,7 @@ def time_axis(ax: Any, index: pd.Index) -> None:
     from matplotlib import dates
 
     if isinstance(stamps_of(index), pd.DatetimeIndex):
-        locator = dates.AutoDateLocator(maxticks=9)
+        locator = dates.AutoDateLocator(minticks=3, maxticks=9)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     else:

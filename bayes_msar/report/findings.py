@@ -53,13 +53,15 @@ def regimes(result: Result) -> list[str]:
         lines.append(
             f"Regime {regime} holds {probabilities[regime].mean():.0%} of {block}s and lasts "
             f"{short(1 / max(1 - staying[regime], 1e-9))} {block}s on average. Its values average "
-            f"{_amount(result, mean)}, and typically land {_amount(result, surprise)} from what the "
+            f"{_amount(result, mean)}, and typically land {_amount(result, surprise)} from what "
+            "the "
             "model expects."
         )
     last = probabilities.iloc[-1]
     return [
         *lines,
-        f"The last {block} was most likely in regime {last.idxmax()} (chance {_chance(last.max())}).",
+        f"The last {block} was most likely in regime {last.idxmax()} (chance "
+        f"{_chance(last.max())}).",
     ]
 
 
@@ -74,7 +76,8 @@ def outlook(result: Result, forecast: Forecast, threshold: float | None) -> list
     if threshold is not None:
         ever = (forecast.paths > threshold).any(axis=1).mean()
         lines.append(
-            f"{(result.observed > threshold).sum()} observed values exceed {_amount(result, threshold)}. "
+            f"{(result.observed > threshold).sum()} observed values exceed "
+            f"{_amount(result, threshold)}. "
             f"The chance of exceeding it at least once in the forecast is {_chance(ever)}."
         )
     return lines
@@ -90,7 +93,8 @@ def adequacy(result: Result) -> list[str]:
     if np.abs(memory).max() > max(0.1, 4 / np.sqrt(scores.count())):
         lag = int(np.abs(memory).argmax())
         lines.append(
-            f"The errors are still correlated ({memory[lag]:.2f} at lag {lag + 1}), so the model misses some pattern."
+            f"The errors are still correlated ({memory[lag]:.2f} at lag {lag + 1}), "
+            "so the model misses some pattern."
         )
     if (extreme := int((scores.abs() > 3.2905).sum())) > 3 + 0.003 * scores.count():
         lines.append(
@@ -99,7 +103,8 @@ def adequacy(result: Result) -> list[str]:
         )
     if values.hasnans:
         lines.append(
-            f"{values.isna().sum()} of {len(values)} values are missing ({values.isna().mean():.0%}). "
+            f"{values.isna().sum()} of {len(values)} values are missing "
+            f"({values.isna().mean():.0%}). "
             "The estimates allow for that uncertainty."
         )
     return lines

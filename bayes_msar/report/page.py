@@ -77,7 +77,10 @@ def _regime_items(result: Result, threshold: float | None) -> list[dict[str, Any
                 )
             )
     if result.model.period > 1:
-        caption = "The push that each season gives on top of what earlier values carry over, with 90% bands."
+        caption = (
+            "The push that each season gives on top of what earlier values carry over, "
+            "with 90% bands."
+        )
         items.append(_picture(plot.seasonal, result, caption))
     if not result._prepared.design.observed.all():
         gappy = int(result.impute().index[0][0]) if result._prepared.data.several else 0
@@ -91,7 +94,8 @@ def _check_items(result: Result) -> list[dict[str, Any]]:
         _picture(
             plot.fitted,
             result,
-            f"Actual and fitted values at the end. Over the whole series the RMSE is {result.rmse:.3g} and the MAE {result.mae:.3g}.",
+            "Actual and fitted values at the end. Over the whole series the RMSE is "
+            f"{result.rmse:.3g} and the MAE {result.mae:.3g}.",
             recording=-1,
         ),
         _picture(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar import limits
-from bayes_msar.autoregression.lattice import QUICK_BUDGET
+from bayes_msar.autoregression.lattice import BACKTEST_BUDGET
 from bayes_msar.autoregression.predictive import Origins
 from bayes_msar.autoregression.simulate import Future
 from bayes_msar.compiled import Floats, Integers
@@ -89,10 +89,10 @@ def _forecast_recording(
     scale = np.asarray if options.user_scale else own.transform.forward
     target = np.arange(steps)[:, None] + horizons
     actual = np.pad(scale(raw), (0, reach), constant_values=np.nan)[target]
-    known = (*known_future(own), own.scored("trials"))
+    known: tuple[np.ndarray, ...] = (*known_future(own), own.scored("trials"))
     *ahead, trials = (np.pad(x[1:], [(0, reach + 1)] + [(0, 0)] * (x.ndim - 1)) for x in known)
     largest = np.maximum.accumulate(design.response)[:, None, None]
-    inference = make_inference(own, QUICK_BUDGET + 1, causal=True)
+    inference = make_inference(own, BACKTEST_BUDGET, causal=True)
     # Each batch has its own random stream, and its size does not depend on the data.
     batch = max(1, _NUMBERS_AT_ONCE // (paths * len(horizons)))
     span = batch * max(1, 5 * _NUMBERS_AT_ONCE // (batch * paths * (design.order + 1)))
@@ -102,10 +102,10 @@ def _forecast_recording(
         count = min(span, steps - start)
         origins = draw_origins(inference, points, start, count, paths, stream)
         for first in range(0, count, batch):
-            some = Origins(*(part[first : first + batch] for part in origins))
+            some = Origins._make(part[first : first + batch] for part in origins)
             rows = slice(start + first, start + first + len(some.regime))
             later = slice(rows.start, rows.stop + reach)
-            future = Future(*(part[later] for part in ahead))
+            future = Future._make(part[later] for part in ahead)
             values = run_forward(
                 own.model, points, some, future, trials[later], horizons, stream.spawn(1)[0]
             )[0]

@@ -98,7 +98,7 @@ class Estimate(Conditioned):
         return replace(self, parameters=from_parts(self.model, moved), labels=labels)
 
     def relabel(self, by: str) -> "Estimate":
-        """The same fit, its regimes ordered by "precision", "intercept", "level" or "persistence"."""
+        """The same fit, ordered by "precision", "intercept", "level" or "persistence"."""
         key = ordering_key(
             self._prepared, take(self._points, 0), check_constraint(self._prepared, by)
         )
@@ -125,6 +125,7 @@ class Estimate(Conditioned):
             text.describe_model(self._prepared),
             text.describe_data(self._prepared),
             text.describe_estimates(self._prepared, title, self.estimates()),
-            f"{self._likelihood_line()}, {self.parameter_count} parameters\n{criteria}\n{self.status}",
+            f"{self._likelihood_line()}, {self.parameter_count} "
+            f"parameters\n{criteria}\n{self.status}",
         ]
         return text.compose(sections, self.warnings, [*self.notes, *missing])

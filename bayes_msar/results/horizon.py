@@ -11,8 +11,9 @@ from bayes_msar import limits
 from bayes_msar.autoregression.simulate import Future
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, whole_number
+from bayes_msar.model.containers import align, as_table
 from bayes_msar.model.prepare import Prepared, calendar, prepare
-from bayes_msar.model.series import Recording, align, as_table, match_covariates
+from bayes_msar.model.series import Recording, match_covariates
 
 
 class Horizon(NamedTuple):

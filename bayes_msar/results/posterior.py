@@ -165,7 +165,8 @@ class Posterior(Result):
             f"{chains} chains of {draws} draws, {self.settings['thin']} sweeps apart, after "
             f"{self.settings['warmup']} of warm-up; seed {self.settings['seed']}\n"
             f"Over all parameters: largest R-hat {table['r_hat'].max():.3f}, smallest effective "
-            f"sample size (ESS) {table['ess_bulk'].min():.0f} bulk and {table['ess_tail'].min():.0f} "
+            f"sample size (ESS) {table['ess_bulk'].min():.0f} bulk and "
+            f"{table['ess_tail'].min():.0f} "
             f"tail. {'Converged.' if self.converged else 'NOT CONVERGED.'}"
         )
         sections = [

@@ -53,8 +53,8 @@ def _on_boundary(prepared: Prepared, name: str, values: Floats) -> np.ndarray:
     if name == "duration":
         return ((values < 1 + 1e-8) | (values > 1e8)) & (model.regimes > 1)
     if name == "ar":
-        edge = (np.abs(np.abs(to_pacf(values)) - EDGE) < 1e-7).any(axis=1, keepdims=True)
-        return np.broadcast_to(edge, values.shape)
+        nearest = np.abs(np.abs(to_pacf(values)) - EDGE).min(axis=1, keepdims=True, initial=1.0)
+        return np.broadcast_to(nearest < 1e-7, values.shape)
     return (values < 1e-8) & (kind == "rate")
 
 
@@ -73,7 +73,8 @@ def standard_errors(prepared: Prepared, curvature: Curvature, scaling: Any) -> S
     centre = curvature.surface.point(np.zeros(len(curvature.known)))
     values = parts_at(centre)
     cuts = np.cumsum([part.size for part in values.values()])[:-1]
-    sizes, loose = (np.split(x, cuts) for x in delta_method(curvature, flat))
+    spread, unidentified = delta_method(curvature, flat)
+    sizes, loose = np.split(spread, cuts), np.split(unidentified, cuts)
     floored = problem.widths(centre) <= 1.01 * problem.floor
     emission = tuple(FAMILIES[model.family].parameters) if isinstance(model, HMM) else ()
     errors, why = {}, {}

@@ -75,7 +75,8 @@ def describe_data(prepared: Prepared) -> str:
     if len(runs):
         share = runs.sum() / (len(missing) - 2 * len(data.recordings))
         lines.append(
-            f"  {runs.sum()} missing ({share:.1%}) in {len(runs)} gaps, the longest {runs.max()} steps"
+            f"  {runs.sum()} missing ({share:.1%}) in {len(runs)} gaps, "
+            f"the longest {runs.max()} steps"
         )
     else:
         lines.append("  0 missing")

@@ -90,7 +90,8 @@ def batch(
     if doubtful := [str(name) for name in named if not cells[name].converged]:
         announce(
             [
-                f"{len(doubtful)} series failed or did not converge: {', '.join(doubtful[:10])}. See the table's notes."
+                f"{len(doubtful)} series failed or did not converge: {', '.join(doubtful[:10])}. "
+                "See the table's notes."
             ]
         )
     return Batch({name: cells[name] for name in named})

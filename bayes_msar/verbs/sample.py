@@ -135,8 +135,8 @@ def draw_posterior(
     converged, warnings, notes = _verdict(judged)
     same = labels in ("auto", judged.labels)
     labelled = judged if same else unlabelled.relabel(labels, seed=seed)
-    remarks = {"warnings": tuple(warnings), "notes": (*prepared.data.notes, *notes)}
-    result = replace(labelled, converged=converged, **remarks)
+    remarks = (*prepared.data.notes, *notes)
+    result = replace(labelled, converged=converged, warnings=tuple(warnings), notes=remarks)
     if same:
         vars(result)["_diagnostics"] = judged._diagnostics
     return result

@@ -29,7 +29,8 @@ def sweep(y):
     def run(thin):
         return bm.sample(MODEL, y, draws=10, warmup=0, thin=thin, chains=1, cores=1, seed=1)
     warm()
-    return (min(timed(lambda: run(1001)) for _ in range(3)) - min(timed(lambda: run(1)) for _ in range(3))) / 10_000
+    long, short = (min(timed(lambda: run(thin)) for _ in range(3)) for thin in (1001, 1))
+    return (long - short) / 10_000
 """
 SHORT = "draws=100, warmup=100, thin=2, seed=1"
 LONG_GAPS = "y = series({}, False); y[np.arange(len(y)) % 7500 >= 4500] = np.nan; warm()"
@@ -45,7 +46,8 @@ WORK = {
     "print(timed(lambda: p.backtest(bm.datasets.ozone(2024), range(1, 25), threshold=70)))",
     "EM on a million values, 4 regimes": SETUP
     + "p = bm.HMMParameters(0.02 + 0.92 * np.eye(4), {'mean': [0, 3, 6, 9], 'sd': [1] * 4});"
-    "y = bm.simulate(bm.HMM(4), p, 10**6, seed=1).values; print(timed(lambda: bm.fit(bm.HMM(4), y)))",
+    "y = bm.simulate(bm.HMM(4), p, 10**6, seed=1).values; print(timed(lambda: bm.fit(bm.HMM(4), "
+    "y)))",
 }
 for cores in (1, 2):
     run = f"bm.sample(MODEL, y, thin=8, seed=1, cores={cores})"

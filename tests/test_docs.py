@@ -1,0 +1,56 @@
+"""The manual's examples run as written, and its links and names exist."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+from click.testing import CliRunner
+
+import bayes_msar as bm
+from bayes_msar.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = re.compile(r"```(python|sh)\n(.*?)```", re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLES.search(p.read_text())], ids=lambda p: p.name
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    names = {}
+    for language, code in EXAMPLES.findall(page.read_text()):
+        if language == "python":
+            exec(code, names)
+            continue
+        for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
+            if program == "make":
+                assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
+            else:
+                result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+                assert (program, result.exit_code) == ("bayes-msar", 0), result.output
+    plt.close("all")
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_api_page_names_everything_public():
+    page = (ROOT / "docs" / "api.md").read_text()
+    classes = (bm.Posterior, bm.Estimate, bm.Forecast, bm.Comparison)
+    names = [
+        *bm.__all__,
+        *bm.plot.__all__,
+        *bm.datasets.__all__,
+        *(n for c in classes for n in dir(c)),
+    ]
+    assert [n for n in names if not n.startswith("_") and not re.search(rf"[`.]{n}\b", page)] == []
