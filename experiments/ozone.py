@@ -40,6 +40,7 @@ study.text("summary", posterior.summary())
 names = ["intercept", "sigma", "ar"]
 study.table("arviz", az.summary(posterior.to_arviz(), var_names=names))
 az.plot_trace(posterior.to_arviz(), var_names=names)
+plt.tight_layout()
 study.figure("trace")
 study.table("em_beside_posterior", posterior.beside(bm.fit(posterior.model, y)).head(21))
 posterior.impute().to_csv(study.folder / "imputations.csv")

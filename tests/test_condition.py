@@ -138,7 +138,7 @@ def test_hourly_switching_across_long_gaps_states_its_larger_error():
 def test_the_gradient_is_exact_even_where_paths_are_merged():
     model, parameters, y, exog = random_case("blocks", covariates=1)
     known = bm.condition(model, y, parameters, exog=exog)
-    problem = AutoregressiveProblem(known._prepared.design, 2, 3, model.switching, budget=1)
+    problem = AutoregressiveProblem(known._prepared.design, 2, 3, model.switching, depth=1)
     surface = Surface(problem, take(known._points, 0))
     at = np.random.default_rng(0).normal(size=len(surface.origin)) / 100
     steps = 1e-5 * np.eye(len(at))

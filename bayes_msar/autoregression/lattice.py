@@ -56,6 +56,10 @@ def make_lattice(design: Design, regimes: int, depth: int, causal: bool = False)
         seen[-1] = True  # a forecast may start here
         next_seen = np.minimum.accumulate(np.where(seen, blocks, 2**40)[::-1])[::-1]
         wait = next_seen - blocks
+    # Observed values wash out history. Where a long run is full of them, half the depth will do.
+    earlier = np.r_[0, design.observed.cumsum()][starts]
+    washed = (run > depth) & (earlier - earlier[np.maximum(blocks - depth, 0)] > design.order + 1)
+    wait += washed * max(depth - max(depth // 2, 3), 0)
     while True:
         wanted = np.clip(np.minimum(run, depth - wait), 1, None)
         # Depth can grow by one a block at most.

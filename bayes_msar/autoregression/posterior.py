@@ -59,15 +59,18 @@ def merging_error(design: Design, points: list[Point], depth: int) -> float:
 
 
 def sufficient_depth(design: Design, points: list[Point]) -> tuple[int, float]:
-    """The least depth that is as good as the deepest over these points, and its error.
+    """The least depth that is as good as any deeper one over these points, and its error.
 
-    As good means within 0.004, or within the deepest's own error. It is worth finding when
-    thousands of points will follow.
+    As good means within 0.003 of the next three, or within the deepest's own error. It is worth
+    finding when many more points will follow.
     """
     most = deepest(np.diff(design.edges).max(), len(points[0].precision), FULL_BUDGET)
-    exact, own_error = _at_depth(design, points, most), merging_error(design, points, most)
-    for depth in range(1, most):
-        error = _distance(exact, _at_depth(design, points, depth))
-        if error < max(0.004, own_error):
-            return depth, float(np.hypot(error, own_error))
-    return most, own_error
+    values = []
+    for depth in range(1, most + 1):
+        values.append(_at_depth(design, points, depth))
+        if depth > 3 and (error := max(_distance(values[-4], own) for own in values[-3:])) < 0.003:
+            return depth - 3, error
+    own_error = merging_error(design, points, most)
+    errors = [_distance(own, values[-1]) for own in values]
+    depth = next(k for k, error in enumerate(errors) if error < max(0.003, own_error))
+    return depth + 1, float(np.hypot(errors[depth], own_error))

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from bayes_msar.autoregression.design import Design, Point
-from bayes_msar.autoregression.lattice import FULL_BUDGET, QUICK_BUDGET, deepest, make_lattice
+from bayes_msar.autoregression.lattice import QUICK_BUDGET, deepest, make_lattice
 from bayes_msar.autoregression.mixture_filter import by_regime, empty_filtered, run_filter
 from bayes_msar.autoregression.mixture_smoother import run_smoother
 from bayes_msar.autoregression.pacf import ar_jacobian, pull_inside, to_ar, to_pacf
+from bayes_msar.autoregression.posterior import sufficient_depth
 from bayes_msar.autoregression.products import Products, empty_products
 from bayes_msar.autoregression.regression import Penalty, empty_system, make_layout
 from bayes_msar.compiled import Floats
@@ -29,7 +30,7 @@ class AutoregressiveProblem(Problem):
         regimes: int,
         period: int,
         switching: Collection[str],
-        budget: int = QUICK_BUDGET,
+        depth: int | None = None,
     ) -> None:
         self.design, self.regimes, self.period, self.switching = design, regimes, period, switching
         self.first = design.first
@@ -40,10 +41,10 @@ class AutoregressiveProblem(Problem):
         self.layout = make_layout(regimes, covariates, design.order, period, switching)
         sizes = {"intercept": 1, "exog": covariates, "ar": design.order, "seasonal": period - 1}
         self.own_parameters = sum(size for name, size in sizes.items() if name in switching)
-        depth = deepest(np.diff(design.edges).max(), regimes, budget)
-        self.lattice = make_lattice(design, regimes, depth)
+        self.depth = depth or deepest(np.diff(design.edges).max(), regimes, QUICK_BUDGET)
+        self.lattice = make_lattice(design, regimes, self.depth)
         self.has_missing_lags = design.order > 0 and not design.observed.all()
-        self.approximate = budget < FULL_BUDGET and regimes > 1 and bool(self.lattice.linked.any())
+        self.approximate = regimes > 1 and bool(self.lattice.linked.any())
         self.filtered = empty_filtered(design, self.lattice, regimes)
         self.system = empty_system(self.layout, period)
         # The ridge damps each change, not the coefficient, so it moves no fixed point.
@@ -57,12 +58,11 @@ class AutoregressiveProblem(Problem):
     def with_regimes(self, regimes: int) -> "AutoregressiveProblem":
         return AutoregressiveProblem(self.design, regimes, self.period, self.switching)
 
-    def refined(self) -> "AutoregressiveProblem":
-        if not self.approximate:
+    def refined(self, point: Point) -> "AutoregressiveProblem":
+        depth = sufficient_depth(self.design, [point])[0] if self.approximate else 0
+        if depth <= self.depth:
             return self
-        exact = AutoregressiveProblem(
-            self.design, self.regimes, self.period, self.switching, FULL_BUDGET
-        )
+        exact = AutoregressiveProblem(self.design, self.regimes, self.period, self.switching, depth)
         exact.is_confined = self.is_confined
         return exact
 

@@ -26,7 +26,7 @@ class Problem(ABC):
     floor: float
     free_initial = False
     own_parameters = 1  # how many values a regime needs before it has a residual
-    approximate = False  # whether `refined` gives a more exact likelihood
+    approximate = False  # whether gaps merge regime paths
 
     @abstractmethod
     def with_regimes(self, regimes: int) -> "Problem": ...
@@ -67,7 +67,8 @@ class Problem(ABC):
     def explosive(self, point: Any) -> bool:
         return False
 
-    def refined(self) -> "Problem":
+    def refined(self, point: Any) -> "Problem":
+        """The same likelihood, as exact as it needs to be around this point."""
         return self
 
     def confined(self) -> "Problem":

@@ -113,10 +113,10 @@ def _confine(run: Run, iterations: int) -> Run:
 
 
 def _refine(outcome: Outcome, iterations: int) -> Outcome:
-    """Score the winner's path on the full likelihood, and finish there."""
-    if not outcome.run.problem.approximate:
+    """Score the winner's path on a more exact likelihood, and finish there."""
+    run = Run(outcome.run.problem.refined(outcome.run.point))
+    if run.problem is outcome.run.problem:
         return outcome
-    run = Run(outcome.run.problem.refined())
     path = outcome.run.points
     for point in path[:-1][:: 1 + len(path) // 20] + path[-1:]:
         expected = run.problem.expect(point)

@@ -34,6 +34,18 @@ def weigh(prior: Floats, log_density: Floats, out: Floats) -> tuple[float, float
 
 
 @inlined
+def _predict(
+    first: Flags, initial: Floats, transition: Floats, filtered: Floats, b: int, j: int
+) -> float:
+    if b == 0 or first[b]:
+        return initial[j]
+    total = 0.0
+    for i in range(len(initial)):
+        total += filtered[np.uint64(b - 1), i] * transition[i, np.uint64(j)]
+    return total
+
+
+@inlined
 def forward(
     table: Floats,
     first: Flags,
@@ -50,13 +62,7 @@ def forward(
     exponent, factor = 0.0, 1.0
     for b in range(blocks):
         for j in range(regimes):
-            if b == 0 or first[b]:
-                predicted[b, j] = initial[j]
-            else:
-                total = 0.0
-                for i in range(regimes):
-                    total += filtered[b - 1, i] * transition[i, j]
-                predicted[b, j] = total
+            predicted[b, j] = _predict(first, initial, transition, filtered, b, j)
         peak, total = weigh(predicted[b], table[b], filtered[b])
         exponent += peak
         if total < 1e-100 or factor < 1e-100:
@@ -114,19 +120,65 @@ def sample_backward(
 
 
 @entry
-def _smooth(
-    table: Floats, first: Flags, initial: Floats, transition: Floats, out: Smoothed, ratio: Floats
-) -> float:
-    exponent, factor = forward(table, first, initial, transition, out.predicted, out.filtered)
-    backward(first, transition, out.predicted, out.filtered, out.smoothed, out.moves, ratio)
+def _below_peaks(table: Floats, out: Floats) -> float:
+    """Take each row's largest entry off it, and return their sum."""
+    total = 0.0
+    for b in range(len(table)):
+        peak = table[b, 0]
+        for j in range(1, table.shape[1]):
+            peak = max(peak, table[b, j])
+        for j in range(table.shape[1]):
+            out[b, j] = table[b, j] - peak
+        total += peak
+    return total
+
+
+@kernel
+def _forward_scaled(first: Flags, initial: Floats, transition: Floats, out: Smoothed) -> float:
+    """As `forward`, from the densities in `out.smoothed`. NaN if they come near underflow."""
+    predicted, filtered, densities = out.predicted, out.filtered, out.smoothed
+    blocks, regimes = densities.shape
+    exponent, factor = 0.0, 1.0
+    for b in range(blocks):
+        evidence = 0.0
+        for j in range(regimes):
+            predicted[b, j] = prior = _predict(first, initial, transition, filtered, b, j)
+            evidence += prior * densities[b, j]
+        if not evidence > 1e-30:
+            return np.nan
+        for j in range(regimes):
+            filtered[b, j] = predicted[b, j] * densities[b, j] * (1.0 / evidence)
+        factor *= evidence
+        if factor < 1e-200:
+            exponent, factor = exponent + math.log(factor), 1.0
     return exponent + math.log(factor)
+
+
+@entry
+def _smooth(
+    table: Floats,
+    peaks: float,
+    first: Flags,
+    initial: Floats,
+    transition: Floats,
+    out: Smoothed,
+    ratio: Floats,
+) -> float:
+    total = peaks + _forward_scaled(first, initial, transition, out)
+    if math.isnan(total):
+        exponent, factor = forward(table, first, initial, transition, out.predicted, out.filtered)
+        total = exponent + math.log(factor)
+    backward(first, transition, out.predicted, out.filtered, out.smoothed, out.moves, ratio)
+    return total
 
 
 def smooth(table: Floats, first: Flags, initial: Floats, transition: Floats) -> Smoothed:
     """The likelihood and every kind of regime probability."""
     predicted, filtered, smoothed = np.empty((3, *table.shape))
     out = Smoothed(0.0, predicted, filtered, smoothed, np.zeros(transition.shape))
-    total = _smooth(table, first, initial, transition, out, np.empty(len(initial)))
+    peaks = _below_peaks(table, smoothed)
+    np.exp(smoothed, out=smoothed)  # NumPy's is vectorised, and Numba's is not
+    total = _smooth(table, peaks, first, initial, transition, out, np.empty(len(initial)))
     return Smoothed(total, *out[1:])
 
 

@@ -75,9 +75,10 @@ class Estimate(Conditioned):
     @cached_property
     def _curvature(self) -> tuple[Curvature, Any]:
         problem, scaling = make_problem(self._maximised())
-        problem = (problem.confined() if self._confined else problem).refined()
+        point = scaling.to_engine(take(self._points, 0))
+        problem = (problem.confined() if self._confined else problem).refined(point)
         with one_blas_thread():
-            return measure_curvature(problem, scaling.to_engine(take(self._points, 0))), scaling
+            return measure_curvature(problem, point), scaling
 
     @cached_property
     def standard_errors(self) -> StandardErrors:

@@ -103,15 +103,9 @@ def estimate(
             raise InputError('missing="restore" is for an MSAR. An HMM integrates its gaps out.')
     run = outcome.run
     parameters = from_parts(model, named_parts(model, scaling.to_user(run.point)))
-    trace = (
-        np.array(run.trace) - problem.seen.sum() * math.log(scaling.scale) + prepared.log_jacobian
-    )
-    value = float(trace[-1])
-    if restored is not None:
-        value = log_likelihood_at(prepared, parameters)
-        trace += prepared.transform.log_slope(restored).sum() - len(restored) * math.log(
-            scaling.scale
-        )
+    # The search saw standardised data, and gaps only as exactly as it needed to.
+    value = log_likelihood_at(prepared, parameters)
+    trace = np.array(run.trace) - run.log_likelihood + value
     warnings, notes = _remarks(prepared, outcome, effort, restoring)
     status = _status(outcome, iterations)
     converged = bool(outcome.converged)
@@ -192,7 +186,7 @@ def _remarks(
         )
     if restoring:
         notes.append(
-            "The gaps were restored. The trace and standard errors treat the restored values as "
-            "observed; the log-likelihood, AIC and BIC are those of the observed values."
+            "The gaps were restored. The standard errors treat the restored values as observed; "
+            "the log-likelihood, AIC and BIC are those of the observed values."
         )
     return warnings, notes

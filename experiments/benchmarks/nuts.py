@@ -57,17 +57,18 @@ def _model(z, skipped, prior):
 def run_nuts(y, posterior, dense, warmup, draws):
     """Draws in the user's units by decreasing precision, CPU seconds, and those of compilation.
 
-    It starts at our posterior mean, which spares it the search for the main mode.
+    It starts at our posterior mean and one draw of the gaps, which spares it the search for both.
     """
     prior, mean = posterior.prior, posterior.draws.mean(("chain", "draw"))
     z, level = (y - prior.center) / prior.scale, prior.center * (1 - mean["ar"].sum("lag").values)
+    holes = np.isnan(y) & (np.arange(len(y)) >= posterior.skipped)
     start = {
         "transition": mean["transition"].values,
         "intercept": (mean["intercept"].values - level) / prior.scale,
         "precision": mean["precision"].values * prior.scale**2,
         "unbounded": 2 * np.arctanh(mean["pacf"].values),
         "seasonal": mean["seasonal"].values / prior.scale,
-        "missing": (posterior.impute()["mean"].to_numpy() - prior.center) / prior.scale,
+        "missing": (posterior.imputations(1, seed=1)[0].to_numpy()[holes] - prior.center) / prior.scale,
     }
     names = [tuple(name for name in start if name != "missing")] if dense else False
     kernel = NUTS(
