@@ -24,7 +24,9 @@ def run_with_jumps(chain: Chain, mixture: Mixture, draws: int, thin: int) -> tup
     Choosing among the current state and fresh proposals in proportion to their importance
     weights leaves the posterior unchanged.
     """
-    stride = max(1, _SWEEPS_BETWEEN // thin)
+    # On a short series a jump costs as much as a hundred sweeps.
+    short = len(chain.target.design.response) < 2000
+    stride = max(3 if short else 1, _SWEEPS_BETWEEN // thin)
     parts, taken = [], 0
     for k, start in enumerate(range(0, draws, stride)):
         if k % 8 == 0:
