@@ -159,6 +159,9 @@ def parse_stamps(cells: pd.Series, options: Options, guesses: list[str]) -> pd.D
         raise InputError(
             f"Line {line} has a time without an offset, unlike others. Add its offset."
         )
+    if np.ptp(offsets) and (np.abs((-offsets - seconds) % 86400 - 1800) <= 1800).all():
+        guesses.append("times such as 01:00-02:00 are ranges, taken at their start")
+        return wall
     if np.ptp(offsets) and not options.timezone:
         if not np.ptp(seconds):  # one value a day, at the same local time
             return wall

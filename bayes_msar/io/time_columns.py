@@ -1,5 +1,7 @@
 """Find the columns that say when, and make an index of them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -17,7 +19,7 @@ _FIELDS = {
     "hour": ("hour", "hr", "hh", "stunde", "ora", "heure", "hora", "hourending", "time"),
     "minute": ("minute",),
 }
-_DATE_NAMES = ("date", "time", "datum", "fecha", "epoch", "unix", "period")
+_DATE_NAME = re.compile(r"(date|datum|fecha|timestamp|epoch|unix|yyyymm).*|time(period)?|period|ts")
 _COUNTERS = ("t", "index", "step", "obs", "n", "no", "id", "row", "day", "week", "hour", "unnamed0")
 
 
@@ -54,7 +56,7 @@ def find_time_columns(frame: pd.DataFrame, wanted: list[str], options: Options) 
     numeric = [name for name, own in kinds.items() if own == "number"]
     fields = _fields(list(kinds))
     dates = [name for name, own in kinds.items() if own == "date"]
-    dates += [name for name in numeric if any(word in bare(name) for word in _DATE_NAMES)]
+    dates += [name for name in numeric if _DATE_NAME.fullmatch(bare(name))]
     if len(numeric) == 1 and not wanted:  # the only numbers are the values
         dates, fields = [name for name in dates if name not in numeric], {}
     clocks = [name for name, own in kinds.items() if own == "clock"]
@@ -78,6 +80,8 @@ def find_time_columns(frame: pd.DataFrame, wanted: list[str], options: Options) 
             f"Column {clocks[0]!r} has times of day, but no dates were found. "
             "Name them with --time."
         )
+    if unread := [n for n, own in kinds.items() if own == "text" and _DATE_NAME.fullmatch(bare(n))]:
+        return unread[:1]  # so that it is read by --time-format or refused, and not ignored
     for name in numeric if len(frame.columns) > 1 else ():
         named = bare(name) in _COUNTERS
         if (named or name == frame.columns[0]) and _counts(frame[name], strictly=not named):

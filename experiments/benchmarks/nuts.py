@@ -68,7 +68,8 @@ def run_nuts(y, posterior, dense, warmup, draws):
         "precision": mean["precision"].values * prior.scale**2,
         "unbounded": 2 * np.arctanh(mean["pacf"].values),
         "seasonal": mean["seasonal"].values / prior.scale,
-        "missing": (posterior.imputations(1, seed=1)[0].to_numpy()[holes] - prior.center) / prior.scale,
+        "missing": (posterior.imputations(1, seed=1)[0].to_numpy()[holes] - prior.center)
+        / prior.scale,
     }
     names = [tuple(name for name in start if name != "missing")] if dense else False
     kernel = NUTS(
