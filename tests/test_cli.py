@@ -82,7 +82,7 @@ def test_a_family_from_standard_input():
 
 def test_compare_exports_and_resumes():
     command = "compare 2023.csv --column o3_ppb --regimes 1-2 --orders 1,2 --method em --starts 2"
-    assert "Best by bic" in run(command + " -o table.csv -o table.tex -o best.nc")
+    assert "Best by BIC" in run(command + " -o table.csv -o table.tex -o best.nc")
     assert_allclose(bm.load("best.nc").bic, pd.read_csv("table.csv")["bic"].min())
     assert "4 resumed" in run(command) and "resumed" not in run(command + " --end 2023-07-01")
 

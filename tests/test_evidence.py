@@ -25,9 +25,9 @@ def test_short_series(short, labels):
         )
 
 
-# The reference's value for two regimes is 0.18 too low. This one is from plain importance
+# The reference's value for two regimes is 0.16 too low. This one is from plain importance
 # sampling, in experiments/check_reference_evidence.py.
-@pytest.mark.parametrize(("row", "independent"), [(1, None), (3, 633.07)])
+@pytest.mark.parametrize(("row", "independent"), [(1, None), (3, 633.05)])
 def test_detroit(row, independent):
     facts = reference("detroit_posterior")
     expected, y = facts["models"][row], np.log(bm.datasets.ozone()[facts["start"] :])

@@ -26,6 +26,10 @@ def kass_raftery(log_bayes_factor: float) -> str:
     return next((words for top, words in _KASS_RAFTERY if log_bayes_factor < top), "very strong")
 
 
+def _title(column: str) -> str:
+    return column.upper() if column in ("aic", "bic", "mse") else column.replace("_", " ")
+
+
 @dataclass(frozen=True, eq=False)
 class Cell:
     """One model's outcome. One that failed has no result, and its note says why."""
@@ -164,9 +168,10 @@ class Comparison:
         return tuple(found)
 
     def _legend(self, column: str | None = None) -> str:
-        title = (column or self.criterion).replace("_", " ")
+        title = _title(column or self.criterion)
         errors = ", with standard errors" * (title == "log marginal likelihood")
-        return f"{title[0].upper()}{title[1:]}{errors}; * best, ! not converged."
+        best = f"best by {_title(self.criterion)}" if self.method == "em" else "best"
+        return f"{title[0].upper()}{title[1:]}{errors}; * {best}, ! not converged."
 
     def _prior_text(self) -> str:
         parts = {
@@ -190,7 +195,7 @@ class Comparison:
                 leaders = self.table.loc[self._ranking[:6], shown]
                 sections.append(leaders.to_string(index=False, float_format="{:.3f}".format))
             sections.append(
-                f"Best by {self.criterion.replace('_', ' ')}: {best.model}\nEvery model scores the "
+                f"Best by {_title(self.criterion)}: {best.model}\nEvery model scores the "
                 f"same {best.observations} values, after a presample of {best.presample}."
             )
         return text.compose([*sections, self._prior_text()], self.warnings, self.notes)
