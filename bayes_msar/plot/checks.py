@@ -1,6 +1,6 @@
 """Does the model fit? Residuals, their distribution and their memory.
 
-`kind` is as in `Result.residuals`. Raw residuals are drawn on the model's scale.
+`kind` is as in `Result.residuals`. Raw residuals are drawn on the model's scale, and by regime.
 """
 
 from collections.abc import Iterator
@@ -26,12 +26,13 @@ def _values(result: Result, kind: str) -> pd.Series:
     return result.residuals(kind, scale="model")
 
 
-def _by_regime(result: Result, kind: str) -> Iterator[tuple[int, np.ndarray]]:
+def _groups(result: Result, kind: str) -> Iterator[tuple[str, str, np.ndarray]]:
+    """Label, colour and residuals. Normal scores are normal only when all regimes are pooled."""
     values, path = _values(result, kind), style.by_step(result, result.decode("marginal"))
-    for regime in range(result.model.regimes):
-        own = values[(path == regime) & np.isfinite(values)].to_numpy()
+    for regime in range(result.model.regimes if kind == "raw" else 1):
+        own = values[((path == regime) | (kind != "raw")) & np.isfinite(values)].to_numpy()
         if len(own) > 1 and own.std() > 0:
-            yield regime, own
+            yield f"Regime {regime}" if kind == "raw" else "All regimes", style.colour(regime), own
 
 
 def histogram(result: Result, ax: Any = None) -> Any:
@@ -64,12 +65,12 @@ def residuals(
 
 
 def residual_histogram(result: Result, ax: Any = None, *, kind: str = "raw") -> Any:
-    """Each regime's residuals, with the normal of the same mean and sd dashed."""
-    groups, ax = list(_by_regime(result, kind)), style.axes(ax, (5.5, 3.6))
-    for regime, own in groups:
-        z, tint = np.linspace(-4, 4, 200), style.colour(regime)
+    """The residuals, with the normal of the same mean and sd dashed."""
+    groups, ax = list(_groups(result, kind)), style.axes(ax, (5.5, 3.6))
+    for label, tint, own in groups:
+        z = np.linspace(-4, 4, 200)
         bins = int(min(40, 3 + len(own) ** 0.5))
-        ax.hist(own, bins=bins, density=True, color=tint, alpha=0.4, label=f"Regime {regime}")
+        ax.hist(own, bins=bins, density=True, color=tint, alpha=0.4, label=label)
         ax.plot(
             own.mean() + own.std() * z,
             np.exp(-z * z / 2) / (own.std() * np.sqrt(2 * np.pi)),
@@ -82,14 +83,12 @@ def residual_histogram(result: Result, ax: Any = None, *, kind: str = "raw") -> 
 
 
 def residual_qq(result: Result, ax: Any = None, *, kind: str = "raw") -> Any:
-    """Each regime's residuals against normal quantiles. Raw ones are standardised first."""
-    groups, ax = list(_by_regime(result, kind)), style.axes(ax, (5.5, 3.6))
-    for regime, own in groups:
+    """The residuals against normal quantiles. Raw ones are standardised first."""
+    groups, ax = list(_groups(result, kind)), style.axes(ax, (5.5, 3.6))
+    for label, tint, own in groups:
         scores = np.sort((own - own.mean()) / own.std() if kind == "raw" else own)
         normal = ndtri((np.arange(len(own)) + 0.5) / len(own))
-        ax.plot(
-            normal, scores, ".", markersize=4, color=style.colour(regime), label=f"Regime {regime}"
-        )
+        ax.plot(normal, scores, ".", markersize=4, color=tint, label=label)
     ax.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
     ax.set(
         xlabel="Normal quantile", ylabel="Standardised residual" if kind == "raw" else _NAMES[kind]

@@ -101,7 +101,7 @@ def _check_items(result: Result) -> list[dict[str, Any]]:
         _picture(
             plot.residual_histogram,
             result,
-            "Residuals by regime, with normal curves.",
+            "The residuals, with normal curves dashed.",
             _HALF,
             kind=kind,
         ),
