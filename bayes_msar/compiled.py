@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import compiler, compiler_machinery, event, lowering, typed_passes
 from numpy.typing import NDArray
 from tqdm import tqdm
 
@@ -20,9 +20,38 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+
+class _Lower(lowering.Lower):
+    """Keeps LLVM from unrolling and vectorising loops.
+
+    Most of ours run over a few regimes or lags, where both only add overhead, and they would
+    double the time to compile. The long loops use `lanes`.
+    """
+
+    def setup_function(self, fndesc: Any) -> None:
+        super().setup_function(fndesc)
+        self.function.attributes.update(("optsize", "noimplicitfloat"))
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "bayes_msar_lowering"
+    lowering_class = _Lower
+
+
+class _Compiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        usual = typed_passes.NativeLowering
+        pipeline.passes = [(_Lowering if p is usual else p, name) for p, name in pipeline.passes]
+        pipeline.finalize()
+        return [pipeline]
+
+
 # Without Numba's runtime, compiled code cannot allocate and pays for no reference counts.
-# The two fast-math flags let sums vectorise; neither assumes that NaN and infinity are absent.
+# The two fast-math flags only regroup sums; neither assumes that NaN and infinity are absent.
 _OPTIONS: dict[str, Any] = {
+    "pipeline_class": _Compiler,
     "_nrt": False,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc"},
@@ -38,9 +67,10 @@ _LAYERS = ("markov", "autoregression", "em", "mcmc", "marginal_likelihood")
 @cache
 def _source_digest(layer: str) -> str:
     """A fingerprint of the compiled code in this layer and in those below it."""
-    digest = hashlib.sha256(Path(__file__).read_bytes())
+    here = Path(__file__)
+    digest = hashlib.sha256(here.read_bytes() + here.with_name("lanes.py").read_bytes())
     for folder in _LAYERS[: _LAYERS.index(layer) + 1]:
-        for path in sorted((Path(__file__).parent / folder).glob("*.py")):
+        for path in sorted((here.parent / folder).glob("*.py")):
             source = path.read_bytes()
             if re.search(rb"@kernel|@inlined|@entry|NamedTuple", source):
                 digest.update(source)

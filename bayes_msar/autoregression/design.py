@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_msar.compiled import Flags, Floats, Integers, inlined, kernel, view
+from bayes_msar.lanes import WIDTH, add_up, load, spread, store
 
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -20,7 +21,7 @@ class Design(NamedTuple):
     edges: Integers  # block b is edges[b]:edges[b + 1]
     first: Flags  # the block starts a recording
     order: int
-    rising: Integers  # for how many steps from here the season goes up by one
+    rising: Integers  # for how many steps from here the season goes up by one; all, if period is 1
 
 
 class Point(NamedTuple):
@@ -33,9 +34,9 @@ class Point(NamedTuple):
     precision: Floats
 
 
-def rising_runs(season: Integers) -> Integers:
+def rising_runs(season: Integers, period: int) -> Integers:
     """`Design.rising`. Such runs let seasonal effects be read and summed as vectors."""
-    stops = np.append(np.flatnonzero(np.diff(season) != 1) + 1, len(season))
+    stops = np.append(np.flatnonzero(np.diff(season) != (period > 1)) + 1, len(season))
     return np.repeat(stops, np.diff(stops, prepend=0)) - np.arange(len(season))
 
 
@@ -54,7 +55,7 @@ def head(design: Design, stop: int) -> Design:
         np.append(design.edges[:blocks], stop),
         design.first[:blocks],
         design.order,
-        rising_runs(design.season[:stop]),
+        np.minimum(design.rising[:stop], stop - np.arange(stop)),
     )
 
 
@@ -72,26 +73,26 @@ def ar_of(point: Point, regime: int, order: int) -> Floats:
 @kernel
 def fill_residuals(design: Design, point: Point, out: Floats) -> None:
     """Every step's residual under every regime."""
-    response, season = design.response, design.season
+    steps = len(design.response)
     for i in range(len(out)):
-        residual, seasonal = out[i], point.seasonal[i]
-        intercept = point.coefficients[i, 0]
-        if len(seasonal) == 1:
-            for t in range(len(residual)):
-                residual[t] = response[t] - intercept
-        else:
-            start = np.uint64(0)
-            while start < np.uint64(len(residual)):
-                h, length = np.uint64(season[start]), np.uint64(design.rising[start])
-                for k in range(length):
-                    residual[start + k] = response[start + k] - intercept - seasonal[h + k]
-                start += length
+        residual, seasonal, start = out[i], point.seasonal[i], 0
+        intercept = spread(point.coefficients[i, 0])
+        while start < steps:
+            stop, shift = start + design.rising[start], design.season[start] - start
+            for t in range(start, stop, WIDTH):
+                rest = load(design.response, t, stop) - intercept
+                if len(seasonal) > 1:
+                    rest -= load(seasonal, t + shift, stop + shift)
+                store(residual, t, stop, rest)
+            start = stop
         for c in range(1, len(design.columns), 2):  # two columns a pass halve the memory traffic
             after = min(c + 1, len(design.columns) - 1)
             one, two = design.columns[c], design.columns[after]
-            first, second = point.coefficients[i, c], point.coefficients[i, after] * (after - c)
-            for t in range(len(residual)):
-                residual[t] -= first * one[t] + second * two[t]
+            first = spread(point.coefficients[i, c])
+            second = spread(point.coefficients[i, after] * (after - c))
+            for t in range(0, steps, WIDTH):
+                explained = first * load(one, t, steps) + second * load(two, t, steps)
+                store(residual, t, steps, load(residual, t, steps) - explained)
 
 
 @inlined
@@ -99,10 +100,11 @@ def span_density(
     residual: Floats, weight: Floats, start: int, stop: int, precision: float, constant: float
 ) -> float:
     """The weighted log density of the equations start:stop. `constant` is one's at zero."""
-    total = 0.0
-    for t in range(np.uint64(start), np.uint64(stop)):
-        total += weight[t] * (constant - 0.5 * precision * residual[t] * residual[t])
-    return total
+    total = spread(0.0)
+    for t in range(start, stop, WIDTH):
+        own = load(residual, t, stop)
+        total += load(weight, t, stop) * (spread(constant) - spread(0.5 * precision) * own * own)
+    return add_up(total)
 
 
 @inlined

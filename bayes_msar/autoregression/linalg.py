@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bayes_msar.compiled import Floats, inlined, kernel
+from bayes_msar.lanes import WIDTH, add_up, load, spread
 
 
 @inlined
@@ -22,10 +23,18 @@ def clear(out: np.ndarray) -> None:
 
 @inlined
 def dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for k in range(len(left)):
-        total += left[k] * right[k]
-    return total
+    total, size = spread(0.0), len(left)
+    for k in range(0, size, WIDTH):
+        total += load(left, k, size) * load(right, k, size)
+    return add_up(total)
+
+
+@inlined
+def weighted_dot(weight: Floats, left: Floats, right: Floats) -> float:
+    total, size = spread(0.0), len(left)
+    for k in range(0, size, WIDTH):
+        total += load(weight, k, size) * load(left, k, size) * load(right, k, size)
+    return add_up(total)
 
 
 @kernel

@@ -9,7 +9,7 @@ from bayes_msar.autoregression.design import Design, Point, ar_of, fill_residual
 from bayes_msar.autoregression.kalman import observe, predict
 from bayes_msar.autoregression.lattice import Lattice
 from bayes_msar.autoregression.linalg import clear, copy
-from bayes_msar.compiled import Floats, entry, kernel
+from bayes_msar.compiled import Floats, entry, inlined, kernel
 from bayes_msar.markov.filtering import weigh
 
 
@@ -39,7 +39,7 @@ def empty_filtered(design: Design, lattice: Lattice, regimes: int) -> Filtered:
     )
 
 
-@kernel
+@inlined
 def _spread_weights(parents: Floats, transition: Floats, out: Floats) -> None:
     regimes = len(transition)
     clear(out)

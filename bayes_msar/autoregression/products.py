@@ -10,7 +10,8 @@ import numpy as np
 
 from bayes_msar.autoregression.design import Design
 from bayes_msar.autoregression.linalg import dot
-from bayes_msar.compiled import Floats, Integers, kernel
+from bayes_msar.compiled import Floats, Integers, inlined, kernel, view
+from bayes_msar.lanes import WIDTH, add_up, load, spread, store
 
 
 class Products(NamedTuple):
@@ -23,7 +24,29 @@ def empty_products(regimes: int, regressors: int, period: int) -> Products:
     return Products(np.zeros((regimes, size, size)), np.zeros((regimes, size, period)))
 
 
-@kernel
+@view
+def _column(design: Design, residual: Floats, number: int) -> Floats:
+    return design.columns[number] if number < len(design.columns) else residual
+
+
+@inlined
+def _add_by_season(
+    design: Design, values: Floats, weight: Floats, start: int, stop: int, sums: Floats
+) -> float:
+    """Add the weighted values to their seasons' sums, and return their total."""
+    total = spread(0.0)
+    while start < stop:
+        end, shift = min(start + design.rising[start], stop), design.season[start] - start
+        for t in range(start, end, WIDTH):
+            weighted = load(weight, t, end) * load(values, t, end)
+            total += weighted
+            if len(sums) > 1:
+                store(sums, t + shift, end + shift, load(sums, t + shift, end + shift) + weighted)
+        start = end
+    return add_up(total)
+
+
+@inlined
 def accumulate(
     design: Design,
     residual: Floats,
@@ -34,26 +57,19 @@ def accumulate(
     sums: Floats,
 ) -> None:
     """Add the weighted steps start:stop to one regime's products."""
-    last = len(design.columns)
-    low, high = np.uint64(start), np.uint64(stop)
-    for a in range(last + 1):
-        left = residual if a == last else design.columns[a]
-        for b in range(a + 1):
-            right = residual if b == last else design.columns[b]
-            total = 0.0
-            for t in range(low, high):
-                total += weight[t] * left[t] * right[t]
-            gram[a, b] += total
-        if sums.shape[1] > 1:
-            by_season, at = sums[a], low
-            while at < high:
-                h, length = (
-                    np.uint64(design.season[at]),
-                    min(np.uint64(design.rising[at]), high - at),
-                )
-                for k in range(length):
-                    by_season[h + k] += weight[at + k] * left[at + k]
-                at += length
+    for a in range(len(gram)):
+        left = _column(design, residual, a)
+        gram[a, 0] += _add_by_season(design, left, weight, start, stop, sums[a])
+        for b in range(1, a + 1, 2):  # two columns a pass
+            one, two = _column(design, residual, b), _column(design, residual, min(b + 1, a))
+            first, second = spread(0.0), spread(0.0)
+            for t in range(start, stop, WIDTH):
+                weighted = load(weight, t, stop) * load(left, t, stop)
+                first += weighted * load(one, t, stop)
+                second += weighted * load(two, t, stop)
+            gram[a, b] += add_up(first)
+            if b < a:
+                gram[a, b + 1] += add_up(second)
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_msar.autoregression.design import Point
-from bayes_msar.autoregression.linalg import clear, dot
+from bayes_msar.autoregression.linalg import clear, dot, weighted_dot
 from bayes_msar.autoregression.products import Products, move_residual
 from bayes_msar.compiled import Flags, Floats, Integers, kernel
 
@@ -167,10 +167,8 @@ def _integrate_profile(system: System, group: int) -> None:
         system.totals[a] = dot(cross[a], variance)
         for b in range(a + 1):
             if touched[b]:
-                explained = -coupling * system.totals[a] * system.totals[b]
-                for h in range(len(variance)):
-                    explained += cross[a, h] * cross[b, h] * variance[h]
-                system.matrix[a, b] -= explained
+                explained = weighted_dot(variance, cross[a], cross[b])
+                system.matrix[a, b] += coupling * system.totals[a] * system.totals[b] - explained
 
 
 @kernel

@@ -30,8 +30,9 @@ def density_table(
     family: Family, values: Floats, trials: Floats, observed: Flags, emission: Floats
 ) -> Floats:
     """(steps, regimes) log densities of the observed `values`, and zeros at missing steps."""
-    table = np.zeros((len(observed), len(emission)))
-    rows = slice(None) if len(values) == len(observed) else observed
+    whole = len(values) == len(observed)
+    table = (np.empty if whole else np.zeros)((len(observed), len(emission)))
+    rows = slice(None) if whole else observed
     for i, parameters in enumerate(emission):
         table[rows, i] = family.log_density(values, trials, *parameters)
     return table
@@ -74,10 +75,9 @@ class EmissionProblem(Problem):
         return Expected(passes.log_likelihood, passes.smoothed, passes.moves, None)
 
     def _estimate(self, weights: Floats, emission: Floats) -> Floats:
-        for i in range(self.regimes):
-            share = weights[self.rows, i].copy()
-            if (total := share.sum()) > 1e-100:
-                share *= 1 / total
+        for i, total in enumerate(self.seen @ weights):
+            if total > 1e-100:
+                share = weights[self.rows, i] * (1 / total)
                 emission[i] = self.family.estimate(self.values, self.trials, share, self.floor)
         return emission
 

@@ -33,99 +33,13 @@ def weigh(prior: Floats, log_density: Floats, out: Floats) -> tuple[float, float
     return peak, total
 
 
-@inlined
-def _predict(
-    first: Flags, initial: Floats, transition: Floats, filtered: Floats, b: int, j: int
-) -> float:
-    if b == 0 or first[b]:
-        return initial[j]
-    total = 0.0
-    for i in range(len(initial)):
-        total += filtered[np.uint64(b - 1), i] * transition[i, np.uint64(j)]
-    return total
-
-
-@inlined
-def forward(
-    table: Floats,
-    first: Flags,
-    initial: Floats,
-    transition: Floats,
-    predicted: Floats,
-    filtered: Floats,
-) -> tuple[float, float]:
-    """Filter a table of log densities. The chain restarts at row 0 and wherever `first` is set.
-
-    The likelihood is exp(first result) * second result, which spares most logarithms.
-    """
-    blocks, regimes = table.shape
-    exponent, factor = 0.0, 1.0
-    for b in range(blocks):
-        for j in range(regimes):
-            predicted[b, j] = _predict(first, initial, transition, filtered, b, j)
-        peak, total = weigh(predicted[b], table[b], filtered[b])
-        exponent += peak
-        if total < 1e-100 or factor < 1e-100:
-            exponent += math.log(factor) + math.log(total)
-            factor = 1.0
-        else:
-            factor *= total
-    return exponent, factor
-
-
-@kernel
-def backward(
-    first: Flags,
-    transition: Floats,
-    predicted: Floats,
-    filtered: Floats,
-    smoothed: Floats,
-    moves: Floats,
-    ratio: Floats,
-) -> None:
-    blocks, regimes = filtered.shape
-    for b in range(blocks - 1, -1, -1):
-        if b == blocks - 1 or first[b + 1]:
-            for i in range(regimes):
-                smoothed[b, i] = filtered[b, i]
-            continue
-        for j in range(regimes):
-            ratio[j] = smoothed[b + 1, j] / max(predicted[b + 1, j], 1e-305)
-        for i in range(regimes):
-            total = 0.0
-            for j in range(regimes):
-                pair = filtered[b, i] * transition[i, j] * ratio[j]
-                moves[i, j] += pair
-                total += pair
-            smoothed[b, i] = total
-
-
-@inlined
-def sample_backward(
-    first: Flags, transition: Floats, filtered: Floats, rng: np.random.Generator, out: Integers
-) -> None:
-    """The second half of FF-BS."""
-    blocks, regimes = filtered.shape
-    for b in range(blocks - 1, -1, -1):
-        last = b == blocks - 1 or first[b + 1]
-        total = 0.0
-        for i in range(regimes):
-            total += filtered[b, i] * (1.0 if last else transition[i, out[b + 1]])
-        remaining = rng.random() * total
-        chosen = 0
-        for i in range(regimes - 1):
-            remaining -= filtered[b, i] * (1.0 if last else transition[i, out[b + 1]])
-            chosen += remaining >= 0.0
-        out[b] = chosen
-
-
 @entry
 def _below_peaks(table: Floats, out: Floats) -> float:
     """Take each row's largest entry off it, and return their sum."""
     total = 0.0
     for b in range(len(table)):
-        peak = table[b, 0]
-        for j in range(1, table.shape[1]):
+        peak = -np.inf
+        for j in range(table.shape[1]):
             peak = max(peak, table[b, j])
         for j in range(table.shape[1]):
             out[b, j] = table[b, j] - peak
@@ -134,41 +48,118 @@ def _below_peaks(table: Floats, out: Floats) -> float:
 
 
 @kernel
-def _forward_scaled(first: Flags, initial: Floats, transition: Floats, out: Smoothed) -> float:
-    """As `forward`, from the densities in `out.smoothed`. NaN if they come near underflow."""
-    predicted, filtered, densities = out.predicted, out.filtered, out.smoothed
-    blocks, regimes = densities.shape
-    exponent, factor = 0.0, 1.0
+def _reweigh(prior: Floats, log_density: Floats, out: Floats) -> float:
+    """For a row whose densest regime is all but ruled out, so that the rest may underflow."""
+    largest = -np.inf
+    for value in log_density:
+        largest = max(largest, value)
+    peak, evidence = weigh(prior, log_density, out)
+    return peak - largest + math.log(evidence)
+
+
+@kernel
+def _filter_densities(
+    table: Floats,
+    first: Flags,
+    initial: Floats,
+    transition: Floats,
+    predicted: Floats,
+    filtered: Floats,
+) -> float:
+    """`filtered` comes in as the densities over each row's largest, and the result is the
+    log-likelihood on that scale."""
+    blocks, regimes = table.shape
+    exponent, factor = 0.0, 1.0  # a running product spares most logarithms
     for b in range(blocks):
+        if b == 0 or first[b]:
+            for j in range(regimes):
+                predicted[b, j] = initial[j]
         evidence = 0.0
         for j in range(regimes):
-            predicted[b, j] = prior = _predict(first, initial, transition, filtered, b, j)
-            evidence += prior * densities[b, j]
+            filtered[b, j] *= predicted[b, j]
+            evidence += filtered[b, j]
         if not evidence > 1e-30:
-            return np.nan
+            exponent += _reweigh(predicted[b], table[b], filtered[b])
+            evidence = 1.0
+        # Scaling last lets the division run beside the sums.
+        scale = 1.0 / evidence
+        for j in range(regimes if b + 1 < blocks else 0):
+            prior = 0.0
+            for i in range(regimes):
+                prior += filtered[b, i] * transition[i, j]
+            predicted[b + 1, j] = prior * scale
         for j in range(regimes):
-            filtered[b, j] = predicted[b, j] * densities[b, j] * (1.0 / evidence)
+            filtered[b, j] *= scale
         factor *= evidence
         if factor < 1e-200:
             exponent, factor = exponent + math.log(factor), 1.0
     return exponent + math.log(factor)
 
 
-@entry
-def _smooth(
+@kernel
+def forward(
     table: Floats,
-    peaks: float,
     first: Flags,
     initial: Floats,
     transition: Floats,
-    out: Smoothed,
-    ratio: Floats,
+    predicted: Floats,
+    filtered: Floats,
 ) -> float:
-    total = peaks + _forward_scaled(first, initial, transition, out)
-    if math.isnan(total):
-        exponent, factor = forward(table, first, initial, transition, out.predicted, out.filtered)
-        total = exponent + math.log(factor)
-    backward(first, transition, out.predicted, out.filtered, out.smoothed, out.moves, ratio)
+    """Filter a table of log densities, and return the log-likelihood.
+
+    The chain restarts at row 0 and wherever `first` is set.
+    """
+    peaks = _below_peaks(table, filtered)
+    for k in range(table.size):
+        filtered.flat[k] = math.exp(filtered.flat[k])
+    return peaks + _filter_densities(table, first, initial, transition, predicted, filtered)
+
+
+@kernel
+def _backward(first: Flags, transition: Floats, out: Smoothed, ratios: Floats) -> None:
+    """`ratios` holds smoothed over predicted probabilities, for this block and the next."""
+    blocks, regimes = out.filtered.shape
+    for back in range(blocks):
+        b = np.uint64(blocks - 1 - back)
+        last = back == 0 or first[b + np.uint64(1)]
+        now, later = ratios[back & 1], ratios[1 - (back & 1)]
+        for i in range(regimes):
+            own, gain = out.filtered[b, i], 1.0 if last else 0.0
+            for j in range(0 if last else regimes):
+                link = transition[i, j] * later[j]
+                out.moves[i, j] += own * link
+                gain += link
+            out.smoothed[b, i] = own * gain
+            now[i] = gain * (own / (out.predicted[b, i] + 1e-305))
+
+
+@kernel
+def sample_backward(
+    first: Flags, transition: Floats, filtered: Floats, rng: np.random.Generator, out: Integers
+) -> None:
+    """The second half of FF-BS."""
+    blocks, regimes = filtered.shape
+    after = np.uint64(0)
+    for back in range(blocks):
+        b = np.uint64(blocks - 1 - back)
+        last = back == 0 or first[b + np.uint64(1)]
+        total = 0.0
+        for i in range(regimes):
+            total += filtered[b, i] * (1.0 if last else transition[i, after])
+        remaining = rng.random() * total
+        chosen = 0
+        for i in range(regimes - 1):
+            remaining -= filtered[b, i] * (1.0 if last else transition[i, after])
+            chosen += remaining >= 0.0
+        out[b] = after = np.uint64(chosen)
+
+
+@entry
+def _smooth(
+    table: Floats, first: Flags, initial: Floats, transition: Floats, out: Smoothed, ratios: Floats
+) -> float:
+    total = _filter_densities(table, first, initial, transition, out.predicted, out.filtered)
+    _backward(first, transition, out, ratios)
     return total
 
 
@@ -176,10 +167,10 @@ def smooth(table: Floats, first: Flags, initial: Floats, transition: Floats) -> 
     """The likelihood and every kind of regime probability."""
     predicted, filtered, smoothed = np.empty((3, *table.shape))
     out = Smoothed(0.0, predicted, filtered, smoothed, np.zeros(transition.shape))
-    peaks = _below_peaks(table, smoothed)
-    np.exp(smoothed, out=smoothed)  # NumPy's is vectorised, and Numba's is not
-    total = _smooth(table, peaks, first, initial, transition, out, np.empty(len(initial)))
-    return Smoothed(total, *out[1:])
+    peaks = _below_peaks(table, filtered)
+    np.exp(filtered, out=filtered)  # NumPy's is vectorised, and Numba's is not
+    total = _smooth(table, first, initial, transition, out, np.empty((2, len(initial))))
+    return Smoothed(peaks + total, *out[1:])
 
 
 def future_evidence(passes: Smoothed, first: Flags, transition: Floats) -> Floats:

@@ -35,11 +35,9 @@ def draw_regimes(
     """FF-BS. Returns the log-likelihood of the completed series."""
     table, first = paths.table, design.first
     fill_table(design.edges, equations.residuals, equations.weight, point.precision, table)
-    exponent, scale = forward(
-        table, first, point.initial, point.transition, paths.predicted, paths.filtered
-    )
+    total = forward(table, first, point.initial, point.transition, paths.predicted, paths.filtered)
     sample_backward(first, point.transition, paths.filtered, rng, regimes)
-    return exponent + math.log(scale)
+    return total
 
 
 @inlined

@@ -146,7 +146,7 @@ class Sampler:
             sweeps = _WARMUP_THIN * autocorrelation_time(label_free(self.target, warm)).max()
             thin = min(max(math.ceil(sweeps / 3), _WARMUP_THIN), _MOST_THIN)
         rows = self._advance("sampling", self.plan.draws, thin)
-        accepted, made = np.sum([chain.room.tally for chain in self.chains], axis=0).T
+        accepted, made = np.sum([chain.room.tally for chain in self.chains], axis=0).T.tolist()
         rates = {move: a / n for move, a, n in zip(MOVES, accepted, made, strict=True) if n}
         if self.mixture is not None:
             rates["jump"] = self.jump_rate

@@ -103,7 +103,9 @@ def prepare(model: Model, data: Data, presample: int | None = None) -> Prepared:
     )
     edges = np.append(np.flatnonzero(opens), len(opens))
     steps_part = (np.ascontiguousarray(columns), response, observed, season)
-    design = Design(*steps_part, edges, first[opens], model.order, rising_runs(season))
+    design = Design(
+        *steps_part, edges, first[opens], model.order, rising_runs(season, model.period)
+    )
     return Prepared(model, data, presample, tuple(starts), design)
 
 
