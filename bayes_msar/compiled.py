@@ -49,12 +49,11 @@ class _Compiler(compiler.CompilerBase):
 
 
 # Without Numba's runtime, compiled code cannot allocate and pays for no reference counts.
-# The two fast-math flags only regroup sums; neither assumes that NaN and infinity are absent.
+# There is no fast math: it let two compilations of one function round differently.
 _OPTIONS: dict[str, Any] = {
     "pipeline_class": _Compiler,
     "_nrt": False,
     "error_model": "numpy",
-    "fastmath": {"contract", "reassoc"},
     "no_cfunc_wrapper": True,
 }
 _njit: Callable[..., Any] = numba.njit  # its type stubs lack these options

@@ -47,7 +47,6 @@ class _Lanes(types.Type):
 
 _LANES, _ROW = _Lanes("Lanes"), types.Array(types.float64, 1, "C", readonly=True)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_FLAGS = ("contract", "reassoc")
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
@@ -76,10 +75,10 @@ def _repeat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(index, WIDTH)(None))
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any, **options: Any) -> Any:
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
-    return builder.call(function, arguments, **options)
+    return builder.call(function, arguments)
 
 
 def _place(context: Any, builder: Any, values: Any, start: Any, stop: Any) -> tuple[Any, Any, Any]:
@@ -125,13 +124,17 @@ def _spread(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @_compiled(add_up, types.float64, _LANES)
 def _add_up(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    zero = ir.DoubleType()(0.0)
-    return _call(builder, "vector.reduce.fadd.v8f64", zero.type, zero, *arguments, fastmath=_FLAGS)
+    """By halves, so that every processor rounds alike."""
+    lanes, index = arguments[0], ir.IntType(32)
+    for half in (4, 2, 1):
+        other = ir.VectorType(index, WIDTH)([index(k ^ half) for k in range(WIDTH)])
+        lanes = builder.fadd(lanes, builder.shuffle_vector(lanes, lanes, other))
+    return builder.extract_element(lanes, index(0))
 
 
 def _arithmetic(instruction: str) -> Callable[..., Any]:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*arguments, flags=_FLAGS)
+        return getattr(builder, instruction)(*arguments)
 
     return build
 

@@ -173,7 +173,7 @@ def _time_grid(index: pd.Index) -> tuple[Clock, pd.Index, Integers]:
         )
     _check_span(ordered, place, clock)
     grid = clock.grid(ordered[0], place[-1] + 1)
-    if not grid[place].equals(ordered):  # such as the last trading day of each month
+    if (grid[place] != ordered).any():  # such as the last trading day of each month
         grid = ordered.append(grid.delete(place)).sort_values()
     return clock, grid.rename(index.name), place[np.argsort(order)]
 

@@ -1,13 +1,15 @@
 """The same model and prior in NumPyro, with the regimes summed out."""
 
 import time
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 from numpyro import distributions as dist
-from numpyro.infer import MCMC, NUTS, init_to_value
+from numpyro.infer import NUTS, init_to_value
+from numpyro.infer.util import initialize_model
 
 jax.config.update("jax_enable_x64", True)
 REGIMES, PERIOD = 3, 24
@@ -54,42 +56,25 @@ def _model(z, skipped, prior):
     )
 
 
-def run_nuts(y, posterior, dense, warmup, draws):
-    """Draws in the user's units by decreasing precision, CPU seconds, and those of compilation.
+def _starts(y, posterior, chains):
+    """A draw of ours for each chain, gaps included, which spares NUTS the search for both."""
+    prior, holes = posterior.prior, np.isnan(y) & (np.arange(len(y)) >= posterior.skipped)
+    filled = posterior.imputations(chains, seed=1).to_numpy()[holes]
+    for k in range(chains):
+        own = {name: part.values for name, part in posterior.draws.isel(chain=k, draw=-1).items()}
+        level = prior.center * (1 - own["ar"].sum(axis=1))
+        yield {
+            "transition": own["transition"],
+            "intercept": (own["intercept"] - level) / prior.scale,
+            "precision": own["precision"] * prior.scale**2,
+            "unbounded": 2 * np.arctanh(own["pacf"]),
+            "seasonal": own["seasonal"] / prior.scale,
+        } | ({"missing": (filled[:, k] - prior.center) / prior.scale} if holes.any() else {})
 
-    It starts at our posterior mean and one draw of the gaps, which spares it the search for both.
-    """
-    prior, mean = posterior.prior, posterior.draws.mean(("chain", "draw"))
-    z, level = (y - prior.center) / prior.scale, prior.center * (1 - mean["ar"].sum("lag").values)
-    holes = np.isnan(y) & (np.arange(len(y)) >= posterior.skipped)
-    start = {
-        "transition": mean["transition"].values,
-        "intercept": (mean["intercept"].values - level) / prior.scale,
-        "precision": mean["precision"].values * prior.scale**2,
-        "unbounded": 2 * np.arctanh(mean["pacf"].values),
-        "seasonal": mean["seasonal"].values / prior.scale,
-        "missing": (posterior.imputations(1, seed=1)[0].to_numpy()[holes] - prior.center)
-        / prior.scale,
-    }
-    names = [tuple(name for name in start if name != "missing")] if dense else False
-    kernel = NUTS(
-        lambda: _model(z, posterior.skipped, prior),
-        dense_mass=names,
-        init_strategy=init_to_value(values=start),
-    )
 
-    def run(warmup, draws):
-        began = time.process_time()
-        mcmc = MCMC(kernel, num_warmup=warmup, num_samples=draws, progress_bar=False)
-        mcmc.run(jax.random.PRNGKey(1))
-        return {
-            name: np.asarray(v) for name, v in mcmc.get_samples().items()
-        }, time.process_time() - began
-
-    compilation = run(0, 1)[1]
-    again = run(0, 2)[1]  # each run compiles its own loop; that is not counted as sampling
-    raw, seconds = run(warmup, draws)
-    order, rows = np.argsort(-raw["precision"]), np.arange(draws)[:, None]
+def _in_user_units(raw, prior):
+    """With the regimes by decreasing precision."""
+    order = np.argsort(-raw["precision"])
     parts = {
         "intercept": raw["intercept"] * prior.scale + prior.center * (1 - raw["ar"].sum(axis=2)),
         "sigma": prior.scale * raw["precision"] ** -0.5,
@@ -97,4 +82,35 @@ def run_nuts(y, posterior, dense, warmup, draws):
         "seasonal": raw["seasonal"] * prior.scale,
         "transition": np.take_along_axis(raw["transition"], order[:, None], axis=2),
     }
-    return {name: part[rows, order] for name, part in parts.items()}, seconds - again, compilation
+    return {name: part[np.arange(len(order))[:, None], order] for name, part in parts.items()}
+
+
+def run_nuts(y, posterior, dense, chains, warmup, draws):
+    """(chain, draw, ...) arrays, the CPU seconds of sampling, and those of compilation."""
+    prior, keys = posterior.prior, jax.random.split(jax.random.PRNGKey(1), chains)
+    model = partial(_model, (y - prior.center) / prior.scale, posterior.skipped, prior)
+    starts = [
+        initialize_model(keys[0], model, init_strategy=init_to_value(values=values))
+        for values in _starts(y, posterior, chains)
+    ]
+    first = starts[0]
+    blocks = [tuple(name for name in first.param_info.z if name != "missing")]
+    kernel = NUTS(potential_fn=first.potential_fn, dense_mass=dense and blocks)
+
+    def step(state, _):
+        state = kernel.sample(state, (), {})
+        return state, state.z
+
+    def chain(key, start):
+        path = jax.lax.scan(step, kernel.init(key, warmup, start), length=warmup + draws)[1]
+        return jax.vmap(first.postprocess_fn)({name: own[warmup:] for name, own in path.items()})
+
+    began = time.process_time()
+    compiled = jax.jit(chain).lower(keys[0], first.param_info.z).compile()
+    ready = time.process_time()
+    runs = [
+        _in_user_units(jax.device_get(compiled(key, start.param_info.z)), prior)
+        for key, start in zip(keys, starts, strict=True)
+    ]
+    parts = {name: np.array([run[name] for run in runs]) for name in runs[0]}
+    return parts, time.process_time() - ready, ready - began

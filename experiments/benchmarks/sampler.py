@@ -1,7 +1,9 @@
 """Smallest effective sample size per CPU second, against NumPyro's NUTS."""
 
+import os
 import time
 import warnings
+from unittest import mock
 
 import arviz as az
 import numpy as np
@@ -9,57 +11,69 @@ import pandas as pd
 import xarray as xr
 
 import bayes_msar as bm
+from bayes_msar.mcmc.sampler import Sampler
 from experiments import paper_ozone
 from experiments.benchmarks.nuts import run_nuts
 from experiments.common import Study
 
 study = Study("benchmark_sampler", __doc__)
 warnings.simplefilter("ignore", bm.ConvergenceWarning)  # the table shows the sample sizes
+if hasattr(os, "sched_setaffinity"):  # or JAX's idle threads would count against it
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 NAMES = ["intercept", "sigma", "ar", "seasonal", "transition"]
 
 
 def describe(parts):
-    """Means, their Monte Carlo errors, and the smallest ESS of (chain, draw, ...) arrays."""
-    flat = np.concatenate(
-        [parts[name].reshape(*parts[name].shape[:2], -1) for name in NAMES], axis=2
-    )
+    """Means, sds and effective sample sizes of (chain, draw, ...) arrays."""
+    flat = np.dstack([parts[name].reshape(*parts[name].shape[:2], -1) for name in NAMES])
     sizes = az.ess(xr.Dataset({"x": (("chain", "draw", "k"), flat)}))["x"].to_numpy()
-    return flat.mean(axis=(0, 1)), flat.std(axis=(0, 1)) / np.sqrt(sizes), sizes.min()
+    return flat.mean(axis=(0, 1)), flat.std(axis=(0, 1)), sizes
+
+
+def run_ours(y):
+    """The posterior and its CPU seconds, from EM to the last draw. Neither side pays for ArviZ."""
+    run, seconds = Sampler.run, []
+
+    def timed(sampler):
+        began = time.process_time()
+        answer = run(sampler)
+        seconds.append(time.process_time() - began)
+        return answer
+
+    options = {"draws": 20_000, "warmup": 1000, "thin": 1} | study.chains | {"chains": 4}
+    with mock.patch.object(Sampler, "run", timed):
+        return bm.sample(paper_ozone.MODEL, y, labels="precision", seed=1, **options), seconds[0]
 
 
 simulated = bm.simulate(paper_ozone.MODEL, paper_ozone.ESTIMATES, paper_ozone.LENGTH, seed=1).values
-cases = {
-    "simulated": simulated,
-    "simulated, 549 missing": np.where(
-        paper_ozone.gaps(np.random.default_rng(1)), np.nan, simulated
-    ),
-    "Detroit 2023": np.log(bm.datasets.ozone()).to_numpy(),
+holed = np.where(paper_ozone.gaps(np.random.default_rng(1)), np.nan, simulated)
+cases = {  # each with the warm-up and draws of a NUTS chain
+    "simulated": (simulated, 700, 2500),
+    "simulated, 549 missing": (holed, 300, 500),
+    "Detroit 2023": (np.log(bm.datasets.ozone()).to_numpy(), 500, 1000),
 }
-bm.sample(
-    paper_ozone.MODEL, cases["Detroit 2023"][:999], chains=2, warmup=10, jumps=False
-)  # compile
+began = time.process_time()
+bm.sample(paper_ozone.MODEL, holed, draws=10, warmup=0, jumps=False)
+print(f"Our first call, which compiles unless cached: {time.process_time() - began:.1f} s")
 rows = {}
-for name, y in cases.items():
-    began = time.process_time()
-    options = {"draws": 15_000, "warmup": 300, "chains": 2, "thin": 1} | study.chains
-    posterior = bm.sample(paper_ozone.MODEL, y, labels="precision", cores=1, seed=1, **options)
-    finished = time.process_time()
-    posterior.relabel("precision").estimates()  # neither side is charged for its diagnostics
-    seconds = (finished - began) - (time.process_time() - finished)
-    mean, error, size = describe({name: part.to_numpy() for name, part in posterior.draws.items()})
+for name, (y, *lengths) in cases.items():
     for dense in (False, True):
-        length = 20 if study.quick else 500 if np.isnan(y).any() else 1500
-        draws, peer_seconds, compilation = run_nuts(y, posterior, dense, min(length, 700), length)
-        peer_mean, peer_error, peer_size = describe(
-            {name: part[None] for name, part in draws.items()}
-        )
-        apart = (np.abs(mean - peer_mean) / np.hypot(error, peer_error)).max()
+        posterior, seconds = run_ours(y)
+        mean, sd, sizes = describe({key: part.to_numpy() for key, part in posterior.draws.items()})
+        plan = (2, 10, 10) if study.quick else (4, *lengths)
+        draws, peer_seconds, compilation = run_nuts(y, posterior, dense, *plan)
+        peer_mean, _, peer_sizes = describe(draws)
+        apart = np.abs(mean - peer_mean) / sd
+        errors = (apart / np.sqrt(1 / sizes + 1 / peer_sizes)).max()
+        ours, theirs = sizes.min() / seconds, peer_sizes.min() / peer_seconds
         rows[name, "dense" if dense else "diagonal"] = {
-            "ours_ess_per_s": size / seconds,
-            "nuts_ess_per_s": peer_size / peer_seconds,
-            "nuts_ess": peer_size,
+            "ours_ess_per_s": ours,
+            "nuts_ess_per_s": theirs,
+            "nuts_ess": peer_sizes.min(),
+            "nuts_s": peer_seconds,
             "nuts_compilation_s": compilation,
-            "largest_difference_in_errors": apart,
-            "ratio": size / seconds / (peer_size / peer_seconds) if apart < 4.5 else np.nan,
+            "apart_in_sds": apart.max(),
+            "apart_in_errors": errors,
+            "ratio": ours / theirs if errors < 4.5 else np.nan,
         }
-study.table("sampler", pd.DataFrame(rows).T.rename_axis(["series", "mass matrix"]))
+        study.table("sampler", pd.DataFrame(rows).T.rename_axis(["series", "mass matrix"]))
