@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import norm
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import bayes_msar as bm
@@ -135,10 +136,53 @@ def test_hourly_switching_across_long_gaps_states_its_larger_error():
     assert "error about" in fit.summary()
 
 
-def test_the_gradient_is_exact_even_where_paths_are_merged():
+def long_gap():
+    """Persistent regimes and values, with 14 steps missing: 2^16 paths decide the last value."""
+    parameters = bm.Parameters(
+        transition=[[0.93, 0.07], [0.15, 0.85]],
+        intercept=[0, 0.1],
+        sigma=[0.1, 0.5],
+        ar=[[0.95], [0.85]],
+    )
+    return bm.condition(bm.MSAR(2, 1), np.r_[0.3, 0.2, [np.nan] * 14, 0.1], parameters)
+
+
+def test_regimes_spread_over_a_gap_beat_its_last_few():
+    known = long_gap()
+    p, y = known.parameters, known.observed.to_numpy()
+    paths = np.array(list(np.ndindex(*[2] * 16)))
+    weight = known.stationary[paths[:, 0]] * p.transition[paths[:, :-1], paths[:, 1:]].prod(axis=1)
+    weight *= norm.pdf(y[1], p.intercept + p.ar[:, 0] * y[0], p.sigma)[paths[:, 0]]
+    mean, variance = y[1], 0.0
+    for i in paths.T[1:]:
+        mean, variance = (
+            p.intercept[i] + p.ar[i, 0] * mean,
+            p.sigma[i] ** 2 + p.ar[i, 0] ** 2 * variance,
+        )
+    exact = np.log(weight @ norm.pdf(y[-1], mean, np.sqrt(variance)))
+    design, point = known._prepared.design, take(known._points, 0)
+    spread, latest = (
+        abs(Filter(design, 2, 6, causal).run(point) - exact) for causal in (False, True)
+    )
+    assert spread < latest / 3
+    assert abs(known.log_likelihood - exact) < 0.01
+
+
+def test_paths_drawn_through_a_thinned_gap_match_the_smoother():
+    known = long_gap()
+    own, rng = Filter(known._prepared.design, 2, 6), np.random.default_rng(0)
+    own.run(take(known._points, 0))
+    assert own.lattice.replaces.any()
+    shares = np.mean([own.draw(rng)[0] for _ in range(4000)], axis=0)
+    assert_allclose(shares, known.regime_probabilities()[1], atol=4.5 * 0.5 / np.sqrt(4000))
+
+
+@pytest.mark.parametrize("depth", [1, 4])
+def test_the_gradient_is_exact_even_where_paths_are_merged(depth):
     model, parameters, y, exog = random_case("blocks", covariates=1)
-    known = bm.condition(model, y, parameters, exog=exog)
-    problem = AutoregressiveProblem(known._prepared.design, 2, 3, model.switching, depth=1)
+    known = bm.condition(model, y, parameters, exog=exog) if depth == 1 else long_gap()
+    model = known.model
+    problem = AutoregressiveProblem(known._prepared.design, 2, model.period, model.switching, depth)
     surface = Surface(problem, take(known._points, 0))
     at = np.random.default_rng(0).normal(size=len(surface.origin)) / 100
     steps = 1e-5 * np.eye(len(at))

@@ -1,7 +1,8 @@
 """Which regime histories the mixture filter keeps apart in each block.
 
 While a lag is missing, the predictive law is a mixture with one Gaussian for each regime path.
-A block of depth d has a node for each value of its last d regimes, and merges older history.
+A block of depth d has a node for each value of d regimes, its own among them, and merges the rest
+of history. They are the last d, except in a long gap, where they thin out into the past.
 """
 
 from typing import NamedTuple
@@ -17,11 +18,13 @@ DRAWS_BUDGET = 512  # for a likelihood that is run at every posterior draw
 BACKTEST_BUDGET = 72
 QUICK_BUDGET = 64  # for EM's search
 _STORED_NUMBERS = 25_000_000
+_FADING = 0.91  # a step's say in the value that ends a gap, as a share of the next step's
 
 
 class Lattice(NamedTuple):
     unsure: Flags  # the step's equation holds a missing value
     linked: Flags  # the block starts with a missing lag
+    replaces: Flags  # its regime takes the place of the previous block's, not of the oldest
     offset: Integers  # block b owns nodes offset[b]:offset[b + 1]
     store: Integers  # and Kalman states store[b]:store[b + 1]; none, if no step is unsure
 
@@ -32,6 +35,21 @@ def deepest(length: int, regimes: int, budget: int) -> int:
     while regimes > 1 and regimes ** (depth + 1) * length <= budget:
         depth += 1
     return depth
+
+
+def _regimes_to_come(design: Design, depth: int) -> Integers:
+    """For each block, how many later ones up to the next observed value keep their regimes apart.
+
+    Regimes persist, so a few spread over a gap tell more of its variance than its last few do.
+    """
+    starts, blocks = design.edges[:-1], np.arange(len(design.first))
+    seen = np.logical_or.reduceat(design.observed, starts)
+    seen[-1] = True  # a forecast may start here
+    end = np.minimum.accumulate(np.where(seen, blocks, len(blocks))[::-1])[::-1]
+    opening = np.minimum(np.maximum.accumulate(np.where(seen, blocks + 1, 0)), end)
+    say, whole = (1 - _FADING ** (starts[end] - starts[own]) for own in (blocks, opening))
+    spaced = np.round((depth - 1) * say / np.maximum(whole, 1e-9)).astype(np.int64)
+    return np.minimum(end - blocks, spaced)
 
 
 def make_lattice(design: Design, regimes: int, depth: int, causal: bool = False) -> Lattice:
@@ -50,21 +68,19 @@ def make_lattice(design: Design, regimes: int, depth: int, causal: bool = False)
     linked = ~design.first & (starts - before <= design.order) & (before >= opened[starts])
     needs_state = np.logical_or.reduceat(unsure, starts)
     run = blocks - np.maximum.accumulate(np.where(linked, 0, blocks)) + 1
-    wait = np.zeros(len(blocks), dtype=np.int64)
-    if not causal and linked.any():
-        seen = np.logical_or.reduceat(design.observed, starts)
-        seen[-1] = True  # a forecast may start here
-        next_seen = np.minimum.accumulate(np.where(seen, blocks, 2**40)[::-1])[::-1]
-        wait = next_seen - blocks
     # Observed values wash out history. Where a long run is full of them, half the depth will do.
     earlier = np.r_[0, design.observed.cumsum()][starts]
     washed = (run > depth) & (earlier - earlier[np.maximum(blocks - depth, 0)] > design.order + 1)
-    wait += washed * max(depth - max(depth // 2, 3), 0)
+    spared = washed * max(depth - max(depth // 2, 3), 0)
     while True:
-        wanted = np.clip(np.minimum(run, depth - wait), 1, None)
+        wait = 0 * blocks if causal or not linked.any() else _regimes_to_come(design, depth)
+        wanted = np.clip(np.minimum(run, depth - wait - spared), 1, None)
         # Depth can grow by one a block at most.
         nodes = regimes ** (np.minimum.accumulate(wanted - blocks) + blocks)
         states = nodes * needs_state
         if depth <= 2 or causal or states.sum() * (design.order + 2) ** 2 <= _STORED_NUMBERS:
-            return Lattice(unsure, linked, np.r_[0, nodes.cumsum()], np.r_[0, states.cumsum()])
+            break
         depth -= 1
+    level = (np.diff(nodes, prepend=0) == 0) & (np.diff(wait, prepend=0) == 0)
+    replaces = linked & level & (wait > 0)
+    return Lattice(unsure, linked, replaces, np.r_[0, nodes.cumsum()], np.r_[0, states.cumsum()])

@@ -11,6 +11,7 @@ from bayes_msar.autoregression.lattice import Lattice
 from bayes_msar.autoregression.linalg import clear, copy
 from bayes_msar.compiled import Floats, entry, inlined, kernel
 from bayes_msar.markov.filtering import weigh
+from bayes_msar.markov.paths import first_child, parents_of
 
 
 class Filtered(NamedTuple):
@@ -40,36 +41,34 @@ def empty_filtered(design: Design, lattice: Lattice, regimes: int) -> Filtered:
 
 
 @inlined
-def _spread_weights(parents: Floats, transition: Floats, out: Floats) -> None:
+def _spread_weights(parents: Floats, transition: Floats, replaces: bool, out: Floats) -> None:
     regimes = len(transition)
     clear(out)
-    base = regime = 0
     for k in range(len(parents)):
+        base, regime = first_child(k, len(out), regimes, replaces), k % regimes
         for j in range(regimes):
             out[base + j] += parents[k] * transition[regime, j]
-        regime = regime + 1 if regime + 1 < regimes else 0
-        base = base + regimes if base + regimes < len(out) else 0
 
 
 @kernel
 def _merge_states(
-    weights: Floats, states: Floats, transition: Floats, prior: Floats, out: Floats
+    weights: Floats, states: Floats, transition: Floats, replaces: bool, prior: Floats, out: Floats
 ) -> None:
     """Give each node the mean and covariance of the mixture of its parents."""
     regimes, size = len(transition), out.shape[2]
-    stride = len(prior) // regimes
     for child in range(len(prior)):
         regime, merged = child % regimes, out[child]
-        if stride == len(weights):  # one parent, so nothing is lost
+        if len(prior) > len(weights):  # one parent, so nothing is lost
             copy(states[child // regimes], merged)
             continue
         clear(merged)
         total = max(prior[child], 1e-305)
-        for k in range(child // regimes, len(weights), stride):
+        parents = parents_of(child, len(prior), len(weights), regimes, replaces)
+        for k in parents:
             share = weights[k] * transition[k % regimes, regime] / total
             for a in range(size):
                 merged[size, a] += share * states[k, size, a]
-        for k in range(child // regimes, len(weights), stride):
+        for k in parents:
             share = weights[k] * transition[k % regimes, regime] / total
             for a in range(size):
                 away = states[k, size, a] - merged[size, a]
@@ -108,10 +107,10 @@ def run_filter(design: Design, lattice: Lattice, point: Point, out: Filtered) ->
         if design.first[b]:
             copy(point.initial, prior)
         else:
-            _spread_weights(parents, point.transition, prior)
+            _spread_weights(parents, point.transition, lattice.replaces[b], prior)
         if lattice.linked[b]:
             states = out.closing[store[b - 1] : store[b]]
-            _merge_states(parents, states, point.transition, prior, opening)
+            _merge_states(parents, states, point.transition, lattice.replaces[b], prior, opening)
         else:
             clear(opening)
         if len(opening):

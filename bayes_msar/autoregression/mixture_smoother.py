@@ -18,6 +18,7 @@ from bayes_msar.autoregression.linalg import clear, copy
 from bayes_msar.autoregression.mixture_filter import Filtered
 from bayes_msar.autoregression.products import Products, empty_products
 from bayes_msar.compiled import Floats, entry, inlined, kernel
+from bayes_msar.markov.paths import first_child
 
 
 class Expectations(NamedTuple):
@@ -42,11 +43,12 @@ def _pull_from_children(
 ) -> None:
     regimes, size = len(point.precision), adjoints.shape[3]
     start, after = lattice.offset[b], lattice.offset[b + 1]
-    stride = (lattice.offset[b + 2] - after) // regimes
+    children = lattice.offset[b + 2] - after
     for node in range(after - start):
         i, total = node % regimes, 0.0
+        base = first_child(node, children, regimes, lattice.replaces[b + 1])
         for j in range(regimes):
-            child = node % stride * regimes + j
+            child = base + j
             link = filtered.weight[start + node] * point.transition[i, j]
             share = link / max(filtered.prior[after + child], 1e-305)
             mass = out.mass[after + child]

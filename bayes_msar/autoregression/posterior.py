@@ -23,8 +23,8 @@ class Filter:
         return run_filter(self.design, self.lattice, point, self.filtered)
 
     def trellis(self) -> Trellis:
-        weight, transition = self.filtered.weight, self.point.transition
-        return Trellis(self.design.first, self.lattice.offset, weight, transition)
+        shape = (self.design.first, self.lattice.replaces, self.lattice.offset)
+        return Trellis(*shape, self.filtered.weight, self.point.transition)
 
     def draw(self, rng: np.random.Generator) -> tuple[Integers, Floats]:
         """After `run`: a path of regimes, and the missing values along it."""
@@ -45,7 +45,7 @@ def _distance(left: Floats, right: Floats) -> float:
 def merging_error(design: Design, points: list[Point], depth: int) -> float:
     """Roughly how far the log-likelihood at this depth is from exact; 0 if nothing is merged.
 
-    It is the largest change over the three depths below, as the approach need not be steady.
+    It is the root mean square change from a few depths below, as the approach is not steady.
     """
     regimes = len(points[0].precision)
     lattice = make_lattice(design, regimes, depth)
@@ -54,8 +54,9 @@ def merging_error(design: Design, points: list[Point], depth: int) -> float:
         return 0.0
     depth = round(np.log(nodes.max()) / np.log(regimes))
     exact = _at_depth(design, points, depth)
-    lower = range(max(depth - 3, min(depth - 1, 2), 1), depth)
-    return max((_distance(exact, _at_depth(design, points, own)) for own in lower), default=0.0)
+    lower = range(max(depth - (3 if regimes == 2 else 2), min(depth - 1, 2), 1), depth)
+    shallower = np.array([_at_depth(design, points, own) for own in lower])
+    return _distance(exact, shallower) if len(lower) else 0.0
 
 
 def sufficient_depth(design: Design, points: list[Point]) -> tuple[int, float]:

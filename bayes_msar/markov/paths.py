@@ -1,7 +1,8 @@
 """Whole regime paths from filtered probabilities: drawn, most probable, or greedy.
 
-A block may hold more than one node a regime. Its nodes then stand for the last few regimes,
-written as digits with the newest last, and node k leads to (k % (nodes / m)) * m + j.
+A block may hold more than one node a regime. Its nodes then stand for a few regimes, written as
+digits with the newest last. The next block adds a digit, and either drops as many of the oldest
+as it must, or replaces the newest.
 """
 
 import math
@@ -9,23 +10,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.compiled import Flags, Floats, Integers, entry, kernel
+from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel
 
 
 class Trellis(NamedTuple):
     first: Flags  # the block starts a recording
+    replaces: Flags  # its digit replaces the newest
     offset: Integers  # block b owns nodes offset[b]:offset[b + 1]
     weight: Floats  # each node's filtered probability
     transition: Floats
 
 
+@inlined
+def parents_of(child: int, children: int, parents: int, regimes: int, replaces: bool) -> range:
+    """The nodes that lead to `child`, in a block of `parents` nodes before one of `children`."""
+    kept = child // regimes
+    if replaces:
+        return range(kept * regimes, (kept + 1) * regimes)
+    return range(kept, parents, children // regimes)
+
+
+@inlined
+def first_child(node: int, children: int, regimes: int, replaces: bool) -> int:
+    """Where `node` leads if the next regime is 0. The other regimes follow."""
+    return regimes * (node // regimes if replaces else node % (children // regimes))
+
+
 @kernel
-def _parents(trellis: Trellis, b: int, child: int) -> tuple[int, int]:
-    """First node and stride of the nodes in block b that lead to `child`; all, if it is -1."""
+def _parents(trellis: Trellis, b: int, child: int) -> range:
+    """The nodes in block b that lead to `child`; all, if it is -1."""
+    offset, regimes = trellis.offset, len(trellis.transition)
     if child < 0:
-        return 0, 1
-    regimes = len(trellis.transition)
-    return child // regimes, (trellis.offset[b + 2] - trellis.offset[b + 1]) // regimes
+        return range(offset[b + 1] - offset[b])
+    children, parents = offset[b + 2] - offset[b + 1], offset[b + 1] - offset[b]
+    return parents_of(child, children, parents, regimes, trellis.replaces[b + 1])
 
 
 @kernel
@@ -37,9 +55,8 @@ def _link(trellis: Trellis, b: int, node: int, child: int) -> float:
 
 @kernel
 def _total(trellis: Trellis, b: int, child: int) -> float:
-    start, stride = _parents(trellis, b, child)
     total = 0.0
-    for node in range(start, trellis.offset[b + 1] - trellis.offset[b], stride):
+    for node in _parents(trellis, b, child):
         total += _link(trellis, b, node, child)
     return total
 
@@ -52,10 +69,10 @@ def trace_back(trellis: Trellis, uniforms: Floats, score: Floats, out: Integers)
     """
     child = -1
     for b in range(len(out) - 1, -1, -1):
-        start, stride = _parents(trellis, b, child)
+        parents = _parents(trellis, b, child)
         remaining = uniforms[b] * _total(trellis, b, child) if len(uniforms) else 0.0
-        chosen, best = start, -np.inf
-        for node in range(start, trellis.offset[b + 1] - trellis.offset[b], stride):
+        chosen, best = parents.start, -np.inf
+        for node in parents:
             link = _link(trellis, b, node, child)
             if len(uniforms) == 0:
                 value = math.log(link) + score[trellis.offset[b] + node]
@@ -75,10 +92,9 @@ def _best_past(trellis: Trellis, score: Floats) -> None:
         if trellis.first[b + 1]:
             continue
         for child in range(trellis.offset[b + 2] - trellis.offset[b + 1]):
-            start, stride = _parents(trellis, b, child)
             total = max(_total(trellis, b, child), 1e-320)
             best = -np.inf
-            for node in range(start, trellis.offset[b + 1] - trellis.offset[b], stride):
+            for node in _parents(trellis, b, child):
                 share = _link(trellis, b, node, child) / total
                 best = max(best, math.log(share) + score[trellis.offset[b] + node])
             score[trellis.offset[b + 1] + child] = best
@@ -103,4 +119,4 @@ def decode(trellis: Trellis, viterbi: bool) -> Integers:
 def plain_trellis(first: Flags, filtered: Floats, transition: Floats) -> Trellis:
     """A trellis with one node a regime."""
     offset = np.arange(len(first) + 1) * len(transition)
-    return Trellis(first, offset, filtered.ravel(), transition)
+    return Trellis(first, np.zeros_like(first), offset, filtered.ravel(), transition)

@@ -60,8 +60,9 @@ def _starts(y, posterior, chains):
     """A draw of ours for each chain, gaps included, which spares NUTS the search for both."""
     prior, holes = posterior.prior, np.isnan(y) & (np.arange(len(y)) >= posterior.skipped)
     filled = posterior.imputations(chains, seed=1).to_numpy()[holes]
-    for k in range(chains):
-        own = {name: part.values for name, part in posterior.draws.isel(chain=k, draw=-1).items()}
+    pooled = posterior.draws.stack(sample=("chain", "draw"))
+    for k, draw in enumerate(np.linspace(0, pooled.sizes["sample"] - 1, chains).astype(int)):
+        own = {name: part.values for name, part in pooled.isel(sample=draw).items()}
         level = prior.center * (1 - own["ar"].sum(axis=1))
         yield {
             "transition": own["transition"],

@@ -24,10 +24,15 @@ NAMES = ["intercept", "sigma", "ar", "seasonal", "transition"]
 
 
 def describe(parts):
-    """Means, sds and effective sample sizes of (chain, draw, ...) arrays."""
+    """Means, their errors, and the smallest ESS of (chain, draw, ...) arrays.
+
+    A NUTS chain keeps the regimes that it first gave to wholly missing days. ESS misses much of
+    that, so the error is the one between chains where that is larger.
+    """
     flat = np.dstack([parts[name].reshape(*parts[name].shape[:2], -1) for name in NAMES])
     sizes = az.ess(xr.Dataset({"x": (("chain", "draw", "k"), flat)}))["x"].to_numpy()
-    return flat.mean(axis=(0, 1)), flat.std(axis=(0, 1)), sizes
+    variances = flat.var(axis=(0, 1)) / sizes, flat.mean(axis=1).var(axis=0, ddof=1) / len(flat)
+    return flat.mean(axis=(0, 1)), np.sqrt(np.maximum(*variances)), sizes.min()
 
 
 def run_ours(y):
@@ -48,7 +53,7 @@ def run_ours(y):
 simulated = bm.simulate(paper_ozone.MODEL, paper_ozone.ESTIMATES, paper_ozone.LENGTH, seed=1).values
 holed = np.where(paper_ozone.gaps(np.random.default_rng(1)), np.nan, simulated)
 cases = {  # each with the warm-up and draws of a NUTS chain
-    "simulated": (simulated, 700, 2500),
+    "simulated": (simulated, 500, 2000),
     "simulated, 549 missing": (holed, 300, 500),
     "Detroit 2023": (np.log(bm.datasets.ozone()).to_numpy(), 500, 1000),
 }
@@ -59,21 +64,21 @@ rows = {}
 for name, (y, *lengths) in cases.items():
     for dense in (False, True):
         posterior, seconds = run_ours(y)
-        mean, sd, sizes = describe({key: part.to_numpy() for key, part in posterior.draws.items()})
-        plan = (2, 10, 10) if study.quick else (4, *lengths)
+        mean, error, size = describe(
+            {key: part.to_numpy() for key, part in posterior.draws.items()}
+        )
+        plan = (2, 10, 10) if study.quick else (8, *lengths)
         draws, peer_seconds, compilation = run_nuts(y, posterior, dense, *plan)
-        peer_mean, _, peer_sizes = describe(draws)
-        apart = np.abs(mean - peer_mean) / sd
-        errors = (apart / np.sqrt(1 / sizes + 1 / peer_sizes)).max()
-        ours, theirs = sizes.min() / seconds, peer_sizes.min() / peer_seconds
+        peer_mean, peer_error, peer_size = describe(draws)
+        errors = (np.abs(mean - peer_mean) / np.hypot(error, peer_error)).max()
+        ours, theirs = size / seconds, peer_size / peer_seconds
         rows[name, "dense" if dense else "diagonal"] = {
             "ours_ess_per_s": ours,
             "nuts_ess_per_s": theirs,
-            "nuts_ess": peer_sizes.min(),
+            "nuts_ess": peer_size,
             "nuts_s": peer_seconds,
             "nuts_compilation_s": compilation,
-            "apart_in_sds": apart.max(),
             "apart_in_errors": errors,
             "ratio": ours / theirs if errors < 4.5 else np.nan,
         }
-        study.table("sampler", pd.DataFrame(rows).T.rename_axis(["series", "mass matrix"]))
+study.table("sampler", pd.DataFrame(rows).T.rename_axis(["series", "mass matrix"]))
