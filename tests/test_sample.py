@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import bayes_msar as bm
+from bayes_msar.mcmc.modes import Survey
 from bayes_msar.verbs import progress
 from tests.conftest import means, reference, two_regimes
 
@@ -159,3 +160,13 @@ def test_the_papers_prior_and_the_default():
     walk = np.random.default_rng(0).normal(0, 0.01, 5000).cumsum()
     prior = bm.Prior.from_data(walk)
     assert_allclose(prior.precision_rate * prior.scale**2, 0.1 * 0.01**2, rtol=0.1)
+
+
+@pytest.mark.parametrize(("regimes", "searched"), [(2, False), (4, True)])
+def test_modes_are_searched_for_only_when_starts_disagree(regimes, searched, monkeypatch):
+    calls = []
+    monkeypatch.setattr(Survey, "search", lambda survey: calls.append(1))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bm.ConvergenceWarning)
+        bm.sample(bm.MSAR(regimes, 1), two_regimes(1000), draws=20, warmup=20, seed=1)
+    assert bool(calls) == searched

@@ -145,8 +145,8 @@ def maximise(problem: Problem, effort: Effort, seed: int, start: Any = None) -> 
     return _refine(outcome, effort.iterations)
 
 
-def distinct_modes(problem: Problem, starts: int, seed: int) -> list[Run]:
-    """Roughly located local maxima, best first, for the sampler to start from."""
+def distinct_modes(problem: Problem, starts: int, seed: int) -> tuple[list[Run], float]:
+    """Roughly located local maxima, best first, and the share of starts that reached the best."""
     scores, best = block_scores(problem), None
     for regimes in range(min(2, problem.regimes), problem.regimes + 1):
         last = regimes == problem.regimes
@@ -158,4 +158,5 @@ def distinct_modes(problem: Problem, starts: int, seed: int) -> list[Run]:
     for run in runs:
         if all(abs(run.log_likelihood - mode.log_likelihood) > 0.5 for mode in modes):
             modes.append(run)
-    return modes
+    reached = sum(abs(run.log_likelihood - modes[0].log_likelihood) < 1 for run in runs)
+    return modes, reached / len(runs)

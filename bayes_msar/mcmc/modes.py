@@ -37,6 +37,7 @@ class Survey:
         self.target, self.switching, self.rng, self.crew = target, switching, rng, crew
         self.coordinates = Coordinates(target)
         self.scouts: list[Scout] = []
+        self._consensus = 0.0  # the share of EM starts that reached the best maximum
 
     def _problem(self) -> AutoregressiveProblem:
         target, regimes = self.target, self.coordinates.regimes
@@ -84,10 +85,19 @@ class Survey:
     def from_em(self) -> None:
         """Send a scout from each of the best maxima that EM finds."""
         self.crew.begin("EM starts", 0)
-        runs = distinct_modes(self._problem(), 16, int(self.rng.integers(2**32)))[:8]
+        runs, self._consensus = distinct_modes(self._problem(), 16, int(self.rng.integers(2**32)))
+        del runs[8:]
         self.crew.begin("scouting", len(runs))
         jobs = zip((run.point for run in runs), self.rng.spawn(len(runs)), strict=True)
         self._add(self.crew.map(self._from_point, jobs))
+
+    def looks_easy(self) -> bool:
+        """Whether most starts agree on one mode. Scouts alone may agree and still miss the best."""
+        needed = 1 / 2 if len(self.modes()) == 1 else 2 / 3
+        return self._consensus >= needed and len(self.contenders()) == 1
+
+    def in_best_mode(self) -> list[Scout]:
+        return [own for own in self.scouts if own.pivot.distance(self.scouts[0].pivot) <= _APART]
 
     def search(self) -> None:
         """Rearrange the best modes until two rounds in a row find no better one."""

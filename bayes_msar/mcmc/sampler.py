@@ -121,8 +121,9 @@ class Sampler:
         survey, forced = self.survey, self.plan.jumps
         allowed = forced is not False and survey.coordinates.regimes > 1
         survey.from_em()
-        starts, searched = _ends(survey.scouts), False
-        if allowed and (forced or len(survey.modes()) > 1):
+        easy = survey.looks_easy()
+        starts, searched = _ends(survey.in_best_mode() if easy else survey.scouts), False
+        if allowed and (forced or not easy):
             survey.search()
             searched, starts = True, _ends(survey.contenders())
             modes = self._measure_modes(starts) if forced or len(starts) > 1 else []

@@ -54,7 +54,7 @@ def sample(
             "persistence" (increasing), "auto" (whichever of those separates them best),
             "cluster" (by all their parameters at once) or "random".
         jumps: Whether to search for separate modes and jump between them. By default that
-            happens only if chains from different starts disagree.
+            happens only if different starts disagree.
         presample, exog, fill_exog: As in `bm.fit`.
         cores: How many threads to use; all cores by default.
         progress: Whether to show a bar; by default, in a terminal or a notebook.
