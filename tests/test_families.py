@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import bayes_msar as bm
+from bayes_msar.markov.filtering import smooth
 from bayes_msar.model.families import FAMILIES
 from tests.conftest import reference
 
@@ -127,3 +128,17 @@ def test_a_value_outside_the_support_is_named(name, bad):
 def test_sampling_an_unsupported_family_is_refused():
     with pytest.raises(bm.InputError, match="poisson.*bm.fit"):
         bm.sample(bm.HMM(2, "poisson"), R["poisson"]["y"])
+
+
+def test_a_ruled_out_regime_cannot_drown_the_others():
+    # Only regime 0 can be reached, though regime 1 fits 5000 nats better.
+    parameters = bm.HMMParameters(np.eye(2), {"mean": [0, 100], "sd": [1, 1]}, initial=[1, 0])
+    known = bm.condition(bm.HMM(2, initial="free"), [0.0, 100.0, 1.0], parameters)
+    assert_allclose(known.log_likelihood, -5000.5 - 1.5 * np.log(2 * np.pi))
+    assert_allclose(known.regime_probabilities(), [[1, 0]] * 3)
+
+
+def test_an_impossible_value_has_a_likelihood_of_zero():
+    table = np.array([[0.0, -1.0], [-np.inf, -np.inf], [0.0, 0.0]])
+    first, even = np.array([True, False, False]), np.full((2, 2), 0.5)
+    assert smooth(table, first, even[0], even).log_likelihood == -np.inf

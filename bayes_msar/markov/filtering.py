@@ -33,28 +33,24 @@ def weigh(prior: Floats, log_density: Floats, out: Floats) -> tuple[float, float
     return peak, total
 
 
+@inlined
+def _largest(log_density: Floats) -> float:
+    peak = -1e300  # finite, so that an impossible value gives a likelihood of zero and not NaN
+    for j in range(len(log_density)):
+        peak = max(peak, log_density[j])
+    return peak
+
+
 @entry
 def _below_peaks(table: Floats, out: Floats) -> float:
     """Take each row's largest entry off it, and return their sum."""
     total = 0.0
     for b in range(len(table)):
-        peak = -np.inf
-        for j in range(table.shape[1]):
-            peak = max(peak, table[b, j])
+        peak = _largest(table[b])
         for j in range(table.shape[1]):
             out[b, j] = table[b, j] - peak
         total += peak
     return total
-
-
-@kernel
-def _reweigh(prior: Floats, log_density: Floats, out: Floats) -> float:
-    """For a row whose densest regime is all but ruled out, so that the rest may underflow."""
-    largest = -np.inf
-    for value in log_density:
-        largest = max(largest, value)
-    peak, evidence = weigh(prior, log_density, out)
-    return peak - largest + math.log(evidence)
 
 
 @kernel
@@ -78,9 +74,9 @@ def _filter_densities(
         for j in range(regimes):
             filtered[b, j] *= predicted[b, j]
             evidence += filtered[b, j]
-        if not evidence > 1e-30:
-            exponent += _reweigh(predicted[b], table[b], filtered[b])
-            evidence = 1.0
+        if not evidence > 1e-30:  # the densest regime is ruled out, and the rest may underflow
+            peak, total = weigh(predicted[b], table[b], filtered[b])
+            exponent, evidence = exponent + peak - _largest(table[b]) + math.log(total), 1.0
         # Scaling last lets the division run beside the sums.
         scale = 1.0 / evidence
         for j in range(regimes if b + 1 < blocks else 0):

@@ -8,7 +8,7 @@ from bayes_msar.plot.style import by_step
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
 from bayes_msar.results.forecast import Forecast
-from bayes_msar.results.text import block_name
+from bayes_msar.results.text import block_name, counted
 
 
 def short(value: float) -> str:
@@ -22,13 +22,9 @@ def when(label: object) -> str:
 
 
 def _chance(probability: float) -> str:
-    return (
-        "under 1%"
-        if probability < 0.01
-        else "over 99%"
-        if probability > 0.99
-        else f"{probability:.0%}"
-    )
+    if probability < 0.01:
+        return "under 1%"
+    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
 
 
 def _amount(result: Result, value: float) -> str:
@@ -54,8 +50,7 @@ def regimes(result: Result) -> list[str]:
             f"Regime {regime} holds {probabilities[regime].mean():.0%} of {block}s and lasts "
             f"{short(1 / max(1 - staying[regime], 1e-9))} {block}s on average. Its values average "
             f"{_amount(result, mean)}, and typically land {_amount(result, surprise)} from what "
-            "the "
-            "model expects."
+            "the model expects."
         )
     last = probabilities.iloc[-1]
     return [
@@ -104,8 +99,7 @@ def adequacy(result: Result) -> list[str]:
     if values.hasnans:
         lines.append(
             f"{values.isna().sum()} of {len(values)} values are missing "
-            f"({values.isna().mean():.0%}). "
-            "The estimates allow for that uncertainty."
+            f"({values.isna().mean():.0%}). The estimates allow for that uncertainty."
         )
     return lines
 
@@ -115,10 +109,11 @@ def skill(backtest: Backtest) -> list[str]:
     wins = scores["rmse"] < scores[["persistence_rmse", "seasonal_mean_rmse"]].min(axis=1)
 
     def listed(chosen: pd.Series) -> str:
-        return ", ".join(map(str, scores.index[chosen]))
+        *others, last = scores.index[chosen]
+        return (", ".join(map(str, others)) + " or ") * bool(others) + counted(last, "step")
 
     line = "On later data, the model "
     if wins.any():
-        line += f"beat both the last value and the seasonal mean {listed(wins)} step(s) ahead"
+        line += f"beat both the last value and the seasonal mean {listed(wins)} ahead"
         return [line + (f", but not {listed(~wins)} ahead." if not wins.all() else ".")]
     return [line + "did not beat the better of the last value and the seasonal mean."]

@@ -40,6 +40,10 @@ def number(value: float) -> str:
     return f"{value:.{6 if 0 < abs(value) < 0.01 else 4 if abs(value) < 1000 else 2}f}"
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * int(number != 1)}"
+
+
 def block_name(prepared: Prepared) -> str:
     """What durations are counted in, in the singular."""
     clock, block = prepared.data.recordings[0].clock, prepared.model.block
@@ -75,14 +79,14 @@ def describe_data(prepared: Prepared) -> str:
     if len(runs):
         share = runs.sum() / (len(missing) - 2 * len(data.recordings))
         lines.append(
-            f"  {runs.sum()} missing ({share:.1%}) in {len(runs)} gaps, "
-            f"the longest {runs.max()} steps"
+            f"  {runs.sum()} missing ({share:.1%}) in {counted(len(runs), 'gap')}, "
+            f"the longest {counted(runs.max(), 'step')}"
         )
     else:
         lines.append("  0 missing")
     lines.append(
         f"  {design.observed.sum()} observed values scored in {len(design.first)} blocks, after a "
-        f"presample of {prepared.presample}; {prepared.skipped} steps came before it"
+        f"presample of {prepared.presample}; {counted(prepared.skipped, 'step')} came before it"
     )
     return "\n".join(lines)
 
