@@ -96,11 +96,18 @@ def test_compare_exports_and_resumes():
         (f"fit 2023.csv {MODEL} --draws 99999999 -o no/folder/fit.nc", "folder does not exist"),
         (f"fit 2023.csv {MODEL} -o ./2023.csv", "input file"),
         (f"fit 2023.csv {MODEL} --prior-set stay=many", "must be a number"),
+        (f"fit 2023.csv {MODEL} --method em --labels random", "not --method em"),
         ("forecast 2023.csv", "not a result"),
     ],
 )
 def test_a_mistake_is_one_message(command, message):
     assert message in run(command, status=1).splitlines()[-1]
+
+
+def test_flags_that_would_cancel_each_other_are_refused(ozone_fit):
+    assert "given twice" in run("inspect 2023.csv --where site=a --where site=b", status=2)
+    ozone_fit.save("fit.nc")
+    assert "two names" in run("backtest fit.nc 2024.csv -o a.csv --forecasts ./a.csv", status=1)
 
 
 def test_import_and_help_load_neither_arviz_nor_matplotlib():

@@ -6,6 +6,7 @@ import click
 
 import bayes_msar as bm
 from bayes_msar.cli import inputs, options
+from bayes_msar.errors import InputError
 from bayes_msar.files import check_output
 from bayes_msar.results.text import number
 
@@ -40,6 +41,8 @@ def fit(
 ) -> None:
     """Fit a model and print its summary. Several FILES share one set of parameters."""
     model = inputs.make_model(flags)
+    if method == "em" and flags["labels"] in ("random", "cluster"):
+        raise InputError(f"--labels {flags['labels']} is for posterior draws, not --method em.")
     if output:
         check_output(output, files)
     given = inputs.read_all(files, flags) | {

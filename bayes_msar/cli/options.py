@@ -43,7 +43,10 @@ class Numbers(click.ParamType):
 def _pairs(context: Any, parameter: Any, given: tuple[str, ...]) -> dict[str, str]:
     if not all("=" in pair for pair in given):
         raise click.BadParameter("write it as NAME=VALUE.")
-    return {name.strip(): value.strip() for name, _, value in (p.partition("=") for p in given)}
+    pairs = {name.strip(): value.strip() for name, _, value in (p.partition("=") for p in given)}
+    if len(pairs) < len(set(given)):
+        raise click.BadParameter("a name is given twice. Give each name one value.")
+    return pairs
 
 
 reading = _all(

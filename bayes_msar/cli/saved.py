@@ -154,7 +154,9 @@ def backtest(
     """Score a saved FIT's forecasts of the later data in FILES."""
     result = _open(fit, output, *files)
     if forecasts:
-        check_output(forecasts, [fit, *files, *result._prepared.data.sources])
+        target = check_output(forecasts, [fit, *files, *result._prepared.data.sources])
+        if output and target == check_output(output):
+            raise InputError(f"--output and --forecasts are both {output}. Give two names.")
     settings = {name: flags[name] for name in ("horizons", "threshold", "alarm", "level", "scale")}
     scored = result.backtest(**_later(result, files, flags), **settings, seed=flags["seed"] or 0)
     _show(scored.scores.T.rename_axis(columns="horizon"), None)

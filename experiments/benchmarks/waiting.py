@@ -1,79 +1,116 @@
 """What a user waits for, and peak memory. Each row is a fresh process."""
 
+import multiprocessing
 import os
+import resource
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
+import numpy as np
 import pandas as pd
 
-from experiments.common import Study
+import bayes_msar as bm
+from experiments.paper_ozone import ESTIMATES, LENGTH, MODEL, gaps
 
-study = Study("benchmark_waiting", __doc__)
-SETUP = """
-import time, warnings, numpy as np, bayes_msar as bm
-from experiments.paper_ozone import MODEL, ESTIMATES, gaps
-warnings.simplefilter("ignore")
-ozone, logged = bm.datasets.ozone(), bm.MSAR(3, 2, 24, transform="log")
-def series(times, missing=True):
-    y = bm.simulate(MODEL, ESTIMATES, 4392 * times, seed=1).values
-    return np.where(np.tile(gaps(np.random.default_rng(1)), times) & missing, np.nan, y)
-def timed(work):
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
-def warm():
-    bm.sample(MODEL, series(1), draws=10, warmup=0, jumps=False)
-def sweep(y):
-    def run(thin):
-        return bm.sample(MODEL, y, draws=10, warmup=0, thin=thin, chains=1, cores=1, seed=1)
-    warm()
-    long, short = (min(timed(lambda: run(thin)) for _ in range(3)) for thin in (1001, 1))
-    return (long - short) / 10_000
-"""
-SHORT = "draws=100, warmup=100, thin=2, seed=1"
-LONG_GAPS = "y = series({}, False); y[np.arange(len(y)) % 7500 >= 4500] = np.nan; warm()"
-WORK = {
-    "import": "import bayes_msar",
-    "first fit of 10 draws, compiling": SETUP
-    + "bm.sample(logged, ozone, draws=10, warmup=0, jumps=False)",
-    "default ozone fit, whole process": SETUP + "bm.sample(logged, ozone, seed=1).summary()",
-    "one sweep, no gaps": SETUP + "print(sweep(series(1, False)))",
-    "one sweep, 549 missing": SETUP + "print(sweep(series(1)))",
-    "backtest of 2024, horizons 1 to 24": SETUP
-    + f"p = bm.sample(logged, ozone, {SHORT}); p.backtest(ozone[:99]);"
-    "print(timed(lambda: p.backtest(bm.datasets.ozone(2024), range(1, 25), threshold=70)))",
-    "EM on a million values, 4 regimes": SETUP
-    + "p = bm.HMMParameters(0.02 + 0.92 * np.eye(4), {'mean': [0, 3, 6, 9], 'sd': [1] * 4});"
-    "y = bm.simulate(bm.HMM(4), p, 10**6, seed=1).values; print(timed(lambda: bm.fit(bm.HMM(4), "
-    "y)))",
-}
-for cores in (1, 2):
-    run = f"bm.sample(MODEL, y, thin=8, seed=1, cores={cores})"
-    WORK[f"4 chains on {cores} core(s)"] = (
-        SETUP + f"y = series(1); warm(); print(timed(lambda: {run}))"
-    )
-for times in (1, 10, 100):
-    run = f"print(timed(lambda: bm.sample(MODEL, y, {SHORT})))"
-    WORK[f"{times} x ozone, 1600 sweeps"] = SETUP + f"y = series({times}); warm(); {run}"
-    if times > 1:
-        WORK[f"{times} x ozone, 40% missing"] = SETUP + f"{LONG_GAPS.format(times)}; {run}"
+LOGGED = bm.MSAR(3, 2, 24, transform="log")
 
-rows = {}
-for name, code in list(WORK.items())[: 1 if study.quick else None]:
-    with tempfile.TemporaryDirectory() as empty:
-        environment = os.environ | ({"NUMBA_CACHE_DIR": empty} if "compiling" in name else {})
+
+def fastest(work, repeats=1):
+    times = []
+    for _ in range(repeats):
         began = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE
-        )
-        printed = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise SystemExit(f"{name} failed")
-        rows[name] = {
-            "seconds": float(printed or time.perf_counter() - began),
-            "peak_mb": usage.ru_maxrss / 1024,
-        }
-study.table("waiting", pd.DataFrame(rows).T)
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def series(times=1, missing="paper"):
+    y = bm.simulate(MODEL, ESTIMATES, LENGTH * times, seed=1).values
+    if missing == "paper":
+        y[np.tile(gaps(np.random.default_rng(1)), times)] = np.nan
+    elif missing == "40%":
+        y[np.arange(len(y)) % 7500 >= 4500] = np.nan
+    return y
+
+
+def importing():
+    return fastest(partial(subprocess.check_call, [sys.executable, "-c", "import bayes_msar"]), 3)
+
+
+def first_fit():
+    return fastest(partial(bm.sample, LOGGED, bm.datasets.ozone(), draws=10, warmup=0, jumps=False))
+
+
+def default_fit():
+    return fastest(lambda: bm.sample(LOGGED, bm.datasets.ozone(), seed=1).summary())
+
+
+def grid():
+    shape = {"period": 24, "transform": "log"}
+    return fastest(partial(bm.compare, bm.datasets.ozone(), range(1, 6), range(6), **shape))
+
+
+def backtest():
+    posterior = bm.sample(LOGGED, bm.datasets.ozone(), seed=1)
+    later = bm.datasets.ozone(2024)
+    return fastest(partial(posterior.backtest, later, range(1, 25), threshold=70), 2)
+
+
+def long_em():
+    emission = {"mean": [0, 3, 6, 9], "sd": [1] * 4}
+    truth = bm.HMMParameters(0.02 + 0.92 * np.eye(4), emission)
+    return fastest(partial(bm.fit, bm.HMM(4), bm.simulate(bm.HMM(4), truth, 10**6, seed=1).values))
+
+
+def sweep(missing):
+    run = partial(bm.sample, MODEL, series(1, missing), draws=10, warmup=0, chains=1, seed=1)
+    long, short = (fastest(partial(run, thin=thin, cores=1), 9) for thin in (2001, 1))
+    return (long - short) / 20_000
+
+
+def on_cores(cores):
+    return fastest(partial(bm.sample, MODEL, series(), thin=12, seed=1, cores=cores), 3)
+
+
+def scaled(times, missing):
+    settings = {"draws": 100, "warmup": 100, "thin": 2, "jumps": False, "seed": 1}
+    return fastest(partial(bm.sample, MODEL, series(times, missing), **settings), 2)
+
+
+def measure(work):
+    warnings.simplefilter("ignore", bm.ConvergenceWarning)
+    seconds, peak = work(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {"seconds": seconds, "peak_mb": peak / 1024 ** (2 if sys.platform == "darwin" else 1)}
+
+
+WORK = {
+    "import": importing,
+    "first fit, compiling": first_fit,
+    "default ozone fit": default_fit,
+    "one sweep, no gaps": partial(sweep, None),
+    "one sweep, 549 missing": partial(sweep, "paper"),
+    "4 chains on 1 core": partial(on_cores, 1),
+    "4 chains on 2 cores": partial(on_cores, 2),
+    **{f"{n} x ozone": partial(scaled, n, "paper") for n in (1, 10, 100)},
+    **{f"{n} x ozone, 40% missing": partial(scaled, n, "40%") for n in (10, 100)},
+    "EM on a million values": long_em,
+    "backtest of 2024": backtest,
+    "grid of 30 models": grid,
+}
+
+if __name__ == "__main__":
+    from experiments.common import Study  # Matplotlib would count in every row's memory
+
+    study, rows = Study("benchmark_waiting", __doc__), {}
+    with tempfile.TemporaryDirectory() as empty:
+        os.environ["NUMBA_CACHE_DIR"] = empty
+        for name, work in list(WORK.items())[: 1 if study.quick else None]:
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                rows[name] = process.submit(measure, work).result()
+            print(name, rows[name], flush=True)
+    study.table("waiting", pd.DataFrame(rows).T)
