@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -13,6 +14,15 @@ QUICK = dict(draws=300, warmup=150, seed=1)
 @pytest.fixture(scope="module")
 def choice():
     return bm.compare(two_regimes(500), regimes=[1, 2], orders=range(3), **QUICK)
+
+
+def test_more_lags_never_give_a_lower_maximum():
+    y, models = bm.datasets.so2()[:400], [bm.MSAR(3, order) for order in range(6)]
+    alone = [bm.fit(model, y, starts=1, presample=5).log_likelihood for model in models]
+    assert min(np.diff(alone)) < -0.1  # single starts do get stuck here
+    choice = bm.compare(y, models=models, method="em", starts=1)
+    assert (choice.table["log_likelihood"].diff()[1:] > -1e-6).all()
+    assert all((np.diff(fit.parameters.sigma) > 0).all() for fit in choice.results)
 
 
 def test_the_true_model_wins(choice):

@@ -14,11 +14,13 @@ from bayes_msar.model.prepare import prepare
 from bayes_msar.model.prior import Prior, choose_prior
 from bayes_msar.model.series import gather
 from bayes_msar.model.spec import HMM, MSAR, Model, check_model
-from bayes_msar.results.comparison import Comparison
+from bayes_msar.results.comparison import Cell, Comparison
 from bayes_msar.verbs.evidence import METHODS
 from bayes_msar.verbs.jobs import Job, Settings, run_jobs
 from bayes_msar.verbs.progress import announce
 from bayes_msar.verbs.sample import as_autoregression, make_plan
+
+_STILL_LOWER = "It scores below fewer lags, and climbing from there found no sound maximum."
 
 
 def compare(
@@ -98,13 +100,36 @@ def compare(
         method, presample, settle_seed(seed), plan, labels, starts, stationary, missing
     )
     jobs = [Job(model, data, own, settings) for model, own in zip(candidates, priors, strict=True)]
-    cells = tuple(run_jobs(jobs, executor, cores, cache, progress))
+    cells = run_jobs(jobs, executor, cores, cache, progress)
+    if method == "em" and missing == "integrate":
+        for k in sorted(range(len(jobs)), key=lambda k: candidates[k].order):
+            if again := _from_fewer_lags(jobs[k], cells[k], cells):
+                (cell,) = run_jobs([again], executor, cores, cache, False)
+                noted = replace(cells[k], note=f"{cells[k].note} {_STILL_LOWER}".strip())
+                cells[k] = cell if cell.converged else noted
     ranked_by = criterion if method == "em" else "log_marginal_likelihood"
     result = Comparison(
-        tuple(candidates), method, ranked_by, cells, tuple(priors), data, settings, is_grid
+        tuple(candidates), method, ranked_by, tuple(cells), tuple(priors), data, settings, is_grid
     )
     announce(result.warnings)
     return result
+
+
+def _from_fewer_lags(job: Job, own: Cell, cells: list[Cell]) -> Job | None:
+    """A second climb, if the same model with fewer lags scored higher, as no maximum allows."""
+    model, fits = job.model, [cell.result for cell in cells if cell.converged]
+    nested = [
+        fit
+        for fit in fits
+        if isinstance(fit.model, MSAR)
+        and fit.model.order < model.order
+        and replace(fit.model, order=model.order) == model
+    ]
+    best = max(nested, key=lambda fit: fit.log_likelihood, default=None)
+    if best is None or best.log_likelihood < own.scores.get("log_likelihood", np.inf) + 1e-6:
+        return None
+    ar = np.pad(best.parameters.ar, [(0, 0), (0, model.order - best.model.order)])
+    return replace(job, start=replace(best.parameters, ar=ar))
 
 
 def _prior_for(model: Model, data: Any, prior: Prior | None) -> Prior | None:

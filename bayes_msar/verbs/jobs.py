@@ -12,6 +12,8 @@ import numpy as np
 from bayes_msar.errors import InputError, whole_number
 from bayes_msar.files import Pathlike, check_output, write_text
 from bayes_msar.mcmc.sampler import Plan
+from bayes_msar.model.labels import usable_constraints
+from bayes_msar.model.parameters import Parameters
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.prior import Prior
 from bayes_msar.model.series import Data
@@ -45,13 +47,14 @@ class Job:
     data: Data
     prior: Prior | None
     settings: Settings
+    start: Parameters | None = None  # EM climbs from these alone
 
     def fingerprint(self) -> str:
         """Everything that the outcome depends on, the release included."""
         arrays, facts = pack_series(replace(self.data, sources=()))
-        digest = hashlib.sha256(
-            repr((__version__, self.model, self.prior, self.settings, facts)).encode()
-        )
+        start = self.start and [part.tolist() for part in vars(self.start).values()]
+        described = (__version__, self.model, self.prior, self.settings, start, facts)
+        digest = hashlib.sha256(repr(described).encode())
         for values in (*arrays.data_vars.values(), *(own.values for own in self.data.recordings)):
             digest.update(np.ascontiguousarray(values).tobytes())
         return digest.hexdigest()[:32]
@@ -61,7 +64,9 @@ def _fit(job: Job) -> Cell:
     settings = job.settings
     prepared, seed = prepare(job.model, job.data, settings.presample), settings.seed
     if settings.method == "em":
-        fit = estimate(prepared, seed, settings.starts, None, settings.stationary, settings.missing)
+        starts = 1 if job.start else settings.starts
+        fit = estimate(prepared, seed, starts, job.start, settings.stationary, settings.missing)
+        fit = fit.relabel(usable_constraints(prepared)[0])
         scores = {name: getattr(fit, name) for name in EM_SCORES}
         return Cell(fit, scores, fit.converged, " ".join(fit.warnings))
     posterior = draw_posterior(prepared, job.prior, settings.plan, settings.labels, seed, 1, False)
