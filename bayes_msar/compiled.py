@@ -49,7 +49,7 @@ class _Compiler(compiler.CompilerBase):
 
 
 # Without Numba's runtime, compiled code cannot allocate and pays for no reference counts.
-# There is no fast math: it let two compilations of one function round differently.
+# There is no fast math: it may let two compilations of one function round differently.
 _OPTIONS: dict[str, Any] = {
     "pipeline_class": _Compiler,
     "_nrt": False,

@@ -30,9 +30,8 @@ def density_table(
     family: Family, values: Floats, trials: Floats, observed: Flags, emission: Floats
 ) -> Floats:
     """(steps, regimes) log densities of the observed `values`, and zeros at missing steps."""
-    whole = len(values) == len(observed)
-    table = (np.empty if whole else np.zeros)((len(observed), len(emission)))
-    rows = slice(None) if whole else observed
+    table = np.zeros((len(observed), len(emission)))
+    rows = slice(None) if len(values) == len(observed) else observed
     for i, parameters in enumerate(emission):
         table[rows, i] = family.log_density(values, trials, *parameters)
     return table

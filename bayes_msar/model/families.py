@@ -71,8 +71,7 @@ class Gaussian(Family):
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         mean = float(share @ y)
-        away = y - mean
-        return mean, max(float(share @ np.square(away, out=away)) ** 0.5, floor)
+        return mean, max(float(share @ (y - mean) ** 2) ** 0.5, floor)
 
     def law(self, n: Any, *parameters: Any) -> Any:
         return scipy.stats.norm(*parameters)

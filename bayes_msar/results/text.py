@@ -40,8 +40,8 @@ def number(value: float) -> str:
     return f"{value:.{6 if 0 < abs(value) < 0.01 else 4 if abs(value) < 1000 else 2}f}"
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * int(number != 1)}"
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * int(count != 1)}"
 
 
 def block_name(prepared: Prepared) -> str:

@@ -13,7 +13,7 @@ from bayes_msar.errors import InputError, whole_number
 from bayes_msar.files import Pathlike, check_output, write_text
 from bayes_msar.mcmc.sampler import Plan
 from bayes_msar.model.labels import usable_constraints
-from bayes_msar.model.parameters import Parameters
+from bayes_msar.model.parameters import Parameters, user_parts
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.prior import Prior
 from bayes_msar.model.series import Data
@@ -52,7 +52,9 @@ class Job:
     def fingerprint(self) -> str:
         """Everything that the outcome depends on, the release included."""
         arrays, facts = pack_series(replace(self.data, sources=()))
-        start = self.start and [part.tolist() for part in vars(self.start).values()]
+        start = self.start and [
+            part.tolist() for part in user_parts(self.model, self.start).values()
+        ]
         described = (__version__, self.model, self.prior, self.settings, start, facts)
         digest = hashlib.sha256(repr(described).encode())
         for values in (*arrays.data_vars.values(), *(own.values for own in self.data.recordings)):
@@ -66,7 +68,8 @@ def _fit(job: Job) -> Cell:
     if settings.method == "em":
         starts = 1 if job.start else settings.starts
         fit = estimate(prepared, seed, starts, job.start, settings.stationary, settings.missing)
-        fit = fit.relabel(usable_constraints(prepared)[0])
+        if job.start:  # a fit from one start keeps that start's order
+            fit = fit.relabel(usable_constraints(prepared)[0])
         scores = {name: getattr(fit, name) for name in EM_SCORES}
         return Cell(fit, scores, fit.converged, " ".join(fit.warnings))
     posterior = draw_posterior(prepared, job.prior, settings.plan, settings.labels, seed, 1, False)

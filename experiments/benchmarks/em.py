@@ -1,6 +1,5 @@
 """Maximum likelihood against statsmodels and hmmlearn."""
 
-import time
 import warnings
 
 import numpy as np
@@ -9,6 +8,7 @@ from hmmlearn.hmm import GaussianHMM
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import bayes_msar as bm
+from experiments.benchmarks import timing
 from experiments.common import Study
 
 study = Study("benchmark_em", __doc__)
@@ -16,12 +16,7 @@ warnings.simplefilter("ignore")
 
 
 def fastest(work, repeats):
-    times = []
-    for _ in range(1 if study.quick else repeats):
-        began = time.perf_counter()
-        answer = work()
-        times.append(time.perf_counter() - began)
-    return min(times), answer
+    return timing.fastest(work, 1 if study.quick else repeats)
 
 
 y = bm.datasets.so2().interpolate().to_numpy()

@@ -6,7 +6,6 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -15,18 +14,14 @@ import numpy as np
 import pandas as pd
 
 import bayes_msar as bm
+from experiments.benchmarks import timing
 from experiments.paper_ozone import ESTIMATES, LENGTH, MODEL, gaps
 
 LOGGED = bm.MSAR(3, 2, 24, transform="log")
 
 
 def fastest(work, repeats=1):
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return min(times)
+    return timing.fastest(work, repeats)[0]
 
 
 def series(times=1, missing="paper"):
