@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_msar.compiled import Flags, Floats, Integers, inlined, kernel, view
-from bayes_msar.lanes import WIDTH, add_up, load, spread, store
+from bayes_msar.compiled.simd import WIDTH, add_up, load, spread, store
 
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 

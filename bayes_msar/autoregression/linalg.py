@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayes_msar.compiled import Floats, inlined, kernel
-from bayes_msar.lanes import WIDTH, add_up, load, spread
+from bayes_msar.compiled.simd import WIDTH, add_up, load, spread
 
 
 @inlined

@@ -11,7 +11,7 @@ import numpy as np
 from bayes_msar.autoregression.design import Design
 from bayes_msar.autoregression.linalg import dot
 from bayes_msar.compiled import Floats, Integers, inlined, kernel, view
-from bayes_msar.lanes import WIDTH, add_up, load, spread, store
+from bayes_msar.compiled.simd import WIDTH, add_up, load, spread, store
 
 
 class Products(NamedTuple):

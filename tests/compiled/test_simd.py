@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_msar as bm
 from bayes_msar.autoregression.products import empty_products
+from bayes_msar.compiled.simd import WIDTH, add_up, load, spread, store
 from bayes_msar.em.least_squares import add_sure_steps, block_table
-from bayes_msar.lanes import WIDTH, add_up, load, spread, store
 from bayes_msar.model.parameters import take
 
 

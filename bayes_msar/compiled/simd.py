@@ -1,0 +1,44 @@
+"""Eight numbers handled as one vector, for loops as short as a day of hours.
+
+LLVM's own vector loops only pay from 32 steps or so. Each function here is plain NumPy, which
+states its meaning and serves where `intrinsics` does not. Arrays must be contiguous.
+"""
+
+import numba
+import numpy as np
+
+WIDTH = 8
+
+
+def load(values: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """The first eight of values[start:stop], with zeros for any that it lacks."""
+    vector = np.zeros(WIDTH)
+    for k in range(min(stop - start, WIDTH)):
+        vector[k] = values[start + k]
+    return vector
+
+
+def store(values: np.ndarray, start: int, stop: int, vector: np.ndarray) -> None:
+    """The reverse of `load`."""
+    for k in range(min(stop - start, WIDTH)):
+        values[start + k] = vector[k]
+
+
+def spread(number: float) -> np.ndarray:
+    return np.full(WIDTH, number)
+
+
+def add_up(v: np.ndarray) -> float:
+    """By halves, so that every processor rounds alike."""
+    return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))
+
+
+def compile_plainly() -> None:
+    """Let compiled code call the functions above as they stand."""
+    for name, function in (
+        ("load", load),
+        ("store", store),
+        ("spread", spread),
+        ("add_up", add_up),
+    ):
+        globals()[name] = numba.njit(function)

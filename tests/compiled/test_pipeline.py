@@ -1,0 +1,73 @@
+"""What we do to Numba stays with our own functions, and we survive changes to Numba."""
+
+import os
+import subprocess
+import sys
+
+import numba
+import pytest
+from numba.experimental import jitclass
+
+import bayes_msar as bm
+from bayes_msar.compiled import pipeline
+from tests.conftest import TWO, two_regimes
+
+LIKELIHOOD = """
+import bayes_msar as bm
+from tests.conftest import TWO, two_regimes
+known = bm.condition(bm.MSAR(2, 1), two_regimes(90, missing=0.1), TWO)
+print(bm.compiled._pipeline is not None, known.log_likelihood.hex())
+"""
+STATIONARY = "import bayes_msar as bm; print(bm.Parameters([[1]], [0], [1]).stationary)"
+MISSING = """
+from numba.core import typed_passes
+usual = typed_passes.NativeLowering
+del typed_passes.NativeLowering
+import bayes_msar
+typed_passes.NativeLowering = usual
+"""
+CHANGED = """
+import numba
+from numba.core import lowering
+usual, numba.version_info = lowering.Lower, numba.version_info._replace(short=(9, 0))
+lowering.Lower = type("Lower", (), {})
+import bayes_msar
+lowering.Lower = usual
+print(bayes_msar.compiled._pipeline)
+"""
+
+
+def run(script, **environment):
+    command = [sys.executable, "-c", script]
+    return subprocess.check_output(command, env=os.environ | environment, text=True).split()
+
+
+def test_other_peoples_classes_and_generated_functions_compile():
+    @jitclass([("width", numba.int64)])
+    class Ruler:
+        def __init__(self, width):
+            self.width = width + 1
+
+    names = {}
+    exec("def triple(x): return 3 * x", names)
+    assert (Ruler(2).width, numba.njit(names["triple"])(2)) == (3, 6)
+
+
+def test_plain_njit_gives_the_same_bits_when_a_private_class_is_missing():
+    tuned = bm.condition(bm.MSAR(2, 1), two_regimes(90, missing=0.1), TWO).log_likelihood
+    assert run(MISSING + LIKELIHOOD) == ["False", tuned.hex()]
+
+
+def test_a_newer_numba_is_tried_before_it_is_trusted():
+    assert bm.compiled._pipeline is pipeline
+    pipeline.check()
+    assert run(CHANGED + STATIONARY) == ["None", "[1.]"]
+
+
+@pytest.mark.parametrize("damaged", ["*.nbi", "*.nbc"])
+def test_a_damaged_cache_is_rebuilt(tmp_path, damaged):
+    run(STATIONARY, NUMBA_CACHE_DIR=str(tmp_path))
+    (file,) = tmp_path.rglob(damaged)
+    file.write_bytes(file.read_bytes()[:20])
+    assert run(STATIONARY, NUMBA_CACHE_DIR=str(tmp_path)) == ["[1.]"]
+    assert file.stat().st_size > 20
