@@ -3,7 +3,16 @@ from pathlib import Path
 
 import bayes_msar as bm
 
-LAYERS = ["markov", "autoregression", "model", "em", "mcmc", "marginal_likelihood"]
+LAYERS = [
+    "compiled",
+    "times",
+    "markov",
+    "autoregression",
+    "model",
+    "em",
+    "mcmc",
+    "marginal_likelihood",
+]
 LAYERS += ["io", "results", "verbs", "plot", "report", "cli"]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 from bayes_msar.errors import InputError
+from bayes_msar.times.stamps import DATE, WEEKDAY
 
 _MISSING = (
     "|na|n/a|n.a.|n.a|#n/a|#na|#n/a n/a|<na>|nan|-nan|nat|null|(null)|none|nil|missing|miss|m|"
@@ -14,16 +15,6 @@ _MISSING = (
     "\\n|(blank)|blank|empty|#value!|#div/0!|#num!|#ref!"
 )
 MISSING_WORDS = frozenset(_MISSING.split("|"))
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-DATE = (
-    r"(?:\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}"
-    rf"|\d{{1,2}}(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d{{2}}(?:\d\d)?"
-    rf"|{_MONTH}[-/ ]*\d{{1,2}}(?:st|nd|rd|th)?[-/, ]+\d{{2}}(?:\d\d)?"
-    rf"|\d{{4}}[-/ ]*{_MONTH}(?:[-/ ]*\d{{1,2}})?|{_MONTH}[-/, ]*\d{{2}}(?:\d\d)?"
-    r"|\d{4}[-/ :]?q[1-4]|q[1-4][-/ ]*\d{4}|\d{4}-?w\d\d"
-    r"|\d{4}(?:[-/]|[- ]?m)\d{1,2}|\d{1,2}[-/]\d{4}|\d{8}(?=[t ]\d))"
-)
-WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _DATED = re.compile(rf"{WEEKDAY}{DATE}(?:$|[t ,_:]+(?:at )?\d|z$)", re.IGNORECASE)
 # 18.00.00 is a time of day, and 18.03.04 a date.
 _CLOCK = re.compile(

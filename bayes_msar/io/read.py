@@ -25,7 +25,8 @@ from bayes_msar.io.selection import (
 from bayes_msar.io.source import open_table
 from bayes_msar.io.time_columns import find_time_columns, kinds_of, make_index
 from bayes_msar.io.wide import unstack_hours
-from bayes_msar.model.clock import regular_grid
+from bayes_msar.times.clock import regular_grid
+from bayes_msar.times.index import UnusableIndex, understood
 
 _VALUE_NAMES = ("value", "concentration", "samplemeasurement", "obsvalue")
 
@@ -162,6 +163,11 @@ def _read(source: Any, columns: list[str | None], options: Options) -> pd.DataFr
         values = values.sort_index()
     if options.resample:
         values = resample(values, options, guesses)
+    try:
+        understood(values.index, guesses)
+    except UnusableIndex as reason:
+        guesses.append(f"{listed(when)} is not used as time, as {reason}; each row is one step")
+        values = values.reset_index(drop=True)
     clock, grid, place = regular_grid(values.index)
     if len(grid) > len(place):
         guesses.append(f"{len(grid) - len(place)} absent row(s) are gaps")

@@ -11,6 +11,7 @@ from bayes_msar import limits
 from bayes_msar.errors import InputError
 from bayes_msar.io.cells import bare, find_column, key, listed
 from bayes_msar.io.options import Options
+from bayes_msar.times.zones import localised
 
 _IDENTITY = re.compile(
     r"(airquality)?(station|site|location|monitor|sensor|parameter|(air)?pollutant|species|variable|"
@@ -104,6 +105,24 @@ def one_row_a_time(
     return values.groupby(level=0).agg(how or "first")
 
 
+def _from_its_start(offset: pd.DateOffset) -> pd.DateOffset:
+    """The same calendar periods, each named by its first day, as "MS" is for "ME"."""
+    kind = type(offset).__name__
+    ends = kind.endswith("End")
+    if "SemiMonth" in kind:
+        return pd.offsets.SemiMonthBegin(offset.n, day_of_month=offset.day_of_month + ends)
+    if "Quarter" in kind:
+        return pd.offsets.QuarterBegin(
+            offset.n, startingMonth=(offset.startingMonth + ends - 1) % 3 + 1
+        )
+    if "HalfYear" in kind:
+        month = (offset.startingMonth + ends - 1) % 6 + 1
+        return pd.offsets.HalfYearBegin(offset.n, startingMonth=month)
+    if "Year" in kind:
+        return pd.offsets.YearBegin(offset.n, month=(offset.month + ends - 1) % 12 + 1)
+    return pd.offsets.MonthBegin(offset.n) if kind.endswith(("MonthEnd", "MonthBegin")) else offset
+
+
 def resample(values: pd.DataFrame, options: Options, guesses: list[str]) -> pd.DataFrame:
     """Means over each period that has enough of its values."""
     if not isinstance(values.index, pd.DatetimeIndex) or len(values) < 2:
@@ -114,23 +133,30 @@ def resample(values: pd.DataFrame, options: Options, guesses: list[str]) -> pd.D
     )
     rule = words.get(str(options.resample).lower().removeprefix("1"), options.resample)
     try:
-        offset = pd.tseries.frequencies.to_offset(rule)
+        offset = _from_its_start(pd.tseries.frequencies.to_offset(rule))
     except ValueError:
         raise InputError(
             f"resample must be like 'D', '3h' or 'month', not {options.resample!r}."
         ) from None
-    index = values.index
+    index, zone = values.index, values.index.tz
+    # Days and longer periods are cut on the wall clock, where every day has a midnight.
+    by_calendar = not isinstance(offset, pd.offsets.Tick) or offset.name == "D"
+    start = index[0].tz_localize(None)
     step, length = (
         pd.Series(index).diff().median(),
-        (index[0] + offset + offset) - (index[0] + offset),
+        (start + offset + offset) - (start + offset),
     )
     if length < 0.9 * step or (index[-1] - index[0]) / length > limits.LENGTH:
         raise InputError(
             f"resample={options.resample!r} is finer than the file's step, or makes too many steps."
         )
-    groups = values.resample(offset, closed="left", label="left")
+    cut = values.tz_localize(None) if by_calendar else values
+    groups = cut.resample(offset, closed="left", label="left")
     means, counts = groups.mean(), groups.count()
-    expected = ((means.index + offset - means.index) / step).to_numpy().round()
+    starts, stops = means.index, means.index + offset
+    if by_calendar:
+        starts, stops = localised(starts, zone), localised(stops, zone)
+    expected = ((stops - starts) / step).to_numpy().round()
     if step == pd.Timedelta("1D") and (index.day_of_week < 5).all():
         expected = expected * 5 / 7
     short = counts.lt(options.coverage * expected - 1e-9, axis=0)
@@ -138,4 +164,4 @@ def resample(values: pd.DataFrame, options: Options, guesses: list[str]) -> pd.D
     guesses.append(
         f"means by {rule}; {dropped} with under {options.coverage:.0%} coverage are missing"
     )
-    return means.mask(short)
+    return means.mask(short).set_axis(starts)

@@ -17,6 +17,7 @@ from bayes_msar.io.cells import clean, key, kind, listed
 from bayes_msar.io.layout import Table, find_table
 from bayes_msar.io.options import Options
 from bayes_msar.io.text_rows import Rows, decode, split_text
+from bayes_msar.threads import borrowed_settings
 
 
 def _bytes(source: Any) -> bytes:
@@ -50,7 +51,7 @@ def _workbook(raw: bytes, sheet: str | None, guesses: list[str]) -> Rows:
     import openpyxl
 
     sheets = {}
-    with warnings.catch_warnings():
+    with borrowed_settings(), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles, which we do not read
         for page in openpyxl.load_workbook(
             io.BytesIO(raw), read_only=True, data_only=True

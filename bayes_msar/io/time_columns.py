@@ -9,7 +9,8 @@ from bayes_msar.errors import InputError
 from bayes_msar.io.cells import bare, find_column, listed
 from bayes_msar.io.layout import column_kind
 from bayes_msar.io.options import Options
-from bayes_msar.io.stamps import in_zone, parse_stamps
+from bayes_msar.times.stamps import parse_stamps
+from bayes_msar.times.zones import in_zone
 
 _FIELDS = {
     "year": ("year", "yr", "yyyy", "jahr", "anno", "annee", "ano"),
@@ -158,7 +159,8 @@ def make_index(
                 clock = clock.str.removesuffix(":00") + ":" + frame[rest[1]].str.zfill(2)
             clock = clock.str.replace(r"^1(899|900)-\d\d-\d\d ", "", regex=True).replace("", "?")
             cells = cells.str.replace(r"[ T]00:00(:00)?$", "", regex=True) + " " + clock
-        cells = parse_stamps(cells.rename(" + ".join(columns)), options, guesses)
+        how = (options.time_format, options.day_first, bool(options.timezone))
+        cells = parse_stamps(cells.rename(" + ".join(columns)), guesses, *how)
     if options.timezone and isinstance(cells, pd.DatetimeIndex):
         cells = in_zone(cells, options.timezone)
     return cells.rename(columns[0] if len(columns) == 1 else "time")

@@ -1,7 +1,8 @@
 """Users' containers (Series, DataArrays, arrays and lists) as columns of floats on a grid."""
 
 from collections.abc import Mapping
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import xarray as xr
 
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import InputError
+from bayes_msar.times.index import UnusableIndex, understood
 
 
 def is_recordings(y: Any) -> bool:
@@ -86,11 +88,14 @@ def as_table(table: Any, what: str) -> tuple[pd.DataFrame, bool]:
         table = table.to_pandas()
     if isinstance(table, Mapping):
         labelled = all(isinstance(column, pd.Series) for column in table.values())
-        return pd.DataFrame(table), labelled
+        try:
+            return as_table(pd.DataFrame(table), what)[0], labelled
+        except ValueError:
+            raise InputError(f"The columns of {what} must be lists of one length.") from None
     if isinstance(table, pd.Series):
         table = table.to_frame(name="x0" if table.name is None else table.name)
     if isinstance(table, pd.DataFrame):
-        return table.rename(columns=str), True
+        return table.set_axis(list(map(str, table.columns)), axis=1), True
     try:
         frame = pd.DataFrame(table)
     except ValueError:
@@ -98,29 +103,38 @@ def as_table(table: Any, what: str) -> tuple[pd.DataFrame, bool]:
     return frame.rename(columns="x{}".format), False
 
 
-def align(
-    table: Any, what: str, grid: pd.Index, place: Integers, by_label: bool
-) -> tuple[Floats, tuple[str, ...]]:
+class Rows(NamedTuple):
+    """Where a series' rows lie on its grid."""
+
+    grid: pd.Index
+    place: Integers
+    labels: pd.Index | None  # as the user gave them; None for a plain array
+
+
+def align(table: Any, what: str, rows: Rows) -> tuple[Floats, tuple[str, ...]]:
     """A table's rows on the grid: by label if both sides have labels, else row for row."""
-    frame, labelled = as_table(table, what)
+    (frame, labelled), (grid, place, labels) = as_table(table, what), rows
     if not frame.columns.is_unique:
         raise InputError(f"{what} has two columns named {frame.columns.value_counts().idxmax()!r}.")
     columns = [as_numbers(frame[name], f"{what} column {name!r}") for name in frame]
     values = np.column_stack(columns) if columns else np.empty((len(frame), 0))
     # A table's default numbering from 0 is no set of labels, unless the series has it too.
-    numbered = frame.index.equals(pd.RangeIndex(len(frame)))
-    counts_rows = numbered and (len(frame) == len(place) or not isinstance(grid, pd.RangeIndex))
-    if labelled and by_label and not counts_rows:
-        if not frame.index.is_unique:
-            twice = frame.index[frame.index.duplicated()][0]
-            raise InputError(f"{what} has more than one row for {twice}.")
-        aligned = pd.DataFrame(values, frame.index).reindex(grid)
-        if not grid.isin(frame.index).any():
-            raise InputError(
-                f"{what} is indexed from {frame.index[0]} to {frame.index[-1]}, but is needed "
-                f"from {grid[0]} to {grid[-1]}. Give it that index, or pass a plain array."
-            )
-        return aligned.to_numpy(), tuple(frame.columns)
+    index, timed = frame.index, not isinstance(grid, pd.RangeIndex)
+    counts_rows = index.equals(pd.RangeIndex(len(frame))) and (len(frame) == len(place) or timed)
+    if labelled and labels is not None and not counts_rows and not index.equals(labels):
+        if not index.is_unique:
+            raise InputError(f"{what} has more than one row for {index[index.duplicated()][0]}.")
+        if timed or grid[place].equals(labels):
+            with suppress(UnusableIndex):
+                index = understood(index, []) if timed else index
+            if not grid.isin(index).any():
+                raise InputError(
+                    f"{what} is indexed from {index[0]} to {index[-1]}, but is needed from "
+                    f"{grid[0]} to {grid[-1]}. Give it that index, or pass a plain array."
+                )
+            return pd.DataFrame(values, index).reindex(grid).to_numpy(), tuple(frame.columns)
+        if labels.isin(index).all():  # the grid numbers the steps, so match the user's own labels
+            values = values[index.get_indexer(labels)]
     if len(values) != len(place):
         raise InputError(f"{what} has {len(values)} rows, but {len(place)} are needed.")
     return on_grid(values, place, len(grid)), tuple(frame.columns)

@@ -1,5 +1,7 @@
 """A user's series, in any container, as recordings on a regular grid."""
 
+import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Number
@@ -12,8 +14,10 @@ import xarray as xr
 from bayes_msar import limits
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, one_of, whole_number
-from bayes_msar.model.clock import Clock, regular_grid
-from bayes_msar.model.containers import align, as_numbers, as_series, is_recordings, on_grid
+from bayes_msar.model.containers import Rows, align, as_numbers, as_series, is_recordings, on_grid
+from bayes_msar.times.clock import Clock, regular_grid
+from bayes_msar.times.index import UnusableIndex, understood
+from bayes_msar.times.zones import zone_name
 
 FILLS = ("interpolate", "previous", "mean")
 
@@ -69,6 +73,26 @@ def _for_each(argument: Any, what: str, count: int, several: bool) -> Sequence[A
     return argument
 
 
+def _usable_index(index: pd.Index, what: str, notes: list[str]) -> pd.Index:
+    assumed: list[str] = []
+    try:
+        usable = understood(index, assumed)
+    except UnusableIndex as reason:
+        notes.append(
+            f"{what} has an index that was not used, as {reason}. Each row counts as one step, so "
+            "absent rows would shift the seasons. Convert it with pd.to_datetime, or drop it."
+        )
+        warnings.warn(notes[-1], stacklevel=2)
+        return pd.RangeIndex(len(index))
+    if isinstance(usable, pd.DatetimeIndex) and not usable.hasnans:
+        zone_name(usable)  # a zone that cannot be saved is refused before there is a fit to lose
+    if assumed:
+        notes.append(
+            f"{what} has an index read thus: {re.sub(r' [(]--.*?[)]', '', '; '.join(assumed))}."
+        )
+    return usable
+
+
 def _record(
     y: Any, exog: Any, trials: Any, fill_exog: str | None, what: str, notes: list[str]
 ) -> tuple[Recording, tuple[str, ...]]:
@@ -80,22 +104,20 @@ def _record(
     if isinstance(series.index, pd.MultiIndex):
         raise InputError(f"{what} has a MultiIndex. Pass a list with one Series a recording.")
     values = as_numbers(series, what)
-    clock, grid, place = regular_grid(series.index)
+    index = _usable_index(series.index, what, notes)
+    clock, grid, place = regular_grid(index)
     if len(grid) > len(place):
         notes.append(f"{what} lacks {len(grid) - len(place)} steps; they count as missing.")
-    by_label = isinstance(y, pd.Series | pd.DataFrame | xr.DataArray) and (
-        clock.unit != "position" or grid[place].equals(series.index)
-    )
-    x, names = align(
-        np.empty((len(place), 0)) if exog is None else exog, "exog", grid, place, by_label
-    )
+    labels = series.index if isinstance(y, pd.Series | pd.DataFrame | xr.DataArray) else None
+    rows = Rows(grid, place, labels)
+    x, names = align(np.empty((len(place), 0)) if exog is None else exog, "exog", rows)
     if fill_exog and (holes := int(np.isnan(x).sum())):
         x = _fill(x, fill_exog)
         notes.append(f"{what} had {holes} missing covariate values, filled by {fill_exog!r}.")
     if trials is None or isinstance(trials, Number):
         counts = np.full(len(grid), trials or 0, dtype=float)
     else:
-        counts = align(trials, "trials", grid, place, by_label)[0][:, 0]
+        counts = align(trials, "trials", rows)[0][:, 0]
     return Recording(clock, grid, on_grid(values, place, len(grid)), x, counts), names
 
 
@@ -122,8 +144,8 @@ def gather(y: Any, exog: Any = None, trials: Any = None, fill_exog: str | None =
         raise InputError(f"The recordings have different steps: {' and '.join(sorted(steps))}.")
     first = as_series(parts[0], "The series")
     name, unit = "y" if first.name is None else str(first.name), str(first.attrs.get("unit", ""))
-    sources = (getattr(part, "attrs", {}).get("source") for part in parts)
-    files = tuple(source for source in sources if isinstance(source, str))
+    sources = (getattr(part, "attrs", {}).get("source") for part in (*parts, *tables, *counts))
+    files = tuple(dict.fromkeys(source for source in sources if isinstance(source, str)))
     return Data(tuple(recordings), several, name, unit, covariates, tuple(notes), files)
 
 
@@ -151,4 +173,5 @@ def like(data: Data, fitted: Data) -> Data:
         )
     columns = match_covariates(data.covariates, len(data.covariates), fitted.covariates)
     recordings = tuple(replace(own, exog=own.exog[:, columns]) for own in data.recordings)
-    return replace(data, recordings=recordings, covariates=fitted.covariates)
+    sources = tuple(dict.fromkeys(data.sources + fitted.sources))
+    return replace(data, recordings=recordings, covariates=fitted.covariates, sources=sources)

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayes_msar.autoregression.design import block_of_step
 from bayes_msar.errors import InputError, whole_number
-from bayes_msar.model.clock import stamps_of
 from bayes_msar.results.base import Result
+from bayes_msar.times.clock import stamps_of
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#000000")

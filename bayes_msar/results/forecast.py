@@ -12,12 +12,12 @@ from bayes_msar.autoregression.lattice import DRAWS_BUDGET
 from bayes_msar.autoregression.predictive import Origins
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, finite_number, fraction, whole_number
-from bayes_msar.model.clock import stamps_of
 from bayes_msar.model.parameters import spaced, take
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.results.horizon import make_horizon
 from bayes_msar.results.inference import Inference, make_inference, run_forward
 from bayes_msar.results.marginals import quantiles, tamed
+from bayes_msar.times.clock import stamps_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

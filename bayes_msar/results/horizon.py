@@ -11,7 +11,7 @@ from bayes_msar import limits
 from bayes_msar.autoregression.simulate import Future
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, whole_number
-from bayes_msar.model.containers import align, as_table
+from bayes_msar.model.containers import Rows, align, as_table
 from bayes_msar.model.prepare import Prepared, calendar, prepare
 from bayes_msar.model.series import Recording, match_covariates
 
@@ -60,7 +60,7 @@ def _ahead(
         return recorded[: len(index)], ()
     if isinstance(given, Number):
         return np.full((len(index), 1), given, dtype=float), ()
-    values, names = align(given, what, index, np.arange(len(index)), by_label=True)
+    values, names = align(given, what, Rows(index, np.arange(len(index)), index))
     return values, names if as_table(given, what)[1] else ()
 
 

@@ -1,26 +1,18 @@
 """A series as plain arrays and JSON, so that its index comes back exactly."""
 
+from contextlib import suppress
 from dataclasses import asdict
-from datetime import timedelta, timezone
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dateutil.tz import gettz
 
 from bayes_msar.compiled import Floats, Integers
-from bayes_msar.model.clock import Clock
 from bayes_msar.model.series import Data, Recording
-
-
-def _zone(index: pd.DatetimeIndex) -> str | float | None:
-    """A zone's name or, if it has none, its offset in seconds."""
-    if index.tz is None:
-        return None
-    file = str(getattr(index.tz, "_filename", "")).rpartition("zoneinfo/")[2]  # from dateutil
-    name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None) or file
-    return name or index[0].utcoffset().total_seconds()
+from bayes_msar.times.clock import Clock
+from bayes_msar.times.zones import find_zone, zone_name
 
 
 def _describe(own: Recording) -> dict[str, Any]:
@@ -28,7 +20,11 @@ def _describe(own: Recording) -> dict[str, Any]:
     facts = {"clock": asdict(own.clock), "steps": len(own.index)}
     facts["name"] = name if name is None else str(name)
     if isinstance(own.index, pd.DatetimeIndex):
-        facts |= {"unit": own.index.unit, "zone": _zone(own.index), "frequency": own.index.freqstr}
+        facts |= {
+            "unit": own.index.unit,
+            "zone": zone_name(own.index),
+            "frequency": own.index.freqstr,
+        }
     return facts
 
 
@@ -39,9 +35,12 @@ def _index(numbers: Integers, facts: dict[str, Any], clock: Clock) -> pd.Index:
         return pd.PeriodIndex.from_ordinals(numbers, freq=clock.period)
     index, zone = pd.DatetimeIndex(numbers.view(f"M8[{facts['unit']}]")), facts["zone"]
     if zone is not None:
-        tz = ZoneInfo(zone) if isinstance(zone, str) else timezone(timedelta(seconds=zone))
-        index = index.tz_localize("UTC").tz_convert(tz)
-    return pd.DatetimeIndex(index, freq=facts["frequency"])
+        # The first release could write the path of a zone's file in place of its name.
+        tz = gettz(zone) if str(zone).startswith("/") else None
+        index = index.tz_localize("UTC").tz_convert(tz or find_zone(zone))
+    with suppress(ValueError):  # "D" means 24 hours in pandas 2, and a calendar day in pandas 3
+        index = pd.DatetimeIndex(index, freq=facts["frequency"])
+    return index
 
 
 def pack_series(data: Data) -> tuple[xr.Dataset, dict[str, Any]]:

@@ -2,15 +2,22 @@
 
 import datetime
 import re
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from bayes_msar.errors import InputError
-from bayes_msar.io.cells import DATE, WEEKDAY
-from bayes_msar.io.options import Options
 
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+DATE = (
+    r"(?:\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}"
+    rf"|\d{{1,2}}(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d{{2}}(?:\d\d)?"
+    rf"|{_MONTH}[-/ ]*\d{{1,2}}(?:st|nd|rd|th)?[-/, ]+\d{{2}}(?:\d\d)?"
+    rf"|\d{{4}}[-/ ]*{_MONTH}(?:[-/ ]*\d{{1,2}})?|{_MONTH}[-/, ]*\d{{2}}(?:\d\d)?"
+    r"|\d{4}[-/ :]?q[1-4]|q[1-4][-/ ]*\d{4}|\d{4}-?w\d\d"
+    r"|\d{4}(?:[-/]|[- ]?m)\d{1,2}|\d{1,2}[-/]\d{4}|\d{8}(?=[t ]\d))"
+)
+WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _STAMP = re.compile(
     rf"{WEEKDAY}({DATE}|\d{{4,8}})(?:(?:[t ,_:]+(?:at )?|(?=z))(.*))?", re.IGNORECASE
 )
@@ -99,10 +106,10 @@ def _settle_order(
     texts: list[str],
     place: np.ndarray,
     daily: bool,
-    options: Options,
+    day_first: bool | None,
     guesses: list[str],
 ) -> pd.DatetimeIndex:
-    names = {None: list(_READINGS), True: ["day first"], False: ["month first"]}[options.day_first]
+    names = {None: list(_READINGS), True: ["day first"], False: ["month first"]}[day_first]
     readings = {name: _dates(texts, name) for name in names}
     whole = {name: days for name, days in readings.items() if not days.hasnans}
     if not whole:
@@ -126,17 +133,26 @@ def _settle_order(
     return whole[best]
 
 
-def parse_stamps(cells: pd.Series, options: Options, guesses: list[str]) -> pd.DatetimeIndex:
-    """`cells` is named, and indexed by line. Distinct dates and times are each read once."""
-    if options.time_format:
-        try:
-            zoned = "%z" in options.time_format
-            stamps = pd.to_datetime(cells, format=options.time_format, errors="coerce", utc=zoned)
-        except ValueError as error:
-            raise InputError(f"time_format cannot be used: {error}") from None
-        if stamps.hasnans:
-            raise _unreadable(cells, stamps.isna().to_numpy())
-        return pd.DatetimeIndex(stamps)
+def _by_format(cells: pd.Series, layout: str) -> tuple[pd.DatetimeIndex, np.ndarray]:
+    """The local times, and their offsets in seconds if the format has any."""
+    try:
+        stamps = pd.to_datetime(cells, format=layout, errors="coerce", utc="%z" in layout)
+    except ValueError as error:
+        raise InputError(f"time_format cannot be used: {error}") from None
+    if stamps.hasnans:
+        raise _unreadable(cells, stamps.isna().to_numpy())
+    if "%z" not in layout:
+        return pd.DatetimeIndex(stamps), np.full(len(cells), np.nan)
+    wall = pd.DatetimeIndex(
+        [datetime.datetime.strptime(cell, layout).replace(tzinfo=None) for cell in cells]
+    )
+    return wall, (wall - pd.DatetimeIndex(stamps).tz_convert(None)).total_seconds().to_numpy()
+
+
+def _by_sight(
+    cells: pd.Series, day_first: bool | None, guesses: list[str]
+) -> tuple[pd.DatetimeIndex, np.ndarray]:
+    """The same without a format. Distinct dates and times are each read once."""
     matches = [_STAMP.fullmatch(cell) for cell in cells.to_numpy()]
     if not all(matches):
         raise _unreadable(cells, np.array([match is None for match in matches]))
@@ -150,8 +166,21 @@ def parse_stamps(cells: pd.Series, options: Options, guesses: list[str]) -> pd.D
     if (seconds == 86400).any():
         guesses.append("24:00 is the next day's midnight")
     daily = len(np.unique(seconds)) > 2
-    dates = _settle_order(cells, list(days), day_place, daily, options, guesses)[day_place]
-    wall = dates + (seconds * 1e6).round().astype("m8[us]")
+    dates = _settle_order(cells, list(days), day_place, daily, day_first, guesses)[day_place]
+    return dates + (seconds * 1e6).round().astype("m8[us]"), offsets
+
+
+def parse_stamps(
+    cells: pd.Series,
+    guesses: list[str],
+    layout: str | None = None,
+    day_first: bool | None = None,
+    zone_given: bool = False,
+) -> pd.DatetimeIndex:
+    """`cells` is named, and indexed by line."""
+    wall, offsets = _by_format(cells, layout) if layout else _by_sight(cells, day_first, guesses)
+    local = wall.tz_localize(None)
+    seconds = (local - local.normalize()).total_seconds().to_numpy()
     if np.isnan(offsets).all():
         return wall
     if np.isnan(offsets).any():
@@ -162,29 +191,9 @@ def parse_stamps(cells: pd.Series, options: Options, guesses: list[str]) -> pd.D
     if np.ptp(offsets) and (np.abs((-offsets - seconds) % 86400 - 1800) <= 1800).all():
         guesses.append("times such as 01:00-02:00 are ranges, taken at their start")
         return wall
-    if np.ptp(offsets) and not options.timezone:
+    if np.ptp(offsets) and not zone_given:
         if not np.ptp(seconds):  # one value a day, at the same local time
             return wall
         guesses.append("the offset changes, so times are in standard time (--timezone)")
     utc = (wall - offsets.astype("m8[s]")).tz_localize("UTC")
     return utc.tz_convert(datetime.timezone(datetime.timedelta(seconds=offsets.min())))
-
-
-def in_zone(stamps: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
-    """Local times in a named zone. Of an hour that repeats, the earlier row is summer time."""
-    try:
-        zone = ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(
-            f"There is no time zone {name!r}. Use a name such as 'Europe/Rome'."
-        ) from None
-    if stamps.tz is not None:
-        return stamps.tz_convert(zone)
-    summer = ~stamps.duplicated(keep="first" if stamps[0] <= stamps[-1] else "last")
-    local = stamps.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
-    if local.hasnans:
-        raise InputError(
-            f"{stamps[local.isna()][0]} does not exist in {name}: the clocks skipped it. The file "
-            "may be in standard time all year; then leave out --timezone."
-        )
-    return local

@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_msar import limits
 from bayes_msar.compiled import Integers
 from bayes_msar.errors import InputError
+from bayes_msar.times.zones import localised
 
 _MONDAY = np.datetime64("1970-01-05")
 _DAY = 86_400_000_000  # microseconds
@@ -40,7 +41,7 @@ class Clock:
             stamps = replace(self, period=None).grid(start.to_timestamp(), count)
             return stamps.to_period(self.period)
         if self.unit == "microsecond":
-            return pd.date_range(start, periods=count, freq=pd.Timedelta(self.size, "us"))
+            return pd.date_range(start, None, count, pd.Timedelta(self.size, "us"), unit=start.unit)
         wall, steps = start.tz_localize(None), np.arange(count) * self.size
         day = np.datetime64(wall.date())
         if self.unit == "month":
@@ -55,9 +56,8 @@ class Clock:
             days = np.busday_offset(day, steps)
         else:
             days = day + steps * (7 if self.unit == "week" else 1)
-        stamps = pd.DatetimeIndex(days).as_unit(start.unit) + (wall - wall.normalize())
-        summer = np.ones(count, dtype=bool)
-        return stamps.tz_localize(start.tz, ambiguous=summer, nonexistent="shift_forward")
+        stamps = pd.DatetimeIndex(days) + (wall - wall.normalize())
+        return localised(stamps.as_unit(start.unit), start.tz)
 
     def after(self, index: pd.Index, count: int) -> pd.Index:
         """The `count` steps that follow `index`."""
@@ -95,7 +95,7 @@ def _ordinals(stamps: pd.DatetimeIndex, unit: str) -> Integers:
     return (days - _MONDAY).astype(np.int64) // (7 if unit == "week" else 1)
 
 
-def _usual_step(ordinals: Integers) -> int:
+def usual_step(ordinals: Integers) -> int:
     """The smallest difference that is common. One stray time must not halve the step."""
     sizes, counts = np.unique(np.diff(ordinals), return_counts=True)
     return int(sizes[counts >= 0.25 * counts.max()][0]) if len(sizes) else 1
@@ -103,7 +103,7 @@ def _usual_step(ordinals: Integers) -> int:
 
 def _unit(stamps: pd.DatetimeIndex) -> str:
     elapsed = _ordinals(stamps, "microsecond")
-    usual = _usual_step(elapsed) / _DAY
+    usual = usual_step(elapsed) / _DAY
     wall = stamps.tz_localize(None)
     one_time_of_day = (wall - wall.normalize()).nunique() == 1
     if usual < 0.9 or not (one_time_of_day or usual % 1 == 0 or usual > 6):
@@ -116,36 +116,26 @@ def _unit(stamps: pd.DatetimeIndex) -> str:
     weekly = not (np.diff(days) % 7).any() and np.ptp(wall.day) > 6
     if usual > 27 and not weekly and np.diff(_ordinals(stamps, "month")).all():
         return "month"
-    if _usual_step(days) % 7 == 0 and np.diff(_ordinals(stamps, "week")).all():
+    if usual_step(days) % 7 == 0 and np.diff(_ordinals(stamps, "week")).all():
         return "week"
     weekends_passed = days[-1] // 7 - days[0] // 7
-    if _usual_step(days) == 1 and weekends_passed >= 1 and (days % 7 < 5).all():
+    if usual_step(days) == 1 and weekends_passed >= 1 and (days % 7 < 5).all():
         return "trading day"
     return "day"
 
 
 def regular_grid(index: pd.Index) -> tuple[Clock, pd.Index, Integers]:
-    """The step of an index, the whole grid from its first time to its last, and each row's place.
+    """The step of an index, the whole grid from its first label to its last, and each row's place.
 
-    An index that is neither times nor rising whole numbers is read as one step a row.
+    The index is one that `understood` returns.
     """
-    if index.inferred_type in ("date", "datetime", "string"):
-        try:
-            index = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"), name=index.name)
-        except (ValueError, TypeError):
-            index = pd.RangeIndex(len(index))
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         return _time_grid(index)
-    if isinstance(index, pd.RangeIndex) and index.step > 0:
-        return Clock("position", index.step), index, np.arange(len(index))
-    if index.inferred_type == "integer" and index.is_monotonic_increasing and index.is_unique:
-        numbers = index.to_numpy(dtype=np.int64)
-        clock = Clock("position", _usual_step(numbers))
-        place, off = np.divmod(numbers - numbers[0], clock.size)
-        if not off.any():
-            _check_span(index, place, clock)
-            return clock, clock.grid(numbers[0], place[-1] + 1).rename(index.name), place
-    return Clock(), pd.RangeIndex(len(index)), np.arange(len(index))
+    numbers = index.to_numpy(dtype=np.int64)
+    clock = Clock("position", usual_step(numbers))
+    place = (numbers - numbers[0]) // clock.size
+    _check_span(index, place, clock)
+    return clock, clock.grid(numbers[0], place[-1] + 1).rename(index.name), place
 
 
 def _time_grid(index: pd.Index) -> tuple[Clock, pd.Index, Integers]:
@@ -162,7 +152,7 @@ def _time_grid(index: pd.Index) -> tuple[Clock, pd.Index, Integers]:
     unit = _unit(stamps)
     ordinals = _ordinals(stamps, unit)
     period = index.freqstr if isinstance(index, pd.PeriodIndex) else None
-    clock = Clock(unit, _usual_step(ordinals), period)
+    clock = Clock(unit, usual_step(ordinals), period)
     place, off = np.divmod(ordinals - ordinals[0], clock.size)
     if off.any():
         phases, counts = np.unique(off, return_counts=True)
