@@ -15,6 +15,14 @@ def _scratch_beside(path: Path) -> Path:
     return path.with_name(f".{uuid.uuid4().hex}.tmp")
 
 
+def _is_same(target: Path, source: Pathlike) -> bool:
+    try:
+        own = os.fstat(0) if source == "-" else Path(source).expanduser().stat()
+    except (OSError, RuntimeError):
+        return False
+    return os.path.samestat(target.stat(), own)
+
+
 def check_output(path: Pathlike, keep: Iterable[Pathlike] = ()) -> Path:
     """Make sure, before any long work, that `path` can be written and is none of `keep`."""
     target = Path(path).expanduser().resolve()
@@ -23,7 +31,7 @@ def check_output(path: Pathlike, keep: Iterable[Pathlike] = ()) -> Path:
             raise InputError(f"{path} is a folder or a device. Give the name of a file to write.")
         if not target.parent.is_dir():
             raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")
-        if target.exists() and any(Path(own).exists() and target.samefile(own) for own in keep):
+        if target.exists() and any(_is_same(target, own) for own in keep):
             raise InputError(
                 f"{path} is an input file and will not be overwritten. Choose another name."
             )

@@ -1,21 +1,46 @@
 """Threads for compiled work: they share the cores, report progress and stop on Ctrl-C."""
 
+import math
 import os
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from bayes_msar.errors import whole_number
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _cpu_quota(root: Path = Path("/")) -> float:
+    """The cores' worth of time that a container allows, under either version of cgroups."""
+    quota, mount = math.inf, root / "sys/fs/cgroup"
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, kinds, group = line.split(":", 2)
+            names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if kinds else ("cpu.max",)
+            own = Path(group.lstrip("/"))
+            for folder in (own, *own.parents) if not kinds or "cpu" in kinds.split(",") else ():
+                with suppress(OSError, ValueError):  # no such file, or "max"
+                    words = " ".join((mount / kinds / folder / name).read_text() for name in names)
+                    allowed, period = map(int, words.split())
+                    quota = min(quota, allowed / period) if allowed > 0 else quota
+    return quota
+
+
+def count_cores(wanted: int | None) -> int:
+    """The number that the user asked for, or else all that this process may use."""
+    if wanted is not None:
+        return whole_number("cores", wanted, 1)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, _cpu_quota()))
 
 
 @cache
@@ -24,16 +49,22 @@ def _controller() -> ThreadpoolController:
 
 
 _holders = 0
-_limit: Any = None
+_settings = ExitStack()
 _lock = threading.Lock()
 
 
 @contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Our matrices are small. BLAS threads would fight the chains and change the rounding."""
-    global _holders, _limit
+def borrowed_settings() -> Iterator[None]:
+    """Hold BLAS to one thread, and put it and the warning filters back when the last call ends.
+
+    Our matrices are small: BLAS threads would fight the chains and change the rounding. Libraries
+    change the filters for a moment, and two threads that do so at once can make that permanent.
+    """
+    global _holders
     with _lock:
-        _limit = _limit if _holders else _controller().limit(limits=1, user_api="blas")
+        if not _holders:
+            _settings.enter_context(_controller().limit(limits=1, user_api="blas"))
+            _settings.enter_context(warnings.catch_warnings())
         _holders += 1
     try:
         yield
@@ -41,7 +72,7 @@ def one_blas_thread() -> Iterator[None]:
         with _lock:
             _holders -= 1
             if not _holders:
-                _limit.restore_original_limits()
+                _settings.close()
 
 
 class _Stopped(BaseException):

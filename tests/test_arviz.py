@@ -1,4 +1,4 @@
-"""Run under both ArviZ 0.23 and 1.x; see .ci/run. It loads a saved fit, so it compiles little."""
+"""Run under both ArviZ 0.23 and 1.x; see .ci/run."""
 
 import io
 from pathlib import Path
@@ -8,8 +8,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import lognorm
 
 import bayes_msar as bm
+from tests.conftest import two_regimes
 
 PATH = Path(__file__).parent / "saved" / "v1_posterior.nc"
 
@@ -25,7 +27,8 @@ def test_summary_and_trace_plot():
             ours.loc["sigma[1]", column],
             rtol=0.3 if column == "ess_tail" else 1e-6,
         )
-    az.plot_trace(data)
+    with az.rc_context({"plot.max_subplots": 200}):
+        az.plot_trace(data)
     assert sum(len(axes.lines) for axes in plt.gcf().axes) >= len(ours)
     plt.gcf().savefig(io.BytesIO(), dpi=10)
     plt.close("all")
@@ -47,3 +50,19 @@ def test_posterior_predictive():
     assert abs(replicated.median() - np.median(observed)) < observed.std()
     (az.plot_ppc if az.__version__.startswith("0.") else az.plot_ppc_dist)(data)
     plt.close("all")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_log_scores_by_draw_feed_loo_and_compare():
+    y = np.exp(two_regimes(150, missing=0.05))
+    fits = {
+        str(order): bm.sample(bm.MSAR(1, order, transform="log"), y, presample=1, draws=300, seed=1)
+        for order in (0, 1)
+    }
+    settings = dict(az.rcParams)
+    data = {name: fit.to_arviz(log_likelihood=True) for name, fit in fits.items()}
+    draw = fits["0"].draws.isel(chain=2, draw=7, regime=0)
+    seen = y[1:][~np.isnan(y[1:])]
+    expected = lognorm.logpdf(seen, draw["sigma"].item(), scale=np.exp(draw["intercept"].item()))
+    assert_allclose(data["0"].log_likelihood["y"][2, 7], expected)
+    assert list(az.compare(data).index) == ["1", "0"] and dict(az.rcParams) == settings

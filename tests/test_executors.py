@@ -1,6 +1,6 @@
 import multiprocessing
 import os
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -80,3 +80,29 @@ def test_a_batch_command_runs_on_a_scheduler_and_resumes(client, tmp_path):
     assert bm.load(tmp_path / "out" / "north.nc").observations == 149
     assert list(pd.read_csv(tmp_path / "out" / "summary.csv")["fitted"]) == [True, False, True]
     assert "2 resumed" in CliRunner().invoke(main, command.split()).output
+
+
+class Dies:
+    """Kills the worker that unpickles it."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+@pytest.mark.parametrize("mishap", ["cancelled", "killed"])
+def test_a_lost_task_costs_only_itself_and_those_after_it(mishap):
+    class Unlucky(ProcessPoolExecutor):
+        def submit(self, task, job):
+            if sent and mishap == "cancelled":
+                sent.append(Future())
+                sent[-1].cancel()
+            else:
+                sent.append(super().submit(task, Dies() if sent else job))
+                sent[-1].exception()
+            return sent[-1]
+
+    sent = []
+    with Unlucky(1, multiprocessing.get_context("spawn")) as pool:
+        done = bm.batch(bm.MSAR(1), [STATIONS["north"]] * 3, method="em", executor=pool)
+    assert list(done.table["fitted"]) == [True, False, False]
+    assert ("cancelled" if mishap == "cancelled" else "Broken") in done.errors[2]

@@ -145,3 +145,9 @@ def test_a_million_observations_do_not_underflow():
     fit = bm.fit(bm.HMM(4), y, start=truth)
     gain = fit.log_likelihood - bm.condition(bm.HMM(4), y, truth).log_likelihood
     assert fit.converged and 0 < 2 * gain < 60  # chi-squared on 20 degrees of freedom
+
+
+def test_progress_and_covariates_named_by_numbers(capsys):
+    y, x = two_regimes(80), {7: two_regimes(80, 1)}
+    assert "exog[0, 7]" in bm.fit(bm.MSAR(1), y, exog=x, progress=True).summary()
+    assert "maximising" in capsys.readouterr().err

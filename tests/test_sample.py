@@ -170,3 +170,15 @@ def test_modes_are_searched_for_only_when_starts_disagree(regimes, searched, mon
         warnings.simplefilter("ignore", bm.ConvergenceWarning)
         bm.sample(bm.MSAR(regimes, 1), two_regimes(1000), draws=20, warmup=20, seed=1)
     assert bool(calls) == searched
+
+
+def test_durations_are_shown_as_medians(tmp_path):
+    with warnings.catch_warnings(action="ignore"):
+        posterior = bm.sample(
+            bm.MSAR(2, 4, switching="intercept"), bm.datasets.gnp_growth(), **QUICK
+        )
+    row = posterior.estimates().loc["duration[1]"]
+    assert row["mean"] > 2 * row["median"]
+    page = bm.write_report(posterior, tmp_path / "page.html").read_text()
+    for shown in (posterior.summary(), page):
+        assert f"{row['median']:.4f}" in shown and f"{row['mean']:.2f}"[:-1] not in shown

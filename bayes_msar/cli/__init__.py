@@ -1,6 +1,8 @@
 """The `bayes-msar` command."""
 
+import io
 import os
+import sys
 import warnings
 from typing import Any
 
@@ -15,6 +17,8 @@ from bayes_msar.version import __version__
 
 class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the output's encoding
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)  # each command prints its own

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
@@ -13,6 +13,7 @@ from bayes_msar.files import check_output, write_text
 from bayes_msar.io.read import group_values
 from bayes_msar.io.write import to_csv
 
+_WINDOWS_DEVICE = re.compile(r"^(con|prn|aux|nul|(?:com|lpt)\w)(?=\.|$)", re.IGNORECASE)
 _EXPORTS = {".csv": "to_csv", ".md": "to_markdown", ".tex": "to_latex"}
 
 
@@ -84,18 +85,24 @@ def compare(
             click.echo(f"\nLog Bayes factors under a prior three times narrower and wider\n{table}")
 
 
-def _stations(
-    files: tuple[str, ...], by: str | None, flags: inputs.Flags
-) -> dict[str, tuple[str, inputs.Flags]]:
-    """Each series' file and flags, under a name that is safe and distinct as a file name."""
-    found: dict[str, tuple[str, inputs.Flags]] = {}
+class _Station(NamedTuple):
+    label: str  # as the input spells it
+    file: str
+    flags: inputs.Flags
+
+
+def _stations(files: tuple[str, ...], by: str | None, flags: inputs.Flags) -> dict[str, _Station]:
+    """Each series, under a name that is safe and distinct as a file name on any system."""
+    found: dict[str, _Station] = {}
     for file in files:
         for value in group_values(file, by, **inputs.reading_options(flags)) if by else [""]:
             label = " ".join(filter(None, [Path(file).stem * (not by or len(files) > 1), value]))
-            stem = name = re.sub(r"[^\w.-]+", "_", label).strip("._-")[:80] or "series"
+            stem = re.sub(r"[^\w.-]+", "_", label).strip("._-")[:80] or "series"
+            stem = name = _WINDOWS_DEVICE.sub(r"\1_", stem)
             while name.lower() in map(str.lower, found):
                 name = f"{stem}_{len(found)}" if name == stem else f"{name}_"
-            found[name] = file, flags | {"where": flags["where"] | ({by: value} if by else {})}
+            where = flags["where"] | ({by: value} if by else {})
+            found[name] = _Station(label, file, flags | {"where": where})
     return found
 
 
@@ -117,7 +124,11 @@ def _stations(
 @options.reading
 def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **flags: Any) -> None:
     """Fit one model to each of FILES, separately. The exit status is 1 if any fails."""
-    model, folder, stations = inputs.make_model(flags), Path(output), _stations(files, by, flags)
+    model, folder, stations = (
+        inputs.make_model(flags),
+        Path(output).expanduser(),
+        _stations(files, by, flags),
+    )
     folder.mkdir(parents=True, exist_ok=True)
     for name in ("summary.csv", *(f"{name}.nc" for name in stations)):
         check_output(folder / name, files)
@@ -126,7 +137,7 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
 
     def reader(name: str) -> Any:
         def read() -> Any:
-            given = inputs.read_one(*stations[name])
+            given = inputs.read_one(stations[name].file, stations[name].flags)
             exog[name], trials[name] = given["exog"], given["trials"]
             return given["y"]
 
@@ -138,7 +149,10 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
         done = bm.batch(model, series, method=method, exog=exog, trials=trials, **settings)
     for name, result in done.results.items():
         result.save(folder / f"{name}.nc")
-    write_text(folder / "summary.csv", to_csv(done.table))
+    write_text(
+        folder / "summary.csv",
+        to_csv(done.table.assign(name=[own.label for own in stations.values()])),
+    )
     click.echo(done)
     if done.errors:
         raise InputError("\n".join(f"{name} failed: {why}" for name, why in done.errors.items()))

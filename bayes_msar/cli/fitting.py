@@ -50,7 +50,13 @@ def fit(
     }
 
     def maximise(own: Any) -> bm.Estimate:
-        return bm.fit(own, seed=flags["seed"] or 0, **given, **inputs.em_settings(flags))
+        return bm.fit(
+            own,
+            seed=flags["seed"] or 0,
+            progress=flags["progress"],
+            **given,
+            **inputs.em_settings(flags),
+        )
 
     result: Any
     if method == "em":
@@ -60,9 +66,11 @@ def fit(
         settings = {name: flags[name] for name in (*inputs.SAMPLING, "seed", "progress")}
         prior = inputs.make_prior(flags, given["y"])
         result = bm.sample(model, prior=prior, cores=flags["jobs"], **given, **settings)
-    if output:
-        result.save(output)
-    click.echo(result.summary())
+    try:
+        if output:
+            result.save(output)
+    finally:  # a full disk should not take the summary too
+        click.echo(result.summary())
     if beside_em and method != "em":
         click.echo("\n" + result.beside(maximise(result.model)).to_string(float_format=number))
     if output:

@@ -8,7 +8,10 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+import click
+
 from bayes_msar.errors import InputError, one_of
+from bayes_msar.files import check_output
 from bayes_msar.io.options import Options
 from bayes_msar.io.read import read_table
 from bayes_msar.model.prior import Prior
@@ -110,13 +113,22 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
         yield client.get_executor()
 
 
+def _default_cache() -> Path | None:
+    try:
+        home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+        folder = Path(home or Path.home() / ".cache") / "bayes-msar"
+        folder.mkdir(parents=True, exist_ok=True)
+        check_output(folder / "probe")
+    except (OSError, RuntimeError, InputError):
+        click.echo("The cache folder cannot be written; to resume later, give --cache.", err=True)
+        return None
+    return folder
+
+
 @contextmanager
 def spreading(flags: Flags) -> Iterator[Flags]:
     """The arguments that say where many fits run and where they are kept."""
-    home = (
-        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
-    )
-    cache = (flags["cache"] or Path(home) / "bayes-msar") if flags["resume"] else None
+    cache = (flags["cache"] or _default_cache()) if flags["resume"] else None
     with _executor(flags["scheduler"]) as executor:
         yield {
             "executor": executor,

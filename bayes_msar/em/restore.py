@@ -11,6 +11,7 @@ from bayes_msar.em.least_squares import block_table
 from bayes_msar.em.search import Effort, Outcome, maximise
 from bayes_msar.markov.filtering import smooth
 from bayes_msar.markov.paths import decode, plain_trellis
+from bayes_msar.threads import Crew
 
 _VALUES_PER_PARAMETER = 5  # a shorter subseries is not worth fitting
 
@@ -36,7 +37,7 @@ def _fill(design: Design, point: Point, steps: Integers, path: Integers) -> None
 
 
 def restore(
-    whole: AutoregressiveProblem, effort: Effort, seed: int, start: Point | None
+    whole: AutoregressiveProblem, effort: Effort, seed: int, start: Point | None, crew: Crew
 ) -> tuple[Outcome, Floats]:
     """The fit to the completed series, and that series."""
     design, regimes = whole.design, whole.regimes
@@ -49,10 +50,10 @@ def restore(
 
     def fit(stop: int, point: Point | None, starts: int) -> Outcome:
         problem = AutoregressiveProblem(head(filled, stop), regimes, whole.period, whole.switching)
-        return maximise(problem, replace(effort, starts=starts), seed, point)
+        return maximise(problem, replace(effort, starts=starts), seed, point, crew)
 
     # Gaps that come too early to fit a subseries borrow the fit with gaps integrated out.
-    point = maximise(whole, effort, seed, start).run.point
+    point = maximise(whole, effort, seed, start, crew).run.point
     enough = _VALUES_PER_PARAMETER * (len(whole.pack(point)) + regimes**2)
     searched = 0
     for gap in np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1) if len(missing) else []:

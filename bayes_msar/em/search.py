@@ -12,6 +12,7 @@ from bayes_msar.em.polish import FLAT, polish
 from bayes_msar.em.problem import Problem
 from bayes_msar.em.starts import block_scores, duplicate, fresh_starts, grown_starts
 from bayes_msar.markov.chain import classes
+from bayes_msar.threads import Crew
 
 
 @dataclass(frozen=True)
@@ -126,14 +127,16 @@ def _refine(outcome: Outcome, iterations: int) -> Outcome:
     return replace(outcome, run=run)
 
 
-def maximise(problem: Problem, effort: Effort, seed: int, start: Any = None) -> Outcome:
+def maximise(problem: Problem, effort: Effort, seed: int, start: Any, crew: Crew) -> Outcome:
     """Fit 1, 2, ... regimes in turn, so that more regimes never score lower.
 
     A single start skips the smaller models.
     """
     scores = block_scores(problem) if effort.starts > (start is not None) else np.empty(0)
     outcome = None
-    for regimes in range(1 if effort.starts > 1 else problem.regimes, problem.regimes + 1):
+    sizes = range(1 if effort.starts > 1 else problem.regimes, problem.regimes + 1)
+    crew.begin("maximising", len(sizes))
+    for regimes in sizes:
         own = problem if regimes == problem.regimes else problem.with_regimes(regimes)
         runs = []
         if scores.size:
@@ -141,6 +144,7 @@ def maximise(problem: Problem, effort: Effort, seed: int, start: Any = None) -> 
         if start is not None and own is problem:
             runs.insert(0, begin(own, start, min(500, effort.iterations), 1e-4))
         outcome = _choose(own, runs, outcome, effort)
+        crew.tick()
     assert outcome is not None
     return _refine(outcome, effort.iterations)
 

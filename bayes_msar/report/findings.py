@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_msar.markov.chain import durations
 from bayes_msar.plot.checks import autocorrelations
 from bayes_msar.plot.style import by_step
 from bayes_msar.results.backtest import Backtest
@@ -38,7 +39,7 @@ def regimes(result: Result) -> list[str]:
     probabilities, values = result.regime_probabilities(), prepared.scored("values")
     weights = by_step(result, probabilities).to_numpy()[prepared.design.observed]
     errors = result.residuals().to_numpy()[prepared.design.observed]
-    staying = np.diagonal(result._points.transition.mean(axis=0))
+    lasting = np.median(durations(result._points.transition), axis=0)
     lines = []
     for regime, own in enumerate(weights.T):
         if own.sum() < 1:
@@ -48,7 +49,7 @@ def regimes(result: Result) -> list[str]:
         surprise = np.average(errors**2, weights=own) ** 0.5
         lines.append(
             f"Regime {regime} holds {probabilities[regime].mean():.0%} of {block}s and lasts "
-            f"{short(1 / max(1 - staying[regime], 1e-9))} {block}s on average. Its values average "
+            f"{short(lasting[regime])} {block}s on average. Its values average "
             f"{_amount(result, mean)}, and typically land {_amount(result, surprise)} from what "
             "the model expects."
         )

@@ -192,9 +192,10 @@ def write_report(
         ]
     said += findings.adequacy(result)
     sections["How well it fits"] = _check_items(result)
-    estimates = result.estimates()  # type: ignore[attr-defined]
+    estimates = result._shown()
     seasonal = estimates.index.str.startswith("seasonal[")
-    sections["Estimates"] = [_table(estimates[~seasonal], "Parameters, on the model's scale")]
+    caption = "Parameters, on the model's scale." + f" {text.MEDIANS}" * ("sd" in estimates)
+    sections["Estimates"] = [_table(estimates[~seasonal], caption)]
     sections["Estimates"] += [_table(estimates[seasonal], "Seasonal effects", folded=True)] * bool(
         seasonal.any()
     )
@@ -217,4 +218,4 @@ def write_report(
         )
     )
     write_text(path, page, data.sources)
-    return Path(path)
+    return Path(path).expanduser()

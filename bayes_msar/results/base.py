@@ -53,6 +53,14 @@ class Result(ABC):
     def summary(self) -> Summary:
         """The model, the data, the estimates and any warnings, as text."""
 
+    @abstractmethod
+    def estimates(self) -> pd.DataFrame:
+        """A row a parameter."""
+
+    def _shown(self) -> pd.DataFrame:
+        """The estimates as a summary and a report give them."""
+        return self.estimates()
+
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 

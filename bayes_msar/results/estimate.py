@@ -18,7 +18,7 @@ from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.results import imputation, text
 from bayes_msar.results.conditioned import Conditioned
 from bayes_msar.results.standard_errors import StandardErrors, standard_errors
-from bayes_msar.threads import one_blas_thread
+from bayes_msar.threads import borrowed_settings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +77,7 @@ class Estimate(Conditioned):
         problem, scaling = make_problem(self._maximised())
         point = scaling.to_engine(take(self._points, 0))
         problem = (problem.confined() if self._confined else problem).refined(point)
-        with one_blas_thread():
+        with borrowed_settings():
             return measure_curvature(problem, point), scaling
 
     @cached_property

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_msar import limits
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, fraction, random_stream, whole_number
 from bayes_msar.markov.chain import durations, stationary
-from bayes_msar.model.clock import stamps_of
+from bayes_msar.mcmc.diagnostics import MEASURES, diagnose
 from bayes_msar.model.labels import (
     CONSTRAINTS,
     check_constraint,
@@ -25,11 +26,12 @@ from bayes_msar.model.prepare import Prepared
 from bayes_msar.model.prior import Prior, describe_prior
 from bayes_msar.model.spec import present_parts
 from bayes_msar.results import text
-from bayes_msar.results.arviz import diagnose, inference_data
+from bayes_msar.results.arviz import inference_data
 from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.results.identification import cluster_order, constraint_table
 from bayes_msar.results.replicate import replicate
+from bayes_msar.times.clock import stamps_of
 
 DIMENSIONS = {
     "transition": ("regime", "next_regime"),
@@ -120,7 +122,27 @@ class Posterior(Result):
 
     @cached_property
     def _diagnostics(self) -> dict[str, dict[str, Floats]]:
-        return diagnose(self._reported())
+        parts, lead = self._reported(), self._log_likelihood.shape
+        flat = np.concatenate([v.reshape(*lead, v[0, 0].size) for v in parts.values()], axis=2)
+        cuts = np.cumsum([part[0, 0].size for part in parts.values()])[:-1]
+        return {
+            measure: {
+                name: piece.reshape(parts[name].shape[2:])
+                for name, piece in zip(parts, np.split(row, cuts), strict=True)
+            }
+            for measure, row in zip(MEASURES, diagnose(flat), strict=True)
+        }
+
+    def _lacks_mean(self, table: pd.DataFrame) -> np.ndarray:
+        """Rows whose posterior mean may be infinite, so that an average of draws says nothing."""
+        names = ["duration["] + ["sigma["] * (self.prior.precision_shape <= 0.5)
+        return table.index.str.startswith(tuple(names))
+
+    def _shown(self, level: float = 0.9) -> pd.DataFrame:
+        table = self.estimates(level)
+        heavy = self._lacks_mean(table)
+        table.loc[heavy, "mean"], table.loc[heavy, "sd"] = table.loc[heavy, "median"], np.nan
+        return table.drop(columns="median").rename(columns={"mean": "estimate"})
 
     def estimates(self, level: float = 0.9) -> pd.DataFrame:
         """A row a parameter: mean, sd, median, interval, R-hat and effective sample sizes."""
@@ -153,14 +175,15 @@ class Posterior(Result):
         )[0]
         left = estimate._reordered(order, "start").estimates()
         left.columns = ["em_estimate", "em_standard_error"]
-        right = own.estimates(level)[["mean", "sd", "lower", "upper"]].add_prefix("posterior_")
-        return left.join(right)
+        right = own.estimates(level)[["mean", "sd", "lower", "upper", "median"]]
+        right.loc[own._lacks_mean(right), ["mean", "sd"]] = np.nan
+        return left.join(right.add_prefix("posterior_"))
 
     def summary(self, level: float = 0.9) -> text.Summary:
-        table, (chains, draws) = self.estimates(level), self._log_likelihood.shape
+        table, (chains, draws) = self._shown(level), self._log_likelihood.shape
         order = CONSTRAINTS.get(self.labels, f"{self.labels} order")
         title = f"Posterior, with {level:.0%} intervals; regimes in {order}"
-        shown = table.drop(columns=["median", "ess_tail"])
+        shown = table.drop(columns="ess_tail")
         run = (
             f"{chains} chains of {draws} draws, {self.settings['thin']} sweeps apart, after "
             f"{self.settings['warmup']} of warm-up; seed {self.settings['seed']}\n"
@@ -175,7 +198,8 @@ class Posterior(Result):
             describe_prior(
                 self.prior, present_parts(self.model, len(self._prepared.data.covariates))
             ),
-            text.describe_estimates(self._prepared, title, shown),
+            text.describe_estimates(self._prepared, title, shown)
+            + f"\n{text.MEDIANS}" * bool(self._lacks_mean(table).any()),
             run,
         ]
         return text.compose(sections, self.warnings, self.notes)
@@ -194,22 +218,39 @@ class Posterior(Result):
             "observed_data": observed_group(self._prepared),
         }
 
-    def to_arviz(self, predictive: int = 0, *, seed: int | None = 0) -> Any:
+    def to_arviz(
+        self, predictive: int = 0, *, log_likelihood: bool = False, seed: int | None = 0
+    ) -> Any:
         """The groups posterior, sample_stats and observed_data, for the installed ArviZ.
 
-        `predictive` adds that many replicated series for each chain, as posterior_predictive.
+        Args:
+            predictive: Add that many replicated series for each chain, as posterior_predictive.
+            log_likelihood: Add each observed value's log density given its past, at every draw,
+                for `az.loo` and `az.compare`.
         """
         groups, (chains, draws) = self._groups(), self._log_likelihood.shape
+        prepared, seen = self._prepared, self._prepared.design.observed
+
+        def add(group: str, values: Floats, chosen: np.ndarray) -> None:
+            groups["observed_data"] = observed = observed_group(prepared, scored_only=True)
+            coords = {"chain": np.arange(chains), "draw": chosen, **observed.coords}
+            shaped = values.reshape(chains, len(chosen), -1)
+            groups[group] = xr.Dataset(
+                {"y": (("chain", "draw", *observed["y"].dims), shaped)}, coords
+            )
+
         if whole_number("predictive", predictive, 0):
             chosen = spaced(draws, predictive)
             points = take(self._all_points, (np.arange(chains)[:, None] * draws + chosen).ravel())
-            values = replicate(self._prepared, points, len(points.initial), random_stream(seed))
-            shaped = values[self._prepared.design.observed].T.reshape(chains, len(chosen), -1)
-            groups["observed_data"] = observed = observed_group(self._prepared, scored_only=True)
-            coords = {"chain": np.arange(chains), "draw": chosen, **observed.coords}
-            groups["posterior_predictive"] = xr.Dataset(
-                {"y": (("chain", "draw", *observed["y"].dims), shaped)}, coords
-            )
+            values = replicate(prepared, points, len(points.initial), random_stream(seed))
+            add("posterior_predictive", values[seen].T, chosen)
+        if log_likelihood:
+            size = chains * draws * self.observations
+            whole_number("Draws x observed values", size, 1, limits.STORED_NUMBERS)
+            every = replace(self, _averaged=chains * draws)._each()
+            scores = np.array([own.one_step()[:, 2] for own in every])
+            slopes = prepared.transform.log_slope(prepared.scored("values")[seen])
+            add("log_likelihood", scores + slopes, np.arange(draws))
         return inference_data(groups)
 
 

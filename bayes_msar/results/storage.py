@@ -105,7 +105,7 @@ def _result(tree: xr.DataTree) -> Result:
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Open a file that a result's `save` wrote, in this release or any earlier one."""
-    file = Path(path)
+    file = Path(path).expanduser()
     if not file.is_file():
         raise InputError(f"There is no file {file}.")
     foreign = (

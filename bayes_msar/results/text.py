@@ -11,6 +11,8 @@ from bayes_msar.compiled import Floats
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.model.spec import MSAR, PARTS, equation
 
+MEDIANS = "Estimates are means. A row with no sd gives the median, as its mean may be infinite."
+
 
 class Summary(str):
     """Text that shows as it prints."""

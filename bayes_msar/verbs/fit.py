@@ -26,8 +26,7 @@ from bayes_msar.model.series import gather
 from bayes_msar.model.spec import Model, check_model, resized
 from bayes_msar.results.conditioned import log_likelihood_at
 from bayes_msar.results.estimate import Estimate
-from bayes_msar.threads import one_blas_thread
-from bayes_msar.verbs.progress import announce
+from bayes_msar.verbs.progress import announce, working
 
 
 def fit(
@@ -44,6 +43,7 @@ def fit(
     exog: Any = None,
     trials: Any = None,
     fill_exog: str | None = None,
+    progress: bool | None = None,
 ) -> Estimate:
     """Maximum likelihood, by EM from many starts and then a direct optimiser.
 
@@ -62,10 +62,11 @@ def fit(
         exog: Covariates: a DataFrame aligned on the index, or an array with a row a step.
         trials: For binomial data, one number or one a step.
         fill_exog: Fill missing covariates by "interpolate", "previous" or "mean".
+        progress: Whether to show a bar; by default, in a terminal or a notebook.
     """
     check_model(model)
     prepared = prepare(model, gather(y, exog, trials, fill_exog), presample)
-    result = estimate(prepared, seed, starts, start, stationary, missing, max_iterations)
+    result = estimate(prepared, seed, starts, start, stationary, missing, max_iterations, progress)
     announce(result.warnings)
     return result
 
@@ -78,6 +79,7 @@ def estimate(
     stationary: bool = True,
     missing: str = "integrate",
     max_iterations: int = 2000,
+    progress: bool | None = False,
 ) -> Estimate:
     model, seed = prepared.model, settle_seed(seed)
     restoring = one_of("missing", missing, ("integrate", "restore")) == "restore"
@@ -92,11 +94,11 @@ def estimate(
         log_likelihood_at(prepared, start)  # refuses a start under which the data are impossible
         start = scaling.to_engine(to_point(model, start, len(prepared.data.covariates)))
     restored = None
-    with one_blas_thread():
+    with working(1, progress) as crew:
         if not restoring:
-            outcome = maximise(problem, effort, seed, start)
+            outcome = maximise(problem, effort, seed, start, crew)
         elif isinstance(problem, AutoregressiveProblem):
-            outcome, filled = restore(problem, effort, seed, start)
+            outcome, filled = restore(problem, effort, seed, start, crew)
             values = filled[~prepared.design.observed] * scaling.scale + scaling.center
             restored = prepared.transform.inverse(values)
         else:

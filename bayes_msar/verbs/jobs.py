@@ -2,14 +2,16 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
-from concurrent.futures import Executor, wait
+import warnings
+from collections.abc import Generator, Mapping, Sequence
+from concurrent.futures import CancelledError, Executor, Future, wait
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from bayes_msar.errors import InputError, whole_number
+from bayes_msar.errors import InputError
 from bayes_msar.files import Pathlike, check_output, write_text
 from bayes_msar.mcmc.sampler import Plan
 from bayes_msar.model.labels import usable_constraints
@@ -21,7 +23,7 @@ from bayes_msar.model.spec import Model
 from bayes_msar.results.comparison import BAYES_SCORES, EM_SCORES, Cell
 from bayes_msar.results.storage import load
 from bayes_msar.results.stored_series import pack_series
-from bayes_msar.threads import Crew, available_cores
+from bayes_msar.threads import Crew, borrowed_settings, count_cores
 from bayes_msar.verbs.evidence import estimate_evidence
 from bayes_msar.verbs.fit import estimate
 from bayes_msar.verbs.progress import make_bar
@@ -111,16 +113,46 @@ class _Cache:
         stem = self.folder / job.fingerprint()
         try:
             facts = json.loads(stem.with_suffix(".json").read_text(encoding="utf-8"))
-            return Cell(load(stem.with_suffix(".nc")), **facts)
+            result = load(stem.with_suffix(".nc"))
+            # The same values may have come from another file, which is the one to protect now.
+            return Cell(
+                replace(result, _prepared=replace(result._prepared, data=job.data)), **facts
+            )
         except (OSError, ValueError, TypeError):  # absent or damaged, so it is done again
             return None
 
     def put(self, job: Job, cell: Cell) -> None:
-        if cell.result is not None:
-            stem = self.folder / job.fingerprint()
+        if cell.result is None:
+            return
+        stem = self.folder / job.fingerprint()
+        facts = {"scores": cell.scores, "converged": cell.converged, "note": cell.note}
+        try:
             cell.result.save(stem.with_suffix(".nc"))
-            facts = {"scores": cell.scores, "converged": cell.converged, "note": cell.note}
             write_text(stem.with_suffix(".json"), json.dumps(facts))
+        except (OSError, InputError) as error:  # a full disk must not cost the fits in memory
+            warnings.warn(f"A fit could not be kept for resuming: {error}", stacklevel=2)
+
+
+def _on_executor(
+    executor: Executor, jobs: Mapping[int, Job]
+) -> Generator[tuple[int, Cell], None, None]:
+    """Outcomes as they come. A job that is cancelled, or whose worker dies, fails alone."""
+    futures: dict[Future[Cell], int] = {}
+    try:
+        for k, job in jobs.items():
+            try:
+                futures[executor.submit(run_job, job)] = k
+            except RuntimeError as error:  # the executor is broken or shut down
+                yield k, failure(error)
+        while futures:
+            # `wait` never reports a task that was cancelled before a worker took it.
+            wait(futures, timeout=0.2, return_when="FIRST_COMPLETED")
+            for future in [future for future in futures if future.done()]:
+                lost = CancelledError("cancelled") if future.cancelled() else future.exception()
+                yield futures.pop(future), failure(lost) if lost else future.result()
+    finally:
+        for future in futures:
+            future.cancel()
 
 
 def run_jobs(
@@ -143,7 +175,8 @@ def run_jobs(
         key=lambda k: (-jobs[k].model.regimes, -jobs[k].model.order, k),
     )
     label = f"fitting ({len(cells)} resumed)" if cells else "fitting"
-    with make_bar(progress, total=len(jobs), initial=len(cells), desc=label, smoothing=0) as bar:
+    bar = make_bar(progress, total=len(jobs), initial=len(cells), desc=label, smoothing=0)
+    with bar, borrowed_settings():
 
         def finish(k: int, cell: Cell) -> None:
             cells[k] = cell
@@ -152,18 +185,9 @@ def run_jobs(
             bar.update()
 
         if executor is None:
-            crew = Crew(available_cores() if cores is None else whole_number("cores", cores, 1))
-            crew.map(lambda k: finish(k, run_job(jobs[k])), waiting)
+            Crew(count_cores(cores)).map(lambda k: finish(k, run_job(jobs[k])), waiting)
         else:
-            futures = {executor.submit(run_job, jobs[k]): k for k in waiting}
-            try:
-                while futures:
-                    for future in wait(futures, timeout=0.2, return_when="FIRST_COMPLETED").done:
-                        error = (
-                            RuntimeError("cancelled") if future.cancelled() else future.exception()
-                        )
-                        finish(futures.pop(future), failure(error) if error else future.result())
-            finally:
-                for future in futures:
-                    future.cancel()
+            with closing(_on_executor(executor, {k: jobs[k] for k in waiting})) as outcomes:
+                for k, cell in outcomes:
+                    finish(k, cell)
     return [cells[k] for k in range(len(jobs))]

@@ -1,14 +1,22 @@
 """Progress bars and warnings."""
 
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from bayes_msar.errors import ConvergenceWarning, whole_number
-from bayes_msar.threads import Crew, available_cores, one_blas_thread
+from bayes_msar.errors import ConvergenceWarning
+from bayes_msar.threads import Crew, borrowed_settings, count_cores
+
+
+class _Bar(tqdm):
+    """tqdm's own lock would fix multiprocessing's start method, and its monitor never ends."""
+
+    monitor_interval = 0
+    _lock = threading.RLock()
 
 
 def wants_bar(progress: bool | None) -> bool:
@@ -19,14 +27,14 @@ def wants_bar(progress: bool | None) -> bool:
 def make_bar(progress: bool | None, **options: object) -> tqdm:
     layout = "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}]"
     interval = 0.1 if sys.stderr.isatty() else 2.0  # keep a log file short
-    return tqdm(disable=not wants_bar(progress), bar_format=layout, mininterval=interval, **options)
+    return _Bar(disable=not wants_bar(progress), bar_format=layout, mininterval=interval, **options)
 
 
 @contextmanager
 def working(cores: int | None, progress: bool | None) -> Iterator[Crew]:
     """A crew of threads, with a bar that follows its stages."""
-    count = available_cores() if cores is None else whole_number("cores", cores, 1)
-    with make_bar(progress, total=1, desc="starting") as bar, one_blas_thread():
+    count = count_cores(cores)
+    with make_bar(progress, total=1, desc="starting") as bar, borrowed_settings():
 
         def report(stage: str, done: int, total: int) -> None:
             if stage != bar.desc or done < bar.n:
