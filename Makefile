@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 STUDIES := ozone forecast_skill recovery old_faithful so2_hourly so2_daily families \
-	check_convergence check_evidence check_reference_evidence
+	check_convergence check_evidence
 
 .PHONY: demo test lint experiments benchmarks
 
@@ -14,7 +14,7 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --editable ".[$*]" $(PIP_FLAGS)
 	touch $@
 
 demo: $(VENV)/.core

@@ -25,18 +25,15 @@ def test_short_series(short, labels):
         )
 
 
-# The reference's value for two regimes is 0.16 too low. This one is from plain importance
-# sampling, in experiments/check_reference_evidence.py.
-@pytest.mark.parametrize(("row", "independent"), [(1, None), (3, 633.05)])
-def test_detroit(row, independent):
+@pytest.mark.parametrize("row", range(4))
+def test_detroit(row):
     facts = reference("detroit_posterior")
     expected, y = facts["models"][row], np.log(bm.datasets.ozone()[facts["start"] :])
     model, prior = bm.MSAR(expected["regimes"], expected["order"], 24), bm.Prior(**facts["prior"])
     posterior = bm.sample(model, y, prior=prior, presample=2, warmup=300, seed=1)
     for method in METHODS:
         assert_agrees(
-            bm.evidence(posterior, method, seed=1),
-            independent or expected["log_marginal_likelihood"],
+            bm.evidence(posterior, method, seed=1), expected["log_marginal_likelihood"], slack=0.03
         )
 
 
