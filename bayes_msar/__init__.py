@@ -4,10 +4,10 @@ The names in `__all__` are the public interface. Every other module path is priv
 """
 
 from bayes_msar import datasets, plot
+from bayes_msar.autoregression.prior import Prior
 from bayes_msar.errors import ConvergenceWarning, InputError
 from bayes_msar.io.read import read_series, read_table
 from bayes_msar.model.parameters import HMMParameters, Parameters
-from bayes_msar.model.prior import Prior
 from bayes_msar.model.spec import HMM, MSAR
 from bayes_msar.report.page import write_report
 from bayes_msar.results.backtest import Backtest
@@ -19,7 +19,7 @@ from bayes_msar.results.estimate import Estimate
 from bayes_msar.results.evidence import Evidence
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.posterior import Posterior
-from bayes_msar.results.storage import load
+from bayes_msar.results.saved import load
 from bayes_msar.verbs.batch import batch
 from bayes_msar.verbs.compare import compare, prior_sensitivity
 from bayes_msar.verbs.condition import condition

@@ -83,13 +83,13 @@ _task = threading.local()
 
 
 def checkpoint() -> None:
-    """Long work calls this often, and ends here once its crew has been stopped."""
+    """Long work calls this often, and ends here once its workers have been stopped."""
     stop = getattr(_task, "stop", None)
     if stop is not None and stop.is_set():
         raise _Stopped
 
 
-class Crew:
+class Workers:
     """Runs tasks side by side, and passes on their progress."""
 
     def __init__(self, cores: int = 1, report: Callable[[str, int, int], None] | None = None):

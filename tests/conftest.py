@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 import bayes_msar as bm
+from bayes_msar.autoregression.terms import assemble
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -50,3 +51,8 @@ def ozone_posterior(ozone_month):
 @pytest.fixture(scope="session")
 def ozone_fit(ozone_month):
     return bm.fit(bm.MSAR(2, 1, 24, transform="log"), ozone_month)
+
+
+def theta_of(known):
+    """A result's parameters as compiled code takes them."""
+    return assemble(known._values, known._prepared.chain.probabilities(known._values))

@@ -10,18 +10,17 @@ import sys
 import numpy as np
 
 import bayes_msar as bm
-from bayes_msar.mcmc import coefficients, latent, transition
-from bayes_msar.mcmc.chain import Chain
-from bayes_msar.mcmc.target import make_target
+from bayes_msar.autoregression.gibbs import coefficients, latent
+from bayes_msar.chains import gibbs
 from bayes_msar.model.prepare import prepare
-from bayes_msar.model.series import gather
+from bayes_msar.series.data import gather
 from tests.enumeration import stationary
 
 PRIOR = dict(intercept_mean=0.3, intercept_precision=1, seasonal_precision=2, exog_precision=2)
 PRIOR |= dict(precision_shape=2, precision_rate=1, pacf_mean=0.3, pacf_precision=1, stay=1.5)
 BREAKS = {
     "jacobian": (coefficients, "log_jacobian"),
-    "start": (transition, "log_start_ratio"),
+    "start": (gibbs, "log_start_ratio"),
     "gap": (latent, "log_evidence"),
 }
 
@@ -32,67 +31,68 @@ def make_chain(model, covariates, symmetric, rng):
     series[0][[3, 6, 9, 10, 11, 12, 15, 18]] = series[1][[6, 7]] = np.nan
     exog = [rng.normal(size=(len(y), covariates)) for y in series] if covariates else None
     prior = bm.Prior(**PRIOR, symmetric_seasonal=symmetric)
-    return Chain(make_target(prepare(model, gather(series, exog)), prior)[0], rng, lambda _: None)
+    own = prepare(model, gather(series, exog=exog))
+    return own.emission.target(own, own.chain, prior).new_chain(rng, lambda _: None)
 
 
 def draw_parameters(model, chain, rng):
-    point, m, belief = chain.state.point, model.regimes, chain.target.belief
+    theta, m, prior = chain.state.theta, model.regimes, chain.target.prior
 
     def shared(name, values):
         return values if name in model.switching else values[[0] * m]
 
-    point.transition[:] = [rng.dirichlet(row) for row in np.where(np.eye(m), 1.5, 0.6)]
-    point.initial[:] = stationary(point.transition)
-    point.precision[:] = shared("sigma", rng.gamma(2, 1, m))
-    spread = belief.linear.precision[0] ** -0.5
-    point.coefficients[:, 0] = shared("intercept", rng.normal(0.3, spread, m))
-    exog = point.coefficients[:, 1:-2]
+    theta.transition[:] = [rng.dirichlet(row) for row in np.where(np.eye(m), 1.5, 0.6)]
+    theta.initial[:] = stationary(theta.transition)
+    theta.precision[:] = shared("sigma", rng.gamma(2, 1, m))
+    spread = prior.linear.precision[0] ** -0.5
+    theta.coefficients[:, 0] = shared("intercept", rng.normal(0.3, spread, m))
+    exog = theta.coefficients[:, 1:-2]
     exog[:] = shared("exog", rng.normal(0, 2**-0.5, exog.shape))
     chain.state.unbounded[:] = shared("ar", rng.normal(0.3, 1, (m, 2)))
     first, second = np.tanh(chain.state.unbounded / 2).T
-    point.coefficients[:, -2:] = np.column_stack([first * (1 - second), second])
+    theta.coefficients[:, -2:] = np.column_stack([first * (1 - second), second])
     seasonal = shared("seasonal", rng.normal(0, 2**-0.5, (m, model.period)))
-    if belief.linear.seasonal_precision[-1]:
+    if prior.linear.seasonal_precision[-1]:
         seasonal -= seasonal.mean(axis=1, keepdims=True)
     else:
         seasonal[:, -1] = -seasonal[:, :-1].sum(axis=1)
-    point.seasonal[:] = seasonal
+    theta.seasonal[:] = seasonal
 
 
 def draw_series(chain, rng):
-    design, point, regimes = chain.room.design, chain.state.point, chain.state.regimes
+    design, theta, regimes = chain.work.design, chain.state.theta, chain.state.regimes
     for b in range(len(regimes)):
-        law = point.initial if design.first[b] else point.transition[regimes[b - 1]]
+        law = theta.initial if design.first[b] else theta.transition[regimes[b - 1]]
         regimes[b] = i = min(np.searchsorted(law.cumsum(), rng.random()), len(law) - 1)
         for t in range(design.edges[b], design.edges[b + 1]):
             if not (design.first[b] and t == design.edges[b]):
                 design.columns[-2:, t] = design.response[t - 1], design.columns[-2, t - 1]
             mean = (
-                point.coefficients[i] @ design.columns[:, t] + point.seasonal[i, design.season[t]]
+                theta.coefficients[i] @ design.columns[:, t] + theta.seasonal[i, design.season[t]]
             )
-            design.response[t] = mean + rng.normal() / np.sqrt(point.precision[i])
+            design.response[t] = mean + rng.normal() / np.sqrt(theta.precision[i])
     chain.state.imputed[:] = design.response[~design.observed]
 
 
 def statistics(chain):
-    design, point, regimes = chain.room.design, chain.state.point, chain.state.regimes
+    design, theta, regimes = chain.work.design, chain.state.theta, chain.state.regimes
     i = np.repeat(regimes, np.diff(design.edges))
-    mean = (point.coefficients[i] * design.columns.T).sum(axis=1) + point.seasonal[i, design.season]
-    squares = np.log1p(point.precision[i] * (design.response - mean) ** 2)
-    moves = point.transition[regimes[:-1], regimes[1:]][~design.first[1:]]
-    values = np.hstack([point.coefficients, chain.state.unbounded, point.seasonal])
+    mean = (theta.coefficients[i] * design.columns.T).sum(axis=1) + theta.seasonal[i, design.season]
+    squares = np.log1p(theta.precision[i] * (design.response - mean) ** 2)
+    moves = theta.transition[regimes[:-1], regimes[1:]][~design.first[1:]]
+    values = np.hstack([theta.coefficients, chain.state.unbounded, theta.seasonal])
     seen = design.observed
     return [
         *values.mean(axis=0),
         *(values**2).mean(axis=0),
-        np.log(point.precision).mean(),
-        np.trace(point.transition),
-        np.sqrt(point.initial[regimes[design.first]]).mean(),
+        np.log(theta.precision).mean(),
+        np.trace(theta.transition),
+        np.sqrt(theta.initial[regimes[design.first]]).mean(),
         moves.mean(),
         squares[seen].mean(),
         squares[~seen].mean(),
-        np.log(point.precision[i])[seen].mean(),
-        np.log(point.precision[i])[~seen].mean(),
+        np.log(theta.precision[i])[seen].mean(),
+        np.log(theta.precision[i])[~seen].mean(),
         np.tanh(chain.state.imputed).mean(),
         np.tanh(chain.state.imputed**2).mean(),
     ]

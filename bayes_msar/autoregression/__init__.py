@@ -1,1 +1,1 @@
-"""Compiled arithmetic of a switching autoregression: regression, gaps and prediction."""
+"""The autoregressive emission."""

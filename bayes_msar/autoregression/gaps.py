@@ -9,15 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.autoregression.design import (
-    Design,
-    Point,
-    ar_of,
-    block_of_step,
-    peak_density,
-    recording_stop,
-)
+from bayes_msar.autoregression.equation import Theta, ar_of, peak_density
 from bayes_msar.compiled import Floats, Integers, entry, inlined, kernel
+from bayes_msar.series.design import Design, block_of_step, recording_stop
 
 
 class Gaps(NamedTuple):
@@ -47,18 +41,18 @@ def find_gaps(design: Design) -> Gaps:
 
 
 def empty_band(gaps: Gaps, order: int) -> Floats:
-    """Room for the longest gap: a row holds the diagonal, the band, and the right-hand side."""
+    """Space for the longest gap: a row holds the diagonal, the band, and the right-hand side."""
     return np.zeros((np.diff(gaps.bounds).max(initial=0), order + 2))
 
 
 @kernel
-def describe(point: Point, equations: Equations) -> None:
+def describe(theta: Theta, equations: Equations) -> None:
     order = equations.taps.shape[1] - 1
-    for i in range(len(point.precision)):
-        equations.peak[i] = peak_density(point.precision[i])
+    for i in range(len(theta.precision)):
+        equations.peak[i] = peak_density(theta.precision[i])
         equations.taps[i, 0] = 1.0
         for k in range(order):
-            equations.taps[i, k + 1] = -ar_of(point, i, order)[k]
+            equations.taps[i, k + 1] = -ar_of(theta, i, order)[k]
 
 
 @inlined
@@ -135,13 +129,13 @@ def draw_change(band: Floats, rng: np.random.Generator, out: Floats) -> None:
 def _draw_all(
     gaps: Gaps,
     regimes: Integers,
-    point: Point,
+    theta: Theta,
     equations: Equations,
     band: Floats,
     rng: np.random.Generator,
     out: Floats,
 ) -> None:
-    describe(point, equations)
+    describe(theta, equations)
     for g in range(len(gaps.bounds) - 1):
         low, high = gaps.bounds[g], gaps.bounds[g + 1]
         factor(gaps, low, high, regimes, equations, band)
@@ -151,16 +145,16 @@ def _draw_all(
 def draw_missing(
     design: Design,
     gaps: Gaps,
-    point: Point,
+    theta: Theta,
     residuals: Floats,
     regimes: Integers,
     rng: np.random.Generator,
 ) -> Floats:
     """One joint draw of every missing value, given a path of regimes."""
-    count = len(point.precision)
+    count = len(theta.precision)
     taps = np.empty((count, design.order + 1))
     weight = np.ones(len(design.response))
-    equations = Equations(residuals, weight, taps, point.precision, np.empty(count))
+    equations = Equations(residuals, weight, taps, theta.precision, np.empty(count))
     change = np.empty(len(gaps.position))
-    _draw_all(gaps, regimes, point, equations, empty_band(gaps, design.order), rng, change)
+    _draw_all(gaps, regimes, theta, equations, empty_band(gaps, design.order), rng, change)
     return design.response[gaps.position] + change

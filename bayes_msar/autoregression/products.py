@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.autoregression.design import Design
-from bayes_msar.autoregression.linalg import dot
 from bayes_msar.compiled import Floats, Integers, inlined, kernel, view
+from bayes_msar.compiled.linalg import dot
 from bayes_msar.compiled.simd import WIDTH, add_up, load, spread, store
+from bayes_msar.series.design import Design
 
 
 class Products(NamedTuple):

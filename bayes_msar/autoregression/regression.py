@@ -5,15 +5,15 @@ their zero sum. A small dense system is left: intercepts and covariates first, t
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.autoregression.design import Point
-from bayes_msar.autoregression.linalg import clear, dot, weighted_dot
+from bayes_msar.autoregression.equation import Theta
 from bayes_msar.autoregression.products import Products, move_residual
 from bayes_msar.compiled import Flags, Floats, Integers, kernel
+from bayes_msar.compiled.linalg import clear, dot, weighted_dot
 
 
 class Layout(NamedTuple):
@@ -49,13 +49,15 @@ class System(NamedTuple):
 
 
 def make_layout(
-    regimes: int, covariates: int, order: int, period: int, switching: Collection[str]
+    regimes: int, widths: Mapping[str, int], period: int, switching: Collection[str]
 ) -> Layout:
+    """`widths` gives each term's number of columns, with the AR term last."""
+
     def groups(name: str) -> Integers:
         return np.arange(regimes) * (name in switching)
 
     parts, size = [], 0
-    for name, width in (("intercept", 1), ("exog", covariates), ("ar", order)):
+    for name, width in widths.items():
         linear = size
         parts.append(size + groups(name)[:, None] * width + np.arange(width))
         size += width * (int(groups(name)[-1]) + 1)
@@ -92,7 +94,7 @@ def _row(layout: Layout, regime: int, column: int) -> int:
 
 @kernel
 def build(
-    products: Products, point: Point, layout: Layout, penalty: Penalty, system: System
+    products: Products, theta: Theta, layout: Layout, penalty: Penalty, system: System
 ) -> None:
     """The normal equations for a change in the coefficients, seasonal effects integrated out."""
     matrix, last = system.matrix, layout.size
@@ -103,30 +105,30 @@ def build(
             for b in range(a + 1):
                 row, column = _row(layout, i, a), _row(layout, i, b)
                 if row >= 0 and column >= 0:
-                    matrix[row, column] += point.precision[i] * products.gram[i, a, b]
+                    matrix[row, column] += theta.precision[i] * products.gram[i, a, b]
         for a in range(regressors):
             row = layout.slot[i, a]
             if row >= 0 and (i == 0 or row != layout.slot[i - 1, a]):
-                away = penalty.pull * (penalty.mean[a] - point.coefficients[i, a])
+                away = penalty.pull * (penalty.mean[a] - theta.coefficients[i, a])
                 matrix[row, row] += penalty.precision[a]
                 matrix[last, row] += penalty.precision[a] * away
                 matrix[last, last] += penalty.precision[a] * away * away
     for i in range(regimes):
         if owns(layout.profile, i):
-            _gather_profile(products, point, layout, penalty, system, i)
+            _gather_profile(products, theta, layout, penalty, system, i)
             _integrate_profile(system, layout.profile[i])
 
 
 @kernel
 def _gather_profile(
-    products: Products, point: Point, layout: Layout, penalty: Penalty, system: System, owner: int
+    products: Products, theta: Theta, layout: Layout, penalty: Penalty, system: System, owner: int
 ) -> None:
     group, last = layout.profile[owner], layout.size
     cross, touched, precision = system.cross[group], system.touched[group], system.variance[group]
     clear(touched)
     touched[last] = True
     for h in range(len(precision)):
-        effect = penalty.pull * point.seasonal[owner, h]
+        effect = penalty.pull * theta.seasonal[owner, h]
         precision[h] = penalty.seasonal_precision[h]
         cross[last, h] = -precision[h] * effect
         system.matrix[last, last] += precision[h] * effect * effect
@@ -134,7 +136,7 @@ def _gather_profile(
         if layout.profile[i] != group:
             break
         for h in range(len(precision)):
-            precision[h] += point.precision[i] * products.sums[i, 0, h]
+            precision[h] += theta.precision[i] * products.sums[i, 0, h]
         for a in range(products.sums.shape[1]):
             row = _row(layout, i, a)
             if row < 0:
@@ -143,7 +145,7 @@ def _gather_profile(
                 touched[row] = True
                 clear(cross[row])
             for h in range(len(precision)):
-                cross[row, h] += point.precision[i] * products.sums[i, a, h]
+                cross[row, h] += theta.precision[i] * products.sums[i, a, h]
 
 
 @kernel
@@ -207,7 +209,7 @@ def _solve_profile(system: System, group: int) -> None:
 
 
 @kernel
-def apply_change(system: System, layout: Layout, point: Point, products: Products) -> None:
+def apply_change(system: System, layout: Layout, theta: Theta, products: Products) -> None:
     """Find the seasonal change that goes with `system.change`, and add both to the point.
 
     `system.seasonal_change` comes in as zeros for the mean, or as standard normals for a draw.
@@ -218,11 +220,11 @@ def apply_change(system: System, layout: Layout, point: Point, products: Product
             _solve_profile(system, layout.profile[i])
         seasonal_change = system.seasonal_change[layout.profile[i]]
         for h in range(len(seasonal_change)):
-            point.seasonal[i, h] += seasonal_change[h]
+            theta.seasonal[i, h] += seasonal_change[h]
         for a in range(regressors):
             slot = layout.slot[i, a]
             system.regime_change[a] = system.change[slot] if slot >= 0 else 0.0
-            point.coefficients[i, a] += system.regime_change[a]
+            theta.coefficients[i, a] += system.regime_change[a]
         move_residual(products.gram[i], products.sums[i], system.regime_change, seasonal_change)
 
 

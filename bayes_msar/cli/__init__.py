@@ -4,7 +4,6 @@ import io
 import os
 import sys
 import warnings
-from typing import Any
 
 import click
 
@@ -16,7 +15,7 @@ from bayes_msar.version import __version__
 
 
 class _Commands(click.Group):
-    def invoke(self, context: click.Context) -> Any:
+    def invoke(self, context: click.Context) -> object:
         if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the output's encoding
             sys.stdout.reconfigure(errors="backslashreplace")
         try:

@@ -1,10 +1,12 @@
 """The commands that run many fits."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
+import pandas as pd
 
 import bayes_msar as bm
 from bayes_msar.cli import inputs, options
@@ -135,8 +137,8 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
     exog: inputs.Flags = {}
     trials: inputs.Flags = {}
 
-    def reader(name: str) -> Any:
-        def read() -> Any:
+    def reader(name: str) -> Callable[[], pd.Series]:
+        def read() -> pd.Series:
             given = inputs.read_one(stations[name].file, stations[name].flags)
             exog[name], trials[name] = given["exog"], given["trials"]
             return given["y"]
@@ -147,8 +149,8 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
     with inputs.spreading(flags) as where:
         settings: inputs.Flags = _settings(flags) | where | {"prior": inputs.make_prior(flags)}
         done = bm.batch(model, series, method=method, exog=exog, trials=trials, **settings)
-    for name, result in done.results.items():
-        result.save(folder / f"{name}.nc")
+    for key, result in done.results.items():
+        result.save(folder / f"{key}.nc")
     write_text(
         folder / "summary.csv",
         to_csv(done.table.assign(name=[own.label for own in stations.values()])),

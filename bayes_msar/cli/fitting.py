@@ -8,6 +8,7 @@ import bayes_msar as bm
 from bayes_msar.cli import inputs, options
 from bayes_msar.errors import InputError
 from bayes_msar.files import check_output
+from bayes_msar.model.spec import Model
 from bayes_msar.results.text import number
 
 
@@ -49,7 +50,7 @@ def fit(
         name: flags[name] for name in ("presample", "fill_exog")
     }
 
-    def maximise(own: Any) -> bm.Estimate:
+    def maximise(own: Model) -> bm.Estimate:
         return bm.fit(
             own,
             seed=flags["seed"] or 0,
@@ -58,7 +59,7 @@ def fit(
             **inputs.em_settings(flags),
         )
 
-    result: Any
+    result: bm.Estimate | bm.Posterior
     if method == "em":
         result = maximise(model)
         result = result if flags["labels"] == "auto" else result.relabel(flags["labels"])
@@ -71,7 +72,7 @@ def fit(
             result.save(output)
     finally:  # a full disk should not take the summary too
         click.echo(result.summary())
-    if beside_em and method != "em":
+    if beside_em and isinstance(result, bm.Posterior):
         click.echo("\n" + result.beside(maximise(result.model)).to_string(float_format=number))
     if output:
         click.echo(f"Saved {output}", err=True)

@@ -10,12 +10,13 @@ from typing import Any
 
 import click
 
+from bayes_msar.autoregression.prior import Prior
 from bayes_msar.errors import InputError, one_of
 from bayes_msar.files import check_output
 from bayes_msar.io.options import Options
 from bayes_msar.io.read import read_table
-from bayes_msar.model.prior import Prior
 from bayes_msar.model.spec import HMM, MSAR, Model
+from bayes_msar.series.containers import Recordings
 
 Flags = dict[str, Any]
 SAMPLING = ("draws", "warmup", "chains", "thin", "jumps", "labels")
@@ -70,7 +71,7 @@ def make_model(flags: Flags) -> Model:
     return HMM(flags["regimes"], flags["family"] or "gaussian", initial=flags["initial"])
 
 
-def make_prior(flags: Flags, y: Any = None) -> Prior | None:
+def make_prior(flags: Flags, y: Recordings | None = None) -> Prior | None:
     if flags["prior"] == "data" and not flags["prior_set"]:
         return None
     if flags["prior"] == "data" and y is None:

@@ -2,22 +2,21 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
 
 import click
 
+from bayes_msar.families.laws import FAMILIES
 from bayes_msar.io.options import CENSORED, DUPLICATES
-from bayes_msar.model.families import FAMILIES
-from bayes_msar.model.labels import CONSTRAINTS
-from bayes_msar.model.series import FILLS
-from bayes_msar.results.posterior import OTHER_LABELS
+from bayes_msar.model.labels import CONSTRAINTS, OTHER_LABELS
+from bayes_msar.series.data import FILLS
 
-Decorator = Callable[[Any], Any]
+Command = Callable[..., object]
+Decorator = Callable[[Command], Command]
 option = click.option
 
 
 def _all(*decorators: Decorator) -> Decorator:
-    def apply(command: Any) -> Any:
+    def apply(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -30,17 +29,21 @@ class Numbers(click.ParamType):
 
     name = "list"
 
-    def convert(self, value: Any, parameter: Any, context: Any) -> list[int]:
+    def convert(
+        self, value: str | list[int], parameter: object, context: click.Context | None
+    ) -> list[int]:
         numbers: list[int] = []
         for part in value.split(",") if isinstance(value, str) else map(str, value):
             found = re.fullmatch(r"\s*(\d{1,5})(?:-(\d{1,5}))?\s*", part)
             if not found or int(found[2] or found[1]) < int(found[1]):
-                self.fail(f"{value!r} is not a list such as 1-5 or 1,6,24.", parameter, context)
+                self.fail(f"{value!r} is not a list such as 1-5 or 1,6,24.")
             numbers += range(int(found[1]), int(found[2] or found[1]) + 1)
         return numbers
 
 
-def _pairs(context: Any, parameter: Any, given: tuple[str, ...]) -> dict[str, str]:
+def _pairs(
+    context: click.Context, parameter: click.Parameter, given: tuple[str, ...]
+) -> dict[str, str]:
     if not all("=" in pair for pair in given):
         raise click.BadParameter("write it as NAME=VALUE.")
     pairs = {name.strip(): value.strip() for name, _, value in (p.partition("=") for p in given)}

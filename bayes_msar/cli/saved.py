@@ -11,6 +11,7 @@ from bayes_msar.errors import InputError
 from bayes_msar.files import check_output, write_text
 from bayes_msar.io.write import to_csv
 from bayes_msar.results.text import wrap
+from bayes_msar.results.view import View
 
 _fit = click.argument("fit")
 _future = click.option(
@@ -18,10 +19,10 @@ _future = click.option(
 )
 
 
-def _open(fit: str, output: str | None, *others: str | None) -> Any:
+def _open(fit: str, output: str | None, *others: str | None) -> bm.Result:
     result = bm.load(fit)
     if output:
-        check_output(output, [fit, *filter(None, others), *result._prepared.data.sources])
+        check_output(output, [fit, *filter(None, others), *View(result).data.sources])
     for warning in result.warnings:
         click.echo(wrap("WARNING: ", warning), err=True)
     return result
@@ -35,16 +36,16 @@ def _show(table: pd.DataFrame, output: str | None, index: bool = True) -> None:
         click.echo(table.to_string(float_format="{:.6g}".format))
 
 
-def _future_values(result: Any, file: str | None) -> pd.DataFrame | None:
-    covariates = result._prepared.data.covariates
+def _future_values(result: bm.Result, file: str | None) -> pd.DataFrame | None:
+    covariates = View(result).data.covariates
     if file and not covariates:
         raise InputError("--future gives covariates, but this fit has none.")
     return bm.read_table(file, covariates) if file else None
 
 
-def _later(result: Any, files: tuple[str, ...], flags: inputs.Flags) -> inputs.Flags:
+def _later(result: bm.Result, files: tuple[str, ...], flags: inputs.Flags) -> inputs.Flags:
     """Later data, by default from the columns that the fit used."""
-    data = result._prepared.data
+    data = View(result).data
     given = inputs.read_all(
         files, flags | {"column": flags["column"] or data.name, "exog": data.covariates}
     )
@@ -81,7 +82,7 @@ def forecast(
     if flags["data"]:
         result = result.apply(**_later(result, (flags["data"],), flags))
     origin, trials = flags["origin"], flags["trials"]
-    numbered = result._prepared.data.recordings[0].clock.unit == "position"
+    numbered = View(result).data.recordings[0].clock.unit == "position"
     ahead = result.forecast(
         steps,
         origin=int(origin) if numbered and origin and origin.isdigit() else origin,
@@ -154,7 +155,7 @@ def backtest(
     """Score a saved FIT's forecasts of the later data in FILES."""
     result = _open(fit, output, *files)
     if forecasts:
-        target = check_output(forecasts, [fit, *files, *result._prepared.data.sources])
+        target = check_output(forecasts, [fit, *files, *View(result).data.sources])
         if output and target == check_output(output):
             raise InputError(f"--output and --forecasts are both {output}. Give two names.")
     settings = {name: flags[name] for name in ("horizons", "threshold", "alarm", "level", "scale")}

@@ -1,13 +1,14 @@
 """Standard errors from the Hessian of the log-likelihood."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_msar.compiled import Flags, Floats
-from bayes_msar.em.problem import Problem
 from bayes_msar.em.surface import Surface
+from bayes_msar.parts.blocks import Values
+from bayes_msar.parts.problem import Problem
 
 _STEP = 1e-3  # in standard errors
 _LEAST_INFORMATION = 1e-4  # as a share of what known regimes and no gaps would give
@@ -24,8 +25,8 @@ def _central(function: Callable[[Floats], Floats], size: int) -> Floats:
     return np.array([function(step) - function(-step) for step in steps]).T / (2 * _STEP)
 
 
-def measure_curvature(problem: Problem, point: Any) -> Curvature:
-    surface = Surface(problem, point)
+def measure_curvature(problem: Problem, values: Values) -> Curvature:
+    surface = Surface(problem, values)
     with np.errstate(all="ignore"):
         hessian = np.nan_to_num(_central(lambda at: surface.evaluate(at)[1], len(surface.origin)))
     information, directions = np.linalg.eigh(-(hessian + hessian.T) / 2)
@@ -35,9 +36,11 @@ def measure_curvature(problem: Problem, point: Any) -> Curvature:
     )
 
 
-def delta_method(curvature: Curvature, values: Callable[[Any], Floats]) -> tuple[Floats, Flags]:
-    """The standard errors of `values(point)`, and which of them the data do not identify."""
+def delta_method(
+    curvature: Curvature, function: Callable[[Values], Floats]
+) -> tuple[Floats, Flags]:
+    """The standard errors of `function(values)`, and which of them the data do not identify."""
     surface = curvature.surface
-    slopes = _central(lambda at: values(surface.point(at)), len(surface.origin))
+    slopes = _central(lambda at: function(surface.values(at)), len(surface.origin))
     loose = np.linalg.norm(slopes @ curvature.flat, axis=1) > 0.02 * np.linalg.norm(slopes, axis=1)
     return np.linalg.norm(slopes @ curvature.known, axis=1), loose

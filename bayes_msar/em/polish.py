@@ -1,7 +1,5 @@
 """Finish a run on the observed-data likelihood itself, where EM is slow or inexact."""
 
-from typing import Any
-
 import numpy as np
 from scipy.optimize import minimize
 
@@ -27,24 +25,24 @@ def polish(run: Run, iterations: int, tolerance: float = 1e-6) -> None:
 
 def _descend(run: Run, iterations: int, tolerance: float) -> None:
     problem = run.problem
-    surface = Surface(problem, run.point)
+    surface = Surface(problem, run.values)
     limit, level = len(run.trace) + iterations, run.log_likelihood
 
     def objective(at: Floats) -> tuple[float, Floats]:
         checkpoint()
         with np.errstate(all="ignore"):
-            value, gradient, point, expected = surface.evaluate(at)
+            value, gradient, values, expected = surface.evaluate(at)
         usable = np.isfinite(value) and np.isfinite(gradient).all()
-        if not usable or (problem.widths(point) < 0.99 * problem.floor).any():
+        if not usable or (problem.widths(values) < 0.99 * problem.floor).any():
             return 1e6, np.zeros(len(at))
         better = expected.log_likelihood > run.log_likelihood and len(run.trace) < limit
         if better:
-            run.record(point, expected)
+            run.record(values, expected)
         if better or not at.any():
             run.slope = float(np.sqrt(gradient @ gradient))
         return level - value, -gradient
 
-    def stop_at_limit(_: Any) -> None:
+    def stop_at_limit(_: Floats) -> None:
         if len(run.trace) >= limit:
             raise StopIteration
 

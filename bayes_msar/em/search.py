@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from bayes_msar.compiled import Floats
 from bayes_msar.em.iterate import Run, begin, climb
 from bayes_msar.em.polish import FLAT, polish
-from bayes_msar.em.problem import Problem
 from bayes_msar.em.starts import block_scores, duplicate, fresh_starts, grown_starts
-from bayes_msar.markov.chain import classes
-from bayes_msar.threads import Crew
+from bayes_msar.parts.blocks import Values
+from bayes_msar.parts.problem import Problem
+from bayes_msar.threads import Workers
 
 
 @dataclass(frozen=True)
@@ -39,13 +38,14 @@ class Outcome:
 
 def acceptable(run: Run) -> bool:
     """Stationary in every regime, and irreducible if the chain starts from its stationary law."""
-    reducible = not run.problem.free_initial and classes(run.point.transition, 1e-10)[0] > 1
-    return not reducible and not run.problem.explosive(run.point)
+    return not (run.problem.chain.is_reducible(run.values) or run.problem.explosive(run.values))
 
 
 def _finish(run: Run, iterations: int) -> Run:
     climb(
-        run, min(100, iterations + 1 - len(run.trace)), 1e-4 if run.problem.free_initial else 1e-2
+        run,
+        min(100, iterations + 1 - len(run.trace)),
+        1e-4 if run.problem.chain.free_start else 1e-2,
     )
     polish(run, iterations + 1 - len(run.trace))
     return run
@@ -55,14 +55,14 @@ def explore(
     problem: Problem, smaller: Run | None, scores: Floats, effort: Effort, seed: int
 ) -> list[Run]:
     """Short EM runs from fresh starts and from ones grown out of `smaller`, best first."""
-    rng = np.random.default_rng([seed, problem.regimes])
-    count = effort.starts if problem.regimes > 1 else 1
-    grown = 0 if smaller is None or problem.regimes <= 2 else count // 2
-    points = list(islice(fresh_starts(problem, scores, rng), count - grown))
+    rng = np.random.default_rng([seed, problem.chain.regimes])
+    count = effort.starts if problem.chain.regimes > 1 else 1
+    grown = 0 if smaller is None or problem.chain.regimes <= 2 else count // 2
+    starts = list(islice(fresh_starts(problem, scores, rng), count - grown))
     if smaller is not None and grown:
-        smoothed = smaller.problem.expect(smaller.point).smoothed
-        points += islice(grown_starts(problem, smoothed, scores, rng), grown)
-    runs = [begin(problem, point, min(10, effort.iterations), 1e-2) for point in points]
+        smoothed = smaller.problem.expect(smaller.values).smoothed
+        starts += islice(grown_starts(problem, smoothed, scores, rng), grown)
+    runs = [begin(problem, values, min(10, effort.iterations), 1e-2) for values in starts]
     runs.sort(key=lambda run: (run.collapsed().any(), -run.log_likelihood))
     for run in runs[: (len(runs) + 1) // 2 * (len(runs) > 1)]:
         if not run.settled:
@@ -87,13 +87,13 @@ def _choose(problem: Problem, runs: list[Run], smaller: Outcome | None, effort: 
         kept = [_finish(runs[0], effort.iterations)]
     lowest = -np.inf if smaller is None else smaller.run.log_likelihood + 1e-6
     if not kept or (sound and best_of(kept).log_likelihood < lowest):
-        explosive = [run for run in sound if problem.explosive(run.point)]
+        explosive = [run for run in sound if problem.explosive(run.values)]
         if effort.stationary and explosive:
             kept.append(_confine(best_of(explosive), effort.iterations))
         kept = kept or sound
     best, duplicated = best_of(kept), False
     if smaller is not None and best.log_likelihood < lowest:
-        twin = duplicate(smaller.run.point, int(smaller.run.occupancy.argmax()))
+        twin = duplicate(problem, smaller.run.values, int(smaller.run.occupancy.argmax()))
         best = begin(problem.confined() if smaller.confined else problem, twin, 0, 0.0)
         best.slope, duplicated = smaller.run.slope, True
     higher = [run for run in runs if run.log_likelihood > best.log_likelihood + 1e-3]
@@ -106,8 +106,8 @@ def _choose(problem: Problem, runs: list[Run], smaller: Outcome | None, effort: 
 
 
 def _confine(run: Run, iterations: int) -> Run:
-    problem, point = run.problem.confined(), run.point
-    inside = problem.unpack(problem.pack(point), point.transition, point.initial)
+    problem, values = run.problem.confined(), run.values
+    inside = values | problem.unpack(problem.pack(values))
     confined = begin(problem, inside, 0, 0.0)
     polish(confined, iterations)
     return confined
@@ -115,36 +115,38 @@ def _confine(run: Run, iterations: int) -> Run:
 
 def _refine(outcome: Outcome, iterations: int) -> Outcome:
     """Score the winner's path on a more exact likelihood, and finish there."""
-    run = Run(outcome.run.problem.refined(outcome.run.point))
+    run = Run(outcome.run.problem.refined(outcome.run.values))
     if run.problem is outcome.run.problem:
         return outcome
-    path = outcome.run.points
-    for point in path[:-1][:: 1 + len(path) // 20] + path[-1:]:
-        expected = run.problem.expect(point)
+    path = outcome.run.path
+    for values in path[:-1][:: 1 + len(path) // 20] + path[-1:]:
+        expected = run.problem.expect(values)
         if not run.trace or expected.log_likelihood > run.log_likelihood:
-            run.record(point, expected)
+            run.record(values, expected)
     polish(run, iterations + 1 - len(path))
     return replace(outcome, run=run)
 
 
-def maximise(problem: Problem, effort: Effort, seed: int, start: Any, crew: Crew) -> Outcome:
+def maximise(
+    problem: Problem, effort: Effort, seed: int, start: Values | None, workers: Workers
+) -> Outcome:
     """Fit 1, 2, ... regimes in turn, so that more regimes never score lower.
 
     A single start skips the smaller models.
     """
     scores = block_scores(problem) if effort.starts > (start is not None) else np.empty(0)
     outcome = None
-    sizes = range(1 if effort.starts > 1 else problem.regimes, problem.regimes + 1)
-    crew.begin("maximising", len(sizes))
+    sizes = range(1 if effort.starts > 1 else problem.chain.regimes, problem.chain.regimes + 1)
+    workers.begin("maximising", len(sizes))
     for regimes in sizes:
-        own = problem if regimes == problem.regimes else problem.with_regimes(regimes)
+        own = problem if regimes == problem.chain.regimes else problem.with_regimes(regimes)
         runs = []
         if scores.size:
             runs = explore(own, outcome.run if outcome else None, scores, effort, seed)
         if start is not None and own is problem:
             runs.insert(0, begin(own, start, min(500, effort.iterations), 1e-4))
         outcome = _choose(own, runs, outcome, effort)
-        crew.tick()
+        workers.tick()
     assert outcome is not None
     return _refine(outcome, effort.iterations)
 
@@ -152,8 +154,8 @@ def maximise(problem: Problem, effort: Effort, seed: int, start: Any, crew: Crew
 def distinct_modes(problem: Problem, starts: int, seed: int) -> tuple[list[Run], float]:
     """Roughly located local maxima, best first, and the share of starts that reached the best."""
     scores, best = block_scores(problem), None
-    for regimes in range(min(2, problem.regimes), problem.regimes + 1):
-        last = regimes == problem.regimes
+    for regimes in range(min(2, problem.chain.regimes), problem.chain.regimes + 1):
+        last = regimes == problem.chain.regimes
         own = problem if last else problem.with_regimes(regimes)
         runs = explore(own, best, scores, Effort(starts if last else max(4, starts // 3)), seed)
         runs.sort(key=lambda run: bool(run.collapsed().any()))

@@ -1,14 +1,13 @@
 """Starting points, each made by guessing which blocks belong together."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from bayes_msar.compiled import Floats, Integers
-from bayes_msar.em.problem import Problem
-from bayes_msar.markov.chain import stationary
+from bayes_msar.parts.blocks import Values
+from bayes_msar.parts.problem import Problem
 
 
 def block_scores(problem: Problem) -> Floats:
@@ -33,20 +32,18 @@ def _random_score(scores: Floats, rng: np.random.Generator) -> Floats:
     return mix @ scores + rng.choice([0.02, 0.2, 1.0]) * noise
 
 
-def from_membership(problem: Problem, weights: Floats) -> Any:
-    weights = 0.999 * weights + 0.001 / problem.regimes
-    moves = weights[:-1].T @ weights[1:] + 0.5
-    transition = moves / moves.sum(axis=1, keepdims=True)
-    return problem.from_weights(np.ascontiguousarray(weights), transition, stationary(transition))
+def from_membership(problem: Problem, weights: Floats) -> Values:
+    weights = np.ascontiguousarray(0.999 * weights + 0.001 / problem.chain.regimes)
+    return problem.chain.from_weights(weights) | problem.from_weights(weights)
 
 
 def _bands(score: Floats, shares: Floats) -> Integers:
     return np.searchsorted(np.quantile(score, np.cumsum(shares)[:-1]), score)
 
 
-def fresh_starts(problem: Problem, scores: Floats, rng: np.random.Generator) -> Iterator[Any]:
+def fresh_starts(problem: Problem, scores: Floats, rng: np.random.Generator) -> Iterator[Values]:
     """Equal bands of each score, then random bands of random blends, without end."""
-    m = problem.regimes
+    m = problem.chain.regimes
     for score in scores[:4]:
         yield from_membership(problem, np.eye(m)[_bands(score, np.full(m, 1 / m))])
     while True:
@@ -56,7 +53,7 @@ def fresh_starts(problem: Problem, scores: Floats, rng: np.random.Generator) -> 
 
 def grown_starts(
     problem: Problem, smaller: Floats, scores: Floats, rng: np.random.Generator
-) -> Iterator[Any]:
+) -> Iterator[Values]:
     """Split each regime of the next smaller model in two, in turn, without end."""
     round_number = 0
     while True:
@@ -74,9 +71,8 @@ def grown_starts(
         round_number += 1
 
 
-def duplicate(point: Any, regime: int) -> Any:
+def duplicate(problem: Problem, values: Values, regime: int) -> Values:
     """One more regime and the same likelihood: two copies share `regime`'s probability."""
-    source = np.append(np.arange(len(point.initial)), regime)
-    half = np.where(source == regime, 0.5, 1.0)
-    transition = np.ascontiguousarray(point.transition[np.ix_(source, source)] * half)
-    return type(point)(transition, point.initial[source] * half, *(p[source] for p in point[2:]))
+    source = np.append(np.arange(problem.chain.regimes - 1), regime)
+    copied = {name: part[source] for name, part in values.items()}
+    return copied | problem.chain.with_twin(values, source)

@@ -1,8 +1,7 @@
 """The choices that settle how a file is read."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 from bayes_msar.errors import InputError, finite_number, one_of
 
@@ -15,8 +14,8 @@ class Options:
     """See `bm.read_series`."""
 
     time: str | Sequence[str] | None = None
-    where: Mapping[str, Any] | None = None
-    missing: Any = field(default=())
+    where: Mapping[str, object] | None = None
+    missing: str | float | Iterable[str | float] = ()
     codes: bool = True
     censored: str | None = None
     duplicates: str | None = None
@@ -27,8 +26,8 @@ class Options:
     separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
-    start: Any = None
-    end: Any = None
+    start: Hashable = None
+    end: Hashable = None
     resample: str | None = None
     coverage: float = 0.75
 

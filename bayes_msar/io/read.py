@@ -22,7 +22,7 @@ from bayes_msar.io.selection import (
     one_row_a_time,
     resample,
 )
-from bayes_msar.io.source import open_table
+from bayes_msar.io.source import Source, open_table
 from bayes_msar.io.time_columns import find_time_columns, kinds_of, make_index
 from bayes_msar.io.wide import unstack_hours
 from bayes_msar.times.clock import regular_grid
@@ -32,7 +32,7 @@ _VALUE_NAMES = ("value", "concentration", "samplemeasurement", "obsvalue")
 
 
 def read_series(
-    source: Any, column: str | None = None, *, quiet: bool = False, **options: Any
+    source: Source, column: str | None = None, *, quiet: bool = False, **options: Any
 ) -> pd.Series:
     """Read one series from CSV, TSV, xlsx or Parquet. Absent rows become gaps.
 
@@ -63,7 +63,7 @@ def read_series(
 
 
 def read_table(
-    source: Any, columns: Sequence[str | None], *, quiet: bool = False, **options: Any
+    source: Source, columns: Sequence[str | None], *, quiet: bool = False, **options: Any
 ) -> pd.DataFrame:
     """Read several columns on one grid, such as a series and its covariates.
 
@@ -78,15 +78,15 @@ def read_table(
     except InputError as error:
         if not is_path or str(source) in str(error):
             raise
-        raise InputError(f"{Path(source).name}: {error}") from None
+        raise InputError(f"{Path(str(source)).name}: {error}") from None
     if is_path:
-        values.attrs["source"] = str(Path(source).expanduser().resolve())
+        values.attrs["source"] = str(Path(str(source)).expanduser().resolve())
     if not quiet:
         print(values.attrs["reading"], file=sys.stderr)
     return values
 
 
-def group_values(source: Any, column: str, **options: Any) -> list[str]:
+def group_values(source: Source, column: str, **options: Any) -> list[str]:
     """The distinct values of a column, such as a file's stations."""
     settings = Options(**options)
     frame = filter_rows(open_table(source, settings, [column], []).frame, settings.where or {})
@@ -128,7 +128,7 @@ def _unit(table: Table, frame: pd.DataFrame, name: str) -> str:
     return table.units.get(name, suffix[1] if suffix else "")
 
 
-def _read(source: Any, columns: list[str | None], options: Options) -> pd.DataFrame:
+def _read(source: Source, columns: list[str | None], options: Options) -> pd.DataFrame:
     guesses: list[str] = []
     table = open_table(source, options, [str(name) for name in columns if name], guesses)
     frame = filter_rows(table.frame, options.where or {})

@@ -1,8 +1,7 @@
 """Which rows make up one series: filters, date ranges, repeated times and resampling."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ _IDENTITY = re.compile(
 )
 
 
-def filter_rows(frame: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+def filter_rows(frame: pd.DataFrame, where: Mapping[str, object]) -> pd.DataFrame:
     for wanted, value in where.items():
         column = frame[find_column(wanted, frame.columns)].astype(str)
         keep = column == str(value)
@@ -56,7 +55,7 @@ def check_one_series(others: pd.DataFrame, index: pd.Index) -> None:
         )
 
 
-def in_range(index: pd.Index, start: Any, end: Any) -> np.ndarray:
+def in_range(index: pd.Index, start: Hashable, end: Hashable) -> np.ndarray:
     """Both ends count, and an `end` such as "2023-06" takes in the whole of that month."""
     keep = np.ones(len(index), dtype=bool)
     for name, bound in (("start", start), ("end", end)):
@@ -72,7 +71,7 @@ def in_range(index: pd.Index, start: Any, end: Any) -> np.ndarray:
                 own = index if limit.tz and index.tz else index.tz_localize(None)
                 limit = limit if own.tz else limit.tz_localize(None)
             else:
-                own, limit = index, int(bound)
+                own, limit = index, int(str(bound))
         except (ValueError, TypeError):
             example = "2023-06-30" if isinstance(index, pd.DatetimeIndex) else "100"
             raise InputError(f"{name} must be like {example}, not {bound!r}.") from None
@@ -142,10 +141,7 @@ def resample(values: pd.DataFrame, options: Options, guesses: list[str]) -> pd.D
     # Days and longer periods are cut on the wall clock, where every day has a midnight.
     by_calendar = not isinstance(offset, pd.offsets.Tick) or offset.name == "D"
     start = index[0].tz_localize(None)
-    step, length = (
-        pd.Series(index).diff().median(),
-        (start + offset + offset) - (start + offset),
-    )
+    step, length = (pd.Series(index).diff().median(), (start + offset + offset) - (start + offset))
     if length < 0.9 * step or (index[-1] - index[0]) / length > limits.LENGTH:
         raise InputError(
             f"resample={options.resample!r} is finer than the file's step, or makes too many steps."

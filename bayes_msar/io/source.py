@@ -8,19 +8,22 @@ import warnings
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 import pandas as pd
 
 from bayes_msar.errors import InputError
+from bayes_msar.files import Pathlike
 from bayes_msar.io.cells import clean, key, kind, listed
 from bayes_msar.io.layout import Table, find_table
 from bayes_msar.io.options import Options
 from bayes_msar.io.text_rows import Rows, decode, split_text
 from bayes_msar.threads import borrowed_settings
 
+Source = Pathlike | IO[str] | IO[bytes]
 
-def _bytes(source: Any) -> bytes:
+
+def _bytes(source: Source) -> bytes:
     if hasattr(source, "read"):
         content = source.read()
         return content.encode() if isinstance(content, str) else content
@@ -36,7 +39,7 @@ def _bytes(source: Any) -> bytes:
         raise InputError(f"Cannot read {source}: {error.strerror}.") from None
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(
         value, datetime.datetime
     ):  # Excel keeps days as floats, so 01:00 may be 00:59:59.999
@@ -83,7 +86,7 @@ def _parquet(raw: bytes) -> Table:
     return Table(pd.DataFrame(columns).set_axis(frame.index + 1), {}, "")
 
 
-def open_table(source: Any, options: Options, names: list[str], guesses: list[str]) -> Table:
+def open_table(source: Source, options: Options, names: list[str], guesses: list[str]) -> Table:
     """`names` are columns that the user asked for; they help to find the header."""
     raw = _bytes(source)
     try:

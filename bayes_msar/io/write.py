@@ -1,7 +1,6 @@
 """Tables as CSV, Markdown and LaTeX, in which users' text stays text."""
 
 import re
-from typing import Any
 
 import pandas as pd
 
@@ -15,7 +14,7 @@ _LATEX |= {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
 }
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
     """A spreadsheet runs a cell that starts with one of these marks; an apostrophe stops it."""
     return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
 

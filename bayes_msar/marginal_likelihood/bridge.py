@@ -5,22 +5,21 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from bayes_msar.autoregression.posterior import Filter
 from bayes_msar.compiled import Floats
 from bayes_msar.marginal_likelihood.spread import relative_error, stretches
-from bayes_msar.mcmc.density import Coordinates
+from bayes_msar.mcmc.coordinates import Coordinates
 from bayes_msar.mcmc.mixture import Mixture, fit_mixture
-from bayes_msar.mcmc.state import Target
-from bayes_msar.model.parameters import spaced
-from bayes_msar.threads import Crew
+from bayes_msar.parts.blocks import spaced
+from bayes_msar.parts.target import Target
+from bayes_msar.threads import Workers
 
 
-def _log_weights(mixture: Mixture, rows: Floats, depth: int, crew: Crew) -> Floats:
+def _log_weights(mixture: Mixture, rows: Floats, depth: int, workers: Workers) -> Floats:
     coordinates = mixture.coordinates
-    likelihood, out = Filter(coordinates.target.design, coordinates.regimes, depth), []
+    chain, out = coordinates.target.new_chain(np.random.default_rng(0), workers.tick, depth), []
     for part in np.array_split(rows, len(rows) // 50 + 1):
-        out.append(coordinates.log_density(part, likelihood) - mixture.log_density(part))
-        crew.tick(len(part))
+        out.append(coordinates.log_density(part, chain) - mixture.log_density(part))
+        workers.tick(len(part))
     return np.concatenate(out)
 
 
@@ -40,7 +39,12 @@ def _solve(posterior: Floats, proposal: Floats) -> tuple[float, float]:
 
 
 def bridge(
-    target: Target, rows: Floats, depth: int, proposals: int, rng: np.random.Generator, crew: Crew
+    target: Target,
+    rows: Floats,
+    depth: int,
+    proposals: int,
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> tuple[float, float]:
     """The log marginal likelihood and its standard error, from (chains, draws, parameters).
 
@@ -54,12 +58,12 @@ def bridge(
         shaping, scored = halves[job[0]], halves[1 - job[0]]
         mixture = fit_mixture(coordinates, np.concatenate(shaping))
         drawn, valid = mixture.draw(proposals // 2, job[1])
-        proposal = np.where(valid, _log_weights(mixture, drawn, depth, crew), -np.inf)
-        posterior = _log_weights(mixture, np.concatenate(scored), depth, crew)
+        proposal = np.where(valid, _log_weights(mixture, drawn, depth, workers), -np.inf)
+        posterior = _log_weights(mixture, np.concatenate(scored), depth, workers)
         return _solve(posterior.reshape(len(scored), -1), proposal)
 
-    crew.begin("bridging", proposals + rows[..., 0].size)
-    values, errors = np.array(crew.map(estimate, enumerate(rng.spawn(2)))).T
+    workers.begin("bridging", proposals + rows[..., 0].size)
+    values, errors = np.array(workers.map(estimate, enumerate(rng.spawn(2)))).T
     # The halves shape each other's proposals, so their errors are taken as half correlated.
     error = max(math.sqrt(0.75 * np.mean(errors**2)), np.ptp(values) / 2)
     # The mixture ignores labels, so it integrates over one labelling of the m! alike.

@@ -14,12 +14,14 @@ from itertools import permutations
 import numpy as np
 from scipy.special import gammaln, logsumexp, softmax
 
+from bayes_msar.autoregression.filter.lattice import deepest
+from bayes_msar.autoregression.gibbs.chain import GibbsChain
+from bayes_msar.autoregression.gibbs.state import Constants
+from bayes_msar.autoregression.gibbs.target import AutoregressiveTarget
 from bayes_msar.autoregression.pacf import ar_jacobian
-from bayes_msar.autoregression.posterior import Filter
 from bayes_msar.autoregression.products import empty_products
 from bayes_msar.autoregression.regression import empty_system
 from bayes_msar.compiled import Floats
-from bayes_msar.marginal_likelihood.blocks import Block, log_linear_kernel, plan_blocks
 from bayes_msar.marginal_likelihood.ordinates import Anchor
 from bayes_msar.marginal_likelihood.reduced import (
     NOTHING,
@@ -29,27 +31,27 @@ from bayes_msar.marginal_likelihood.reduced import (
     reduced_run,
 )
 from bayes_msar.marginal_likelihood.spread import relative_error, stretches
-from bayes_msar.mcmc.chain import Chain
-from bayes_msar.mcmc.density import Coordinates, log_prior
-from bayes_msar.mcmc.mixture import find_pivot
-from bayes_msar.mcmc.state import Target, make_state, set_parameters, split
-from bayes_msar.model.labels import permute
-from bayes_msar.model.parameters import spaced
-from bayes_msar.threads import Crew
+from bayes_msar.marginal_likelihood.stages import Stage, log_linear_kernel, plan_stages
+from bayes_msar.mcmc.coordinates import Coordinates
+from bayes_msar.mcmc.pivot import find_pivot
+from bayes_msar.parts.blocks import spaced
+from bayes_msar.parts.inference import FULL_BUDGET
+from bayes_msar.parts.target import Chain, Target
+from bayes_msar.threads import Workers
 
 _RUN_LENGTH = 50
 _GOOD_ERROR = 0.12
 
 
-def choose_anchor(target: Target, rows: Floats, likelihood: Filter) -> Floats:
+def choose_anchor(target: Target, rows: Floats, exact: Chain) -> Floats:
     """The densest of the means of some neighbourhoods of draws.
 
     A single draw would not do: in many dimensions even the best is far below the mode.
     """
     coordinates = Coordinates(target)
-    tables = coordinates.tables(rows[spaced(len(rows), 4000)])
-    traits = coordinates.traits(*tables)
-    vectors = coordinates.flatten(*tables, find_pivot(traits).order(traits))
+    table = coordinates.table(rows[spaced(len(rows), 4000)])
+    traits = coordinates.traits(table)
+    vectors = coordinates.flatten(table, find_pivot(traits).order(traits))
     scaled = vectors / (vectors.std(axis=0) + 1e-12)
     means = [vectors.mean(axis=0)]
     for centre in scaled[spaced(len(scaled), 12)]:
@@ -58,38 +60,43 @@ def choose_anchor(target: Target, rows: Floats, likelihood: Filter) -> Floats:
             centre = scaled[near].mean(axis=0)
         means.append(vectors[near].mean(axis=0))
     candidates = coordinates.to_rows(np.array(means))[0]
-    return candidates[coordinates.log_density(candidates, likelihood).argmax()]
+    return candidates[coordinates.log_density(candidates, exact).argmax()]
 
 
 class _Estimator:
     """One stretch of draws, taken through every block."""
 
     def __init__(
-        self, target: Target, anchor: Anchor, depth: int, rng: np.random.Generator, crew: Crew
+        self,
+        target: Constants,
+        anchor: Anchor,
+        depth: int,
+        rng: np.random.Generator,
+        workers: Workers,
     ):
-        self.target, self.anchor, self.rng, self.crew = target, anchor, rng, crew
-        self.chain = Chain(target, rng, crew.tick, depth)
+        self.target, self.anchor, self.rng, self.workers = target, anchor, rng, workers
+        self.chain = GibbsChain(target, rng, workers.tick, depth)
 
     def _complete(self, row: Floats, seed: int) -> None:
         self.chain.rng = np.random.default_rng(seed)
         self.chain.move_to(row)
-        measure_noise(self.target, self.chain.state, self.chain.room)
+        measure_noise(self.target, self.chain.state, self.chain.work)
 
     def first_block(self, rows: Floats, count: int) -> tuple[float, list[Particle]]:
         """The precisions' ordinate, averaged over every relabelling of every draw."""
-        belief, state, wanted = self.target.belief, self.chain.state, self.anchor.point.precision
+        prior, state, wanted = self.target.prior, self.chain.state, self.anchor.theta.precision
         shared, m = self.target.layout.noise.max() == 0, len(wanted)
         orders = np.array(list(permutations(range(m))))
         seeds = self.rng.integers(2**62, size=len(rows))
 
         def terms(k: int) -> Floats:
             self._complete(rows[k], seeds[k])
-            sums = self.chain.room.products.gram[:, [0, -1], [0, -1]].T
+            sums = self.chain.work.products.gram[:, [0, -1], [0, -1]].T
             counts, squares = sums.sum(axis=1, keepdims=True) if shared else sums
-            shape, rate = belief.precision_shape + counts / 2, belief.precision_rate + squares / 2
+            shape, rate = prior.precision_shape + counts / 2, prior.precision_rate + squares / 2
             table = (shape - 1) * np.log(wanted[:, None]) - rate * wanted[:, None]
             table += shape * np.log(rate) - gammaln(shape)
-            self.crew.tick()
+            self.workers.tick()
             return (
                 np.full(len(orders), table[0, 0]) if shared else table[range(m), orders].sum(axis=1)
             )
@@ -98,7 +105,9 @@ class _Estimator:
         particles = []
         for k in self._resample(weights, count):
             order = orders[self.rng.choice(len(orders), p=softmax(terms(k)))]
-            set_parameters(state, permute(state.point, order), state.unbounded[order])
+            state.theta.transition[:] = state.theta.transition[:, order]
+            for part in (*state.theta, state.unbounded):
+                part[:] = part[order]
             particles.append(Particle(state.vector.copy(), np.argsort(order)[state.regimes]))
         return logsumexp(weights) - math.log(len(rows) * len(orders)), particles
 
@@ -106,26 +115,26 @@ class _Estimator:
         edges = np.cumsum(softmax(log_weights))[:-1]
         return np.searchsorted(edges, (np.arange(count) + self.rng.random()) / count)
 
-    def _fix(self, block: Block) -> None:
+    def _fix(self, block: Stage) -> None:
         state, anchor, layout = self.chain.state, self.anchor, block.layout
         held_ar = layout.slot[:, -1] < 0
         for own, fixed, held in (
-            (state.point.coefficients, anchor.point.coefficients, layout.slot < 0),
-            (state.point.seasonal, anchor.point.seasonal, layout.profile < 0),
-            (state.point.precision, anchor.point.precision, layout.noise < 0),
-            (state.point.transition, anchor.point.transition, not layout.transition_free),
-            (state.point.initial, anchor.point.initial, not layout.transition_free),
+            (state.theta.coefficients, anchor.theta.coefficients, layout.slot < 0),
+            (state.theta.seasonal, anchor.theta.seasonal, layout.profile < 0),
+            (state.theta.precision, anchor.theta.precision, layout.noise < 0),
+            (state.theta.transition, anchor.theta.transition, not layout.transition_free),
+            (state.theta.initial, anchor.theta.initial, not layout.transition_free),
             (state.unbounded, anchor.unbounded, held_ar),
         ):
             own[held] = fixed[held]
 
     def later_block(
-        self, before: Block, block: Block, after: Block, particles: list[Particle]
+        self, before: Stage, block: Stage, after: Stage, particles: list[Particle]
     ) -> tuple[float, list[Particle]]:
         """Hold `block`: its chance of leaving, and the next one's density of arriving."""
         state, period = self.chain.state, self.target.period
         target = self.target._replace(layout=block.layout)
-        room = self.chain.room._replace(system=empty_system(block.layout, period))
+        work = self.chain.work._replace(system=empty_system(block.layout, period))
         behind = Neighbour(
             block.kind, block.regime, before.layout, empty_system(before.layout, period)
         )
@@ -137,57 +146,58 @@ class _Estimator:
         for particle in particles:
             state.vector[:], state.regimes[:] = particle
             self._fix(block)
-            measure_noise(target, state, room)
+            measure_noise(target, state, work)
             kept.append(Particle(state.vector.copy(), state.regimes.copy()))
             arguments = (self.anchor, behind, ahead, spare, _RUN_LENGTH, self.rng, kept[-1])
-            sums.append(reduced_run(target, state, room, *arguments))
-            self.crew.tick(_RUN_LENGTH)
+            sums.append(reduced_run(target, state, work, *arguments))
+            self.workers.tick(_RUN_LENGTH)
         left, arrived = np.array(sums).T
         chosen = self._resample(arrived, len(kept))
         return logsumexp(arrived) - logsumexp(left), [kept[k] for k in chosen]
 
 
 def chib_jeliazkov(
-    target: Target,
+    posterior: AutoregressiveTarget,
     rows: Floats,
     depth: int,
-    exact: Filter,
     sweeps: int,
     rounds: int,
     rng: np.random.Generator,
-    crew: Crew,
+    workers: Workers,
 ) -> tuple[float, float]:
     """The log marginal likelihood and its standard error, from (chains, draws, parameters).
 
     Each block gets `sweeps` sweeps, and as many again for up to `rounds` while the error is large.
     """
-    row = choose_anchor(target, np.concatenate(rows), exact)
-    state = make_state(target)
-    set_parameters(state, *split(target, row))
+    target = posterior.constants
+    most = deepest(np.diff(target.design.edges).max(), posterior.chain.regimes, FULL_BUDGET)
+    exact = posterior.new_chain(rng, workers.tick, most)
+    row, state = choose_anchor(posterior, np.concatenate(rows), exact), exact.state
+    exact.parameters[:] = row
     pacf = np.tanh(state.unbounded / 2)
     slopes = np.array([ar_jacobian(own) * (1 - own**2) / 2 for own in pacf])
-    anchor = Anchor(state.point, state.unbounded, np.ascontiguousarray(slopes))
-    height = exact.run(state.point) + log_prior(target, row[None])[0]
-    blocks = plan_blocks(target)
-    end = [] if blocks[-1].layout.transition_free else [Block(NOTHING, 0, blocks[-1].layout)]
+    anchor = Anchor(state.theta, state.unbounded, np.ascontiguousarray(slopes))
+    height = (exact.log_likelihood(row[None]) + posterior.log_prior(row[None]))[0]
+    blocks = plan_stages(target)
+    end = [] if blocks[-1].layout.transition_free else [Stage(NOTHING, 0, blocks[-1].layout)]
     stages = list(zip([blocks[0], *blocks], blocks, blocks[1:] + end, strict=False))
     parts = [part for chain in stretches(rows) for part in chain]
     count = max(1, round(sweeps / (_RUN_LENGTH * len(parts))))
 
     def estimate(job: tuple[Floats, np.random.Generator]) -> float:
-        estimator = _Estimator(target, anchor, depth, job[1], crew)
+        estimator = _Estimator(target, anchor, depth, job[1], workers)
         total, particles = estimator.first_block(
             job[0][spaced(len(job[0]), count * _RUN_LENGTH)], count
         )
         for stage in stages:
             term, particles = estimator.later_block(*stage, particles)
             total += term
-        return total + log_linear_kernel(target, state.point)
+        return total + log_linear_kernel(target, state.theta)
 
     done = []
     for _ in range(rounds):
-        crew.begin("reduced runs", (len(stages) + 1) * len(parts) * count * _RUN_LENGTH)
-        done.append(crew.map(estimate, zip(parts, rng.spawn(len(parts)), strict=True)))
+        workers.begin("reduced runs", (len(stages) + 1) * len(parts) * count * _RUN_LENGTH)
+        done.append(workers.map(estimate, zip(parts, rng.spawn(len(parts)), strict=True)))
         ordinates = logsumexp(done, axis=0) - math.log(len(done))
         error = relative_error(softmax(ordinates).reshape(len(rows), -1))
         if error <= _GOOD_ERROR:

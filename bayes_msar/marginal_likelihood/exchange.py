@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from bayes_msar.autoregression.linalg import copy
+from bayes_msar.autoregression.gibbs.state import State
 from bayes_msar.autoregression.products import Products, move_residual
 from bayes_msar.autoregression.regression import Layout, Penalty, System
 from bayes_msar.compiled import Floats, inlined, kernel
+from bayes_msar.compiled.linalg import copy
 from bayes_msar.marginal_likelihood.ordinates import log_collapsed
-from bayes_msar.mcmc.state import State
 
 
 @inlined
@@ -32,7 +32,7 @@ def exchange_labels(
 
     The free linear coefficients are integrated out, so they must be drawn next.
     """
-    point, change = state.point, system.regime_change
+    theta, change = state.theta, system.regime_change
     count, order = state.unbounded.shape
     lags = len(change) - order
     i = int(rng.random() * count)
@@ -44,27 +44,27 @@ def exchange_labels(
         copy(products.gram[old], spare.gram[new])
         copy(products.sums[old], spare.sums[new])
         for a in range(len(change)):
-            change[a] = point.coefficients[new, a] - point.coefficients[old, a]
+            change[a] = theta.coefficients[new, a] - theta.coefficients[old, a]
             change[a] *= a < lags or not with_ar
         for h in range(len(seasonal_change)):
-            seasonal_change[h] = point.seasonal[new, h] - point.seasonal[old, h]
+            seasonal_change[h] = theta.seasonal[new, h] - theta.seasonal[old, h]
         move_residual(spare.gram[new], spare.sums[new], change, seasonal_change)
-    log_ratio = log_collapsed(spare, point, layout, prior, system)
-    log_ratio -= log_collapsed(products, point, layout, prior, system)
+    log_ratio = log_collapsed(spare, theta, layout, prior, system)
+    log_ratio -= log_collapsed(products, theta, layout, prior, system)
     gained = products.gram[j, 0, 0] - products.gram[i, 0, 0]
-    log_ratio += 0.5 * gained * math.log(point.precision[i] / point.precision[j])
+    log_ratio += 0.5 * gained * math.log(theta.precision[i] / theta.precision[j])
     if not -rng.standard_exponential() < log_ratio:
         return
     copy(spare.gram, products.gram)
     copy(spare.sums, products.sums)
     for k in range(order if with_ar else 0):
-        _swap(point.coefficients[:, lags + k], i, j)
+        _swap(theta.coefficients[:, lags + k], i, j)
         _swap(state.unbounded[:, k], i, j)
     for k in range(count):
-        _swap(point.transition[:, k], i, j)
+        _swap(theta.transition[:, k], i, j)
     for k in range(count):
-        _swap(point.transition[k, ::1], i, j)
-    point.initial[i], point.initial[j] = point.initial[j], point.initial[i]
+        _swap(theta.transition[k, ::1], i, j)
+    theta.initial[i], theta.initial[j] = theta.initial[j], theta.initial[i]
     for b in range(len(state.regimes)):
         if state.regimes[b] == i or state.regimes[b] == j:
             state.regimes[b] = i + j - state.regimes[b]

@@ -5,30 +5,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.autoregression.design import HALF_LOG_TWO_PI, Point, ar_of
-from bayes_msar.autoregression.linalg import back_substitute, clear, copy, eliminate
+from bayes_msar.autoregression.equation import Theta, ar_of
+from bayes_msar.autoregression.gibbs.coefficients import (
+    ar_conditional,
+    ar_log_likelihood,
+    log_pacf_prior,
+)
 from bayes_msar.autoregression.pacf import unbounded_to_ar
 from bayes_msar.autoregression.products import Products, move_residual
 from bayes_msar.autoregression.regression import Layout, Penalty, System, build, log_integral
+from bayes_msar.chains.gibbs import dirichlet_weights, log_start_ratio
 from bayes_msar.compiled import Flags, Floats, Integers, kernel
-from bayes_msar.mcmc.coefficients import ar_conditional, ar_log_likelihood, log_pacf_prior
-from bayes_msar.mcmc.transition import dirichlet_weights, log_start_ratio
+from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI, back_substitute, clear, copy, eliminate
 
 
 class Anchor(NamedTuple):
     """The point of high density at which the ordinate is taken."""
 
-    point: Point
+    theta: Theta
     unbounded: Floats
     jacobian: Floats  # (regimes, order, order): d ar / d unbounded there
 
 
 @kernel
 def log_collapsed(
-    products: Products, point: Point, layout: Layout, prior: Penalty, system: System
+    products: Products, theta: Theta, layout: Layout, prior: Penalty, system: System
 ) -> float:
     """The likelihood's kernel with the free linear coefficients integrated out."""
-    build(products, point, layout, prior, system)
+    build(products, theta, layout, prior, system)
     eliminate(system.matrix, layout.linear)
     return log_integral(system, layout)
 
@@ -63,7 +67,7 @@ def ar_term(
     system: System,
     layout: Layout,
     regime: int,
-    point: Point,
+    theta: Theta,
     unbounded: Floats,
     anchor: Anchor,
     prior: tuple[float, float],
@@ -79,7 +83,7 @@ def ar_term(
     """
     order, (mean, precision) = unbounded.shape[1], prior
     centre, jacobian = anchor.unbounded[regime], anchor.jacobian[regime]
-    origin, anchored = ar_of(point, regime, order), ar_of(anchor.point, regime, order)
+    origin, anchored = ar_of(theta, regime, order), ar_of(anchor.theta, regime, order)
     exact, proposal, other = conditional[0], conditional[1], lags[0]
     clear(system.change)
     ar_conditional(system.matrix, system.change, layout.linear, layout.slot[regime, -order], exact)
@@ -109,8 +113,8 @@ def ar_term(
 @kernel
 def move_to_anchor(
     products: Products,
-    point: Point,
-    anchor: Point,
+    theta: Theta,
+    anchor: Theta,
     held: Layout,
     change: Floats,
     seasonal_change: Floats,
@@ -121,11 +125,11 @@ def move_to_anchor(
     copy(products.sums, out.sums)
     for i in range(len(held.profile)):
         for a in range(len(change)):
-            change[a] = (anchor.coefficients[i, a] - point.coefficients[i, a]) * (
+            change[a] = (anchor.coefficients[i, a] - theta.coefficients[i, a]) * (
                 held.slot[i, a] < 0
             )
         for h in range(len(seasonal_change)):
-            seasonal_change[h] = (anchor.seasonal[i, h] - point.seasonal[i, h]) * (
+            seasonal_change[h] = (anchor.seasonal[i, h] - theta.seasonal[i, h]) * (
                 held.profile[i] < 0
             )
         move_residual(out.gram[i], out.sums[i], change, seasonal_change)
@@ -133,11 +137,11 @@ def move_to_anchor(
 
 @kernel
 def transition_term(
-    first: Flags, regimes: Integers, prior: Floats, point: Point, anchor: Point, weights: Floats
+    first: Flags, regimes: Integers, prior: Floats, theta: Theta, anchor: Theta, weights: Floats
 ) -> float:
     """The sampler's own step's density of arriving at the anchor's transition matrix."""
     dirichlet_weights(first, regimes, prior, weights)
-    total = min(log_start_ratio(first, regimes, anchor.initial, point.initial), 0.0)
+    total = min(log_start_ratio(first, regimes, anchor.initial, theta.initial), 0.0)
     for i in range(len(weights)):
         row = 0.0
         for j in range(len(weights)):

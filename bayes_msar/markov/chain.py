@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from bayes_msar.compiled import Floats, entry, inlined, kernel
+from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel
 
 
 @kernel
@@ -74,3 +74,25 @@ def pick(probabilities: Floats, uniform: float) -> int:
             if uniform < 0.0:
                 break
     return chosen
+
+
+@entry
+def _continue(
+    transitions: Floats, origins: Integers, opens: Flags, rng: np.random.Generator, out: np.ndarray
+) -> None:
+    for origin in range(len(out)):
+        for path in range(out.shape[1]):
+            transition, i = transitions[path % len(transitions)], origins[origin, path]
+            for step in range(out.shape[2]):
+                if opens[origin + step]:
+                    i = pick(transition[i], rng.random())
+                out[origin, path, step] = i
+
+
+def continue_regimes(
+    transitions: Floats, origins: Integers, opens: Flags, steps: int, rng: np.random.Generator
+) -> np.ndarray:
+    """(origins, paths, steps) from each origin's regime. The paths take the matrices in turn."""
+    out = np.empty((*origins.shape, steps), dtype=np.int8)
+    _continue(np.ascontiguousarray(transitions), origins, opens, rng, out)
+    return out

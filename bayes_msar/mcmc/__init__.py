@@ -1,1 +1,1 @@
-"""The Metropolis-within-Gibbs sampler."""
+"""Chains, modes, jumps and diagnostics, for any target."""

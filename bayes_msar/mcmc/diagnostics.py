@@ -55,10 +55,11 @@ def diagnose(draws: Floats) -> Floats:
     """(MEASURES, quantities) of (chains, draws, quantities); NaN if constant or under 8 draws."""
     out = np.full((len(MEASURES), draws.shape[2]), np.nan)
     varies = np.isfinite(draws).all(axis=(0, 1)) & (draws != draws[0, 0]).any(axis=(0, 1))
+    if len(draws) == 1:  # R-hat needs two chains
+        half = draws.shape[1] // 2
+        draws = draws[:, : 2 * half].reshape(2, half, draws.shape[2])
     if draws.shape[1] < 8 or not varies.any():
         return out
-    if len(draws) == 1:  # R-hat needs two chains
-        draws = draws[:, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])
     values = np.ascontiguousarray(np.moveaxis(draws[..., varies], 2, 0))
     halves = _halves(values)
     scores = _normal_scores(halves)

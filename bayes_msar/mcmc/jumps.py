@@ -7,15 +7,15 @@ decide, and not the valley between them. The proposal is fixed before the first 
 import numpy as np
 
 from bayes_msar.compiled import Floats
-from bayes_msar.mcmc.chain import Chain
 from bayes_msar.mcmc.mixture import Mixture
+from bayes_msar.parts.target import Chain
 
 _TRIES = 4  # proposals that compete with the current state at once
 _SWEEPS_BETWEEN = 16
 
 
 def _log_weights(chain: Chain, mixture: Mixture, rows: Floats) -> Floats:
-    return mixture.coordinates.log_density(rows, chain.filter) - mixture.log_density(rows)
+    return mixture.coordinates.log_density(rows, chain) - mixture.log_density(rows)
 
 
 def run_with_jumps(chain: Chain, mixture: Mixture, draws: int, thin: int) -> tuple[Floats, float]:
@@ -25,7 +25,7 @@ def run_with_jumps(chain: Chain, mixture: Mixture, draws: int, thin: int) -> tup
     weights leaves the posterior unchanged.
     """
     # On a short series a jump costs as much as a hundred sweeps.
-    short = len(chain.target.design.response) < 2000
+    short = mixture.coordinates.target.steps < 2000
     stride = max(3 if short else 1, _SWEEPS_BETWEEN // thin)
     parts, taken = [], 0
     for k, start in enumerate(range(0, draws, stride)):

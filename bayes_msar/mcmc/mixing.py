@@ -3,13 +3,16 @@
 import numpy as np
 
 from bayes_msar.compiled import Floats
-from bayes_msar.mcmc.state import Target, split
+from bayes_msar.parts.target import Target
 
 
 def label_free(target: Target, rows: Floats) -> Floats:
     """(chains, draws, quantities): each kind of parameter in rank order, and the likelihood."""
-    point = split(target, rows)[0]
-    kinds = [point.precision, point.initial, *np.moveaxis(point.coefficients, -1, 0)]
+    views = target.split(rows)
+    kinds = [views["initial"]]
+    for block in target.blocks:
+        if not (block.is_pair or block.profile or block.idle):
+            kinds += list(np.moveaxis(views[block.name].reshape(*kinds[0].shape, -1), -1, 0))
     values = np.concatenate([*(np.sort(kind) for kind in kinds), rows[..., -1:]], axis=-1)
     values = values[..., np.ptp(values, axis=(0, 1)) > 0]
     # Ranks, because an empty regime's draws have heavy tails.

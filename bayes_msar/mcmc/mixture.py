@@ -10,37 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from bayes_msar.autoregression.design import HALF_LOG_TWO_PI
 from bayes_msar.compiled import Flags, Floats, Integers
-from bayes_msar.mcmc.density import Coordinates
-from bayes_msar.model.labels import nearest_order, reorder
-
-
-@dataclass(frozen=True, eq=False)
-class Pivot:
-    """Each regime's typical traits, to which draws are matched."""
-
-    mean: Floats
-    sd: Floats
-
-    def order(self, traits: Floats) -> Integers:
-        return nearest_order(traits, self.mean, self.sd)
-
-    def distance(self, other: "Pivot") -> float:
-        """The largest difference in any trait, in sds, once the regimes are matched."""
-        order = self.order(other.mean[None])[0]
-        return float(
-            (np.abs(self.mean - other.mean[order]) / np.maximum(self.sd, other.sd[order])).max()
-        )
-
-
-def find_pivot(traits: Floats) -> Pivot:
-    pooled = traits.std(axis=(0, 1)) + 1e-9
-    pivot = Pivot(traits[len(traits) // 2], np.broadcast_to(pooled, traits.shape[1:]))
-    for _ in range(4):
-        matched = reorder(traits, pivot.order(traits))
-        pivot = Pivot(matched.mean(axis=0), matched.std(axis=0) + 1e-6 * pooled)
-    return pivot
+from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
+from bayes_msar.mcmc.coordinates import Coordinates
+from bayes_msar.mcmc.pivot import Pivot, find_pivot
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +38,10 @@ def _gaussian(pivot: Pivot, vectors: Floats, taper: Floats) -> Component:
 
 def fit_component(coordinates: Coordinates, rows: Floats) -> Component:
     """Correlations are shrunk, most of all between regimes, as far as held-out draws prefer."""
-    tables = coordinates.tables(rows)
-    traits = coordinates.traits(*tables)
+    table = coordinates.table(rows)
+    traits = coordinates.traits(table)
     pivot = find_pivot(traits)
-    vectors = coordinates.flatten(*tables, pivot.order(traits))
+    vectors = coordinates.flatten(table, pivot.order(traits))
     owner = coordinates.owner
     tapers = [
         np.where(owner[:, None] == owner, within, within * between)
@@ -91,10 +64,10 @@ class Mixture:
 
     def terms(self, rows: Floats) -> Floats:
         """(components, draws): each component's log density times its weight."""
-        tables = self.coordinates.tables(rows)
-        traits = self.coordinates.traits(*tables)
+        table = self.coordinates.table(rows)
+        traits = self.coordinates.traits(table)
         densities = [
-            part.log_density(self.coordinates.flatten(*tables, part.pivot.order(traits)))
+            part.log_density(self.coordinates.flatten(table, part.pivot.order(traits)))
             for part in self.components
         ]
         return np.log(self.weights)[:, None] + densities
@@ -109,7 +82,7 @@ class Mixture:
         for k, part in enumerate(self.components):
             vectors[source == k] = part.mean + vectors[source == k] @ part.root.T
         rows, valid = self.coordinates.to_rows(vectors)
-        traits = self.coordinates.traits(*self.coordinates.tables(rows))
+        traits = self.coordinates.traits(self.coordinates.table(rows))
         for k, part in enumerate(self.components):
             order = part.pivot.order(traits[source == k])
             valid[source == k] &= (order == np.arange(order.shape[1])).all(axis=1)
@@ -125,8 +98,8 @@ def _from_groups(coordinates: Coordinates, rows: Floats, group: Integers, least:
 
 def _split_group(coordinates: Coordinates, rows: Floats, part: Component) -> Flags:
     """Cut a group of draws across the direction in which they vary most together."""
-    tables = coordinates.tables(rows)
-    vectors = coordinates.flatten(*tables, part.pivot.order(coordinates.traits(*tables)))
+    table = coordinates.table(rows)
+    vectors = coordinates.flatten(table, part.pivot.order(coordinates.traits(table)))
     scaled = (vectors - vectors.mean(axis=0)) / (vectors.std(axis=0) + 1e-12)
     along = scaled @ np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
     cut = 0.0

@@ -1,21 +1,17 @@
 """The whole run: find the modes, warm up, and draw."""
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from bayes_msar.autoregression.posterior import Filter, sufficient_depth
 from bayes_msar.compiled import Floats
-from bayes_msar.mcmc.chain import Chain
 from bayes_msar.mcmc.jumps import run_with_jumps
 from bayes_msar.mcmc.mixing import autocorrelation_time, disagreement, label_free
 from bayes_msar.mcmc.mixture import Component, Mixture, fit_component, fit_mixture
-from bayes_msar.mcmc.modes import Scout, Survey
-from bayes_msar.mcmc.state import MOVES, Target, split
-from bayes_msar.threads import Crew
+from bayes_msar.mcmc.modes import ModeSearch, Pilot
+from bayes_msar.parts.target import Chain, Target
+from bayes_msar.threads import Workers
 
 _WARMUP_THIN, _MOST_THIN = 2, 12
 _PILOT_DRAWS = 600
@@ -39,13 +35,11 @@ class _Mode:
 
 
 class Sampler:
-    def __init__(
-        self, target: Target, switching: Collection[str], plan: Plan, seed: int, crew: Crew
-    ) -> None:
-        self.target, self.plan, self.crew = target, plan, crew
-        surveying, self.piloting, *streams = np.random.default_rng(seed).spawn(2 + plan.chains)
-        self.survey = Survey(target, switching, surveying, crew)
-        self.chains = [Chain(target, stream, crew.tick) for stream in streams]
+    def __init__(self, target: Target, plan: Plan, seed: int, workers: Workers) -> None:
+        self.target, self.plan, self.workers = target, plan, workers
+        searching, self.piloting, *streams = np.random.default_rng(seed).spawn(2 + plan.chains)
+        self.search = ModeSearch(target, searching, workers)
+        self.chains = [target.new_chain(stream, workers.tick) for stream in streams]
         self.mixture: Mixture | None = None
         self.jump_rate = 0.0
 
@@ -57,7 +51,7 @@ class Sampler:
             if k >= len(starts):
                 self.chains[k].anneal(0.8, 8)
 
-        self.crew.map(place, range(len(self.chains)))
+        self.workers.map(place, range(len(self.chains)))
 
     def _advance(self, stage: str, draws: int, thin: int) -> Floats:
         def advance(chain: Chain) -> tuple[Floats, float]:
@@ -65,8 +59,8 @@ class Sampler:
                 return chain.run(draws, thin), 0.0
             return run_with_jumps(chain, self.mixture, draws, thin)
 
-        self.crew.begin(stage, draws * thin * len(self.chains))
-        rows, rates = zip(*self.crew.map(advance, self.chains), strict=True)
+        self.workers.begin(stage, draws * thin * len(self.chains))
+        rows, rates = zip(*self.workers.map(advance, self.chains), strict=True)
         self.jump_rate = float(np.mean(rates))
         return np.array(rows)
 
@@ -77,21 +71,19 @@ class Sampler:
 
     def _measure_modes(self, starts: list[Floats]) -> list[_Mode]:
         """Learn each mode's shape from a pilot run, and drop those without real mass."""
-        coordinates = self.survey.coordinates
+        coordinates = self.search.coordinates
 
         def pilot(job: tuple[Floats, np.random.Generator]) -> _Mode:
-            chain = Chain(self.target, job[1], self.crew.tick, depth=2)
+            chain = self.target.new_chain(job[1], self.workers.tick, depth=2)
             chain.move_to(job[0])
             rows = chain.run(_PILOT_DRAWS, 2)
             alone = Mixture(coordinates, [fit_component(coordinates, rows)], np.ones(1))
             some = rows[::10]
-            log_mass = (
-                coordinates.log_density(some, chain.filter) - alone.log_density(some)
-            ).mean()
+            log_mass = (coordinates.log_density(some, chain) - alone.log_density(some)).mean()
             return _Mode(alone.components[0], rows[-1], log_mass)
 
-        self.crew.begin("measuring modes", 2 * _PILOT_DRAWS * len(starts))
-        modes = self.crew.map(pilot, zip(starts, self.piloting.spawn(len(starts)), strict=True))
+        self.workers.begin("measuring modes", 2 * _PILOT_DRAWS * len(starts))
+        modes = self.workers.map(pilot, zip(starts, self.piloting.spawn(len(starts)), strict=True))
         kept: list[_Mode] = []
         for mode in sorted(modes, key=lambda mode: -mode.log_mass):
             apart = all(mode.component.pivot.distance(k.component.pivot) > 0.7 for k in kept)
@@ -100,11 +92,10 @@ class Sampler:
         return kept
 
     def _warm_up_with_jumps(self, modes: list[_Mode]) -> Floats:
-        coordinates = self.survey.coordinates
-        points = [split(self.target, mode.parameters)[0] for mode in modes]
-        depth = sufficient_depth(self.target.design, points)[0]
+        coordinates = self.search.coordinates
+        depth = self.target.sufficient_depth(np.array([mode.parameters for mode in modes]))[0]
         for chain in self.chains:
-            chain.filter = Filter(self.target.design, coordinates.regimes, depth)
+            chain.use_depth(depth)
         components = [mode.component for mode in modes]
         even = np.full(len(modes), 1 / len(modes))
         self.mixture = Mixture(coordinates, components, even)
@@ -118,14 +109,14 @@ class Sampler:
         return rows
 
     def _prepare(self) -> Floats:
-        survey, forced = self.survey, self.plan.jumps
-        allowed = forced is not False and survey.coordinates.regimes > 1
-        survey.from_em()
-        easy = survey.looks_easy()
-        starts, searched = _ends(survey.in_best_mode() if easy else survey.scouts), False
+        search, forced = self.search, self.plan.jumps
+        allowed = forced is not False and search.coordinates.regimes > 1
+        search.from_em()
+        easy = search.looks_easy()
+        starts, searched = _ends(search.in_best_mode() if easy else search.pilots), False
         if allowed and (forced or not easy):
-            survey.search()
-            searched, starts = True, _ends(survey.contenders())
+            search.search()
+            searched, starts = True, _ends(search.contenders())
             modes = self._measure_modes(starts) if forced or len(starts) > 1 else []
             if forced or len(modes) > 1:
                 return self._warm_up_with_jumps(modes)
@@ -134,12 +125,12 @@ class Sampler:
         rows = self._warm_up()
         if allowed and rows.shape[1] >= 100 and disagreement(label_free(self.target, rows)) > 1.05:
             if not searched:
-                survey.search()
-            starts = _ends(survey.contenders()) + list(rows[:, -1])
+                search.search()
+            starts = _ends(search.contenders()) + list(rows[:, -1])
             return self._warm_up_with_jumps(self._measure_modes(starts))
         return rows
 
-    def run(self) -> tuple[Floats, dict[str, Any]]:
+    def run(self) -> tuple[Floats, dict[str, object]]:
         """(chains, draws, parameters and log-likelihood), and what the sampler did."""
         warm = self._prepare()
         thin = self.plan.thin or _WARMUP_THIN
@@ -147,12 +138,13 @@ class Sampler:
             sweeps = _WARMUP_THIN * autocorrelation_time(label_free(self.target, warm)).max()
             thin = min(max(math.ceil(sweeps / 3), _WARMUP_THIN), _MOST_THIN)
         rows = self._advance("sampling", self.plan.draws, thin)
-        accepted, made = np.sum([chain.room.tally for chain in self.chains], axis=0).T.tolist()
-        rates = {move: a / n for move, a, n in zip(MOVES, accepted, made, strict=True) if n}
+        tallies = [chain.proposals() for chain in self.chains]
+        totals = {move: np.sum([own[move] for own in tallies], axis=0) for move in tallies[0]}
+        rates = {move: float(taken / made) for move, (taken, made) in totals.items() if made}
         if self.mixture is not None:
             rates["jump"] = self.jump_rate
-        return rows, {"thin": thin, "modes": len(self.survey.modes()), "acceptance": rates}
+        return rows, {"thin": thin, "modes": len(self.search.modes()), "acceptance": rates}
 
 
-def _ends(scouts: list[Scout]) -> list[Floats]:
-    return [scout.parameters for scout in scouts]
+def _ends(pilots: list[Pilot]) -> list[Floats]:
+    return [pilot.parameters for pilot in pilots]

@@ -1,1 +1,1 @@
-"""What a model is: specification, parameters, prior, families and the prepared series."""
+"""A model as users write it, and as parts on a series."""

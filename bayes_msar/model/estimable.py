@@ -3,19 +3,17 @@
 import numpy as np
 
 from bayes_msar.errors import InputError
-from bayes_msar.model.parameters import parameter_count
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.model.spec import MSAR, switching_parts
 
 
 def check_estimable(prepared: Prepared, has_prior: bool) -> None:
     """Raise an InputError for a series that no fit can make sense of."""
     model, covariates = prepared.model, len(prepared.data.covariates)
-    values = prepared.scored("values")[prepared.design.observed]
+    values = prepared.seen
     if has_prior:  # a prior can carry the regimes, but not one whole equation
         needed = model.order + model.period + covariates + 2
     else:
-        needed = parameter_count(model, covariates) + 1
+        needed = prepared.count_parameters(model.regimes) + 1
     if len(values) < needed:
         raise InputError(
             f"The series is too short for {model}: it has {len(values)} observed values after the "
@@ -26,7 +24,7 @@ def check_estimable(prepared: Prepared, has_prior: bool) -> None:
             f"The series is constant: all {len(values)} observed values are {values[0]:g}. Check "
             "the column and the range of dates."
         )
-    if isinstance(model, MSAR) and model.regimes > 1 and not switching_parts(model, covariates):
+    if model.regimes > 1 and all(own.shared or own.idle for own in prepared.emission.blocks):
         raise InputError(
             f"Nothing differs between the regimes of {model}. Name a part that the equation has "
             "in switching=, or use one regime."
@@ -61,9 +59,9 @@ def _check_collinear(prepared: Prepared) -> None:
 
 def describe_ties(prepared: Prepared) -> str | None:
     """A sentence on heavy ties or long flat stretches in continuous data, if there are any."""
-    if prepared.discrete:
+    if prepared.emission.discrete:
         return None
-    values = prepared.scored("values")[prepared.design.observed]
+    values = prepared.seen
     levels, counts = np.unique(values, return_counts=True)
     runs = np.flatnonzero(np.r_[True, np.diff(values) != 0, True])
     longest = int(np.diff(runs).argmax())

@@ -1,14 +1,18 @@
 """The two kinds of model."""
 
 from collections.abc import Collection
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 from bayes_msar import limits
+from bayes_msar.autoregression.emission import Autoregression
+from bayes_msar.autoregression.terms import PARTS
 from bayes_msar.errors import InputError, one_of, whole_number
-from bayes_msar.model.families import FAMILIES
-
-PARTS = ("intercept", "ar", "seasonal", "sigma", "exog")
+from bayes_msar.families.emission import Independent
+from bayes_msar.families.laws import FAMILIES
+from bayes_msar.model.parameters import HMMParameters, Parameters
+from bayes_msar.parts.emission import Emission
+from bayes_msar.series.transforms import find_transform
 
 
 @dataclass(frozen=True, init=False)
@@ -41,6 +45,7 @@ class MSAR:
     switching: tuple[str, ...]
     season_start: int
     initial: ClassVar[str] = "stationary"
+    _parameters: ClassVar = Parameters
 
     def __init__(
         self,
@@ -53,8 +58,7 @@ class MSAR:
         switching: Collection[str] | str | None = None,
         season_start: int = 0,
     ) -> None:
-        if transform is not None:
-            one_of("transform", transform, ("log", "log1p", "sqrt"))
+        find_transform(transform)
         if switching is None or isinstance(switching, str):
             switching = PARTS if switching is None else [switching]
         if not isinstance(switching, Collection):
@@ -85,6 +89,10 @@ class MSAR:
         ]
         return f"MSAR({', '.join(options)})"
 
+    def _emission(self, covariates: tuple[str, ...]) -> Emission:
+        shape = (self.regimes, self.order, self.period, self.switching, self.transform)
+        return Autoregression(*shape, covariates)
+
 
 @dataclass(frozen=True)
 class HMM:
@@ -107,11 +115,15 @@ class HMM:
     block: ClassVar[int] = 1
     transform: ClassVar[None] = None
     season_start: ClassVar[int] = 0
+    _parameters: ClassVar = HMMParameters
 
     def __post_init__(self) -> None:
         vars(self)["regimes"] = whole_number("regimes", self.regimes, 1, limits.REGIMES)
         one_of("family", self.family, FAMILIES)
         one_of("initial", self.initial, ("stationary", "free"))
+
+    def _emission(self, covariates: tuple[str, ...]) -> Emission:
+        return Independent(self.regimes, self.family)
 
 
 Model = MSAR | HMM
@@ -123,39 +135,3 @@ def check_model(model: object) -> None:
             "The first argument must be a model, such as bm.MSAR(regimes=2, order=1), not "
             f"{type(model).__name__}."
         )
-
-
-def resized(model: Model, regimes: int) -> Model:
-    return replace(model, regimes=regimes)
-
-
-def present_parts(model: Model, covariates: int) -> list[str]:
-    """The parts that the equation has."""
-    absent = {"ar": model.order == 0, "seasonal": model.period == 1, "exog": covariates == 0}
-    return [part for part in PARTS if not absent.get(part)]
-
-
-def switching_parts(model: MSAR, covariates: int) -> list[str]:
-    return [part for part in present_parts(model, covariates) if part in model.switching]
-
-
-def equation(model: Model, covariates: Collection[str] = ()) -> str:
-    """The model as one line of text."""
-    if isinstance(model, HMM):
-        names = ", ".join(f"{name}[i]" for name in FAMILIES[model.family].parameters)
-        return f"y[t] ~ {model.family}({names})"
-
-    def name(part: str, *indices: object) -> str:
-        inside = ["i"] * (part in model.switching) + [str(index) for index in indices]
-        return f"{part}[{', '.join(inside)}]" if inside else part
-
-    y = f"{model.transform} y" if model.transform else "y"
-    terms = [name("intercept")]
-    if model.period > 1:
-        terms.append(name("seasonal", f"t mod {model.period}"))
-    if model.order <= 3:
-        terms += [f"{name('ar', k)} * {y}[t-{k}]" for k in range(1, model.order + 1)]
-    else:
-        terms.append(f"sum over k = 1..{model.order} of {name('ar', 'k')} * {y}[t-k]")
-    terms += [f"{name('exog', column)} * {column}[t]" for column in covariates]
-    return f"{y}[t] = {' + '.join(terms)} + {name('sigma')} * e[t]"

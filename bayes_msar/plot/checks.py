@@ -3,8 +3,10 @@
 `kind` is as in `Result.residuals`. Raw residuals are drawn on the model's scale, and by regime.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,10 @@ from scipy.special import ndtri
 from bayes_msar.errors import whole_number
 from bayes_msar.plot import style
 from bayes_msar.results.base import Result
+from bayes_msar.results.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _NAMES = {"raw": "Residual", "forecast": "One-step normal score", "pseudo": "Pseudo-residual"}
 
@@ -21,21 +27,21 @@ def _values(result: Result, kind: str) -> pd.Series:
     style.expect(result, Result, "bm.sample, bm.fit or bm.condition")
     if kind == "series":
         return pd.Series(
-            result._prepared.transform.forward(result.observed.to_numpy()), result.observed.index
+            View(result).transform.forward(result.observed.to_numpy()), result.observed.index
         )
     return result.residuals(kind, scale="model")
 
 
 def _groups(result: Result, kind: str) -> Iterator[tuple[str, str, np.ndarray]]:
     """Label, colour and residuals. Normal scores are normal only when all regimes are pooled."""
-    values, path = _values(result, kind), style.by_step(result, result.decode("marginal"))
+    values, path = _values(result, kind), View(result).by_step(result.decode("marginal"))
     for regime in range(result.model.regimes if kind == "raw" else 1):
         own = values[((path == regime) | (kind != "raw")) & np.isfinite(values)].to_numpy()
         if len(own) > 1 and own.std() > 0:
             yield f"Regime {regime}" if kind == "raw" else "All regimes", style.colour(regime), own
 
 
-def histogram(result: Result, ax: Any = None) -> Any:
+def histogram(result: Result, ax: Axes | None = None) -> Axes:
     """The observed values, on the model's scale."""
     values, ax = _values(result, "series").dropna(), style.axes(ax, (5, 3.4))
     ax.hist(values, bins=int(min(40, 2 * len(values) ** 0.5)), density=True, color=style.BLUE)
@@ -45,13 +51,13 @@ def histogram(result: Result, ax: Any = None) -> Any:
 
 def residuals(
     result: Result,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
     kind: str = "raw",
-    start: Any = None,
-    end: Any = None,
+    start: Hashable = None,
+    end: Hashable = None,
     recording: int = 0,
-) -> Any:
+) -> Axes:
     """The residuals through time."""
     values, ax = (
         style.window(result, _values(result, kind), recording, start, end),
@@ -64,7 +70,7 @@ def residuals(
     return ax
 
 
-def residual_histogram(result: Result, ax: Any = None, *, kind: str = "raw") -> Any:
+def residual_histogram(result: Result, ax: Axes | None = None, *, kind: str = "raw") -> Axes:
     """The residuals, with the normal of the same mean and sd dashed."""
     groups, ax = list(_groups(result, kind)), style.axes(ax, (5.5, 3.6))
     for label, tint, own in groups:
@@ -82,7 +88,7 @@ def residual_histogram(result: Result, ax: Any = None, *, kind: str = "raw") -> 
     return ax
 
 
-def residual_qq(result: Result, ax: Any = None, *, kind: str = "raw") -> Any:
+def residual_qq(result: Result, ax: Axes | None = None, *, kind: str = "raw") -> Axes:
     """The residuals against normal quantiles. Raw ones are standardised first."""
     groups, ax = list(_groups(result, kind)), style.axes(ax, (5.5, 3.6))
     for label, tint, own in groups:
@@ -107,8 +113,8 @@ def autocorrelations(values: pd.Series, lags: int) -> np.ndarray:
 
 
 def correlogram(
-    result: Result, ax: Any = None, *, kind: str = "forecast", lags: int | None = None
-) -> Any:
+    result: Result, ax: Axes | None = None, *, kind: str = "forecast", lags: int | None = None
+) -> Axes:
     """Autocorrelations of residuals, or with `kind="series"` of the values themselves."""
     values, ax = _values(result, kind), style.axes(ax, (7, 3))
     usual = min(max(5 * result.model.period, 30), 400, max(len(values) // 3, 1))
@@ -119,7 +125,7 @@ def correlogram(
     )
     ax.vlines(np.arange(1, count + 1), 0, autocorrelations(values, count), color=style.BLUE)
     ax.axhline(0, color=style.GREY, linewidth=0.6)
-    clock = result._prepared.data.recordings[0].clock
+    clock = View(result).clock
     ax.set_xlabel("Lag" if clock.unit == "position" else f"Lag, in steps of {clock}")
     ax.set_ylabel(f"Autocorrelation of\n{_NAMES.get(kind, 'the value').lower()}s")
     style.legend(ax)

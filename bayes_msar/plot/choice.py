@@ -1,15 +1,19 @@
 """Choosing a constraint and a model."""
 
+from __future__ import annotations
+
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_msar.model.labels import check_constraint, ordering_key
-from bayes_msar.model.parameters import spaced, take
 from bayes_msar.plot import style
 from bayes_msar.results.comparison import Comparison
 from bayes_msar.results.posterior import Posterior
+from bayes_msar.results.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _TITLES = {
     "precision": "log precision",
@@ -20,8 +24,8 @@ _TITLES = {
 
 
 def permutation(
-    result: Posterior, ax: Any = None, *, x: str | None = None, y: str | None = None
-) -> Any:
+    result: Posterior, ax: Axes | None = None, *, x: str | None = None, y: str | None = None
+) -> Axes:
     """Draws of all regimes without their labels, as random permutation sampling gives them.
 
     There should be one cloud a regime, and a good constraint is an axis along which they do not
@@ -37,17 +41,12 @@ def permutation(
         for panel, (across, up) in zip(panels.flat, pairs, strict=True):
             permutation(result, panel, x=across, y=up)
         return panels
-    ax, points = (
-        style.axes(ax, (5, 4)),
-        take(result._points, spaced(len(result._points.initial), 1000)),
-    )
+    ax = style.axes(ax, (5, 4))
     x = x or ranked[0]
     y = y or next((name for name in ranked if name != x), x)
     values = []
     for name, limit in ((x, ax.set_xlim), (y, ax.set_ylim)):
-        key = ordering_key(
-            result._prepared, points, check_constraint(result._prepared, name)
-        ).ravel()
+        key = View(result).ordering_key(name, 1000).ravel()
         values.append(-key if name == "precision" else key)
         low, high = np.quantile(values[-1], [0.005, 0.995])  # a long-run mean has wild tails
         limit(low - 0.15 * (high - low) - 1e-9, high + 0.15 * (high - low) + 1e-9)
@@ -56,15 +55,14 @@ def permutation(
     return ax
 
 
-def bayes_factors(result: Comparison, ax: Any = None) -> Any:
+def bayes_factors(result: Comparison, ax: Axes | None = None) -> Axes:
     """Each model against the best: log Bayes factors or, after EM, the criterion's excess."""
     style.expect(result, Comparison, "bm.compare")
     scores, converged = result.grid(), result.grid("converged").to_numpy(dtype=bool)
-    best = result.table[result.criterion][result._ranking[:1]].sum()
+    won = [own is not None and own is result.best for own in result.results]
+    best, is_grid = result.table[result.criterion][won].sum(), scores.index.name == "regimes"
     values = scores.to_numpy(dtype=float) - best
-    ax = style.axes(
-        ax, (2 + 1.0 * values.shape[1] + 5 * (not result._is_grid), 1.3 + 0.5 * len(values))
-    )
+    ax = style.axes(ax, (2 + 1.0 * values.shape[1] + 5 * (not is_grid), 1.3 + 0.5 * len(values)))
     shade = np.log1p(np.abs(values))
     shade /= max(np.nanmax(shade, initial=0), 1)
     ax.imshow(shade, cmap="cividis_r", vmin=0, vmax=1, aspect="auto")
@@ -82,10 +80,9 @@ def bayes_factors(result: Comparison, ax: Any = None) -> Any:
         )
     ax.set_yticks(range(len(values)), map(str, scores.index))
     ax.set_xticks(
-        range(values.shape[1]) if result._is_grid else [],
-        map(str, scores.columns) if result._is_grid else [],
+        range(values.shape[1]) if is_grid else [], map(str, scores.columns) if is_grid else []
     )
-    if result._is_grid:
+    if is_grid:
         ax.set(xlabel="Order", ylabel="Regimes")
     title = (
         f"{result.criterion.upper()} above the best"

@@ -1,6 +1,8 @@
 """Forecasts and their errors."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -9,20 +11,24 @@ from bayes_msar.plot import style
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
 from bayes_msar.results.forecast import Forecast
+from bayes_msar.results.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def forecast(
     result: Forecast | Result,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
     threshold: float | None = None,
     history: int | None = None,
-) -> Any:
+) -> Axes:
     """The fan of a forecast after its `history` last values. A fit is first forecast one cycle."""
     if isinstance(result, Result):
         result = result.forecast(max(result.model.period, 12), seed=0)
     style.expect(result, Forecast, "forecast")
-    ax, own = style.axes(ax), result._past.data.recordings[0]
+    ax, own = style.axes(ax), View(result).data.recordings[0]
     bands = result.quantile([0.05, 0.25, 0.5, 0.75, 0.95])
     past = pd.Series(own.values, own.index).iloc[-(history or max(2 * len(bands), 30)) :]
     x = style.times(bands.index)
@@ -46,13 +52,13 @@ def forecast(
             linewidth=1,
             label=f"Threshold {threshold:g}",
         )
-    ax.set_ylabel(style.literal(result._past.data.label()))
+    ax.set_ylabel(style.value_label(result))
     style.time_axis(ax, bands.index)
     style.legend(ax)
     return ax
 
 
-def backtest(result: Backtest, ax: Any = None, *, score: str = "rmse") -> Any:
+def backtest(result: Backtest, ax: Axes | None = None, *, score: str = "rmse") -> Axes:
     """The "rmse" or "mae" by horizon, beside persistence and the seasonal mean."""
     style.expect(result, Backtest, "backtest")
     one_of("score", score, ("rmse", "mae"))
@@ -76,14 +82,14 @@ def backtest(result: Backtest, ax: Any = None, *, score: str = "rmse") -> Any:
         ylabel=f"{score.upper()}, {style.literal(result.unit)}",
         ylim=(0, None),
     )
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params(axis="x", integer=True)
     style.legend(ax)
     return ax
 
 
 def backtest_errors(
-    result: Backtest, ax: Any = None, *, horizon: int | None = None, recording: int = 0
-) -> Any:
+    result: Backtest, ax: Axes | None = None, *, horizon: int | None = None, recording: int = 0
+) -> Axes:
     """The errors at one horizon, through time; the shortest by default."""
     style.expect(result, Backtest, "backtest")
     horizon = result.scores.index[0] if horizon is None else horizon

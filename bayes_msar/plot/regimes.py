@@ -3,8 +3,11 @@
 `start` and `end` choose a stretch of time, and `recording` one of several recordings.
 """
 
+from __future__ import annotations
+
 import calendar
-from typing import Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,32 +16,37 @@ from bayes_msar.errors import InputError, fraction
 from bayes_msar.plot import style
 from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
+from bayes_msar.results.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def series(
     result: Result,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
-    start: Any = None,
-    end: Any = None,
+    start: Hashable = None,
+    end: Hashable = None,
     recording: int = 0,
     threshold: float | None = None,
-) -> Any:
+) -> Axes:
     """The series, coloured by each block's likeliest regime."""
     values, ax = style.scored(result, recording, start, end), style.axes(ax)
     path = style.window(
-        result, style.by_step(result, result.decode("marginal")), recording, start, end
+        result, View(result).by_step(result.decode("marginal")), recording, start, end
     )
     x, dense = style.times(values.index), len(values) > 400
     ax.plot(x, values, color="#cccccc", linewidth=0.6)
     for regime in range(result.model.regimes):
-        look = dict(linewidth=0.9, marker=".", markersize=1.2 if dense else 5)
         ax.plot(
             x,
             values.where(path == regime),
             color=style.colour(regime),
             label=f"Regime {regime}",
-            **look,
+            linewidth=0.9,
+            marker=".",
+            markersize=1.2 if dense else 5,
         )
     if threshold is not None:
         ax.axhline(
@@ -56,17 +64,17 @@ def series(
 
 def regime_probabilities(
     result: Result,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
     kind: str = "smoothed",
-    start: Any = None,
-    end: Any = None,
+    start: Hashable = None,
+    end: Hashable = None,
     recording: int = 0,
-) -> Any:
+) -> Axes:
     """The regimes' probabilities, stacked."""
     index, ax = style.scored(result, recording, start, end).index, style.axes(ax, (9, 2.4))
     table = style.window(
-        result, style.by_step(result, result.regime_probabilities(kind)), recording, start, end
+        result, View(result).by_step(result.regime_probabilities(kind)), recording, start, end
     )
     colours, labels = [style.colour(k) for k in table], [f"Regime {k}" for k in table]
     ax.stackplot(
@@ -83,8 +91,8 @@ def regime_probabilities(
     return ax
 
 
-def _season_axis(ax: Any, result: Result) -> None:
-    model, clock = result.model, str(result._prepared.data.recordings[0].clock)
+def _season_axis(ax: Axes, result: Result) -> None:
+    model, clock = result.model, str(View(result).clock)
     known = {
         ("1 hour", 24): ("Hour of day", [f"{hour:02}:00" for hour in range(24)]),
         ("1 day", 7): ("Day of week", list(calendar.day_abbr)),
@@ -100,7 +108,7 @@ def _season_axis(ax: Any, result: Result) -> None:
     ax.set_xlabel(title)
 
 
-def seasonal(result: Result, ax: Any = None, *, level: float = 0.9) -> Any:
+def seasonal(result: Result, ax: Axes | None = None, *, level: float = 0.9) -> Axes:
     """Each regime's seasonal effects, with a posterior or asymptotic band."""
     style.expect(result, Result, "bm.sample, bm.fit or bm.condition")
     if result.model.period == 1:
@@ -108,13 +116,13 @@ def seasonal(result: Result, ax: Any = None, *, level: float = 0.9) -> Any:
     ax, tail, draws = (
         style.axes(ax, (7, 3.4)),
         (1 - fraction("level", level)) / 2,
-        result._points.seasonal,
+        View(result).draws("seasonal"),
     )
     mean, (lower, upper) = draws.mean(axis=0), np.quantile(draws, [tail, 1 - tail], axis=0)
     if isinstance(result, Estimate):
         reach = ndtri(1 - tail) * result.standard_errors.seasonal
         lower, upper = mean - reach, mean + reach
-    shared = "seasonal" not in getattr(result.model, "switching", ())
+    shared = View(result).blocks["seasonal"].shared
     for k in range(1 if shared else len(mean)):
         ax.fill_between(
             range(mean.shape[1]), lower[k], upper[k], color=style.colour(k), alpha=0.2, linewidth=0
@@ -129,13 +137,13 @@ def seasonal(result: Result, ax: Any = None, *, level: float = 0.9) -> Any:
 
 def gaps(
     result: Result,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
     level: float = 0.9,
-    start: Any = None,
-    end: Any = None,
+    start: Hashable = None,
+    end: Hashable = None,
     recording: int = 0,
-) -> Any:
+) -> Axes:
     """Imputed values with their intervals; by default around the longest gap."""
     values, ax = style.scored(result, recording, start, end), style.axes(ax)
     if start is None and end is None and values.hasnans:
@@ -167,8 +175,13 @@ def gaps(
 
 
 def fitted(
-    result: Result, ax: Any = None, *, start: Any = None, end: Any = None, recording: int = 0
-) -> Any:
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    start: Hashable = None,
+    end: Hashable = None,
+    recording: int = 0,
+) -> Axes:
     """Actual and fitted values; by default over the last five cycles or 200 steps."""
     values, ax = style.scored(result, recording, start, end), style.axes(ax)
     if start is None and end is None:

@@ -1,14 +1,21 @@
 """What the pictures share: axes, colours, dates and labels."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_msar.autoregression.design import block_of_step
 from bayes_msar.errors import InputError, whole_number
 from bayes_msar.results.base import Result
+from bayes_msar.results.forecast import Forecast
+from bayes_msar.results.view import View
 from bayes_msar.times.clock import stamps_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#000000")
@@ -24,12 +31,12 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def expect(value: Any, kind: type, maker: str) -> None:
+def expect(value: object, kind: type, maker: str) -> None:
     if not isinstance(value, kind):
         raise InputError(f"This picture needs the result of {maker}, not {type(value).__name__}.")
 
 
-def axes(ax: Any, size: tuple[float, float] = (9, 3.2)) -> Any:
+def axes(ax: Axes | None, size: tuple[float, float] = (9, 3.2)) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -38,7 +45,7 @@ def axes(ax: Any, size: tuple[float, float] = (9, 3.2)) -> Any:
     return ax
 
 
-def legend(ax: Any, **options: Any) -> None:
+def legend(ax: Axes, **options: Any) -> None:
     """Above the axes, where it hides nothing."""
     ax.legend(
         loc="lower left",
@@ -50,13 +57,13 @@ def legend(ax: Any, **options: Any) -> None:
     )
 
 
-def times(index: pd.Index) -> Any:
+def times(index: pd.Index) -> np.ndarray:
     """Labels as Matplotlib wants them, on the local wall clock."""
     stamps = stamps_of(index)
     return (stamps.tz_localize(None) if isinstance(stamps, pd.DatetimeIndex) else stamps).to_numpy()
 
 
-def time_axis(ax: Any, index: pd.Index) -> None:
+def time_axis(ax: Axes, index: pd.Index) -> None:
     from matplotlib import dates
 
     if isinstance(stamps_of(index), pd.DatetimeIndex):
@@ -68,31 +75,24 @@ def time_axis(ax: Any, index: pd.Index) -> None:
     ax.margins(x=0.005)
 
 
-def value_label(result: Result, on_model_scale: bool = False) -> str:
-    return literal(result._prepared.data.label(result.model.transform if on_model_scale else None))
+def value_label(result: Result | Forecast, on_model_scale: bool = False) -> str:
+    return literal(View(result).label(on_model_scale))
 
 
-def by_step(result: Result, blocks: Any) -> Any:
-    """A table with a row a block, repeated for each of its steps."""
-    return blocks.iloc[block_of_step(result._prepared.design.edges)].set_axis(
-        result._prepared.index
-    )
-
-
-def window(result: Result, table: Any, recording: int, start: Any, end: Any) -> Any:
+def window(
+    result: Result, table: pd.DataFrame | pd.Series, recording: int, start: Hashable, end: Hashable
+) -> pd.DataFrame | pd.Series:
     """One recording's rows, between two labels."""
-    count = len(result._prepared.data.recordings)
+    count = len(View(result).data.recordings)
     number = whole_number("recording", recording, -count, count - 1) % count
     if isinstance(table.index, pd.MultiIndex):
         table = table[table.index.get_level_values(0) == number].droplevel(0)
     return table.loc[start:end]
 
 
-def scored(result: Result, recording: int, start: Any, end: Any) -> pd.Series:
+def scored(result: Result, recording: int, start: Hashable, end: Hashable) -> pd.Series:
     expect(result, Result, "bm.sample, bm.fit or bm.condition")
-    values = window(
-        result, result.observed[np.asarray(result._prepared.is_scored())], recording, start, end
-    )
+    values = window(result, View(result).scored(), recording, start, end)
     if values.empty:
         raise InputError(f"The series has no scored step from {start} to {end}.")
     return values

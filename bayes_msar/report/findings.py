@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bayes_msar.markov.chain import durations
 from bayes_msar.plot.checks import autocorrelations
-from bayes_msar.plot.style import by_step
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
 from bayes_msar.results.forecast import Forecast
-from bayes_msar.results.text import block_name, counted
+from bayes_msar.results.text import counted
+from bayes_msar.results.view import View
 
 
 def short(value: float) -> str:
@@ -29,23 +28,22 @@ def _chance(probability: float) -> str:
 
 
 def _amount(result: Result, value: float) -> str:
-    return f"{short(value)} {result._prepared.data.unit}".strip()
+    return f"{short(value)} {View(result).data.unit}".strip()
 
 
 def regimes(result: Result) -> list[str]:
     if result.model.regimes == 1:
         return ["The model has a single regime: the series is taken to behave alike throughout."]
-    prepared, block = result._prepared, block_name(result._prepared)
-    probabilities, values = result.regime_probabilities(), prepared.scored("values")
-    weights = by_step(result, probabilities).to_numpy()[prepared.design.observed]
-    errors = result.residuals().to_numpy()[prepared.design.observed]
-    lasting = np.median(durations(result._points.transition), axis=0)
+    view, probabilities = View(result), result.regime_probabilities()
+    block, seen = view.block_name, view.scored().notna().to_numpy()
+    weights, errors = view.by_step(probabilities)[seen].to_numpy(), result.residuals()[seen]
+    lasting = np.median(view.draws("duration"), axis=0)
     lines = []
     for regime, own in enumerate(weights.T):
         if own.sum() < 1:
             lines.append(f"Regime {regime} is hardly ever seen.")
             continue
-        mean = np.average(values[prepared.design.observed], weights=own)
+        mean = np.average(view.scored()[seen], weights=own)
         surprise = np.average(errors**2, weights=own) ** 0.5
         lines.append(
             f"Regime {regime} holds {probabilities[regime].mean():.0%} of {block}s and lasts "

@@ -5,7 +5,6 @@ import io
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -17,18 +16,21 @@ from bayes_msar.results import text
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
 from bayes_msar.results.posterior import Posterior
+from bayes_msar.results.view import View
+from bayes_msar.series.containers import TableLike
 from bayes_msar.version import __version__
 
+Item = dict[str, object]  # a picture or a table, for the template
 _WIDE, _HALF = (9.0, 3.0), (4.6, 3.4)
 
 
 def _picture(
-    draw: Callable[..., Any],
-    subject: Any,
+    draw: Callable[..., object],
+    subject: object,
     caption: str,
     size: tuple[float, float] = _WIDE,
-    **options: Any,
-) -> dict[str, Any]:
+    **options: object,
+) -> Item:
     from matplotlib.figure import Figure  # not pyplot, so that no window or backend is involved
 
     figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
@@ -41,7 +43,7 @@ def _picture(
     }
 
 
-def _table(table: pd.DataFrame, caption: str, folded: bool = False) -> dict[str, Any]:
+def _table(table: pd.DataFrame, caption: str, folded: bool = False) -> Item:
     def cell(column: str, value: float) -> str:
         whole = column.startswith("ess") or column.endswith(
             ("hits", "misses", "alarms", "count", "groups")
@@ -53,8 +55,8 @@ def _table(table: pd.DataFrame, caption: str, folded: bool = False) -> dict[str,
     return {"header": header, "rows": rows, "caption": caption, "folded": folded}
 
 
-def _regime_items(result: Result, threshold: float | None) -> list[dict[str, Any]]:
-    items, count = [], len(result._prepared.data.recordings)
+def _regime_items(result: Result, threshold: float | None) -> list[Item]:
+    items, count = [], len(View(result).data.recordings)
     for k in range(min(count, 6)):
         which = f" Recording {k} of {count}, counting from 0." * (count > 1)
         items.append(
@@ -82,14 +84,14 @@ def _regime_items(result: Result, threshold: float | None) -> list[dict[str, Any
             "with 90% bands."
         )
         items.append(_picture(plot.seasonal, result, caption))
-    if not result._prepared.design.observed.all():
-        gappy = int(result.impute().index[0][0]) if result._prepared.data.several else 0
+    if View(result).scored().hasnans:
+        gappy = int(result.impute().index[0][0]) if View(result).data.several else 0
         items.append(_picture(plot.gaps, result, "The longest gap, filled in.", recording=gappy))
     return items
 
 
-def _check_items(result: Result) -> list[dict[str, Any]]:
-    kind = "raw" if hasattr(result.model, "switching") else "pseudo"
+def _check_items(result: Result) -> list[Item]:
+    kind = "raw" if "sigma" in View(result).blocks else "pseudo"
     items = [
         _picture(
             plot.fitted,
@@ -139,7 +141,7 @@ def write_report(
     *,
     threshold: float | None = None,
     steps: int | None = None,
-    exog: Any = None,
+    exog: TableLike | None = None,
     backtest: Backtest | None = None,
     title: str | None = None,
     seed: int | None = 0,
@@ -156,7 +158,7 @@ def write_report(
 
     if not isinstance(result, Result):
         raise InputError("A report needs the result of bm.sample, bm.fit or bm.condition.")
-    data = result._prepared.data
+    data = View(result).data
     check_output(path, data.sources)
     said, notes = findings.regimes(result), list(result.notes)
     sections = {"Regimes": _regime_items(result, threshold)}
@@ -192,12 +194,11 @@ def write_report(
         ]
     said += findings.adequacy(result)
     sections["How well it fits"] = _check_items(result)
-    estimates = result._shown()
-    seasonal = estimates.index.str.startswith("seasonal[")
+    estimates, seasonal = View(result).estimates()
     caption = "Parameters, on the model's scale." + f" {text.MEDIANS}" * ("sd" in estimates)
-    sections["Estimates"] = [_table(estimates[~seasonal], caption)]
-    sections["Estimates"] += [_table(estimates[seasonal], "Seasonal effects", folded=True)] * bool(
-        seasonal.any()
+    sections["Estimates"] = [_table(estimates, caption)]
+    sections["Estimates"] += [_table(seasonal, "Seasonal effects", folded=True)] * (
+        not seasonal.empty
     )
     first, last = data.recordings[0].index[0], data.recordings[-1].index[-1]
     template = (resources.files("bayes_msar.report") / "template.html").read_text(encoding="utf-8")

@@ -1,1 +1,1 @@
-"""Labelled, immutable results, and their files."""
+"""Labelled, immutable results."""

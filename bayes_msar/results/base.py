@@ -1,31 +1,44 @@
 """What every result can do."""
 
-import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.special import ndtri_exp
 
-from bayes_msar.autoregression.lattice import DRAWS_BUDGET, FULL_BUDGET
 from bayes_msar.compiled import Floats
-from bayes_msar.errors import InputError, fraction, one_of, random_stream, whole_number
+from bayes_msar.errors import (
+    InputError,
+    finite_number,
+    fraction,
+    one_of,
+    random_stream,
+    whole_number,
+)
+from bayes_msar.files import Pathlike
 from bayes_msar.markov.paths import decode
-from bayes_msar.model.parameters import spaced, take
 from bayes_msar.model.prepare import Prepared, prepare
-from bayes_msar.model.series import gather, like
 from bayes_msar.model.spec import Model
-from bayes_msar.results import imputation
-from bayes_msar.results.backtest import Backtest, run_backtest
-from bayes_msar.results.forecast import Forecast, run_forecast
-from bayes_msar.results.inference import Inference, make_inference
-from bayes_msar.results.point_forecast import point_forecast
-from bayes_msar.results.replicate import replicate
+from bayes_msar.parts.blocks import Values, count_draws, thinned
+from bayes_msar.parts.inference import DRAWS_BUDGET, Inference, budget_for
+from bayes_msar.prediction import imputation
+from bayes_msar.prediction.backtest import Scoring, check_horizons, rolling_forecasts
+from bayes_msar.prediction.horizon import make_horizon
+from bayes_msar.prediction.paths import forecast_paths, replicate
+from bayes_msar.prediction.scores import score_table
+from bayes_msar.results.backtest import Backtest
+from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.text import Summary
+from bayes_msar.series.containers import Recordings, TableLike
+from bayes_msar.series.data import Companions, gather, like
+from bayes_msar.storage.netcdf import Record, write_record
+from bayes_msar.storage.series import Facts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,11 +56,19 @@ class Result(ABC):
 
     @property
     @abstractmethod
-    def _points(self) -> Any:
-        """The stack of points that the methods average over."""
+    def _stack(self) -> Values:
+        """The draws that the methods average over; a single one, if the parameters are known."""
 
     @abstractmethod
     def _on(self, prepared: Prepared) -> "Result": ...
+
+    @abstractmethod
+    def _record(self) -> tuple[Facts, dict[str, xr.Dataset]]:
+        """The facts and the groups that this kind of result adds to a saved file."""
+
+    @classmethod
+    @abstractmethod
+    def _from_record(cls, record: Record) -> "Result": ...
 
     @abstractmethod
     def summary(self) -> Summary:
@@ -61,7 +82,7 @@ class Result(ABC):
         """The estimates as a summary and a report give them."""
         return self.estimates()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
@@ -94,15 +115,11 @@ class Result(ABC):
         return int(self._prepared.design.observed.sum())
 
     def _each(self, most: int | None = None, budget: int | None = None) -> Iterator[Inference]:
-        """The inference at each point in turn, or at `most` of them evenly spaced."""
-        count = len(self._points.initial)
-        budget = budget or (FULL_BUDGET if count == 1 else DRAWS_BUDGET)
-        inference = make_inference(self._prepared, budget)
-        for k in spaced(count, most or count):
-            inference.run(take(self._points, k))
-            yield inference
+        """The inference at each draw in turn, or at `most` of them evenly spaced."""
+        stack = thinned(self._stack, most) if most else self._stack
+        return self._prepared.each(stack, budget or budget_for(self._stack))
 
-    def _average(self, answer: Callable[[Inference], Any], most: int | None = None) -> Floats:
+    def _average(self, answer: Callable[[Inference], ArrayLike], most: int | None = None) -> Floats:
         total, count = 0.0, 0
         for inference in self._each(most):
             total, count = total + np.asarray(answer(inference)), count + 1
@@ -140,13 +157,13 @@ class Result(ABC):
     def impute(self, level: float = 0.9, *, seed: int | None = 0) -> pd.DataFrame:
         """A row for each missing value after the presample: mean, median, sd, lower, upper."""
         level = fraction("level", level)
-        return imputation.table(self._prepared, self._each, len(self._points.initial), level, seed)
+        return imputation.table(self._prepared, self._stack, level, seed)
 
     def imputations(self, draws: int = 20, *, seed: int | None = None) -> pd.DataFrame:
         """Completed series for multiple imputation: a column a joint draw of all gaps."""
         whole_number("draws", draws, 1)
-        rng, observed, points = random_stream(seed), self.observed, len(self._points.initial)
-        values = imputation.joint_draws(self._prepared, self._each, points, draws, rng)
+        rng, observed = random_stream(seed), self.observed
+        values = imputation.joint_draws(self._prepared, self._stack, draws, rng)
         filled = imputation.fill(self._prepared, observed, self._prepared.transform.inverse(values))
         return pd.DataFrame(filled.T, observed.index, pd.RangeIndex(draws, name="draw"))
 
@@ -194,7 +211,7 @@ class Result(ABC):
         """
         prepared = self._prepared
         if one_of("kind", kind, ("raw", "forecast", "pseudo")) == "raw":
-            fitted, values = self.fitted(scale), prepared.scored("values")
+            fitted, values = self.fitted(scale), prepared.values
             actual = values if scale == "user" else prepared.transform.forward(values)
             return (actual - fitted).rename("residual")
         if kind == "forecast":
@@ -209,8 +226,7 @@ class Result(ABC):
         """The log density of each observed value given its past."""
         scores = self._one_step[:, 2]
         if one_of("scale", scale, ("user", "model")) == "user":
-            values = self._prepared.scored("values")[self._prepared.design.observed]
-            scores = scores + self._prepared.transform.log_slope(values)
+            scores = scores + self._prepared.log_slopes
         return self._at_observed(scores, "log_score")
 
     @property
@@ -226,20 +242,27 @@ class Result(ABC):
     def mae(self) -> float:
         return float(self.residuals().abs().mean())
 
-    def _prepare(self, y: Any, exog: Any, trials: Any, fill_exog: str | None) -> Prepared:
-        data = like(gather(y, exog, trials, fill_exog), self._prepared.data)
-        return prepare(self.model, data, self.presample)
+    def _prepare(
+        self, y: Recordings, fill_exog: str | None, **given: Unpack[Companions]
+    ) -> Prepared:
+        data = gather(y, self.presample, fill_exog, **given)
+        return prepare(self.model, like(data, self._prepared.data))
 
     def apply(
-        self, new_y: Any, *, exog: Any = None, trials: Any = None, fill_exog: str | None = None
-    ) -> Any:
+        self,
+        new_y: Recordings,
+        *,
+        exog: TableLike | None = None,
+        trials: TableLike | None = None,
+        fill_exog: str | None = None,
+    ) -> "Result":
         """The same parameters or draws, on other data. Nothing is estimated again."""
-        return self._on(self._prepare(new_y, exog, trials, fill_exog))
+        return self._on(self._prepare(new_y, fill_exog, exog=exog, trials=trials))
 
-    def _forecast_points(self, uncertain: bool, rng: np.random.Generator) -> Any:
-        if uncertain and len(self._points.initial) == 1:
+    def _forecast_stack(self, uncertain: bool, rng: np.random.Generator) -> Values:
+        if uncertain and count_draws(self._stack) == 1:
             raise InputError("Given parameters have no uncertainty. Use bm.fit or bm.sample.")
-        return self._points
+        return self._stack
 
     def forecast(
         self,
@@ -247,10 +270,10 @@ class Result(ABC):
         *,
         seed: int | None = None,
         paths: int | None = None,
-        origin: Any = None,
+        origin: Hashable = None,
         recording: int = -1,
-        exog: Any = None,
-        trials: Any = None,
+        exog: TableLike | None = None,
+        trials: TableLike | None = None,
         parameter_uncertainty: bool = False,
     ) -> Forecast:
         """Simulate the `steps` steps that follow the series.
@@ -264,32 +287,36 @@ class Result(ABC):
                 asymptotic normal law. A posterior always carries its uncertainty.
         """
         rng = random_stream(seed)
-        points = self._forecast_points(parameter_uncertainty, rng)
-        return run_forecast(
-            self._prepared, points, steps, paths, origin, recording, exog, trials, rng
-        )
+        stack = self._forecast_stack(parameter_uncertainty, rng)
+        horizon = make_horizon(self._prepared, steps, origin, recording, exog=exog, trials=trials)
+        return Forecast(horizon.past, horizon.index, *forecast_paths(horizon, stack, paths, rng))
 
     def point_forecast(
         self,
         steps: int,
         method: str = "weighted",
         *,
-        origin: Any = None,
+        origin: Hashable = None,
         recording: int = -1,
-        exog: Any = None,
-        trials: Any = None,
+        exog: TableLike | None = None,
+        trials: TableLike | None = None,
     ) -> pd.Series:
         """The restoration paper's forecasts, each fed back as if it had been observed.
 
         "weighted" averages the regimes' means by their probabilities. "chain" takes the mean of
         the likeliest regime. Both work on the model's scale and are then transformed back.
         """
-        arguments = (steps, method, origin, recording, exog, trials)
-        return point_forecast(self._prepared, self._points, *arguments)
+        weighted = one_of("method", method, ("weighted", "chain")) == "weighted"
+        past, index, future = make_horizon(
+            self._prepared, steps, origin, recording, exog=exog, trials=trials
+        )
+        each = past.each(thinned(self._stack, 200), DRAWS_BUDGET)
+        mean = np.mean([own.point_forecast(future, weighted) for own in each], axis=0)
+        return pd.Series(past.transform.inverse(mean), index, name=method)
 
     def backtest(
         self,
-        new_y: Any,
+        new_y: Recordings,
         horizons: Sequence[int] = (1, 6, 24),
         *,
         threshold: float | None = None,
@@ -298,8 +325,8 @@ class Result(ABC):
         scale: str = "user",
         paths: int = 1000,
         seed: int | None = 0,
-        exog: Any = None,
-        trials: Any = None,
+        exog: TableLike | None = None,
+        trials: TableLike | None = None,
         fill_exog: str | None = None,
     ) -> Backtest:
         """Forecast `new_y` from each of its steps, seeing nothing later, and score the forecasts.
@@ -311,19 +338,26 @@ class Result(ABC):
             scale: "model" scores the transformed values.
             exog: The covariates of `new_y`. Their future values are taken as known.
         """
-        new = self._prepare(new_y, exog, trials, fill_exog)
-        options = (horizons, threshold, alarm, level, scale, paths, seed)
-        return run_backtest(self._prepared, new, self._points, *options)
+        new, alarm = (
+            self._prepare(new_y, fill_exog, exog=exog, trials=trials),
+            fraction("alarm", alarm),
+        )
+        threshold = None if threshold is None else finite_number("threshold", threshold)
+        user_scale = one_of("scale", scale, ("user", "model")) == "user"
+        wanted = check_horizons(new, horizons, paths)
+        options = Scoring(wanted, threshold, fraction("level", level), user_scale, paths)
+        table = rolling_forecasts(self._prepared, new, self._stack, options, random_stream(seed))
+        unit = new.data.label(None if user_scale else new.model.transform)
+        return Backtest(score_table(table, wanted.tolist(), alarm), table, threshold, unit)
 
     def replicate(self, draws: int = 100, *, seed: int | None = None) -> pd.DataFrame:
         """New series like this one, from its presample: a row a scored step, a column a draw."""
-        whole_number("draws", draws, 1)
-        points = take(self._points, spaced(len(self._points.initial), draws))
-        values = replicate(self._prepared, points, draws, random_stream(seed))
+        stack = thinned(self._stack, whole_number("draws", draws, 1))
+        values = replicate(self._prepared, stack, draws, random_stream(seed))
         return pd.DataFrame(values, self._prepared.index, pd.RangeIndex(draws, name="draw"))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: Pathlike) -> None:
         """Write a NetCDF file that `bm.load` opens. The file appears whole or not at all."""
-        from bayes_msar.results.storage import save  # it imports every kind of result
-
-        save(self, path)
+        facts, groups = self._record()
+        facts |= {"warnings": self.warnings, "notes": self.notes}
+        write_record(Record(type(self).__name__.lower(), self._prepared, facts, groups), path)

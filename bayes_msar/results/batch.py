@@ -1,28 +1,29 @@
 """One model fitted to many series."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_msar.results.comparison import Cell
+from bayes_msar.results.base import Result
+from bayes_msar.results.cell import Cell
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Batch:
     """What `bm.batch` returns. `batch[name]` is that series' result."""
 
-    _cells: Mapping[Any, Cell]
+    _cells: Mapping[Hashable, Cell]
 
     @property
-    def results(self) -> dict[Any, Any]:
+    def results(self) -> dict[Hashable, Result]:
         """The result of each series that could be fitted."""
         return {name: cell.result for name, cell in self._cells.items() if cell.result is not None}
 
     @property
-    def errors(self) -> dict[Any, str]:
+    def errors(self) -> dict[Hashable, str]:
         """Why each of the others could not."""
         return {name: cell.note for name, cell in self._cells.items() if cell.result is None}
 
@@ -38,7 +39,7 @@ class Batch:
         table = pd.DataFrame(rows, pd.Index(list(self._cells), name="series", tupleize_cols=False))
         return table[[*table.columns.drop("note"), "note"]]
 
-    def __getitem__(self, name: Any) -> Any:
+    def __getitem__(self, name: Hashable) -> Any:
         if self._cells[name].result is None:
             raise KeyError(f"{name!r} could not be fitted: {self._cells[name].note}")
         return self._cells[name].result

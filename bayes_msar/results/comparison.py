@@ -1,6 +1,5 @@
 """Several models scored on the same observations."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,13 +10,13 @@ import pandas as pd
 from bayes_msar.errors import InputError, one_of
 from bayes_msar.files import Pathlike, write_text
 from bayes_msar.io import write
-from bayes_msar.model.prior import Prior, describe_prior
-from bayes_msar.model.series import Data
-from bayes_msar.model.spec import Model, present_parts
+from bayes_msar.model.spec import Model
+from bayes_msar.parts.chain import AnyPrior
 from bayes_msar.results import text
+from bayes_msar.results.base import Result
+from bayes_msar.results.cell import BAYES_SCORES, EM_SCORES, Cell, Settings
+from bayes_msar.series.data import Data
 
-BAYES_SCORES = ("log_marginal_likelihood", "standard_error")
-EM_SCORES = ("log_likelihood", "aic", "bic", "mse")
 _KASS_RAFTERY = ((1, "not worth more than a bare mention"), (3, "positive"), (5, "strong"))
 
 
@@ -28,16 +27,6 @@ def kass_raftery(log_bayes_factor: float) -> str:
 
 def _title(column: str) -> str:
     return column.upper() if column in ("aic", "bic", "mse") else column.replace("_", " ")
-
-
-@dataclass(frozen=True, eq=False)
-class Cell:
-    """One model's outcome. One that failed has no result, and its note says why."""
-
-    result: Any
-    scores: Mapping[str, float]
-    converged: bool
-    note: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,18 +43,18 @@ class Comparison:
     method: str
     criterion: str
     _cells: tuple[Cell, ...]
-    _priors: tuple[Prior | None, ...]
+    _priors: tuple[AnyPrior | None, ...]
     _data: Data
-    _settings: Any
+    _settings: Settings
     _is_grid: bool
 
     @property
-    def prior(self) -> Prior | None:
+    def prior(self) -> AnyPrior | None:
         """The prior of the models; of the first, if their transforms differ."""
         return self._priors[0]
 
     @property
-    def results(self) -> list[Any]:
+    def results(self) -> list[Result | None]:
         """The fitted result of each row; None where it failed."""
         return [cell.result for cell in self._cells]
 
@@ -174,14 +163,9 @@ class Comparison:
         return f"{title[0].upper()}{title[1:]}{errors}; * {best}, ! not converged."
 
     def _prior_text(self) -> str:
-        parts = {
-            part
-            for model in self.models
-            for part in present_parts(model, len(self._data.covariates))
-        }
-        return "\n".join(
-            describe_prior(prior, parts) for prior in dict.fromkeys(self._priors) if prior
-        )
+        blocks = (own for result in self.results if result for own in result._prepared.blocks)
+        parts = {block.name for block in blocks if not block.idle}
+        return "\n".join(prior._describe(parts) for prior in dict.fromkeys(self._priors) if prior)
 
     def summary(self) -> text.Summary:
         columns = EM_SCORES if self.method == "em" else (self.criterion,)

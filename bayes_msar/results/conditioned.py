@@ -2,20 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from bayes_msar.autoregression.lattice import FULL_BUDGET, deepest
-from bayes_msar.autoregression.posterior import merging_error
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError
-from bayes_msar.model.parameters import take, to_point, user_parts
+from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.prepare import Prepared
+from bayes_msar.parts.blocks import Values, take
+from bayes_msar.parts.inference import FULL_BUDGET
 from bayes_msar.results import text
 from bayes_msar.results.base import Result
-from bayes_msar.results.inference import make_inference
+from bayes_msar.storage.arrays import from_dataset, to_dataset
+from bayes_msar.storage.netcdf import Record
+from bayes_msar.storage.series import Facts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,17 +29,34 @@ class Conditioned(Result):
         log_likelihood: Of the observed values after the presample, in the user's units.
     """
 
-    parameters: Any
+    parameters: AnyParameters
     log_likelihood: float
 
     @cached_property
-    def _points(self) -> Any:
-        return take(
-            to_point(self.model, self.parameters, len(self._prepared.data.covariates)), None
-        )
+    def _values(self) -> Values:
+        return self._prepared.to_values(self.parameters)
+
+    @property
+    def _stack(self) -> Values:
+        return take(self._values, None)
 
     def _on(self, prepared: Prepared) -> "Conditioned":
         return make_conditioned(prepared, self.parameters)
+
+    def _record(self) -> tuple[Facts, dict[str, xr.Dataset]]:
+        given = self.parameters._arrays()
+        blocks = [
+            own for own in self._prepared.blocks if own.name in given and given[own.name].size
+        ]
+        return {"log_likelihood": self.log_likelihood}, {"parameters": to_dataset(blocks, given)}
+
+    @classmethod
+    def _from_record(cls, record: Record) -> "Conditioned":
+        prepared = record.prepared
+        parameters = prepared.to_parameters(
+            from_dataset(prepared.blocks, record.groups["parameters"])
+        )
+        return Conditioned(prepared, *record.remarks, parameters, record.facts["log_likelihood"])
 
     @property
     def stationary(self) -> Floats:
@@ -52,18 +71,11 @@ class Conditioned(Result):
     @cached_property
     def likelihood_error(self) -> float:
         """Roughly how far merging paths in long gaps moves the log-likelihood; 0 if it is exact."""
-        if self.model.order == 0:
-            return 0.0
-        depth = deepest(self.model.block, self.model.regimes, FULL_BUDGET)
-        return merging_error(self._prepared.design, [take(self._points, 0)], depth)
-
-    def _parts(self) -> dict[str, Floats]:
-        parts = user_parts(self.model, self.parameters)
-        return parts | {"stationary": self.stationary, "duration": self.duration}
+        return next(self._each()).error()
 
     def estimates(self) -> pd.DataFrame:
         """A row a parameter."""
-        return text.tabulate(self._prepared, {"value": self._parts()})
+        return text.tabulate(self._prepared.blocks, {"value": self._values})
 
     def _likelihood_line(self) -> str:
         line = f"Log-likelihood {self.log_likelihood:.4f}"
@@ -81,9 +93,8 @@ class Conditioned(Result):
         return text.compose(sections, self.warnings, self.notes)
 
 
-def log_likelihood_at(prepared: Prepared, parameters: Any) -> float:
-    point = to_point(prepared.model, parameters, len(prepared.data.covariates))
-    value = make_inference(prepared, FULL_BUDGET).run(point)
+def log_likelihood_at(prepared: Prepared, parameters: AnyParameters) -> float:
+    value = prepared.inference(FULL_BUDGET).run(prepared.to_values(parameters))
     if not np.isfinite(value):
         raise InputError(
             "The series is impossible under these parameters: some value has no density in any "
@@ -92,6 +103,6 @@ def log_likelihood_at(prepared: Prepared, parameters: Any) -> float:
     return value + prepared.log_jacobian
 
 
-def make_conditioned(prepared: Prepared, parameters: Any) -> Conditioned:
+def make_conditioned(prepared: Prepared, parameters: AnyParameters) -> Conditioned:
     value = log_likelihood_at(prepared, parameters)
     return Conditioned(prepared, (), prepared.data.notes, parameters, value)

@@ -3,21 +3,23 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_msar.compiled import Floats, Integers
-from bayes_msar.em.build import make_problem
 from bayes_msar.em.curvature import Curvature, measure_curvature
 from bayes_msar.errors import InputError
-from bayes_msar.model.labels import CONSTRAINTS, check_constraint, ordering_key, reorder
-from bayes_msar.model.parameters import from_parts, parameter_count, take, user_parts
+from bayes_msar.model.labels import CONSTRAINTS, check_constraint, ordering_key
 from bayes_msar.model.prepare import Prepared, prepare
-from bayes_msar.results import imputation, text
+from bayes_msar.parts.blocks import Values, permute
+from bayes_msar.prediction import imputation
+from bayes_msar.results import text
 from bayes_msar.results.conditioned import Conditioned
 from bayes_msar.results.standard_errors import StandardErrors, standard_errors
+from bayes_msar.storage.netcdf import Record
+from bayes_msar.storage.series import Facts
 from bayes_msar.threads import borrowed_settings
 
 
@@ -41,7 +43,7 @@ class Estimate(Conditioned):
 
     @property
     def parameter_count(self) -> int:
-        return parameter_count(self.model, len(self._prepared.data.covariates))
+        return self._prepared.count_parameters(self.model.regimes)
 
     @property
     def aic(self) -> float:
@@ -70,45 +72,70 @@ class Estimate(Conditioned):
         cuts = np.cumsum([len(own.values) for own in data.recordings])[:-1]
         pairs = zip(data.recordings, np.split(self.restored.to_numpy(copy=True), cuts), strict=True)
         whole = tuple(replace(own, values=values) for own, values in pairs)
-        return prepare(self.model, replace(data, recordings=whole), self.presample)
+        return prepare(self.model, replace(data, recordings=whole))
 
     @cached_property
-    def _curvature(self) -> tuple[Curvature, Any]:
-        problem, scaling = make_problem(self._maximised())
-        point = scaling.to_engine(take(self._points, 0))
-        problem = (problem.confined() if self._confined else problem).refined(point)
+    def _curvature(self) -> Curvature:
+        problem = self._maximised().problem()
+        values = problem.scaling.to_engine(self._values)
+        problem = (problem.confined() if self._confined else problem).refined(values)
         with borrowed_settings():
-            return measure_curvature(problem, point), scaling
+            return measure_curvature(problem, values)
 
     @cached_property
     def standard_errors(self) -> StandardErrors:
         """From the Hessian of the observed-data log-likelihood, shaped like the parameters."""
-        return standard_errors(self._prepared, *self._curvature)
+        return standard_errors(
+            self._prepared, self._curvature, getattr(self.parameters, "emission", ())
+        )
 
-    def _forecast_points(self, uncertain: bool, rng: np.random.Generator) -> Any:
+    def _forecast_stack(self, uncertain: bool, rng: np.random.Generator) -> Values:
         if not uncertain:
-            return self._points
-        curvature, scaling = self._curvature
-        steps = rng.standard_normal((500, curvature.known.shape[1])) @ curvature.known.T
-        points = [scaling.to_user(curvature.surface.point(step)) for step in steps]
-        return type(points[0])(*map(np.array, zip(*points, strict=True)))
+            return self._stack
+        surface, known, _ = self._curvature
+        draws = [
+            surface.values(step) for step in rng.standard_normal((500, known.shape[1])) @ known.T
+        ]
+        stack = {name: np.array([own[name] for own in draws]) for name in draws[0]}
+        return surface.problem.scaling.to_user(stack)
+
+    def _record(self) -> tuple[Facts, dict[str, xr.Dataset]]:
+        facts, groups = super()._record()
+        facts |= {"converged": self.converged, "status": self.status, "labels": self.labels}
+        facts |= {"confined": self._confined, "restored": self._restored is not None}
+        groups["search"] = xr.Dataset({"trace": ("iteration", self.trace)})
+        if self._restored is not None and self._restored.size:
+            groups["search"]["restored"] = ("gap", self._restored)
+        return facts, groups
+
+    @classmethod
+    def _from_record(cls, record: Record) -> "Estimate":
+        facts, search = record.facts, record.groups["search"]
+        return cls(
+            **vars(Conditioned._from_record(record)),
+            **{name: facts[name] for name in ("converged", "status", "labels")},
+            trace=search["trace"].to_numpy(),
+            _confined=facts["confined"],
+            _restored=np.asarray(search.get("restored", np.empty(0)))
+            if facts["restored"]
+            else None,
+        )
 
     def _reordered(self, order: Integers, labels: str) -> "Estimate":
-        parts = user_parts(self.model, self.parameters)
-        moved = {k: reorder(v, order, axes=1 + (k == "transition")) for k, v in parts.items()}
-        return replace(self, parameters=from_parts(self.model, moved), labels=labels)
+        moved = permute(self._prepared.blocks, self.parameters._arrays(), order)
+        return replace(self, parameters=self._prepared.to_parameters(moved), labels=labels)
 
     def relabel(self, by: str) -> "Estimate":
         """The same fit, ordered by "precision", "intercept", "level" or "persistence"."""
-        key = ordering_key(
-            self._prepared, take(self._points, 0), check_constraint(self._prepared, by)
-        )
+        key = ordering_key(self._prepared, self._values, check_constraint(self._prepared, by))
         return self._reordered(np.argsort(key, kind="stable"), by)
 
     def estimates(self) -> pd.DataFrame:
         """A row a parameter: its estimate and standard error."""
         errors = self.standard_errors._parts
-        return text.tabulate(self._prepared, {"estimate": self._parts(), "standard_error": errors})
+        return text.tabulate(
+            self._prepared.blocks, {"estimate": self._values, "standard_error": errors}
+        )
 
     def summary(self) -> text.Summary:
         order = CONSTRAINTS.get(self.labels, "the order of the start")

@@ -2,29 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_msar import limits
-from bayes_msar.autoregression.lattice import DRAWS_BUDGET
-from bayes_msar.autoregression.predictive import Origins
 from bayes_msar.compiled import Floats
-from bayes_msar.errors import InputError, finite_number, fraction, whole_number
-from bayes_msar.model.parameters import spaced, take
+from bayes_msar.errors import InputError, finite_number, fraction
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.results.horizon import make_horizon
-from bayes_msar.results.inference import Inference, make_inference, run_forward
-from bayes_msar.results.marginals import quantiles, tamed
-from bayes_msar.times.clock import stamps_of
+from bayes_msar.prediction.horizon import days
+from bayes_msar.prediction.marginals import quantiles, tamed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     """Simulated paths of the steps after an origin, in the user's units."""
 
-    _past: Prepared
+    _prepared: Prepared  # one recording, up to the origin
     _index: pd.Index
     _values: Floats  # (steps, paths) on the model's scale
     _regimes: np.ndarray
@@ -34,10 +27,10 @@ class Forecast:
         return f"<Forecast of {steps} steps from {self._index[0]}, {paths} paths>"
 
     def _user(self) -> Floats:
-        return self._past.transform.inverse(self._values)
+        return self._prepared.transform.inverse(self._values)
 
     def _safe(self) -> Floats:
-        return tamed(self._past.transform, self._values, self._past.design.response.max())
+        return tamed(self._prepared.transform, self._values, self._prepared.design.response.max())
 
     @property
     def paths(self) -> pd.DataFrame:
@@ -57,14 +50,14 @@ class Forecast:
     @property
     def regime_probabilities(self) -> pd.DataFrame:
         """A row a step, a column a regime."""
-        regimes = pd.RangeIndex(self._past.model.regimes, name="regime")
+        regimes = pd.RangeIndex(self._prepared.model.regimes, name="regime")
         shares = [(self._regimes == regime).mean(axis=1) for regime in regimes]
         return pd.DataFrame(np.column_stack(shares), self._index, regimes)
 
-    def quantile(self, q: float | Sequence[float]) -> Any:
+    def quantile(self, q: float | Sequence[float]) -> pd.Series | pd.DataFrame:
         """A Series for one level, and a DataFrame with a column each for several."""
         levels = [fraction("q", level) for level in np.atleast_1d(q).tolist()]
-        values = quantiles(self._user(), levels, self._past.discrete, axis=1)
+        values = quantiles(self._user(), levels, self._prepared.emission.discrete, axis=1)
         frame = pd.DataFrame(values.T, self._index, levels)
         return frame if np.ndim(q) else frame.iloc[:, 0]
 
@@ -78,7 +71,7 @@ class Forecast:
             return pd.Series(above.mean(axis=1), self._index, name="exceedance")
         if by != "day":
             raise InputError(f"by must be 'step' or 'day', not {by!r}.")
-        day = days(self._past, self._index)
+        day = days(self._prepared, self._index)
         return pd.DataFrame(above).groupby(day).any().mean(axis=1).rename("exceedance")
 
     def table(self, level: float = 0.9, threshold: float | None = None) -> pd.DataFrame:
@@ -91,52 +84,3 @@ class Forecast:
         if threshold is not None:
             out["exceedance"] = self.exceedance(threshold)
         return out.join(self.regime_probabilities.add_prefix("regime_"))
-
-
-def days(recording: Prepared, index: pd.Index) -> pd.Index:
-    """The calendar day of each label or, without a calendar, its seasonal cycle."""
-    own, model = recording.data.recordings[0], recording.model
-    if own.clock.unit != "position":
-        return stamps_of(index).tz_localize(None).normalize().rename("day")
-    return (((index - own.index[0]) // own.clock.size - model.season_start) // model.period).rename(
-        "day"
-    )
-
-
-def draw_origins(
-    inference: Inference, points: Any, start: int, count: int, paths: int, rng: np.random.Generator
-) -> Origins:
-    """Path k starts from the filter of point k, counting round the points."""
-    draws, parts = len(points.initial), []
-    for k, stream in enumerate(rng.spawn(draws)):
-        inference.run(take(points, k))
-        parts.append(inference.origins(start, count, -(-paths // draws), stream))
-    regime, lags = (np.stack(arrays, axis=2) for arrays in zip(*parts, strict=True))
-    rounded = regime[0].size
-    return Origins(
-        np.ascontiguousarray(regime.reshape(count, rounded)[:, :paths]),
-        np.ascontiguousarray(lags.reshape(count, rounded, lags.shape[-1])[:, :paths]),
-    )
-
-
-def run_forecast(
-    prepared: Prepared,
-    points: Any,
-    steps: int,
-    paths: int | None,
-    origin: Any,
-    recording: int,
-    exog: Any,
-    trials: Any,
-    rng: np.random.Generator,
-) -> Forecast:
-    past, index, future, counts = make_horizon(prepared, steps, origin, recording, exog, trials)
-    if paths is None:
-        paths = int(np.clip(20_000_000 // steps, 500, 10_000))
-    whole_number("Steps x paths", steps * whole_number("paths", paths, 1), 1, limits.STORED_NUMBERS)
-    points = take(points, spaced(len(points.initial), min(paths, 2000)))
-    last = len(past.design.response) - 1
-    origins = draw_origins(make_inference(past, DRAWS_BUDGET), points, last, 1, paths, rng)
-    ahead = np.arange(1, steps + 1)
-    values, regimes = run_forward(past.model, points, origins, future, counts, ahead, rng)
-    return Forecast(past, index, values[0], regimes[0])

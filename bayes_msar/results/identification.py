@@ -1,14 +1,15 @@
 """Which constraint tells the regimes apart (section 4.1 of the ozone paper)."""
 
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bayes_msar.compiled import Floats, Integers
-from bayes_msar.mcmc.mixture import find_pivot
-from bayes_msar.model.labels import ordering_key, usable_constraints
+from bayes_msar.mcmc.pivot import find_pivot, nearest_order
+from bayes_msar.model.labels import ordering_key
 from bayes_msar.model.prepare import Prepared
+from bayes_msar.parts.blocks import Block, Values, traits
 
 DISTINCT = 3.0  # in robust sds. Sorting two identical regimes alone gives about 1.4.
 
@@ -20,24 +21,30 @@ def _gaps(key: Floats) -> Floats:
     return np.diff(median) / np.maximum(reach, 1e-300)
 
 
-def constraint_table(prepared: Prepared, points: Any) -> pd.DataFrame:
+def constraint_table(prepared: Prepared, stack: Values) -> pd.DataFrame:
     """A row a constraint, best first. It does not depend on the labels of the draws."""
     rows = {}
-    for name in usable_constraints(prepared):
-        gaps = _gaps(ordering_key(prepared, points, name))
+    for name in prepared.emission.constraints:
+        gaps = _gaps(ordering_key(prepared, stack, name))
         rows[name] = {"separation": gaps.min(initial=np.inf), "groups": 1 + (gaps > DISTINCT).sum()}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("constraint")
     return table.sort_values(["groups", "separation"], ascending=False, kind="stable")
 
 
-def cluster_order(points: Any) -> Integers:
+def cluster_order(blocks: Iterable[Block], stack: Values) -> Integers:
     """Match every draw to the regimes' typical values, on all their parameters at once."""
-    staying = np.diagonal(points.transition, axis1=1, axis2=2)[..., None]
-    parts = [np.log(points.precision)[..., None], points.coefficients, points.seasonal, staying]
-    traits = np.concatenate(parts, axis=2)
-    traits = traits[..., np.ptp(traits, axis=1).max(axis=0) > 0]
-    if not traits.size:
-        return np.zeros((len(traits), 1), dtype=np.int64)
-    traits = (traits - traits.mean(axis=(0, 1))) / traits.std(axis=(0, 1))
-    pivot = find_pivot(traits)
-    return pivot.order(traits)[:, np.argsort(pivot.mean[:, 0])]
+    table = traits(blocks, stack)
+    table[..., 0] *= -1  # the noisiest regime comes first
+    table = table[..., np.ptp(table, axis=1).max(axis=0) > 0]
+    if not table.size:
+        return np.zeros((len(table), 1), dtype=np.int64)
+    table = (table - table.mean(axis=(0, 1))) / table.std(axis=(0, 1))
+    pivot = find_pivot(table)
+    return pivot.order(table)[:, np.argsort(pivot.mean[:, 0])]
+
+
+def matching_order(blocks: Sequence[Block], draws: Values, single: Values) -> Integers:
+    """The order that brings the regimes of a `single` draw closest to those of the `draws`."""
+    drawn = traits(blocks, draws)
+    middle, spread = drawn.mean(axis=(0, 1)), drawn.std(axis=0) + 1e-100
+    return nearest_order(traits(blocks, single) - middle, drawn.mean(axis=0) - middle, spread)[0]

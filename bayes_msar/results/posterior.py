@@ -10,37 +10,25 @@ import pandas as pd
 import xarray as xr
 
 from bayes_msar import limits
+from bayes_msar.autoregression.prior import Prior
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, fraction, random_stream, whole_number
-from bayes_msar.markov.chain import durations, stationary
 from bayes_msar.mcmc.diagnostics import MEASURES, diagnose
-from bayes_msar.model.labels import (
-    CONSTRAINTS,
-    check_constraint,
-    nearest_order,
-    ordering_key,
-    reorder,
-)
-from bayes_msar.model.parameters import assemble, spaced, take
+from bayes_msar.model.labels import CONSTRAINTS, OTHER_LABELS, check_constraint, ordering_key
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.model.prior import Prior, describe_prior
-from bayes_msar.model.spec import present_parts
+from bayes_msar.parts.blocks import Block, Values, count_draws, permute, spaced, take, thinned
+from bayes_msar.parts.chain import AnyPrior
+from bayes_msar.prediction.paths import replicate
 from bayes_msar.results import text
 from bayes_msar.results.arviz import inference_data
 from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
-from bayes_msar.results.identification import cluster_order, constraint_table
-from bayes_msar.results.replicate import replicate
-from bayes_msar.times.clock import stamps_of
+from bayes_msar.results.identification import cluster_order, constraint_table, matching_order
+from bayes_msar.storage.arrays import from_dataset, to_dataset
+from bayes_msar.storage.netcdf import Record
+from bayes_msar.storage.series import Facts, observed_group
 
-DIMENSIONS = {
-    "transition": ("regime", "next_regime"),
-    "ar": ("regime", "lag"),
-    "pacf": ("regime", "lag"),
-    "seasonal": ("regime", "season"),
-    "exog": ("regime", "covariate"),
-}
-OTHER_LABELS = ("random", "auto", "cluster")
+_FACTS = ("labels", "converged", "settings", "_averaged", "_applied")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,48 +42,51 @@ class Posterior(Result):
         settings: The seed, warm-up and thinning, the modes seen and the acceptance rates.
     """
 
-    prior: Prior
+    prior: AnyPrior
     labels: str
     converged: bool
     settings: Mapping[str, Any]
-    _parts: Mapping[str, Floats]  # (chain, draw, ...)
-    _log_likelihood: Floats  # of the completed series
+    _draws: Values  # chain after chain
+    _log_likelihood: Floats  # (chain, draw), of the completed series
     _averaged: int  # how many draws the methods average over
     _applied: bool = False  # the draws came from another series
 
     @cached_property
-    def _all_points(self) -> Any:
-        count = self._log_likelihood.size
-        return assemble({k: v.reshape(count, *v.shape[2:]) for k, v in self._parts.items()})
+    def _blocks(self) -> tuple[Block, ...]:
+        return self._prepared.drawn_blocks(self.prior)
 
     @cached_property
-    def _points(self) -> Any:
-        return take(self._all_points, spaced(self._log_likelihood.size, self._averaged))
+    def _stack(self) -> Values:
+        return thinned(self._draws, self._averaged)
 
     def _on(self, prepared: Prepared) -> "Posterior":
         notes = (*prepared.data.notes, "The draws come from a fit to another series.")
         return replace(self, _prepared=prepared, notes=notes, _applied=True)
 
-    def _reported(self) -> dict[str, Floats]:
-        transition = self._parts["transition"]
-        derived = {"stationary": stationary(transition), "duration": durations(transition)}
-        return {name: part for name, part in self._parts.items() if name != "pacf"} | derived
+    def _record(self) -> tuple[Facts, dict[str, xr.Dataset]]:
+        facts = {name.lstrip("_"): getattr(self, name) for name in _FACTS}
+        return facts | {"prior": self.prior._facts()}, self._groups()
+
+    @classmethod
+    def _from_record(cls, record: Record) -> "Posterior":
+        prepared, prior = record.prepared, Prior(**record.facts["prior"])
+        stats = record.groups["sample_stats"]["completed_log_likelihood"].to_numpy()
+        draws = from_dataset(prepared.drawn_blocks(prior), record.groups["posterior"], stats.shape)
+        own = {name: record.facts[name.lstrip("_")] for name in _FACTS}
+        return cls(
+            prepared,
+            *record.remarks,
+            prior,
+            _draws=prepared.chain.complete(draws) | draws,
+            _log_likelihood=stats,
+            **own,
+        )
 
     @property
     def draws(self) -> xr.Dataset:
         """The draws by `chain` and `draw`, on the model's scale."""
-        extra = {"precision": self._parts["sigma"] ** -2.0, "pacf": self._parts["pacf"]}
-        variables = {
-            name: (("chain", "draw", *DIMENSIONS.get(name, ("regime",))), part.copy())
-            for name, part in (self._reported() | extra).items()
-            if name != "exog" or part.size
-        }
-        draws = xr.Dataset(variables)
-        coords: dict[Any, Any] = {name: np.arange(size) for name, size in draws.sizes.items()}
-        coords["lag"] = coords["lag"] + 1
-        if "exog" in draws:
-            coords["covariate"] = list(self._prepared.data.covariates)
-        return draws.assign_coords(coords)
+        blocks = [block for block in self._blocks if block.drawn]
+        return to_dataset(blocks, self._draws, self._log_likelihood.shape)
 
     def constraints(self) -> pd.DataFrame:
         """How well each constraint separates the regimes, best first.
@@ -103,40 +94,38 @@ class Posterior(Result):
         `separation` is the distance between the closest two, in sds; `groups` counts those at
         least three sds apart.
         """
-        return constraint_table(self._prepared, self._all_points)
+        return constraint_table(self._prepared, self._draws)
 
     def relabel(self, by: str, *, seed: int | None = 0) -> "Posterior":
         """The same draws with the regimes renumbered; `by` is as `labels` in `bm.sample`."""
         if check_constraint(self._prepared, by, OTHER_LABELS) == "auto":
             by = self.constraints().index[0]
-        points = self._all_points
         if by == "random":
-            order = np.argsort(random_stream(seed).random(points.initial.shape))
+            order = np.argsort(random_stream(seed).random(self._draws["initial"].shape))
         elif by == "cluster":
-            order = cluster_order(points)
+            order = cluster_order(self._blocks, self._draws)
         else:
-            order = np.argsort(ordering_key(self._prepared, points, by), kind="stable")
-        order = order.reshape(*self._log_likelihood.shape, -1)
-        parts = {k: reorder(v, order, 1 + (k == "transition")) for k, v in self._parts.items()}
-        return replace(self, _parts=parts, labels=by)
+            order = np.argsort(ordering_key(self._prepared, self._draws, by), kind="stable")
+        draws = self._prepared.chain.complete(permute(self._blocks, self._draws, order))
+        return replace(self, _draws=draws, labels=by)
 
     @cached_property
-    def _diagnostics(self) -> dict[str, dict[str, Floats]]:
-        parts, lead = self._reported(), self._log_likelihood.shape
-        flat = np.concatenate([v.reshape(*lead, v[0, 0].size) for v in parts.values()], axis=2)
-        cuts = np.cumsum([part[0, 0].size for part in parts.values()])[:-1]
-        return {
-            measure: {
-                name: piece.reshape(parts[name].shape[2:])
-                for name, piece in zip(parts, np.split(row, cuts), strict=True)
-            }
-            for measure, row in zip(MEASURES, diagnose(flat), strict=True)
-        }
+    def _listed(self) -> tuple[pd.Index, Floats]:
+        """The label of each row of `estimates()`, and its draws as a column."""
+        rows = text.table_rows(self._blocks)
+        columns = [np.moveaxis(self._draws[block.name], 0, -1)[at] for _, block, at in rows]
+        return pd.Index([label for label, _, _ in rows], name="parameter"), np.column_stack(columns)
+
+    @cached_property
+    def _diagnostics(self) -> dict[str, Floats]:
+        draws = self._listed[1].reshape(*self._log_likelihood.shape, -1)
+        return dict(zip(MEASURES, diagnose(draws), strict=True))
 
     def _lacks_mean(self, table: pd.DataFrame) -> np.ndarray:
         """Rows whose posterior mean may be infinite, so that an average of draws says nothing."""
-        names = ["duration["] + ["sigma["] * (self.prior.precision_shape <= 0.5)
-        return table.index.str.startswith(tuple(names))
+        return table.index.str.startswith(
+            tuple(f"{own.name}[" for own in self._blocks if own.heavy)
+        )
 
     def _shown(self, level: float = 0.9) -> pd.DataFrame:
         table = self.estimates(level)
@@ -146,37 +135,29 @@ class Posterior(Result):
 
     def estimates(self, level: float = 0.9) -> pd.DataFrame:
         """A row a parameter: mean, sd, median, interval, R-hat and effective sample sizes."""
-        tail = (1 - fraction("level", level)) / 2
-        pooled = {
-            name: np.concatenate(part) for name, part in self._reported().items() if part.size
-        }
-        columns: dict[str, dict[str, Floats]] = {}
-        with np.errstate(all="ignore"):  # a single regime lasts for ever
-            for title, measure in (("mean", np.mean), ("sd", np.std)):
-                columns[title] = {k: measure(v, axis=0) for k, v in pooled.items()}
-            for title, q in (("median", 0.5), ("lower", tail), ("upper", 1 - tail)):
-                columns[title] = {k: np.quantile(v, q, axis=0) for k, v in pooled.items()}
-        return text.tabulate(self._prepared, columns | self._diagnostics)
+        tail, (labels, draws) = (1 - fraction("level", level)) / 2, self._listed
+        with np.errstate(all="ignore"):  # a duration may overflow
+            median, lower, upper = np.quantile(draws, [0.5, tail, 1 - tail], axis=0)
+            moments = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0)}
+        columns = moments | {"median": median, "lower": lower, "upper": upper} | self._diagnostics
+        return pd.DataFrame(columns, labels, copy=True)
 
     def beside(self, estimate: Estimate, level: float = 0.9) -> pd.DataFrame:
-        """A maximum likelihood fit beside this posterior, its regimes renumbered to match."""
+        """A maximum likelihood fit beside this posterior, its regimes renumbered to match.
+
+        Where a mean may be infinite, the median and half the central 68% stand for mean and sd.
+        """
         if not isinstance(estimate, Estimate) or estimate.model != self.model:
             raise InputError(f"beside needs the result of bm.fit for the same model, {self.model}.")
         own = self.relabel("auto") if self.labels == "random" else self
 
-        def traits(points: Any) -> Floats:
-            noise = np.log(points.precision)[..., None]
-            return np.concatenate([points.coefficients, points.seasonal, noise], axis=2)
-
-        drawn = traits(own._all_points)
-        centre, spread = drawn.mean(axis=0), drawn.std(axis=0) + 1e-100
-        order = nearest_order(
-            (traits(estimate._points) - centre.mean(axis=0)), centre - centre.mean(axis=0), spread
-        )[0]
+        order = matching_order(self._prepared.emission.blocks, own._draws, estimate._stack)
         left = estimate._reordered(order, "start").estimates()
         left.columns = ["em_estimate", "em_standard_error"]
         right = own.estimates(level)[["mean", "sd", "lower", "upper", "median"]]
-        right.loc[own._lacks_mean(right), ["mean", "sd"]] = np.nan
+        heavy = own._lacks_mean(right)
+        low, middle, high = np.quantile(own._listed[1][:, heavy], [0.1587, 0.5, 0.8413], axis=0)
+        right.loc[heavy, "mean"], right.loc[heavy, "sd"] = middle, (high - low) / 2
         return left.join(right.add_prefix("posterior_"))
 
     def summary(self, level: float = 0.9) -> text.Summary:
@@ -195,9 +176,7 @@ class Posterior(Result):
         sections = [
             text.describe_model(self._prepared),
             text.describe_data(self._prepared),
-            describe_prior(
-                self.prior, present_parts(self.model, len(self._prepared.data.covariates))
-            ),
+            self.prior._describe([block.name for block in self._blocks if not block.idle]),
             text.describe_estimates(self._prepared, title, shown)
             + f"\n{text.MEDIANS}" * bool(self._lacks_mean(table).any()),
             run,
@@ -206,14 +185,11 @@ class Posterior(Result):
 
     def _groups(self) -> dict[str, xr.Dataset]:
         """Variables that are empty or constant for this model would only trouble ArviZ."""
-        draws, model = self.draws, self.model
-        idle = ["ar", "pacf", "lag"] * (model.order == 0) + ["seasonal", "season"] * (
-            model.period == 1
-        )
-        idle += ["transition", "stationary", "duration", "next_regime"] * (model.regimes == 1)
+        blocks = [block for block in self._blocks if block.drawn and not block.idle]
+        draws = to_dataset(blocks, self._draws, self._log_likelihood.shape)
         stats = {"completed_log_likelihood": (("chain", "draw"), self._log_likelihood.copy())}
         return {
-            "posterior": draws.drop_vars(idle),
+            "posterior": draws,
             "sample_stats": xr.Dataset(stats, {name: draws[name] for name in ("chain", "draw")}),
             "observed_data": observed_group(self._prepared),
         }
@@ -241,31 +217,13 @@ class Posterior(Result):
 
         if whole_number("predictive", predictive, 0):
             chosen = spaced(draws, predictive)
-            points = take(self._all_points, (np.arange(chains)[:, None] * draws + chosen).ravel())
-            values = replicate(prepared, points, len(points.initial), random_stream(seed))
+            stack = take(self._draws, (np.arange(chains)[:, None] * draws + chosen).ravel())
+            values = replicate(prepared, stack, count_draws(stack), random_stream(seed))
             add("posterior_predictive", values[seen].T, chosen)
         if log_likelihood:
             size = chains * draws * self.observations
             whole_number("Draws x observed values", size, 1, limits.STORED_NUMBERS)
             every = replace(self, _averaged=chains * draws)._each()
             scores = np.array([own.one_step()[:, 2] for own in every])
-            slopes = prepared.transform.log_slope(prepared.scored("values")[seen])
-            add("log_likelihood", scores + slopes, np.arange(draws))
+            add("log_likelihood", scores + prepared.log_slopes, np.arange(draws))
         return inference_data(groups)
-
-
-def observed_group(prepared: Prepared, scored_only: bool = False) -> xr.Dataset:
-    """The series for ArviZ. Times with a zone are given in UTC, which NetCDF can hold."""
-    recordings = prepared.data.recordings
-    stamps = [stamps_of(own.index) for own in recordings]
-    naive = [s.tz_convert(None) if getattr(s, "tz", None) else s for s in stamps]
-    times = np.concatenate([index.to_numpy() for index in naive])
-    values = np.concatenate([own.values for own in recordings])
-    number = np.repeat(np.arange(len(recordings)), [len(own.values) for own in recordings])
-    keep = np.ones(len(values), dtype=bool)
-    if scored_only:
-        keep = prepared.is_scored() & ~np.isnan(values)
-    if not prepared.data.several:
-        return xr.Dataset({"y": ("time", values[keep])}, {"time": times[keep]})
-    coords = {"time": ("step", times[keep]), "recording": ("step", number[keep])}
-    return xr.Dataset({"y": ("step", values[keep])}, {"step": np.flatnonzero(keep), **coords})

@@ -2,14 +2,14 @@
 
 import html
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from bayes_msar.compiled import Floats
+from bayes_msar.compiled import Flags
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.model.spec import MSAR, PARTS, equation
+from bayes_msar.parts.blocks import Block, Values
 
 MEDIANS = "Estimates are means. A row with no sd gives the median, as its mean may be infinite."
 
@@ -59,10 +59,9 @@ def block_name(prepared: Prepared) -> str:
 def describe_model(prepared: Prepared) -> str:
     model, name = prepared.model, block_name(prepared)
     held = f"{name} ({model.block} steps)" if model.block > 1 else name
-    start = "a stationary start" if model.initial == "stationary" else "a free start"
     lines = [
-        wrap("  ", equation(model, prepared.data.covariates)),
-        f"  The regime i may change every {held}, by a Markov chain with {start}.",
+        wrap("  ", prepared.emission.equation()),
+        f"  The regime i may change every {held}, by {prepared.chain.describe()}.",
     ]
     return "\n".join([str(model), *lines])
 
@@ -93,43 +92,28 @@ def describe_data(prepared: Prepared) -> str:
     return "\n".join(lines)
 
 
-def entries(
-    prepared: Prepared, shapes: Mapping[str, tuple[int, ...]]
-) -> list[tuple[str, str, tuple]]:
-    """(label, name, index) of each number worth a row. Shared ones get a single row."""
-    model, rows = prepared.model, []
-    for name, shape in shapes.items():
-        if name == "seasonal" and model.period == 1:
-            continue
-        if name in ("transition", "stationary", "duration", "initial") and model.regimes == 1:
-            continue
-        if name == "initial" and model.initial == "stationary":
-            continue
-        shared = isinstance(model, MSAR) and name in PARTS and name not in model.switching
-        for index in np.ndindex(shape):
-            inside = ["all" if shared else str(index[0]), *map(str, index[1:])]
-            if name in ("ar", "exog"):
-                inside[1] = (
-                    str(index[1] + 1) if name == "ar" else prepared.data.covariates[index[1]]
-                )
-            if not (shared and index[0]):
-                rows.append((f"{name}[{', '.join(inside)}]", name, index))
-    return rows
+def table_rows(blocks: Iterable[Block]) -> list[tuple[str, Block, tuple[int, ...]]]:
+    """The label, block and place of each row of a table of estimates. Profiles come last."""
+    ordered = sorted(blocks, key=lambda block: block.profile)
+    return [(label, block, at) for block in ordered for label, at in block.rows()]
 
 
-def tabulate(prepared: Prepared, columns: Mapping[str, Mapping[str, Floats]]) -> pd.DataFrame:
+def in_profile(blocks: Iterable[Block], table: pd.DataFrame) -> Flags:
+    return table.index.str.startswith(tuple(f"{own.name}[" for own in blocks if own.profile))
+
+
+def tabulate(blocks: Iterable[Block], columns: Mapping[str, Values]) -> pd.DataFrame:
     """A row a parameter, from one set of named arrays for each column."""
-    first = next(iter(columns.values()))
-    last = ("transition", "initial", "stationary", "duration", "seasonal")
-    order = sorted(first, key=lambda name: last.index(name) if name in last else -1)
-    rows = entries(prepared, {name: first[name].shape for name in order})
-    table = {title: [parts[name][at] for _, name, at in rows] for title, parts in columns.items()}
+    rows = table_rows(blocks)
+    table = {
+        title: [own[block.name][at] for _, block, at in rows] for title, own in columns.items()
+    }
     return pd.DataFrame(table, pd.Index([label for label, _, _ in rows], name="parameter"))
 
 
 def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame) -> str:
     """Seasonal effects would swamp the rest, so they get one line a profile."""
-    seasonal = table.index.str.startswith("seasonal[")
+    seasonal = in_profile(prepared.blocks, table)
     styles = {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
     formatters = {name: styles.get(name, number) for name in table}
     lines = [

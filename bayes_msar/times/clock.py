@@ -1,7 +1,6 @@
 """Time indexes: their regular step, their continuation, and their place in the calendar."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +32,7 @@ class Clock:
             unit, size = "quarter" if size == 3 else "year", 1
         return f"{size} {'row' if unit == 'position' else unit}{'s' * (size > 1)}"
 
-    def grid(self, start: Any, count: int) -> pd.Index:
+    def grid(self, start: pd.Timestamp | pd.Period, count: int) -> pd.Index:
         """`count` steps from `start`."""
         if self.unit == "position":
             return pd.RangeIndex(int(start), int(start) + count * self.size, self.size)
@@ -80,7 +79,7 @@ class Clock:
         return _ordinals(wall, self.unit) // self.size
 
 
-def stamps_of(index: pd.Index) -> Any:
+def stamps_of(index: pd.Index) -> pd.Index:
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
 
 

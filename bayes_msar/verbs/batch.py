@@ -1,33 +1,36 @@
 """One model for many series."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 import pandas as pd
 
+from bayes_msar.autoregression.prior import Prior
 from bayes_msar.errors import InputError, one_of, settle_seed
 from bayes_msar.files import Pathlike
-from bayes_msar.model.prior import Prior
-from bayes_msar.model.series import gather
+from bayes_msar.model.parts import as_sampled
 from bayes_msar.model.spec import Model, check_model
 from bayes_msar.results.batch import Batch
-from bayes_msar.verbs.jobs import Job, Settings, failure, run_jobs
+from bayes_msar.results.cell import Settings
+from bayes_msar.series.containers import Recordings, TableLike
+from bayes_msar.series.data import gather
+from bayes_msar.verbs.jobs import Job, failure, run_jobs
 from bayes_msar.verbs.progress import announce
-from bayes_msar.verbs.sample import as_autoregression, make_plan
+from bayes_msar.verbs.sample import make_plan
 
 
 def batch(
     model: Model,
-    series: Mapping[Any, Any] | pd.DataFrame | list[Any],
+    series: Mapping[Any, Recordings | Callable[[], Recordings]] | pd.DataFrame | list[Recordings],
     *,
     method: str = "mcmc",
     seed: int | None = 0,
     prior: Prior | None = None,
     presample: int | None = None,
-    exog: Mapping[Any, Any] | None = None,
-    trials: Any = None,
+    exog: Mapping[Any, TableLike | None] | None = None,
+    trials: Mapping[Any, TableLike | None] | int | None = None,
     fill_exog: str | None = None,
     draws: int = 1000,
     warmup: int = 1000,
@@ -57,7 +60,7 @@ def batch(
     """
     check_model(model)
     sampling = one_of("method", method, ("mcmc", "em")) == "mcmc"
-    model = as_autoregression(model) if sampling else model
+    model = as_sampled(model) if sampling else model
     named = dict(enumerate(series)) if isinstance(series, list | tuple) else series
     if not isinstance(named, Mapping | pd.DataFrame) or not len(named):
         raise InputError("series must be a dictionary, a DataFrame or a list, and not empty.")
@@ -68,21 +71,16 @@ def batch(
     for name, y in named.items():
         own_seed = zlib.crc32(f"{seed} {name}".encode())
         settings = Settings(
-            "sample" if sampling else "em",
-            presample,
-            own_seed,
-            plan,
-            labels,
-            starts,
-            stationary,
-            missing,
+            "sample" if sampling else "em", own_seed, plan, labels, starts, stationary, missing
         )
         try:
             values = y() if callable(y) else y
             if exog is not None and name not in exog:
                 raise InputError(f"exog has no entry for {name!r}.")
             counts = trials.get(name) if isinstance(trials, Mapping) else trials
-            data = gather(values, exog and exog[name], counts, fill_exog)
+            data = gather(
+                values, presample, fill_exog, exog=exog[name] if exog else None, trials=counts
+            )
             jobs[name] = Job(model, data, prior, settings)
         except InputError as error:
             cells[name] = failure(error)

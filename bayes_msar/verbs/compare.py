@@ -3,28 +3,35 @@
 from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from bayes_msar.autoregression.prior import Prior
 from bayes_msar.errors import InputError, finite_number, one_of, settle_seed, whole_number
 from bayes_msar.files import Pathlike
+from bayes_msar.model.parameters import Parameters
+from bayes_msar.model.parts import as_sampled
 from bayes_msar.model.prepare import prepare
-from bayes_msar.model.prior import Prior, choose_prior
-from bayes_msar.model.series import gather
 from bayes_msar.model.spec import HMM, MSAR, Model, check_model
-from bayes_msar.results.comparison import Cell, Comparison
+from bayes_msar.parts.chain import AnyPrior
+from bayes_msar.parts.emission import Sampled
+from bayes_msar.results.cell import Cell, Settings
+from bayes_msar.results.comparison import Comparison
+from bayes_msar.results.estimate import Estimate
+from bayes_msar.series.containers import Recordings, TableLike
+from bayes_msar.series.data import Data, gather
 from bayes_msar.verbs.evidence import METHODS
-from bayes_msar.verbs.jobs import Job, Settings, run_jobs
+from bayes_msar.verbs.jobs import Job, run_jobs
 from bayes_msar.verbs.progress import announce
-from bayes_msar.verbs.sample import as_autoregression, make_plan
+from bayes_msar.verbs.sample import make_plan
 
 _STILL_LOWER = "It scores below fewer lags, and climbing from there found no sound maximum."
 
 
 def compare(
-    y: Any,
+    y: Recordings,
     regimes: Iterable[int] | Iterable[Model] | int | None = None,
     orders: Iterable[int] | int | None = None,
     *,
@@ -41,8 +48,8 @@ def compare(
     prior: Prior | None = None,
     seed: int | None = 0,
     presample: int | None = None,
-    exog: Any = None,
-    trials: Any = None,
+    exog: TableLike | None = None,
+    trials: TableLike | None = None,
     fill_exog: str | None = None,
     draws: int = 1000,
     warmup: int = 1000,
@@ -85,20 +92,18 @@ def compare(
     )
     candidates, is_grid = _candidates(regimes, orders, models, shape, family, initial)
     if method != "em":
-        candidates = [as_autoregression(model) for model in candidates]
+        candidates = [as_sampled(model) for model in candidates]
     elif prior is not None:
         raise InputError('A prior plays no part with method="em". Leave it out.')
-    data = gather(y, exog, trials, fill_exog)
     presample = max(model.order for model in candidates) if presample is None else presample
+    data = gather(y, presample, fill_exog, exog=exog, trials=trials)
     # A mistake that every model shares is an error; one model's own only marks its row.
     simplest = min(candidates, key=lambda model: (model.regimes, model.order))
-    if prepare(simplest, data, presample).presample < max(model.order for model in candidates):
+    if prepare(simplest, data).presample < max(model.order for model in candidates):
         raise InputError("presample must be at least the largest order, so that all score alike.")
     priors = [None if method == "em" else _prior_for(model, data, prior) for model in candidates]
     plan = make_plan(draws, warmup, chains, thin, jumps)
-    settings = Settings(
-        method, presample, settle_seed(seed), plan, labels, starts, stationary, missing
-    )
+    settings = Settings(method, settle_seed(seed), plan, labels, starts, stationary, missing)
     jobs = [Job(model, data, own, settings) for model, own in zip(candidates, priors, strict=True)]
     cells = run_jobs(jobs, executor, cores, cache, progress)
     if method == "em" and missing == "integrate":
@@ -117,27 +122,27 @@ def compare(
 
 def _from_fewer_lags(job: Job, own: Cell, cells: list[Cell]) -> Job | None:
     """A second climb, if the same model with fewer lags scored higher, as no maximum allows."""
-    model, fits = job.model, [cell.result for cell in cells if cell.converged]
+    model, fits = job.model, [cast(Estimate, cell.result) for cell in cells if cell.converged]
     nested = [
         fit
         for fit in fits
-        if isinstance(fit.model, MSAR)
-        and fit.model.order < model.order
-        and replace(fit.model, order=model.order) == model
+        if fit.model.order < model.order and vars(fit.model) | {"order": model.order} == vars(model)
     ]
     best = max(nested, key=lambda fit: fit.log_likelihood, default=None)
     if best is None or best.log_likelihood < own.scores.get("log_likelihood", np.inf) + 1e-6:
         return None
-    ar = np.pad(best.parameters.ar, [(0, 0), (0, model.order - best.model.order)])
-    return replace(job, start=replace(best.parameters, ar=ar))
+    fewer = cast(Parameters, best.parameters)
+    ar = np.pad(fewer.ar, [(0, 0), (0, model.order - best.model.order)])
+    return replace(job, start=replace(fewer, ar=ar))
 
 
-def _prior_for(model: Model, data: Any, prior: Prior | None) -> Prior | None:
+def _prior_for(model: Model, data: Data, prior: AnyPrior | None) -> AnyPrior | None:
+    emission = cast(Sampled, model._emission(data.covariates))
     try:
-        prepare(MSAR(1, transform=model.transform), data)
+        emission.check_data(data)
     except InputError:  # its own row will say why
         return None
-    return choose_prior(prior, data, model.transform)
+    return emission.choose_prior(prior, data)
 
 
 def _numbers(given: Any, default: range) -> list[Any]:
@@ -160,7 +165,7 @@ def _candidates(
         listed = _numbers(models, range(0))
         for model in listed:
             check_model(model)
-        if len({getattr(model, "family", "") in ("poisson", "binomial") for model in listed}) > 1:
+        if len({model._emission(()).discrete for model in listed}) > 1:
             raise InputError("Models of counts and of continuous values cannot be compared.")
         return listed, False
     if family is None and initial == "stationary":

@@ -1,22 +1,21 @@
 """A model at given parameters."""
 
-from typing import Any
-
 from bayes_msar.model.parameters import HMMParameters, Parameters
 from bayes_msar.model.prepare import prepare
-from bayes_msar.model.series import gather
 from bayes_msar.model.spec import Model, check_model
 from bayes_msar.results.conditioned import Conditioned, make_conditioned
+from bayes_msar.series.containers import Recordings, TableLike
+from bayes_msar.series.data import gather
 
 
 def condition(
     model: Model,
-    y: Any,
+    y: Recordings,
     parameters: Parameters | HMMParameters,
     *,
     presample: int | None = None,
-    exog: Any = None,
-    trials: Any = None,
+    exog: TableLike | None = None,
+    trials: TableLike | None = None,
     fill_exog: str | None = None,
 ) -> Conditioned:
     """The likelihood, regime probabilities, gaps and forecasts of `y` at known parameters.
@@ -25,5 +24,5 @@ def condition(
     """
     check_model(model)
     return make_conditioned(
-        prepare(model, gather(y, exog, trials, fill_exog), presample), parameters
+        prepare(model, gather(y, presample, fill_exog, exog=exog, trials=trials)), parameters
     )

@@ -1,18 +1,15 @@
 """The marginal likelihood of a sampled model."""
 
 import math
-
-import numpy as np
+from typing import cast
 
 from bayes_msar import limits
-from bayes_msar.autoregression.lattice import FULL_BUDGET, deepest
-from bayes_msar.autoregression.posterior import Filter, sufficient_depth
+from bayes_msar.autoregression.gibbs.target import AutoregressiveTarget
 from bayes_msar.errors import InputError, one_of, random_stream, whole_number
 from bayes_msar.marginal_likelihood.bridge import bridge
 from bayes_msar.marginal_likelihood.chib_jeliazkov import chib_jeliazkov
-from bayes_msar.mcmc.state import parameter_size, split
-from bayes_msar.mcmc.target import make_target
-from bayes_msar.model.parameters import spaced
+from bayes_msar.parts.blocks import spaced
+from bayes_msar.parts.emission import Sampled
 from bayes_msar.results.evidence import Evidence
 from bayes_msar.results.posterior import Posterior
 from bayes_msar.verbs.progress import announce, working
@@ -66,26 +63,17 @@ def estimate_evidence(
         )
     if draws is not None:
         draws, rounds = whole_number("draws", draws, 100), 1
-    target, scaling = make_target(prepared, posterior.prior)
-    flat = np.empty((posterior._log_likelihood.size, parameter_size(target)))
-    point, unbounded = split(target, flat)
-    for own, given in zip(point, scaling.to_engine(posterior._all_points), strict=True):
-        own[...] = given
-    pacf = np.clip(posterior._parts["pacf"], -1 + 1e-16, 1 - 1e-16)
-    unbounded[...] = 2 * np.arctanh(pacf).reshape(unbounded.shape)
+    target = cast(Sampled, prepared.emission).target(prepared, prepared.chain, posterior.prior)
+    flat = target.to_rows(target.scaling.to_engine(posterior._draws))
     rows = flat.reshape(*posterior._log_likelihood.shape, -1)
-    with working(cores, progress) as crew:
-        design = target.design
-        some = [split(target, flat[k])[0] for k in spaced(len(flat), 8)]
-        depth, merging = sufficient_depth(design, some)
+    with working(cores, progress) as workers:
+        depth, merging = target.sufficient_depth(flat[spaced(len(flat), 8)])
         if method == "bridge":
-            value, error = bridge(target, rows, depth, draws or 8000, rng, crew)
+            value, error = bridge(target, rows, depth, draws or 8000, rng, workers)
         else:
-            exact = Filter(design, regimes, deepest(prepared.model.block, regimes, FULL_BUDGET))
-            value, error = chib_jeliazkov(
-                target, rows, depth, exact, draws or 4000, rounds, rng, crew
-            )
-    value += prepared.log_jacobian - posterior.observations * math.log(scaling.scale)
+            assert isinstance(target, AutoregressiveTarget)
+            value, error = chib_jeliazkov(target, rows, depth, draws or 4000, rounds, rng, workers)
+    value += prepared.log_jacobian - posterior.observations * math.log(target.scaling.scale)
     error, warnings = math.hypot(error, merging), []
     if not posterior.converged:
         warnings.append(

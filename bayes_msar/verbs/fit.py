@@ -1,37 +1,29 @@
 """Maximum likelihood."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from bayes_msar.em.autoregressive import EDGE, AutoregressiveProblem
-from bayes_msar.em.build import make_problem
+from bayes_msar.autoregression.problem import AutoregressiveProblem
+from bayes_msar.autoregression.terms import EDGE
 from bayes_msar.em.polish import FLAT
 from bayes_msar.em.restore import restore
 from bayes_msar.em.search import Effort, Outcome, acceptable, maximise
 from bayes_msar.errors import InputError, one_of, settle_seed, whole_number
 from bayes_msar.model.estimable import check_estimable, describe_ties
-from bayes_msar.model.labels import usable_constraints
-from bayes_msar.model.parameters import (
-    HMMParameters,
-    Parameters,
-    from_parts,
-    named_parts,
-    parameter_count,
-    to_point,
-)
+from bayes_msar.model.parameters import AnyParameters, HMMParameters, Parameters
 from bayes_msar.model.prepare import Prepared, prepare
-from bayes_msar.model.series import gather
-from bayes_msar.model.spec import Model, check_model, resized
+from bayes_msar.model.spec import Model, check_model
 from bayes_msar.results.conditioned import log_likelihood_at
 from bayes_msar.results.estimate import Estimate
+from bayes_msar.series.containers import Recordings, TableLike
+from bayes_msar.series.data import gather
 from bayes_msar.verbs.progress import announce, working
 
 
 def fit(
     model: Model,
-    y: Any,
+    y: Recordings,
     *,
     seed: int | None = 0,
     starts: int | None = None,
@@ -40,8 +32,8 @@ def fit(
     missing: str = "integrate",
     max_iterations: int = 2000,
     presample: int | None = None,
-    exog: Any = None,
-    trials: Any = None,
+    exog: TableLike | None = None,
+    trials: TableLike | None = None,
     fill_exog: str | None = None,
     progress: bool | None = None,
 ) -> Estimate:
@@ -65,7 +57,7 @@ def fit(
         progress: Whether to show a bar; by default, in a terminal or a notebook.
     """
     check_model(model)
-    prepared = prepare(model, gather(y, exog, trials, fill_exog), presample)
+    prepared = prepare(model, gather(y, presample, fill_exog, exog=exog, trials=trials))
     result = estimate(prepared, seed, starts, start, stationary, missing, max_iterations, progress)
     announce(result.warnings)
     return result
@@ -75,13 +67,13 @@ def estimate(
     prepared: Prepared,
     seed: int | None = 0,
     starts: int | None = None,
-    start: Any = None,
+    start: AnyParameters | None = None,
     stationary: bool = True,
     missing: str = "integrate",
     max_iterations: int = 2000,
     progress: bool | None = False,
 ) -> Estimate:
-    model, seed = prepared.model, settle_seed(seed)
+    seed = settle_seed(seed)
     restoring = one_of("missing", missing, ("integrate", "restore")) == "restore"
     long = len(prepared.design.response) > 100_000
     if starts is None:
@@ -89,22 +81,23 @@ def estimate(
     iterations = whole_number("max_iterations", max_iterations, 1)
     effort = Effort(whole_number("starts", starts, 1), iterations, 2 if long else 5, stationary)
     check_estimable(prepared, has_prior=False)
-    problem, scaling = make_problem(prepared)
+    problem, first = prepared.problem(), None
+    scaling = problem.scaling
     if start is not None:
         log_likelihood_at(prepared, start)  # refuses a start under which the data are impossible
-        start = scaling.to_engine(to_point(model, start, len(prepared.data.covariates)))
+        first = scaling.to_engine(prepared.to_values(start))
     restored = None
-    with working(1, progress) as crew:
+    with working(1, progress) as workers:
         if not restoring:
-            outcome = maximise(problem, effort, seed, start, crew)
+            outcome = maximise(problem, effort, seed, first, workers)
         elif isinstance(problem, AutoregressiveProblem):
-            outcome, filled = restore(problem, effort, seed, start, crew)
+            outcome, filled = restore(problem, effort, seed, first, workers)
             values = filled[~prepared.design.observed] * scaling.scale + scaling.center
             restored = prepared.transform.inverse(values)
         else:
             raise InputError('missing="restore" is for an MSAR. An HMM integrates its gaps out.')
     run = outcome.run
-    parameters = from_parts(model, named_parts(model, scaling.to_user(run.point)))
+    parameters = prepared.to_parameters(scaling.to_user(run.values))
     # The search saw standardised data, and gaps only as exactly as it needed to.
     value = log_likelihood_at(prepared, parameters)
     trace = np.array(run.trace) - run.log_likelihood + value
@@ -125,7 +118,7 @@ def estimate(
         restored,
     )
     keep_order = start is not None and starts == 1
-    return result if keep_order else result.relabel(usable_constraints(prepared)[0])
+    return result if keep_order else result.relabel(prepared.emission.constraints[0])
 
 
 def _status(outcome: Outcome, iterations: int) -> str:
@@ -158,9 +151,9 @@ def _remarks(
             "regimes. Use fewer."
         )
     elif outcome.gain is not None:
-        covariates = len(prepared.data.covariates)
-        extra = parameter_count(model, covariates)
-        extra -= parameter_count(resized(model, model.regimes - 1), covariates)
+        extra = prepared.count_parameters(model.regimes) - prepared.count_parameters(
+            model.regimes - 1
+        )
         if 2 * outcome.gain < extra * math.log(run.occupancy.sum()):
             notes.append(
                 f"BIC prefers one regime fewer, so a regime may be nearly empty or redundant: the "

@@ -13,17 +13,15 @@ import numpy as np
 
 from bayes_msar.errors import InputError
 from bayes_msar.files import Pathlike, check_output, write_text
-from bayes_msar.mcmc.sampler import Plan
-from bayes_msar.model.labels import usable_constraints
-from bayes_msar.model.parameters import Parameters, user_parts
+from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.prepare import prepare
-from bayes_msar.model.prior import Prior
-from bayes_msar.model.series import Data
 from bayes_msar.model.spec import Model
-from bayes_msar.results.comparison import BAYES_SCORES, EM_SCORES, Cell
-from bayes_msar.results.storage import load
-from bayes_msar.results.stored_series import pack_series
-from bayes_msar.threads import Crew, borrowed_settings, count_cores
+from bayes_msar.parts.chain import AnyPrior
+from bayes_msar.results.cell import BAYES_SCORES, EM_SCORES, Cell, Settings
+from bayes_msar.results.saved import load
+from bayes_msar.series.data import Data
+from bayes_msar.storage.series import pack_series
+from bayes_msar.threads import Workers, borrowed_settings, count_cores
 from bayes_msar.verbs.evidence import estimate_evidence
 from bayes_msar.verbs.fit import estimate
 from bayes_msar.verbs.progress import make_bar
@@ -31,33 +29,27 @@ from bayes_msar.verbs.sample import draw_posterior
 from bayes_msar.version import __version__
 
 
-@dataclass(frozen=True)
-class Settings:
-    method: str  # "em", "sample", or a method of `evidence`
-    presample: int | None
-    seed: int
-    plan: Plan
-    labels: str
-    starts: int | None
-    stationary: bool
-    missing: str
-
-
 @dataclass(frozen=True, eq=False)
 class Job:
     model: Model
     data: Data
-    prior: Prior | None
+    prior: AnyPrior | None
     settings: Settings
-    start: Parameters | None = None  # EM climbs from these alone
+    start: AnyParameters | None = None  # EM climbs from these alone
 
     def fingerprint(self) -> str:
         """Everything that the outcome depends on, the release included."""
         arrays, facts = pack_series(replace(self.data, sources=()))
-        start = self.start and [
-            part.tolist() for part in user_parts(self.model, self.start).values()
-        ]
-        described = (__version__, self.model, self.prior, self.settings, start, facts)
+        start = self.start and [part.tolist() for part in self.start._arrays().values()]
+        described = (
+            __version__,
+            self.model,
+            self.prior,
+            self.settings,
+            self.data.presample,
+            start,
+            facts,
+        )
         digest = hashlib.sha256(repr(described).encode())
         for values in (*arrays.data_vars.values(), *(own.values for own in self.data.recordings)):
             digest.update(np.ascontiguousarray(values).tobytes())
@@ -66,12 +58,12 @@ class Job:
 
 def _fit(job: Job) -> Cell:
     settings = job.settings
-    prepared, seed = prepare(job.model, job.data, settings.presample), settings.seed
+    prepared, seed = prepare(job.model, job.data), settings.seed
     if settings.method == "em":
         starts = 1 if job.start else settings.starts
         fit = estimate(prepared, seed, starts, job.start, settings.stationary, settings.missing)
         if job.start:  # a fit from one start keeps that start's order
-            fit = fit.relabel(usable_constraints(prepared)[0])
+            fit = fit.relabel(prepared.emission.constraints[0])
         scores = {name: getattr(fit, name) for name in EM_SCORES}
         return Cell(fit, scores, fit.converged, " ".join(fit.warnings))
     posterior = draw_posterior(prepared, job.prior, settings.plan, settings.labels, seed, 1, False)
@@ -185,7 +177,7 @@ def run_jobs(
             bar.update()
 
         if executor is None:
-            Crew(count_cores(cores)).map(lambda k: finish(k, run_job(jobs[k])), waiting)
+            Workers(count_cores(cores)).map(lambda k: finish(k, run_job(jobs[k])), waiting)
         else:
             with closing(_on_executor(executor, {k: jobs[k] for k in waiting})) as outcomes:
                 for k, cell in outcomes:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from tqdm import tqdm
 
 from bayes_msar.errors import ConvergenceWarning
-from bayes_msar.threads import Crew, borrowed_settings, count_cores
+from bayes_msar.threads import Workers, borrowed_settings, count_cores
 
 
 class _Bar(tqdm):
@@ -31,8 +31,8 @@ def make_bar(progress: bool | None, **options: object) -> tqdm:
 
 
 @contextmanager
-def working(cores: int | None, progress: bool | None) -> Iterator[Crew]:
-    """A crew of threads, with a bar that follows its stages."""
+def working(cores: int | None, progress: bool | None) -> Iterator[Workers]:
+    """Threads, with a bar that follows its stages."""
     count = count_cores(cores)
     with make_bar(progress, total=1, desc="starting") as bar, borrowed_settings():
 
@@ -42,7 +42,7 @@ def working(cores: int | None, progress: bool | None) -> Iterator[Crew]:
                 bar.reset(max(total, 1))
             bar.update(min(done, total) - bar.n)
 
-        yield Crew(count, None if bar.disable else report)
+        yield Workers(count, None if bar.disable else report)
 
 
 def announce(messages: Iterable[str]) -> None:

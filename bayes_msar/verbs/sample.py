@@ -2,29 +2,30 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from bayes_msar import limits
+from bayes_msar.autoregression.prior import Prior
 from bayes_msar.errors import InputError, settle_seed, whole_number
 from bayes_msar.mcmc.sampler import Plan, Sampler
-from bayes_msar.mcmc.state import parameter_size, split
-from bayes_msar.mcmc.target import make_target
 from bayes_msar.model.estimable import check_estimable, describe_ties
-from bayes_msar.model.labels import check_constraint
-from bayes_msar.model.parameters import named_parts
+from bayes_msar.model.labels import OTHER_LABELS, check_constraint
+from bayes_msar.model.parts import as_sampled
 from bayes_msar.model.prepare import Prepared, prepare
-from bayes_msar.model.prior import Prior, choose_prior
-from bayes_msar.model.series import gather
-from bayes_msar.model.spec import HMM, MSAR, Model, check_model
-from bayes_msar.results.posterior import OTHER_LABELS, Posterior
+from bayes_msar.model.spec import Model
+from bayes_msar.parts.chain import AnyPrior
+from bayes_msar.parts.emission import Sampled
+from bayes_msar.results.posterior import Posterior
+from bayes_msar.series.containers import Recordings, TableLike
+from bayes_msar.series.data import gather
 from bayes_msar.verbs.progress import announce, working
 
 
 def sample(
     model: Model,
-    y: Any,
+    y: Recordings,
     *,
     draws: int = 1000,
     warmup: int = 1000,
@@ -35,9 +36,9 @@ def sample(
     labels: str = "auto",
     jumps: bool | None = None,
     presample: int | None = None,
-    exog: Any = None,
+    exog: TableLike | None = None,
     fill_exog: str | None = None,
-    trials: Any = None,
+    trials: TableLike | None = None,
     cores: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
@@ -59,23 +60,12 @@ def sample(
         cores: How many threads to use; all cores by default.
         progress: Whether to show a bar; by default, in a terminal or a notebook.
     """
-    prepared = prepare(as_autoregression(model), gather(y, exog, trials, fill_exog), presample)
+    model = as_sampled(model)
+    prepared = prepare(model, gather(y, presample, fill_exog, exog=exog, trials=trials))
     plan = make_plan(draws, warmup, chains, thin, jumps)
     result = draw_posterior(prepared, prior, plan, labels, seed, cores, progress)
     announce(result.warnings)
     return result
-
-
-def as_autoregression(model: Model) -> MSAR:
-    check_model(model)
-    if not isinstance(model, HMM):
-        return model
-    if model.family not in ("gaussian", "lognormal") or model.initial != "stationary":
-        raise InputError(
-            f"bm.sample does not support the {model.family} family with a {model.initial} start: "
-            "only gaussian and lognormal with a stationary one. Use bm.fit (--method em)."
-        )
-    return MSAR(model.regimes, transform="log" if model.family == "lognormal" else None)
 
 
 def make_plan(
@@ -98,26 +88,24 @@ def make_plan(
 
 def draw_posterior(
     prepared: Prepared,
-    prior: Prior | None,
+    prior: AnyPrior | None,
     plan: Plan,
     labels: str,
     seed: int | None,
     cores: int | None,
     progress: bool | None,
 ) -> Posterior:
-    model, seed = prepared.model, settle_seed(seed)
-    assert isinstance(model, MSAR)
+    emission, seed = cast(Sampled, prepared.emission), settle_seed(seed)
     check_estimable(prepared, has_prior=True)
     check_constraint(prepared, labels, OTHER_LABELS)
-    prior = choose_prior(prior, prepared.data, model.transform)
-    target, scaling = make_target(prepared, prior)
-    stored = plan.chains * max(plan.draws, plan.warmup) * parameter_size(target)
+    prior = emission.choose_prior(prior, prepared.data)
+    target = emission.target(prepared, prepared.chain, prior)
+    stored = plan.chains * max(plan.draws, plan.warmup) * target.size
     whole_number("Chains x draws x parameters", stored, 1, limits.STORED_NUMBERS)
-    with working(cores, progress) as crew:
-        rows, settings = Sampler(target, model.switching, plan, seed, crew).run()
-    point, unbounded = split(target, rows)
-    parts = named_parts(model, scaling.to_user(point)) | {"pacf": np.tanh(unbounded / 2)}
-    steps = len(prepared.design.response)
+    with working(cores, progress) as workers:
+        rows, settings = Sampler(target, plan, seed, workers).run()
+    scaling, steps = target.scaling, target.steps
+    draws = prepared.chain.complete(scaling.to_user(target.to_values(np.concatenate(rows))))
     unlabelled = Posterior(
         prepared,
         (),
@@ -126,7 +114,7 @@ def draw_posterior(
         "",
         False,
         {"seed": seed, "warmup": plan.warmup, "jumps": plan.jumps, **settings},
-        parts,
+        draws,
         rows[..., -1] - steps * math.log(scaling.scale),
         int(np.clip(5_000_000 // steps, 200, 10_000)),
     )

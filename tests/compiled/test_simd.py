@@ -4,10 +4,10 @@ from numba import njit
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_msar as bm
+from bayes_msar.autoregression.least_squares import add_sure_steps, block_table
 from bayes_msar.autoregression.products import empty_products
 from bayes_msar.compiled.simd import WIDTH, add_up, load, spread, store
-from bayes_msar.em.least_squares import add_sure_steps, block_table
-from bayes_msar.model.parameters import take
+from tests.conftest import theta_of
 
 
 def double_and_sum(values, start, stop):
@@ -42,11 +42,11 @@ def test_residuals_and_cross_products_match_matrix_algebra(period, order):
         seasonal=seasonal - seasonal.mean(axis=1, keepdims=True),
     )
     known = bm.condition(bm.MSAR(2, order, period), y, parameters)
-    design, point = known._prepared.design, take(known._points, 0)
+    design, theta = known._prepared.design, theta_of(known)
     steps, blocks = len(design.response), len(design.first)
     residuals, table, weight = np.empty((2, steps)), np.empty((blocks, 2)), rng.random(steps)
-    block_table(design, point, weight, residuals, table)
-    means = point.coefficients @ design.columns + point.seasonal[:, design.season]
+    block_table(design, theta, weight, residuals, table)
+    means = theta.coefficients @ design.columns + theta.seasonal[:, design.season]
     assert_allclose(residuals, design.response - means, atol=1e-12)
 
     products, shares = empty_products(2, order + 1, period), rng.random((blocks, 2))

@@ -70,8 +70,7 @@ def rome_from_a_file():
 
 
 @pytest.mark.parametrize(
-    "zone",
-    [rome_from_a_file, lambda: tz.gettz("Europe/Rome"), lambda: tz.tzoffset("mine", 19800)],
+    "zone", [rome_from_a_file, lambda: tz.gettz("Europe/Rome"), lambda: tz.tzoffset("mine", 19800)]
 )
 def test_every_zone_comes_back_and_continues_alike(zone, tmp_path):
     index = HOURS.tz_localize("UTC").tz_convert(zone())

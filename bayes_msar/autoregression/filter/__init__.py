@@ -1,0 +1,1 @@
+"""The likelihood and predictions, with regimes and missing values integrated out."""

@@ -1,0 +1,246 @@
+"""Smoothing through gaps, by differentiating the mixture filter in reverse.
+
+For a node with mean a and covariance P, let g be the derivative of the log-likelihood by its
+log weight, r by a, and G / 2 by P. Then g is its smoothed probability, and its smoothed
+moments about a, times g, are P r and g P + P G P. They are exact where nothing was merged.
+Everywhere they give the exact gradient of the filter's likelihood, which an optimiser needs.
+An "adjoint" holds G, with r in its last row, as a state holds P and a.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_msar.autoregression.equation import Theta, ar_of
+from bayes_msar.autoregression.filter.forward import Filtered
+from bayes_msar.autoregression.filter.kalman import observe, predict
+from bayes_msar.autoregression.filter.lattice import Lattice
+from bayes_msar.autoregression.products import Products, empty_products
+from bayes_msar.compiled import Floats, entry, inlined, kernel
+from bayes_msar.compiled.linalg import clear, copy
+from bayes_msar.markov.paths import first_child
+from bayes_msar.series.design import Design
+
+
+class Expectations(NamedTuple):
+    mass: Floats  # each node's smoothed probability
+    moves: Floats  # expected transitions
+    products: Products  # expected cross-products of the unsure steps
+    errors: Floats  # (2, steps): mean and mean square of a missing value less its stand-in
+
+
+class _Scratch(NamedTuple):
+    adjoints: Floats  # for the nodes of this block and of the one after it
+    before: Floats  # a block's states before each observation
+    state: Floats
+    moments: Floats
+    square: Floats
+    vectors: Floats
+
+
+@kernel
+def _pull_from_children(
+    lattice: Lattice, theta: Theta, filtered: Filtered, out: Expectations, adjoints: Floats, b: int
+) -> None:
+    regimes, size = len(theta.precision), adjoints.shape[3]
+    start, after = lattice.offset[b], lattice.offset[b + 1]
+    children = lattice.offset[b + 2] - after
+    for node in range(after - start):
+        i, total = node % regimes, 0.0
+        base = first_child(node, children, regimes, lattice.replaces[b + 1])
+        for j in range(regimes):
+            child = base + j
+            link = filtered.weight[start + node] * theta.transition[i, j]
+            share = link / max(filtered.prior[after + child], 1e-305)
+            mass = out.mass[after + child]
+            if lattice.linked[b + 1]:
+                own, merged = adjoints[b % 2, node], adjoints[1 - b % 2, child]
+                state = filtered.closing[lattice.store[b] + node]
+                mixture = filtered.opening[lattice.store[b + 1] + child]
+                for a in range(size):
+                    away, turned = state[size, a] - mixture[size, a], 0.0
+                    for c in range(size):
+                        turned += merged[a, c] * (state[size, c] - mixture[size, c])
+                        mass += 0.5 * merged[a, c] * (state[a, c] - mixture[a, c])
+                        own[a, c] += share * merged[a, c]
+                    mass += away * (merged[size, a] + 0.5 * turned)
+                    own[size, a] += share * (merged[size, a] + turned)
+            out.moves[i, j] += share * mass
+            total += share * mass
+        out.mass[start + node] = total
+
+
+@inlined
+def _smoothed_moments(state: Floats, adjoint: Floats, mass: float, scratch: _Scratch) -> None:
+    size, out, square = state.shape[1], scratch.moments, scratch.square
+    for a in range(size + 1):
+        for b in range(size):
+            total = 0.0
+            for k in range(size):
+                total += adjoint[a, k] * state[b, k]
+            square[a, b] = total
+    for a in range(size):
+        out[size, a] = square[size, a]
+        for b in range(a + 1):
+            total = mass * state[a, b]
+            for k in range(size):
+                total += state[a, k] * square[k, b]
+            out[a, b] = out[b, a] = total
+
+
+@inlined
+def _add_products(
+    design: Design,
+    t: int,
+    residual: float,
+    ar: Floats,
+    mass: float,
+    scratch: _Scratch,
+    gram: Floats,
+    sums: Floats,
+) -> None:
+    state, moments = scratch.state, scratch.moments
+    order, last = len(ar), len(design.columns)
+    size, lags = order + 1, last - order
+    centre, shift = scratch.vectors[0], scratch.vectors[1]
+    for a in range(lags):
+        centre[a], shift[a] = design.columns[a, t], 0.0
+    centre[last], shift[last] = residual + state[size, 0], moments[size, 0]
+    residual_square = moments[0, 0]
+    for k in range(order):
+        centre[lags + k] = design.columns[lags + k, t] + state[size, k + 1]
+        shift[lags + k] = moments[size, k + 1]
+        centre[last] -= ar[k] * state[size, k + 1]
+        shift[last] -= ar[k] * moments[size, k + 1]
+        with_residual = moments[k + 1, 0]
+        for j in range(order):
+            with_residual -= ar[j] * moments[k + 1, j + 1]
+            if j <= k:
+                gram[lags + k, lags + j] += moments[k + 1, j + 1]
+        gram[last, lags + k] += with_residual
+        residual_square -= ar[k] * (with_residual + moments[0, k + 1])
+    gram[last, last] += residual_square
+    for a in range(last + 1):
+        expected = mass * centre[a] + shift[a]
+        sums[a, design.season[t]] += expected
+        for b in range(a + 1):
+            gram[a, b] += expected * centre[b] + centre[a] * shift[b]
+
+
+@inlined
+def _undo_observation(before: Floats, mass: float, adjoint: Floats) -> None:
+    size = before.shape[1]
+    precision = 1.0 / before[0, 0]
+    score = -before[size, 0] * precision
+    slope = corner = 0.0
+    for a in range(1, size):
+        gain, edge = before[0, a] * precision, 0.0
+        for b in range(1, size):
+            edge -= adjoint[a, b] * before[0, b] * precision
+        slope -= gain * adjoint[size, a]
+        corner -= gain * edge
+        adjoint[0, a] = adjoint[a, 0] = edge + score * adjoint[size, a]
+    adjoint[0, 0] = corner + 2.0 * score * slope + mass * (score * score - precision)
+    adjoint[size, 0] = slope + mass * score
+
+
+@inlined
+def _undo_prediction(ar: Floats, adjoint: Floats) -> None:
+    order = len(ar)
+    for a in range(order + 2):
+        newest = adjoint[a, 0]
+        for k in range(order):
+            adjoint[a, k] = ar[k] * newest + adjoint[a, k + 1]
+        adjoint[a, order] = 0.0
+    for b in range(order):
+        newest = adjoint[0, b]
+        for k in range(order):
+            adjoint[k, b] = ar[k] * newest + adjoint[k + 1, b]
+        adjoint[order, b] = 0.0
+
+
+@kernel
+def _recross_block(
+    design: Design,
+    lattice: Lattice,
+    theta: Theta,
+    filtered: Filtered,
+    out: Expectations,
+    scratch: _Scratch,
+    b: int,
+) -> None:
+    """Replay each node's steps through block b, then undo them one by one."""
+    start, stop, state = design.edges[b], design.edges[b + 1], scratch.state
+    for node in range(lattice.store[b + 1] - lattice.store[b]):
+        i, mass = node % len(theta.precision), out.mass[lattice.offset[b] + node]
+        ar, variance = ar_of(theta, i, design.order), 1.0 / theta.precision[i]
+        adjoint, residual = scratch.adjoints[b % 2, node], filtered.residuals[i]
+        gram, sums = out.products.gram[i], out.products.sums[i]
+        copy(filtered.opening[lattice.store[b] + node], state)
+        for t in range(start, stop):
+            if lattice.unsure[t]:
+                predict(state, ar, residual[t], variance)
+                copy(state, scratch.before[t - start])
+                if design.observed[t]:
+                    observe(state)
+        for t in range(stop - 1, start - 1, -1):
+            if not lattice.unsure[t]:
+                continue
+            copy(scratch.before[t - start], state)
+            if design.observed[t]:
+                observe(state)
+            _smoothed_moments(state, adjoint, mass, scratch)
+            _add_products(design, t, residual[t], ar, mass, scratch, gram, sums)
+            if design.observed[t]:
+                _undo_observation(scratch.before[t - start], mass, adjoint)
+            else:
+                mean, shift = state[-1, 0], scratch.moments[-1, 0]
+                out.errors[0, t] += mass * mean + shift
+                out.errors[1, t] += scratch.moments[0, 0] + mean * (mass * mean + 2.0 * shift)
+            _undo_prediction(ar, adjoint)
+
+
+@entry
+def _run_smoother(
+    design: Design,
+    lattice: Lattice,
+    theta: Theta,
+    filtered: Filtered,
+    out: Expectations,
+    scratch: _Scratch,
+) -> None:
+    blocks = len(design.first)
+    for b in range(blocks - 1, -1, -1):
+        states = lattice.store[b + 1] - lattice.store[b]
+        clear(scratch.adjoints[b % 2, :states])
+        if b == blocks - 1 or design.first[b + 1]:
+            for node in range(lattice.offset[b], lattice.offset[b + 1]):
+                out.mass[node] = filtered.weight[node]
+        else:
+            _pull_from_children(lattice, theta, filtered, out, scratch.adjoints, b)
+        if states:
+            _recross_block(design, lattice, theta, filtered, out, scratch, b)
+
+
+def run_smoother(
+    design: Design, lattice: Lattice, theta: Theta, filtered: Filtered
+) -> Expectations:
+    """What the whole series says of the regimes and the gaps, after `run_filter`."""
+    regimes, regressors = theta.coefficients.shape
+    shape = filtered.opening.shape[1:]
+    out = Expectations(
+        np.empty(len(filtered.weight)),
+        np.zeros((regimes, regimes)),
+        empty_products(regimes, regressors, theta.seasonal.shape[1]),
+        np.zeros((2, len(design.response))),
+    )
+    scratch = _Scratch(
+        np.empty((2, len(filtered.scratch), *shape)),
+        np.empty((np.diff(design.edges).max(), *shape)),
+        np.empty(shape),
+        np.empty(shape),
+        np.empty(shape),
+        np.empty((2, regressors + 1)),
+    )
+    _run_smoother(design, lattice, theta, filtered, out, scratch)
+    return out

@@ -1,0 +1,127 @@
+"""The likelihood of the observed values, with regimes and missing values integrated out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_msar.autoregression.equation import Theta, ar_of, fill_residuals, fill_table
+from bayes_msar.autoregression.filter.kalman import observe, predict
+from bayes_msar.autoregression.filter.lattice import Lattice
+from bayes_msar.compiled import Floats, entry, inlined, kernel
+from bayes_msar.compiled.linalg import clear, copy
+from bayes_msar.markov.filtering import weigh
+from bayes_msar.markov.paths import first_child, parents_of
+from bayes_msar.series.design import Design
+
+
+class Filtered(NamedTuple):
+    residuals: Floats  # (regimes, steps)
+    sure: Floats  # 1 where a step's equation holds no missing value, else 0
+    table: Floats  # each block's log density over those steps
+    prior: Floats  # each node's probability before its block is seen
+    weight: Floats  # and after
+    opening: Floats  # its Kalman state before
+    closing: Floats  # and after
+    scratch: Floats
+
+
+def empty_filtered(design: Design, lattice: Lattice, regimes: int) -> Filtered:
+    opening, closing = np.empty((2, lattice.store[-1], design.order + 2, design.order + 1))
+    prior, weight = np.empty((2, lattice.offset[-1]))
+    return Filtered(
+        np.empty((regimes, len(design.response))),
+        np.where(lattice.unsure, 0.0, 1.0),
+        np.empty((len(design.first), regimes)),
+        prior,
+        weight,
+        opening,
+        closing,
+        np.empty(np.diff(lattice.offset).max()),
+    )
+
+
+@inlined
+def _spread_weights(parents: Floats, transition: Floats, replaces: bool, out: Floats) -> None:
+    regimes = len(transition)
+    clear(out)
+    for k in range(len(parents)):
+        base, regime = first_child(k, len(out), regimes, replaces), k % regimes
+        for j in range(regimes):
+            out[base + j] += parents[k] * transition[regime, j]
+
+
+@kernel
+def _merge_states(
+    weights: Floats, states: Floats, transition: Floats, replaces: bool, prior: Floats, out: Floats
+) -> None:
+    """Give each node the mean and covariance of the mixture of its parents."""
+    regimes, size = len(transition), out.shape[2]
+    for child in range(len(prior)):
+        regime, merged = child % regimes, out[child]
+        if len(prior) > len(weights):  # one parent, so nothing is lost
+            copy(states[child // regimes], merged)
+            continue
+        clear(merged)
+        total = max(prior[child], 1e-305)
+        parents = parents_of(child, len(prior), len(weights), regimes, replaces)
+        for k in parents:
+            share = weights[k] * transition[k % regimes, regime] / total
+            for a in range(size):
+                merged[size, a] += share * states[k, size, a]
+        for k in parents:
+            share = weights[k] * transition[k % regimes, regime] / total
+            for a in range(size):
+                away = states[k, size, a] - merged[size, a]
+                for b in range(size):
+                    spread = away * (states[k, size, b] - merged[size, b])
+                    merged[a, b] += share * (states[k, a, b] + spread)
+
+
+@kernel
+def _cross_block(design: Design, lattice: Lattice, theta: Theta, out: Filtered, b: int) -> None:
+    """Carry each node's state over the block's unsure steps, adding their log densities."""
+    regimes = len(theta.precision)
+    for node in range(lattice.store[b + 1] - lattice.store[b]):
+        i, state = node % regimes, out.closing[lattice.store[b] + node]
+        copy(out.opening[lattice.store[b] + node], state)
+        ar, variance = ar_of(theta, i, design.order), 1.0 / theta.precision[i]
+        total = out.table[b, i]
+        for t in range(design.edges[b], design.edges[b + 1]):
+            if lattice.unsure[t]:
+                predict(state, ar, out.residuals[i, t], variance)
+                if design.observed[t]:
+                    total += observe(state)
+        out.scratch[node] = total
+
+
+@entry
+def run_filter(design: Design, lattice: Lattice, theta: Theta, out: Filtered) -> float:
+    """Fill `out` and return the log-likelihood."""
+    fill_residuals(design, theta, out.residuals)
+    fill_table(design.edges, out.residuals, out.sure, theta.precision, out.table)
+    offset, store = lattice.offset, lattice.store
+    log_likelihood = 0.0
+    for b in range(len(design.first)):
+        prior, opening = out.prior[offset[b] : offset[b + 1]], out.opening[store[b] : store[b + 1]]
+        parents = out.weight[offset[max(b - 1, 0)] : offset[b]]
+        if design.first[b]:
+            copy(theta.initial, prior)
+        else:
+            _spread_weights(parents, theta.transition, lattice.replaces[b], prior)
+        if lattice.linked[b]:
+            states = out.closing[store[b - 1] : store[b]]
+            _merge_states(parents, states, theta.transition, lattice.replaces[b], prior, opening)
+        else:
+            clear(opening)
+        if len(opening):
+            _cross_block(design, lattice, theta, out, b)
+        density = out.scratch if len(opening) else out.table[b]
+        peak, total = weigh(prior, density, out.weight[offset[b] : offset[b + 1]])
+        log_likelihood += peak + math.log(total)
+    return log_likelihood
+
+
+def by_regime(lattice: Lattice, nodes: Floats, regimes: int) -> Floats:
+    """Sum a quantity over each block's nodes, regime by regime."""
+    return np.add.reduceat(nodes.reshape(-1, regimes), lattice.offset[:-1] // regimes)

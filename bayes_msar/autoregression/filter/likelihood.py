@@ -1,0 +1,79 @@
+"""Regimes and missing values given the observed series, at known parameters."""
+
+import numpy as np
+
+from bayes_msar.autoregression.equation import Theta
+from bayes_msar.autoregression.filter.forward import empty_filtered, run_filter
+from bayes_msar.autoregression.filter.lattice import deepest, make_lattice
+from bayes_msar.autoregression.gaps import draw_missing, find_gaps
+from bayes_msar.compiled import Floats, Integers
+from bayes_msar.markov.paths import Trellis, draw_path
+from bayes_msar.parts.inference import FULL_BUDGET
+from bayes_msar.series.design import Design
+
+
+class Filter:
+    """The mixture filter on one series, ready to be run at one point after another."""
+
+    def __init__(self, design: Design, regimes: int, depth: int, causal: bool = False) -> None:
+        self.design, self.gaps = design, find_gaps(design)
+        self.lattice = make_lattice(design, regimes, depth, causal)
+        self.filtered = empty_filtered(design, self.lattice, regimes)
+
+    def run(self, theta: Theta) -> float:
+        self.theta = theta
+        return run_filter(self.design, self.lattice, theta, self.filtered)
+
+    def trellis(self) -> Trellis:
+        shape = (self.design.first, self.lattice.replaces, self.lattice.offset)
+        return Trellis(*shape, self.filtered.weight, self.theta.transition)
+
+    def draw(self, rng: np.random.Generator) -> tuple[Integers, Floats]:
+        """After `run`: a path of regimes, and the missing values along it."""
+        regimes = draw_path(self.trellis(), rng)
+        residuals = self.filtered.residuals
+        return regimes, draw_missing(self.design, self.gaps, self.theta, residuals, regimes, rng)
+
+
+def _at_depth(design: Design, thetas: list[Theta], depth: int) -> Floats:
+    own = Filter(design, len(thetas[0].precision), depth)
+    return np.array([own.run(theta) for theta in thetas])
+
+
+def _distance(left: Floats, right: Floats) -> float:
+    return float(np.sqrt(np.mean((left - right) ** 2)))
+
+
+def merging_error(design: Design, thetas: list[Theta], depth: int) -> float:
+    """Roughly how far the log-likelihood at this depth is from exact; 0 if nothing is merged.
+
+    It is the root mean square change from a few depths below, as the approach is not steady.
+    """
+    regimes = len(thetas[0].precision)
+    lattice = make_lattice(design, regimes, depth)
+    nodes = np.diff(lattice.offset)
+    if regimes == 1 or (nodes[1:] > nodes[:-1])[lattice.linked[1:]].all():
+        return 0.0
+    depth = round(np.log(nodes.max()) / np.log(regimes))
+    exact = _at_depth(design, thetas, depth)
+    lower = range(max(depth - (3 if regimes == 2 else 2), min(depth - 1, 2), 1), depth)
+    shallower = np.array([_at_depth(design, thetas, own) for own in lower])
+    return _distance(exact, shallower) if len(lower) else 0.0
+
+
+def sufficient_depth(design: Design, thetas: list[Theta]) -> tuple[int, float]:
+    """The least depth that is as good as any deeper one over these points, and its error.
+
+    As good means within 0.003 of the next three, or within the deepest's own error. It is worth
+    finding when many more points will follow.
+    """
+    most = deepest(np.diff(design.edges).max(), len(thetas[0].precision), FULL_BUDGET)
+    values = []
+    for depth in range(1, most + 1):
+        values.append(_at_depth(design, thetas, depth))
+        if depth > 3 and (error := max(_distance(values[-4], own) for own in values[-3:])) < 0.003:
+            return depth - 3, error
+    own_error = merging_error(design, thetas, most)
+    errors = [_distance(own, values[-1]) for own in values]
+    depth = next(k for k, error in enumerate(errors) if error < max(0.003, own_error))
+    return depth + 1, float(np.hypot(errors[depth], own_error))

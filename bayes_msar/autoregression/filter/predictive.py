@@ -1,0 +1,165 @@
+"""Step-by-step views of a filtered series: one-step laws, and states to forecast from."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_msar.autoregression.equation import Theta, ar_of
+from bayes_msar.autoregression.filter.forward import Filtered
+from bayes_msar.autoregression.filter.kalman import observe, predict
+from bayes_msar.autoregression.filter.lattice import Lattice
+from bayes_msar.compiled import Floats, entry, kernel
+from bayes_msar.compiled.linalg import clear, copy, eliminate
+from bayes_msar.markov.chain import pick
+from bayes_msar.parts.inference import Origins
+from bayes_msar.series.design import Design
+
+
+class StateMixture(NamedTuple):
+    """A mixture of Kalman states. Member k is in regime k % regimes."""
+
+    log_weight: Floats
+    states: Floats
+
+
+def empty_mixture(size: int, order: int) -> StateMixture:
+    return StateMixture(np.empty(size), np.empty((size, order + 2, order + 1)))
+
+
+@kernel
+def log_add(left: float, right: float) -> float:
+    high = max(left, right)
+    return high if high == -np.inf else high + math.log1p(math.exp(-abs(left - right)))
+
+
+@kernel
+def _log_normal_cdf(z: float) -> float:
+    if z > -35.0:
+        return math.log(0.5 * math.erfc(-z / math.sqrt(2.0)))
+    square = z * z
+    series = math.log1p((3.0 / square - 1.0) / square)
+    return series - 0.5 * square - math.log(-z * math.sqrt(2.0 * math.pi))
+
+
+@kernel
+def add_tails(log_weight: float, z: float, out: Floats) -> None:
+    """Add a member's share of log P(Y < y) and of log P(Y > y)."""
+    out[0] = log_add(out[0], log_weight + _log_normal_cdf(z))
+    out[1] = log_add(out[1], log_weight + _log_normal_cdf(-z))
+
+
+@kernel
+def normalise(log_weight: Floats) -> float:
+    total = -np.inf
+    for value in log_weight:
+        total = log_add(total, value)
+    for k in range(len(log_weight)):
+        log_weight[k] -= total
+    return total
+
+
+@kernel
+def open_block(lattice: Lattice, filtered: Filtered, b: int, mixture: StateMixture) -> int:
+    """Set `mixture` to the one at the start of block b, and return its size."""
+    size = lattice.offset[b + 1] - lattice.offset[b]
+    for k in range(size):
+        mixture.log_weight[k] = math.log(filtered.prior[lattice.offset[b] + k])
+    if lattice.linked[b]:
+        copy(filtered.opening[lattice.store[b] : lattice.store[b + 1]], mixture.states[:size])
+    else:
+        clear(mixture.states[:size])
+    return size
+
+
+@kernel
+def predict_all(theta: Theta, residuals: Floats, t: int, states: Floats) -> None:
+    for k in range(len(states)):
+        i = k % len(residuals)
+        ar = ar_of(theta, i, states.shape[2] - 1)
+        predict(states[k], ar, residuals[i, t], 1.0 / theta.precision[i])
+
+
+@kernel
+def observe_all(mixture: StateMixture, size: int) -> float:
+    """Take in an observed value, and return its log predictive density."""
+    for k in range(size):
+        mixture.log_weight[k] += observe(mixture.states[k])
+    return normalise(mixture.log_weight[:size])
+
+
+@entry
+def one_step(
+    design: Design,
+    lattice: Lattice,
+    theta: Theta,
+    filtered: Filtered,
+    mixture: StateMixture,
+    out: Floats,
+) -> None:
+    """For each observed value given its past: both log tails, then the log density."""
+    for b in range(len(design.first)):
+        size = open_block(lattice, filtered, b, mixture)
+        for t in range(design.edges[b], design.edges[b + 1]):
+            predict_all(theta, filtered.residuals, t, mixture.states[:size])
+            if design.observed[t]:
+                for k in range(size):
+                    z = -mixture.states[k, -1, 0] / math.sqrt(mixture.states[k, 0, 0])
+                    add_tails(mixture.log_weight[k], z, out[t])
+                out[t, 2] = observe_all(mixture, size)
+
+
+@kernel
+def _draw_lags(
+    design: Design, t: int, state: Floats, root: Floats, rng: np.random.Generator, out: Floats
+) -> None:
+    order = design.order
+    for k in range(order):
+        out[k] = rng.standard_normal()
+    copy(state[:-1], root)
+    for k in range(order + 1):
+        root[k, k] += 1e-200
+    eliminate(root, order)
+    for k in range(order - 1, -1, -1):
+        value = design.columns[k - 1 - order, t] if k else design.response[t]
+        if state[k, k] > 0.0:
+            value += state[-1, k]
+            for j in range(k + 1):
+                value += root[k, j] * out[j]
+        out[k] = value
+
+
+@entry
+def draw_origins(
+    design: Design,
+    lattice: Lattice,
+    theta: Theta,
+    filtered: Filtered,
+    mixture: StateMixture,
+    start: int,
+    rng: np.random.Generator,
+    shares: Floats,
+    root: Floats,
+    out: Origins,
+) -> None:
+    """Draw the regime and the lags at each step from `start` on, given the values up to it.
+
+    Every origin uses the same amount of randomness, so later data cannot change its draws.
+    """
+    stop = start + len(out.regime)
+    for b in range(len(design.first)):
+        if design.edges[b + 1] <= start or design.edges[b] >= stop:
+            continue
+        size = open_block(lattice, filtered, b, mixture)
+        for t in range(design.edges[b], min(design.edges[b + 1], stop)):
+            predict_all(theta, filtered.residuals, t, mixture.states[:size])
+            if design.observed[t]:
+                observe_all(mixture, size)
+            if t < start:
+                continue
+            for k in range(size):
+                shares[k] = math.exp(mixture.log_weight[k])
+            for path in range(out.regime.shape[1]):
+                k = pick(shares[:size], rng.random())
+                out.regime[t - start, path] = k % len(theta.precision)
+                _draw_lags(design, t, mixture.states[k], root, rng, out.lags[t - start, path])

@@ -1,0 +1,1 @@
+"""The compiled Gibbs sweep of an autoregression."""

@@ -1,0 +1,136 @@
+"""Updates of the regimes and the missing values."""
+
+import math
+
+import numpy as np
+
+from bayes_msar.autoregression.equation import Theta, fill_table, span_density
+from bayes_msar.autoregression.gaps import Equations, Gaps, draw_change, factor, log_evidence
+from bayes_msar.autoregression.gibbs.state import Paths
+from bayes_msar.compiled import Floats, Integers, inlined, kernel
+from bayes_msar.compiled.linalg import copy
+from bayes_msar.markov.filtering import forward, sample_backward
+from bayes_msar.series.design import Design
+
+
+@kernel
+def write_imputed(design: Design, gaps: Gaps, imputed: Floats) -> None:
+    """Put the imputed values into the response and the lags."""
+    lags = len(design.columns) - design.order
+    for k in range(len(imputed)):
+        t = np.uint64(gaps.position[k])
+        design.response[t] = imputed[k]
+        for lag in range(np.uint64(1), np.uint64(gaps.stop[k]) - t):
+            design.columns[np.uint64(lags - 1) + lag, t + lag] = imputed[k]
+
+
+@kernel
+def draw_regimes(
+    design: Design,
+    theta: Theta,
+    equations: Equations,
+    paths: Paths,
+    regimes: Integers,
+    rng: np.random.Generator,
+) -> float:
+    """FF-BS. Returns the log-likelihood of the completed series."""
+    table, first = paths.table, design.first
+    fill_table(design.edges, equations.residuals, equations.weight, theta.precision, table)
+    total = forward(table, first, theta.initial, theta.transition, paths.predicted, paths.filtered)
+    sample_backward(first, theta.transition, paths.filtered, rng, regimes)
+    return total
+
+
+@inlined
+def _propose_regimes(
+    design: Design,
+    theta: Theta,
+    equations: Equations,
+    paths: Paths,
+    regimes: Integers,
+    span: tuple[int, int, int, int],
+    rng: np.random.Generator,
+) -> bool:
+    """Draw the regimes of the blocks that a gap touches, given all equations but the gap's.
+
+    Inside a long gap that is the Markov bridge. Returns whether any regime differs.
+    """
+    start, stop, low, high = span
+    table, first = paths.table[low:high], design.first[low:high]
+    closed = high < len(regimes) and not design.first[high]
+    for i in range(len(theta.precision)):
+        residual, weight = equations.residuals[i], equations.weight
+        precision, peak = theta.precision[i], equations.peak[i]
+        for b in range(len(table)):
+            table[b, i] = 0.0
+        table[0, i] += span_density(residual, weight, design.edges[low], start, precision, peak)
+        table[-1, i] += span_density(residual, weight, stop, design.edges[high], precision, peak)
+        if closed:
+            table[-1, i] += paths.log_transition[i, regimes[high]]
+    opening = theta.initial if first[0] else theta.transition[regimes[low - 1]]
+    forward(table, first, opening, theta.transition, paths.predicted, paths.filtered)
+    sample_backward(
+        first, theta.transition, paths.filtered[: high - low], rng, paths.proposed[low:high]
+    )
+    differs = False
+    for b in range(low, high):
+        differs |= paths.proposed[b] != regimes[b]
+    return differs
+
+
+@inlined
+def _move_values(
+    gaps: Gaps, low: int, change: Floats, equations: Equations, imputed: Floats
+) -> None:
+    residuals, taps = equations.residuals, equations.taps
+    for row in range(np.uint64(len(change))):
+        k = np.uint64(low) + row
+        imputed[k] += change[row]
+        here = np.uint64(gaps.position[k])
+        for t in range(here, np.uint64(gaps.stop[k])):
+            for i in range(np.uint64(len(taps))):
+                residuals[i, t] += taps[i, t - here] * change[row]
+
+
+@kernel
+def move_gaps(
+    design: Design,
+    gaps: Gaps,
+    pieces: Integers,
+    theta: Theta,
+    equations: Equations,
+    paths: Paths,
+    bands: Floats,
+    change: Floats,
+    regimes: Integers,
+    imputed: Floats,
+    tally: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Move each gap's regimes with its values integrated out, then redraw the values.
+
+    Given its imputed values, a block that is mostly missing would keep its regime for ever.
+    """
+    for k in range(theta.transition.size):
+        paths.log_transition.flat[k] = math.log(theta.transition.flat[k])
+    for g in range(len(pieces)):
+        low, high, kept = pieces[g, 0], pieces[g, 1], 0
+        start, stop = gaps.position[low], gaps.stop[high - 1]
+        span = (start, stop, gaps.block[start], gaps.block[stop - 1] + 1)
+        contested = 100.0 * rng.random() < pieces[g, 2] and _propose_regimes(
+            design, theta, equations, paths, regimes, span, rng
+        )
+        log_ratio = 0.0
+        for side in range(2 if contested else 1):
+            path = paths.proposed if side else regimes
+            factor(gaps, low, high, path, equations, bands[side])
+            if contested:
+                log_ratio = log_evidence(gaps, low, high, path, equations, bands[side]) - log_ratio
+        if contested:
+            tally[1] += 1.0
+            if -rng.standard_exponential() < log_ratio:
+                tally[0] += 1.0
+                kept = 1
+                copy(paths.proposed[span[2] : span[3]], regimes[span[2] : span[3]])
+        draw_change(bands[kept], rng, change[: high - low])
+        _move_values(gaps, low, change[: high - low], equations, imputed)

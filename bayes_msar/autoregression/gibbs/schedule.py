@@ -1,0 +1,47 @@
+"""Which moves each gap and each sparse season gets."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from bayes_msar.autoregression.gaps import Gaps
+from bayes_msar.autoregression.gibbs.state import Schedule
+from bayes_msar.compiled import Integers
+from bayes_msar.series.design import Design
+
+_OBSERVED_IN_A_PIECE = 8
+
+
+def _pieces(design: Design, gaps: Gaps, regimes: int) -> Integers:
+    """Each gap moves with its regimes. One that threads through many observed values would
+    never be accepted whole, so it moves in pieces and is then redrawn whole.
+
+    A stray missing value hardly pins its block's regime, so it is offered a move less often.
+    """
+    share = np.add.reduceat(1.0 - design.observed, design.edges[:-1]) / np.diff(design.edges)
+    percent = np.clip(400 * share[gaps.block[gaps.position]], 20, 100) * (regimes > 1)
+    seen_before = gaps.position - np.arange(len(gaps.position))
+    pieces = []
+    for low, high in pairwise(gaps.bounds):
+        part = (seen_before[low:high] - seen_before[low]) // _OBSERVED_IN_A_PIECE * (regimes > 1)
+        cuts = [low, *(low + 1 + np.flatnonzero(np.diff(part))), high] if part[-1] else [low, high]
+        pieces += [(start, stop, percent[start:stop].max()) for start, stop in pairwise(cuts)]
+        pieces += [(low, high, 0)] * (len(cuts) > 2)
+    return np.array(pieces, dtype=np.int64).reshape(-1, 3)
+
+
+def make_schedule(design: Design, gaps: Gaps, regimes: int, period: int) -> Schedule:
+    rank = np.full(len(design.response), -1)
+    rank[gaps.position] = np.arange(len(gaps.position))
+    missing = np.bincount(design.season[gaps.position], minlength=period)
+    share = missing / np.maximum(np.bincount(design.season, minlength=period), 1)
+    sparse = np.flatnonzero(share > share.min() + 0.25)
+    affected = []
+    for season in sparse:
+        own = np.flatnonzero(design.season[gaps.position] == season)
+        steps = gaps.position[own, None] + np.arange(design.order + 1)
+        following = np.flatnonzero((design.season - season) % period <= design.order)
+        affected.append(np.union1d(steps[steps < gaps.stop[own, None]], following))
+    bounds = np.cumsum([0, *map(len, affected)])
+    steps = np.concatenate([np.zeros(0, dtype=np.int64), *affected])
+    return Schedule(_pieces(design, gaps, regimes), rank, sparse, steps, bounds)

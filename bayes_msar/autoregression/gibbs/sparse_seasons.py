@@ -1,0 +1,94 @@
+"""A move for a season that is nearly always missing, such as the hour of nightly calibration.
+
+Its effect and its imputed values each pin the other. Raising both, and lowering the next
+seasons' effects by what the lags then carry, leaves the equations at those gaps unchanged.
+The posterior is Gaussian along that line, so the step along it is drawn exactly.
+"""
+
+import math
+
+import numpy as np
+
+from bayes_msar.autoregression.gaps import Equations, Gaps
+from bayes_msar.autoregression.gibbs.state import Schedule, State
+from bayes_msar.autoregression.regression import Layout, Penalty, owns
+from bayes_msar.compiled import Floats, inlined, kernel
+from bayes_msar.compiled.linalg import clear
+from bayes_msar.series.design import Design
+
+
+@inlined
+def _prior_along(
+    state: State, layout: Layout, prior: Penalty, profile: Floats, lift: float, low: int, high: int
+) -> tuple[float, float]:
+    """The log prior's slope and curvature along the line, over the regimes low:high."""
+    slope = curvature = 0.0
+    for i in range(low, high):
+        if i == low or layout.slot[i, 0] != layout.slot[i - 1, 0]:
+            slope -= prior.precision[0] * lift * (state.theta.coefficients[i, 0] - prior.mean[0])
+            curvature += prior.precision[0] * lift * lift
+        if owns(layout.profile, i):
+            for h in range(len(profile)):
+                scaled = prior.seasonal_precision[h] * (profile[h] - lift)
+                slope -= scaled * state.theta.seasonal[i, h]
+                curvature += scaled * (profile[h] - lift)
+    return slope, curvature
+
+
+@kernel
+def shift_sparse_seasons(
+    design: Design,
+    gaps: Gaps,
+    schedule: Schedule,
+    layout: Layout,
+    prior: Penalty,
+    state: State,
+    equations: Equations,
+    profile: Floats,
+    change: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Shift each sparse season in one regime, or in all if they share an intercept or profile."""
+    count, regimes, taps = len(layout.profile), state.regimes, equations.taps
+    for k in range(len(schedule.sparse)):
+        season, leader = schedule.sparse[k], int(rng.random() * count)
+        if layout.profile[leader] < 0 or layout.slot[leader, 0] < 0:
+            continue
+        other = (leader + 1) % count
+        shared = (
+            layout.profile[leader] == layout.profile[other]
+            or layout.slot[leader, 0] == layout.slot[other, 0]
+        )
+        low, high = (0, count) if shared else (leader, leader + 1)
+        if layout.profile[low] < 0 or layout.slot[low, 0] < 0:
+            continue
+        clear(profile)
+        lift = 0.0
+        for lag in range(design.order + 1):
+            profile[(season + lag) % len(profile)] += taps[leader, lag]
+            lift += taps[leader, lag] / len(profile)
+        slope, curvature = _prior_along(state, layout, prior, profile, lift, low, high)
+        steps = schedule.affected[schedule.affected_bounds[k] : schedule.affected_bounds[k + 1]]
+        clear(change[: len(steps)])
+        for a in range(len(steps)):
+            t = steps[a]
+            i = regimes[gaps.block[t]]
+            if low <= i < high:
+                change[a] -= profile[design.season[t]]
+                if design.season[t] == season and schedule.rank[t] >= 0:
+                    for lag in range(gaps.stop[schedule.rank[t]] - t):
+                        change[a + lag] += taps[regimes[gaps.block[t + lag]], lag]
+            scaled = equations.precision[i] * equations.weight[t] * change[a]
+            slope -= scaled * equations.residuals[i, t]
+            curvature += scaled * change[a]
+        step = slope / curvature + rng.standard_normal() / math.sqrt(curvature)
+        for a in range(len(steps)):
+            t = steps[a]
+            i = regimes[gaps.block[t]]
+            equations.residuals[i, t] += step * change[a]
+            if low <= i < high and design.season[t] == season and schedule.rank[t] >= 0:
+                state.imputed[schedule.rank[t]] += step
+        for i in range(low, high):
+            state.theta.coefficients[i, 0] += step * lift
+            for h in range(len(profile)):
+                state.theta.seasonal[i, h] += step * (profile[h] - lift)

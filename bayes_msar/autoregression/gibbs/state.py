@@ -1,0 +1,137 @@
+"""What a chain samples from, where it is, and its workspace."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_msar.autoregression.equation import Theta
+from bayes_msar.autoregression.gaps import Equations, Gaps, empty_band
+from bayes_msar.autoregression.products import Products, empty_products
+from bayes_msar.autoregression.regression import Layout, Penalty, System, empty_system
+from bayes_msar.compiled import Floats, Integers
+from bayes_msar.series.design import Design
+
+
+class Hyperparameters(NamedTuple):
+    """The prior, on the standardised scale."""
+
+    linear: Penalty
+    precision_shape: float
+    precision_rate: float
+    pacf_mean: float
+    pacf_precision: float
+    dirichlet: Floats
+
+
+class Schedule(NamedTuple):
+    """Where the moves for missing values apply."""
+
+    pieces: Integers  # rows: the missing values low:high, and the % of sweeps that move regimes
+    rank: Integers  # each step's place among the missing values, or -1
+    sparse: Integers  # seasons that are missing far more often than the rest
+    affected: Integers  # the steps whose equations those seasons enter, season after season
+    affected_bounds: Integers
+
+
+class Constants(NamedTuple):
+    """What defines the posterior. Chains share it and never write to it."""
+
+    design: Design
+    gaps: Gaps
+    schedule: Schedule
+    layout: Layout
+    prior: Hyperparameters
+    period: int
+
+
+class State(NamedTuple):
+    vector: Floats  # the next three are views into it, so that a state is copied in one go
+    theta: Theta
+    unbounded: Floats  # (regimes, order) partial autocorrelations on the prior's scale
+    imputed: Floats
+    regimes: Integers  # drawn afresh at the start of every sweep
+
+
+class Paths(NamedTuple):
+    table: Floats
+    predicted: Floats
+    filtered: Floats
+    proposed: Integers
+    log_transition: Floats
+
+
+class Workspace(NamedTuple):
+    design: Design  # this chain's own copy, holding its imputed values
+    equations: Equations
+    paths: Paths
+    bands: Floats  # for the current and the proposed regimes
+    change: Floats
+    products: Products
+    system: System
+    chain: Floats  # (4, regimes, regimes)
+    lags: Floats  # (6, order)
+    conditional: Floats  # (2, order + 1, order + 1)
+    seasons: Floats
+    tally: Floats  # proposals accepted and made, a row for each of MOVES
+
+
+MOVES = ("gap", "ar", "ar_walk", "transition")
+GAP, AR, AR_WALK, TRANSITION = range(4)
+
+
+def _shapes(target: Constants) -> list[tuple[int, ...]]:
+    m, regressors = target.layout.slot.shape
+    return [(m, m), (m,), (m, regressors), (m, target.period), (m,), (m, target.design.order)]
+
+
+def parameter_size(target: Constants) -> int:
+    """How much of a state's vector is parameters. The imputed values follow."""
+    return sum(math.prod(shape) for shape in _shapes(target))
+
+
+def split(target: Constants, vectors: Floats) -> tuple[Theta, Floats]:
+    """Theta and the unbounded partial autocorrelations in each vector."""
+    parts, start = [], 0
+    for shape in _shapes(target):
+        stop = start + math.prod(shape)
+        parts.append(vectors[..., start:stop].reshape(*vectors.shape[:-1], *shape))
+        start = stop
+    return Theta(*parts[:-1]), parts[-1]
+
+
+def join(theta: Theta, unbounded: Floats) -> Floats:
+    """The reverse of `split`."""
+    lead = theta.precision.shape[:-1]
+    parts = [part.reshape(*lead, part.size // math.prod(lead)) for part in (*theta, unbounded)]
+    return np.concatenate(parts, axis=-1)
+
+
+def make_state(target: Constants) -> State:
+    size = parameter_size(target)
+    vector = np.zeros(size + len(target.gaps.position))
+    regimes = np.zeros(len(target.design.first), dtype=np.int64)
+    return State(vector, *split(target, vector), vector[size:], regimes)
+
+
+def make_workspace(target: Constants, state: State) -> Workspace:
+    design, (m, regressors) = target.design, target.layout.slot.shape
+    steps, blocks, order = len(design.response), len(design.first), design.order
+    if len(target.gaps.position):
+        design = design._replace(columns=design.columns.copy(), response=design.response.copy())
+    taps, band = np.empty((m, order + 1)), empty_band(target.gaps, order)
+    table, predicted, filtered = np.empty((3, blocks, m))
+    return Workspace(
+        design,
+        Equations(np.empty((m, steps)), np.ones(steps), taps, state.theta.precision, np.empty(m)),
+        Paths(table, predicted, filtered, np.zeros(blocks, dtype=np.int64), np.empty((m, m))),
+        np.array([band, band]),
+        np.empty(max(len(band), len(target.schedule.affected))),
+        empty_products(m, regressors, target.period),
+        empty_system(target.layout, target.period),
+        np.empty((4, m, m)),
+        np.empty((6, order)),
+        np.empty((2, order + 1, order + 1)),
+        np.empty(target.period),
+        np.zeros((len(MOVES), 2)),
+    )

@@ -1,0 +1,114 @@
+"""The posterior of an autoregression."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayes_msar.autoregression.filter.likelihood import sufficient_depth
+from bayes_msar.autoregression.gaps import find_gaps
+from bayes_msar.autoregression.gibbs.chain import GibbsChain
+from bayes_msar.autoregression.gibbs.schedule import make_schedule
+from bayes_msar.autoregression.gibbs.state import (
+    Constants,
+    Hyperparameters,
+    join,
+    parameter_size,
+    split,
+)
+from bayes_msar.autoregression.pacf import to_ar
+from bayes_msar.autoregression.prior import Prior
+from bayes_msar.autoregression.problem import AutoregressiveProblem
+from bayes_msar.autoregression.regression import Penalty
+from bayes_msar.autoregression.scaling import Standardised
+from bayes_msar.autoregression.terms import Terms, assemble
+from bayes_msar.compiled import Floats
+from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
+from bayes_msar.markov.chain import stationary
+from bayes_msar.parts.blocks import Values
+from bayes_msar.parts.chain import RegimeChain
+from bayes_msar.parts.problem import Problem
+from bayes_msar.parts.target import Target, Tick
+from bayes_msar.series.design import Design
+
+
+def _log_normal(values: Floats, mean: Floats | float, precision: Floats | float) -> Floats:
+    return 0.5 * np.log(precision) - HALF_LOG_TWO_PI - 0.5 * precision * (values - mean) ** 2
+
+
+def _log_profile_constant(precision: Floats) -> float:
+    """The normaliser of a zero-sum seasonal prior, as a density of all effects but the last."""
+    coupling = np.log1p(precision[-1] * (1 / precision[:-1]).sum())
+    return 0.5 * (np.log(precision[:-1]).sum() + coupling) - (len(precision) - 1) * HALF_LOG_TWO_PI
+
+
+class AutoregressiveTarget(Target):
+    def __init__(self, terms: Terms, chain: RegimeChain, design: Design, prior: Prior) -> None:
+        self.terms, self.chain, self.prior, self.steps = terms, chain, prior, len(design.response)
+        self.scaling = scaling = Standardised(terms, design, prior.center, prior.scale)
+        design, order, period = scaling.design(design), terms.order, terms.period
+        gaps, covariates = find_gaps(design), len(design.columns) - 1 - order
+        seasonal = np.full(period, prior.seasonal_precision)
+        seasonal[-1] *= prior.symmetric_seasonal
+        intercept = prior.intercept_precision / (1 + scaling.uncentred)
+        precision = np.r_[intercept, np.full(covariates, prior.exog_precision), np.zeros(order)]
+        mean = np.r_[prior.intercept_mean, np.zeros(covariates + order)]
+        noise, pacf = (
+            (prior.precision_shape, prior.precision_rate),
+            (prior.pacf_mean, prior.pacf_precision),
+        )
+        linear = Penalty(mean, precision, seasonal, 1.0)
+        hyper = Hyperparameters(linear, *noise, *pacf, chain.dirichlet(prior))
+        schedule = make_schedule(design, gaps, terms.regimes, period)
+        self.constants = Constants(design, gaps, schedule, terms.layout(), hyper, period)
+        self.size = parameter_size(self.constants)
+        sampled = {"sigma": "precision", "ar": "unbounded"}
+        own = [replace(block, name=sampled.get(block.name, block.name)) for block in terms.blocks]
+        self.blocks = tuple(block for block in (*chain.blocks, *own) if not block.derived)
+
+    def split(self, rows: Floats) -> Values:
+        theta, unbounded = split(self.constants, rows)
+        return theta._asdict() | self.terms.name(theta.coefficients) | {"unbounded": unbounded}
+
+    def complete(self, rows: Floats) -> None:
+        views = self.split(rows)
+        views["initial"][:] = stationary(views["transition"])
+        views["ar"][:] = to_ar(np.tanh(views["unbounded"] / 2))
+
+    def to_values(self, rows: Floats) -> Values:
+        theta, unbounded = split(self.constants, rows)
+        drawn = {"precision": theta.precision, "pacf": np.tanh(unbounded / 2)}
+        chain = {"transition": theta.transition, "initial": theta.initial}
+        return chain | self.terms.values(theta) | drawn
+
+    def to_rows(self, stack: Values) -> Floats:
+        unbounded = 2 * np.arctanh(np.clip(stack["pacf"], -1 + 1e-16, 1 - 1e-16))
+        return join(assemble(stack, self.chain.probabilities(stack)), unbounded)
+
+    def log_prior(self, rows: Floats) -> Floats:
+        views, prior, linear = self.split(rows), self.prior, self.constants.prior.linear
+        shape, rate, noise = prior.precision_shape, prior.precision_rate, views["precision"]
+        gamma = shape * np.log(rate) - gammaln(shape) + (shape - 1) * np.log(noise) - rate * noise
+        profiles = -0.5 * views["seasonal"] ** 2 @ linear.seasonal_precision
+        densities = {
+            "intercept": _log_normal(views["intercept"], linear.mean[0], linear.precision[0]),
+            "exog": _log_normal(views["exog"], 0.0, prior.exog_precision),
+            "ar": _log_normal(views["unbounded"], prior.pacf_mean, prior.pacf_precision),
+            "seasonal": profiles + _log_profile_constant(linear.seasonal_precision),
+            "sigma": gamma,
+        }
+        total = self.chain.log_prior(views, prior)
+        for name, density in densities.items():
+            own = density if name in self.terms.switching else density[:, :1]
+            total += own.sum(axis=tuple(range(1, own.ndim)))
+        return total
+
+    def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
+        thetas = [split(self.constants, row)[0] for row in rows]
+        return sufficient_depth(self.constants.design, thetas)
+
+    def problem(self) -> Problem:
+        return AutoregressiveProblem(self.terms, self.chain, self.constants.design, self.scaling)
+
+    def new_chain(self, rng: np.random.Generator, tick: Tick, depth: int = 1) -> GibbsChain:
+        return GibbsChain(self.constants, rng, tick, depth)

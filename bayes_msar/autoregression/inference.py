@@ -1,0 +1,110 @@
+"""What a series says of an autoregression, at one value of its parameters."""
+
+import numpy as np
+
+from bayes_msar.autoregression.filter.backward import run_smoother
+from bayes_msar.autoregression.filter.forward import by_regime
+from bayes_msar.autoregression.filter.leave_one_out import leave_each_out
+from bayes_msar.autoregression.filter.likelihood import Filter, merging_error
+from bayes_msar.autoregression.filter.predictive import (
+    StateMixture,
+    draw_origins,
+    empty_mixture,
+    one_step,
+)
+from bayes_msar.autoregression.terms import assemble
+from bayes_msar.compiled import Floats
+from bayes_msar.markov.filtering import Smoothed, future_evidence
+from bayes_msar.markov.paths import Trellis
+from bayes_msar.parts.blocks import Values
+from bayes_msar.parts.chain import RegimeChain
+from bayes_msar.parts.inference import Future, Origins
+from bayes_msar.series.design import Design, block_of_step, opening_lags
+
+
+class AutoregressiveInference:
+    def __init__(self, design: Design, chain: RegimeChain, depth: int, causal: bool) -> None:
+        self.design, self.chain, self.regimes, self.depth = design, chain, chain.regimes, depth
+        self.filter = Filter(design, self.regimes, depth, causal)
+
+    def run(self, values: Values) -> float:
+        theta = assemble(values, self.chain.probabilities(values))
+        self.log_likelihood = self.filter.run(theta)
+        self.parts = (self.design, self.filter.lattice, theta, self.filter.filtered)
+        return self.log_likelihood
+
+    def error(self) -> float:
+        return (
+            merging_error(self.design, [self.filter.theta], self.depth)
+            if self.design.order
+            else 0.0
+        )
+
+    def _smooth(self) -> tuple[Smoothed, Floats]:
+        lattice, filtered = self.filter.lattice, self.filter.filtered
+        mass, moves, _, errors = run_smoother(*self.parts)
+        tables = [
+            by_regime(lattice, x, self.regimes) for x in (filtered.prior, filtered.weight, mass)
+        ]
+        smoothed = np.maximum(tables[2], 0.0)  # merging can leave a trace below zero
+        smoothed /= smoothed.sum(axis=1, keepdims=True)
+        return Smoothed(self.log_likelihood, tables[0], tables[1], smoothed, moves), errors
+
+    def passes(self) -> Smoothed:
+        return self._smooth()[0]
+
+    def trellis(self) -> Trellis:
+        return self.filter.trellis()
+
+    def missing_moments(self) -> tuple[Floats, Floats]:
+        at = self.filter.gaps.position
+        mean, square = self._smooth()[1][:, at]
+        return self.design.response[at] + mean, np.maximum(square - mean**2, 0.0)
+
+    def draw_missing(self, rng: np.random.Generator) -> Floats:
+        return self.filter.draw(rng)[1]
+
+    def fitted(self) -> Floats:
+        (passes, errors), design, gaps = self._smooth(), self.design, self.filter.gaps
+        means = design.response - self.filter.filtered.residuals
+        for lag in range(1, design.order + 1):
+            at = gaps.position[gaps.position + lag < gaps.stop]
+            ar = self.filter.theta.coefficients[:, lag - 1 - design.order, None]
+            means[:, at + lag] += ar * errors[0, at]
+        return (means.T * passes.smoothed[block_of_step(design.edges)]).sum(axis=1)
+
+    def _mixture(self) -> StateMixture:
+        return empty_mixture(len(self.filter.filtered.scratch), self.design.order)
+
+    def one_step(self) -> Floats:
+        out = np.full((len(self.design.response), 3), -np.inf)
+        one_step(*self.parts, self._mixture(), out)
+        return out[self.design.observed]
+
+    def leave_one_out(self) -> Floats:
+        future = future_evidence(self.passes(), self.design.first, self.filter.theta.transition)
+        return leave_each_out(*self.parts, future)[self.design.observed]
+
+    def origins(self, start: int, count: int, paths: int, rng: np.random.Generator) -> Origins:
+        order, mixture = self.design.order, self._mixture()
+        out = Origins(np.empty((count, paths), dtype=np.int64), np.empty((count, paths, order)))
+        shares, root = np.empty(len(mixture.log_weight)), np.empty((order + 1, order + 1))
+        draw_origins(*self.parts, mixture, start, rng, shares, root, out)
+        return out
+
+    def point_forecast(self, future: Future, weighted: bool) -> Floats:
+        """Each one-step forecast is fed back into the lags and the filter."""
+        design, theta, shares = self.design, self.filter.theta, self.passes().filtered[-1]
+        values, out = design.response.copy(), np.empty(len(future.season))
+        values[~design.observed] = self.missing_moments()[0]
+        lags = np.concatenate([values[::-1], opening_lags(design)])[: design.order]
+        exog = future.companions.get("exog", np.empty((len(out), 0)))
+        for t, season in enumerate(future.season):
+            shares = shares @ theta.transition if future.opens[t] else shares
+            means = theta.coefficients @ np.r_[1.0, exog[t], lags] + theta.seasonal[:, season]
+            out[t] = shares @ means if weighted else means[shares.argmax()]
+            lags = np.r_[out[t], lags][: design.order]
+            surprise = np.where(shares > 0, 0.5 * theta.precision * (out[t] - means) ** 2, np.inf)
+            shares = shares * np.sqrt(theta.precision) * np.exp(surprise.min() - surprise)
+            shares /= shares.sum()
+        return out

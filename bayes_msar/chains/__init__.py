@@ -1,0 +1,1 @@
+"""How regimes follow each other."""

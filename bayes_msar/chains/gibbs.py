@@ -1,0 +1,64 @@
+"""The update of the transition matrix."""
+
+import math
+
+import numpy as np
+
+from bayes_msar.compiled import Flags, Floats, Integers, inlined, kernel
+from bayes_msar.compiled.linalg import copy
+from bayes_msar.markov.chain import solve_stationary
+from bayes_msar.parts.chain import Probabilities
+
+
+@inlined
+def dirichlet_weights(first: Flags, regimes: Integers, prior: Floats, out: Floats) -> None:
+    copy(prior, out)
+    for b in range(1, len(regimes)):
+        if not first[b]:
+            out[regimes[b - 1], regimes[b]] += 1.0
+
+
+@inlined
+def log_start_ratio(first: Flags, regimes: Integers, new: Floats, old: Floats) -> float:
+    """How much likelier the recordings' first regimes are under `new` than under `old`."""
+    total = 0.0
+    for b in range(len(regimes)):
+        if first[b]:
+            total += math.log(new[regimes[b]] / old[regimes[b]])
+    return total
+
+
+@kernel
+def propose_transition(
+    first: Flags, regimes: Integers, prior: Floats, chain: Floats, rng: np.random.Generator
+) -> None:
+    """Leave a Dirichlet draw in chain[1] and its stationary law in chain[2, 0]."""
+    weights, proposal = chain[0], chain[1]
+    dirichlet_weights(first, regimes, prior, weights)
+    for i in range(len(weights)):
+        total = 0.0
+        for j in range(len(weights)):
+            proposal[i, j] = max(rng.standard_gamma(weights[i, j]), 1e-100)
+            total += proposal[i, j]
+        for j in range(len(weights)):
+            proposal[i, j] /= total
+    solve_stationary(proposal, chain[3], chain[2, 0])
+
+
+@kernel
+def draw_transition(
+    first: Flags,
+    regimes: Integers,
+    prior: Floats,
+    current: Probabilities,
+    chain: Floats,
+    tally: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """The Dirichlet conditional ignores the stationary start, so it is only a proposal."""
+    propose_transition(first, regimes, prior, chain, rng)
+    tally[1] += 1.0
+    if -rng.standard_exponential() < log_start_ratio(first, regimes, chain[2, 0], current.initial):
+        tally[0] += 1.0
+        copy(chain[1], current.transition)
+        copy(chain[2, 0], current.initial)

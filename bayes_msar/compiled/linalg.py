@@ -1,0 +1,69 @@
+"""Small dense linear algebra that allocates nothing. Only lower triangles are used."""
+
+import math
+
+import numpy as np
+
+from bayes_msar.compiled import Floats, inlined, kernel
+from bayes_msar.compiled.simd import WIDTH, add_up, load, spread
+
+HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+@inlined
+def copy(source: np.ndarray, out: np.ndarray) -> None:
+    """Copy one contiguous array onto another of the same size."""
+    for k in range(out.size):
+        out.flat[k] = source.flat[k]
+
+
+@inlined
+def clear(out: np.ndarray) -> None:
+    for k in range(out.size):
+        out.flat[k] = 0
+
+
+@inlined
+def dot(left: Floats, right: Floats) -> float:
+    total, size = spread(0.0), len(left)
+    for k in range(0, size, WIDTH):
+        total += load(left, k, size) * load(right, k, size)
+    return add_up(total)
+
+
+@inlined
+def weighted_dot(weight: Floats, left: Floats, right: Floats) -> float:
+    total, size = spread(0.0), len(left)
+    for k in range(0, size, WIDTH):
+        total += load(weight, k, size) * load(left, k, size) * load(right, k, size)
+    return add_up(total)
+
+
+@kernel
+def eliminate(matrix: Floats, count: int) -> None:
+    """Cholesky on the first `count` columns. The rest becomes their Schur complement."""
+    for row in range(len(matrix)):
+        for column in range(row + 1):
+            value = matrix[row, column]
+            for k in range(min(column, count)):
+                value -= matrix[row, k] * matrix[column, k]
+            if column >= count:
+                matrix[row, column] = value
+            elif column < row:
+                matrix[row, column] = value / matrix[column, column]
+            else:  # rounding can eat the pivot of a collinear column
+                matrix[row, row] = math.sqrt(max(value, 1e-15 * abs(matrix[row, row]), 1e-300))
+
+
+@kernel
+def back_substitute(matrix: Floats, count: int, values: Floats) -> None:
+    """Solve for values[:count] given the rest, after `eliminate`. The last row is the response.
+
+    Those entries come in as zeros for the conditional mean, or as standard normals for a draw.
+    """
+    size = len(matrix) - 1
+    for a in range(count - 1, -1, -1):
+        value = values[a] + matrix[size, a]
+        for b in range(a + 1, size):
+            value -= matrix[b, a] * values[b]
+        values[a] = value / matrix[a, a]

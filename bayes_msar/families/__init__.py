@@ -1,0 +1,1 @@
+"""The emission of a hidden Markov model: independent values of one family."""

@@ -1,0 +1,96 @@
+"""A public model turned into its chain and its emission. Nothing above this asks its class."""
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from bayes_msar.chains.fixed import FixedChain
+from bayes_msar.compiled import Flags, Floats
+from bayes_msar.errors import InputError
+from bayes_msar.model.parameters import AnyParameters
+from bayes_msar.model.spec import HMM, MSAR, Model, check_model
+from bayes_msar.parts.blocks import Block, Values
+from bayes_msar.parts.chain import AnyPrior, RegimeChain
+from bayes_msar.parts.emission import Emission, Sampled
+from bayes_msar.series.data import Data
+from bayes_msar.series.scored import Calendar
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    model: Model
+    chain: RegimeChain
+    emission: Emission
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return (*self.emission.blocks, *self.chain.blocks)
+
+    def drawn_blocks(self, prior: AnyPrior) -> tuple[Block, ...]:
+        return (*cast(Sampled, self.emission).drawn_blocks(prior), *self.chain.blocks)
+
+    def count_parameters(self, regimes: int) -> int:
+        blocks = (*self.emission.resized(regimes).blocks, *self.chain.resized(regimes).blocks)
+        return sum(int(block.free.sum()) for block in blocks if not block.derived)
+
+    def to_parameters(self, values: Values) -> AnyParameters:
+        return self.model._parameters._from(values, self.emission.blocks)
+
+    def to_values(self, parameters: object) -> Values:
+        """A user's parameters, checked against the blocks and completed."""
+        model, wanted = self.model, self.model._parameters
+        if not isinstance(parameters, wanted):
+            raise InputError(
+                f"{model} needs bm.{wanted.__name__}, not {type(parameters).__name__}."
+            )
+        values = {name: np.array(part) for name, part in parameters._arrays().items()}
+        if (regimes := len(values["transition"])) != model.regimes:
+            raise InputError(
+                f"The parameters have {regimes} regimes; the model has {model.regimes}."
+            )
+        names = [block.name for block in self.emission.blocks]
+        given = [name for name in values if all(name != own.name for own in self.chain.blocks)]
+        if set(given) != set(names):
+            raise InputError(
+                f"The parameters of {model} are {', '.join(names)}; those given are "
+                f"{', '.join(map(str, given))}."
+            )
+        for block in self.emission.blocks:
+            _check(block, values[block.name])
+        self.chain.check(values)
+        return self.chain.complete(values)
+
+
+def _check(block: Block, values: Floats) -> None:
+    name, valid = block.name, block.support.allows(values)
+    if values.shape != block.shape:
+        raise InputError(
+            f"{name} has {values.shape[-1]} columns, but {block.sized_by} is {block.shape[-1]}."
+        )
+    if not valid.all():
+        raise InputError(f"{name} must be {block.support.meaning}, not {values[~valid][0]:g}.")
+    if block.shared and not np.allclose(values, values[0], rtol=1e-12, atol=0):
+        raise InputError(f"{name} differs between regimes, but it is not in switching=.")
+
+
+def make_parts(model: Model, data: Data, first: Flags) -> Parts:
+    chain = FixedChain(model.regimes, first, model.initial == "free")
+    return Parts(model, chain, model._emission(data.covariates))
+
+
+def calendar_of(model: Model) -> Calendar:
+    return Calendar(model.period, model.block, model.season_start)
+
+
+def as_sampled(model: Model) -> Model:
+    """The model that `bm.sample` draws from."""
+    check_model(model)
+    if not isinstance(model, HMM):
+        return model
+    if model.family not in ("gaussian", "lognormal") or model.initial != "stationary":
+        raise InputError(
+            f"bm.sample does not support the {model.family} family with a {model.initial} start: "
+            "only gaussian and lognormal with a stationary one. Use bm.fit (--method em)."
+        )
+    return MSAR(model.regimes, transform="log" if model.family == "lognormal" else None)

@@ -1,0 +1,1 @@
+"""What a chain and an emission must provide. Everything above them is written on these."""

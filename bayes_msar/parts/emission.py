@@ -1,0 +1,71 @@
+"""The emission: the law of a block's values, given its regime and the past."""
+
+from typing import Protocol, Self, runtime_checkable
+
+import numpy as np
+
+from bayes_msar.compiled import Floats, Integers
+from bayes_msar.parts.blocks import Block, Values
+from bayes_msar.parts.chain import AnyPrior, RegimeChain
+from bayes_msar.parts.inference import Future, Inference
+from bayes_msar.parts.problem import Problem
+from bayes_msar.parts.target import Target
+from bayes_msar.series.data import Data
+from bayes_msar.series.scored import Scored
+
+
+class Emission(Protocol):
+    @property
+    def blocks(self) -> tuple[Block, ...]: ...
+
+    @property
+    def discrete(self) -> bool: ...
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """The orderings on something that differs between regimes, the default first."""
+
+    def resized(self, regimes: int) -> Self: ...
+
+    def equation(self) -> str: ...
+
+    def check_data(self, data: Data) -> None:
+        """Refuse values and companions that it cannot describe."""
+
+    def ordering(self, by: str, stack: Values, series: Scored) -> Floats:
+        """What a constraint puts in increasing order, by regime along the last axis."""
+
+    def inference(self, series: Scored, chain: RegimeChain, budget: int, causal: bool) -> Inference:
+        """A `causal` one never looks ahead, so that a forecast can start at any step."""
+
+    def problem(self, series: Scored, chain: RegimeChain) -> Problem: ...
+
+    def lead_in(self, values: Values) -> tuple[int, Floats]:
+        """How many steps a simulation needs to forget its first lags, and what they are."""
+
+    def simulate(
+        self,
+        stack: Values,
+        lags: Floats,
+        regimes: np.ndarray,
+        future: Future,
+        horizons: Integers,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """(origins, horizons, paths) along `regimes`, which is (origins, paths, steps).
+
+        Origin k is followed by step k of `future`. The paths take the draws in turn.
+        """
+
+
+@runtime_checkable
+class Sampled(Emission, Protocol):
+    """An emission with a prior and a Gibbs update."""
+
+    def choose_prior(self, prior: object, data: Data) -> AnyPrior:
+        """The user's prior, checked; or the default for these data."""
+
+    def drawn_blocks(self, prior: AnyPrior) -> tuple[Block, ...]:
+        """Its blocks as a posterior has them."""
+
+    def target(self, series: Scored, chain: RegimeChain, prior: AnyPrior) -> Target: ...

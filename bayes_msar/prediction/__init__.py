@@ -1,0 +1,1 @@
+"""Forecasts, backtests, replicates and imputations, as arrays and tables."""

@@ -1,0 +1,100 @@
+"""The past that a forecast starts from, and what is known of the steps ahead."""
+
+from collections.abc import Hashable
+from typing import NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
+
+from bayes_msar import limits
+from bayes_msar.compiled import Floats
+from bayes_msar.errors import InputError, whole_number
+from bayes_msar.model.prepare import Prepared
+from bayes_msar.parts.inference import Future
+from bayes_msar.series.containers import Rows, align
+from bayes_msar.series.data import Companions, Recording, check_trials, match_columns
+from bayes_msar.times.clock import stamps_of
+
+
+class Horizon(NamedTuple):
+    past: Prepared  # one recording, up to the origin
+    index: pd.Index
+    future: Future
+
+
+def _position(own: Recording, origin: Hashable) -> int:
+    if origin is None:
+        return len(own.index) - 1
+    try:
+        found = own.index.get_loc(origin)
+    except (KeyError, TypeError, pd.errors.InvalidIndexError):
+        found = slice(0, 0)
+    steps = np.atleast_1d(np.arange(len(own.index))[found])
+    if not len(steps):
+        raise InputError(
+            f"origin {origin!r} is not a step of the series, which runs from {own.index[0]} to "
+            f"{own.index[-1]}."
+        )
+    return int(steps[-1])
+
+
+def _ahead(past: Prepared, whole: Recording, name: str, given: object, index: pd.Index) -> Floats:
+    """A companion at the future steps: as given, or else as recorded."""
+    wanted, known = past.data.columns.get(name, ()), whole.companion(name)
+    if given is None and name == "trials" and len(usual := np.unique(known[~np.isnan(known)])) == 1:
+        given = usual[0]
+    if given is None:
+        table = known[len(past.data.recordings[0].values) :][: len(index)]
+        if len(table) < len(index):
+            raise InputError(
+                f"This forecast needs {name}= with values for the {len(index)} steps from "
+                f"{index[0]} to {index[-1]}."
+            )
+    else:
+        table, names = align(given, name, Rows(index, np.arange(len(index)), index))
+        table = table[:, match_columns(name, names, wanted)]
+    for label, column in zip(wanted, table.T, strict=True):
+        if (bad := np.isnan(column)).any():
+            raise InputError(f"The future value of {label!r} is missing at {index[bad.argmax()]}.")
+    if name == "trials":
+        check_trials(table)
+    return table
+
+
+def make_horizon(
+    prepared: Prepared, steps: int, origin: Hashable, recording: int, **given: Unpack[Companions]
+) -> Horizon:
+    whole_number("steps", steps, 1, limits.LENGTH)
+    count = len(prepared.data.recordings)
+    own = prepared.data.recordings[whole_number("recording", recording, -count, count - 1)]
+    stop = _position(own, origin) + 1
+    past, index = prepared.recording(recording, stop), own.index[stop : stop + steps]
+    if len(index) < steps:
+        later = own.clock.after(own.index, steps - len(index))
+        index = index.append(later) if len(index) else later
+    ticks = own.clock.ticks(own.index[stop - 1 : stop].append(index), past.model.period, stop - 1)
+    season, opens = past.calendar.place(ticks)
+    companions = {
+        name: _ahead(past, own, name, table, index)
+        for name, table in given.items()
+        if name in own.companions or (table is not None and name != "trials")
+    }
+    return Horizon(past, index, Future(season[1:], opens[1:], companions))
+
+
+def known_future(recording: Prepared) -> Future:
+    """A recording's scored steps, as steps to simulate. The first is no change of regime."""
+    design = recording.design
+    opens = np.zeros(len(design.response), dtype=bool)
+    opens[design.edges[1:-1]] = True
+    return Future(design.season, opens, {k: recording.companion(k) for k in recording.data.columns})
+
+
+def days(recording: Prepared, index: pd.Index) -> pd.Index:
+    """The calendar day of each label or, without a calendar, its seasonal cycle."""
+    own, model = recording.data.recordings[0], recording.model
+    if own.clock.unit != "position":
+        return stamps_of(index).tz_localize(None).normalize().rename("day")
+    return (((index - own.index[0]) // own.clock.size - model.season_start) // model.period).rename(
+        "day"
+    )

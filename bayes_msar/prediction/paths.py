@@ -1,0 +1,81 @@
+"""Simulated paths: from the end of a series, or afresh to set beside it."""
+
+import numpy as np
+
+from bayes_msar import limits
+from bayes_msar.compiled import Floats, Integers
+from bayes_msar.errors import whole_number
+from bayes_msar.model.parts import Parts
+from bayes_msar.model.prepare import Prepared
+from bayes_msar.parts.blocks import Values, count_draws, take, thinned
+from bayes_msar.parts.inference import DRAWS_BUDGET, Future, Inference, Origins
+from bayes_msar.prediction.horizon import Horizon, known_future
+from bayes_msar.series.design import opening_lags
+
+
+def draw_origins(
+    inference: Inference,
+    stack: Values,
+    start: int,
+    count: int,
+    paths: int,
+    rng: np.random.Generator,
+) -> Origins:
+    """Path k starts from the filter of draw k, counting round the draws."""
+    draws, parts = count_draws(stack), []
+    for k, stream in enumerate(rng.spawn(draws)):
+        inference.run(take(stack, k))
+        parts.append(inference.origins(start, count, -(-paths // draws), stream))
+    regime, lags = (np.stack(arrays, axis=2) for arrays in zip(*parts, strict=True))
+    rounded = regime[0].size
+    return Origins(
+        np.ascontiguousarray(regime.reshape(count, rounded)[:, :paths]),
+        np.ascontiguousarray(lags.reshape(count, rounded, lags.shape[-1])[:, :paths]),
+    )
+
+
+def fresh_origins(stack: Values, lags: Floats, paths: int, rng: np.random.Generator) -> Origins:
+    """One origin, with regimes from the chain's first law."""
+    edges = stack["initial"][np.arange(paths) % count_draws(stack), :-1].cumsum(axis=1)
+    return Origins(
+        (rng.random((paths, 1)) >= edges).sum(axis=1)[None], np.tile(lags, (1, paths, 1))
+    )
+
+
+def run_forward(
+    parts: Parts,
+    stack: Values,
+    origins: Origins,
+    future: Future,
+    horizons: Integers,
+    rng: np.random.Generator,
+) -> tuple[Floats, np.ndarray]:
+    """Transformed values (origins, horizons, paths), and regimes (origins, paths, steps)."""
+    # A stream each, so that no origin's paths depend on how many origins follow it.
+    moving, noise = rng.spawn(2)
+    regimes = parts.chain.simulate(stack, origins.regime, future, int(horizons[-1]), moving)
+    return parts.emission.simulate(stack, origins.lags, regimes, future, horizons, noise), regimes
+
+
+def forecast_paths(
+    horizon: Horizon, stack: Values, paths: int | None, rng: np.random.Generator
+) -> tuple[Floats, np.ndarray]:
+    """Values and regimes, each (steps, paths)."""
+    past, steps = horizon.past, len(horizon.index)
+    paths = int(np.clip(20_000_000 // steps, 500, 10_000)) if paths is None else paths
+    whole_number("Steps x paths", steps * whole_number("paths", paths, 1), 1, limits.STORED_NUMBERS)
+    stack, last = thinned(stack, min(paths, 2000)), len(past.design.response) - 1
+    origins = draw_origins(past.inference(DRAWS_BUDGET), stack, last, 1, paths, rng)
+    values, regimes = run_forward(past, stack, origins, horizon.future, np.arange(steps) + 1, rng)
+    return values[0], regimes[0].T
+
+
+def replicate(prepared: Prepared, stack: Values, paths: int, rng: np.random.Generator) -> Floats:
+    """(scored steps, paths) in the user's units. The paths take the draws in turn."""
+    whole_number("Draws x steps", paths * len(prepared.design.response), 1, limits.STORED_NUMBERS)
+    parts = []
+    for own in map(prepared.recording, range(len(prepared.data.recordings))):
+        origins = fresh_origins(stack, opening_lags(own.design), paths, rng)
+        steps = np.arange(len(own.design.response)) + 1
+        parts.append(run_forward(own, stack, origins, known_future(own), steps, rng)[0][0])
+    return prepared.transform.inverse(np.concatenate(parts))

@@ -1,0 +1,48 @@
+"""What pictures, the report and the command may know of a result, beyond its public methods."""
+
+from typing import cast
+
+import pandas as pd
+
+from bayes_msar.compiled import Floats
+from bayes_msar.model.labels import check_constraint, ordering_key
+from bayes_msar.parts.blocks import thinned
+from bayes_msar.results import text
+from bayes_msar.results.base import Result
+from bayes_msar.results.forecast import Forecast
+from bayes_msar.series.design import block_of_step
+
+
+class View:
+    def __init__(self, result: Result | Forecast) -> None:
+        self._result, self._prepared = result, result._prepared
+        self.data, self.transform = self._prepared.data, self._prepared.transform
+        self.clock = self.data.recordings[0].clock
+        self.blocks = {block.name: block for block in self._prepared.blocks}
+        self.block_name = text.block_name(self._prepared)
+
+    def label(self, on_model_scale: bool = False) -> str:
+        return self.data.label(self._prepared.model.transform if on_model_scale else None)
+
+    def scored(self) -> pd.Series:
+        """The steps after the presample, with NaN where the value is missing."""
+        return pd.Series(self._prepared.values, self._prepared.index)
+
+    def by_step(self, table: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
+        """A table with a row a block, repeated for each of its steps."""
+        rows = block_of_step(self._prepared.design.edges)
+        return table.iloc[rows].set_axis(self._prepared.index)
+
+    def draws(self, name: str) -> Floats:
+        """A block's values, with a first axis of one or many draws."""
+        return cast(Result, self._result)._stack[name]
+
+    def ordering_key(self, by: str, draws: int) -> Floats:
+        stack = thinned(cast(Result, self._result)._stack, draws)
+        return ordering_key(self._prepared, stack, check_constraint(self._prepared, by))
+
+    def estimates(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """As a summary gives them: single numbers, and the seasonal profiles."""
+        table = cast(Result, self._result)._shown()
+        profile = text.in_profile(self.blocks.values(), table)
+        return table[~profile], table[profile]

@@ -1,0 +1,226 @@
+"""A user's series, in any container, as recordings on a regular grid."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence, Sized
+from dataclasses import dataclass, replace
+from itertools import chain, product
+from numbers import Number
+from typing import TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_msar import limits
+from bayes_msar.compiled import Floats
+from bayes_msar.errors import InputError, one_of, whole_number
+from bayes_msar.series.containers import (
+    Recordings,
+    Rows,
+    TableLike,
+    align,
+    as_numbers,
+    as_series,
+    is_recordings,
+    on_grid,
+)
+from bayes_msar.times.clock import Clock, regular_grid
+from bayes_msar.times.index import UnusableIndex, understood
+from bayes_msar.times.zones import zone_name
+
+FILLS = ("interpolate", "previous", "mean")
+NEEDS_TRIALS = "The binomial family, and no other model, needs trials=."
+
+
+class Companions(TypedDict, total=False):
+    """What is known at each step besides the series itself. Forecasts take its future values."""
+
+    exog: TableLike | None
+    trials: TableLike | None
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    clock: Clock
+    index: pd.Index
+    values: Floats
+    companions: Mapping[str, Floats]  # those that were given, each (steps, columns)
+
+    def companion(self, name: str) -> Floats:
+        return self.companions.get(name, np.empty((len(self.values), 0)))
+
+    def head(self, stop: int | None) -> "Recording":
+        companions = {name: table[:stop] for name, table in self.companions.items()}
+        return Recording(self.clock, self.index[:stop], self.values[:stop], companions)
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """All that a verb was told about the data."""
+
+    recordings: tuple[Recording, ...]
+    several: bool  # outputs say which recording a row belongs to
+    name: str
+    unit: str
+    columns: Mapping[str, tuple[str, ...]]  # each companion's
+    notes: tuple[str, ...]
+    sources: tuple[str, ...]  # the files that it was read from
+    presample: int | None  # None leaves it to the model
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return self.columns.get("exog", ())
+
+    def label(self, transform: str | None = None) -> str:
+        """The name with its unit, for an axis or a heading."""
+        shown = self.unit and not self.name.lower().endswith(self.unit.lower())
+        name = f"{self.name} ({self.unit})" if shown else self.name
+        return f"{transform} of {name}" if transform else name
+
+    def place(self, recording: int, step: int) -> str:
+        """A step, as a message names it."""
+        own = self.recordings[recording]
+        label = own.index[step]
+        where = f"position {step}" + (f" ({label})" if str(label) != str(step) else "")
+        return where + (f" of recording {recording}" if self.several else "")
+
+
+def _fill(exog: Floats, method: str) -> Floats:
+    frame = pd.DataFrame(exog)
+    if method == "mean":
+        return frame.fillna(frame.mean()).to_numpy()
+    if method == "interpolate":
+        frame = frame.interpolate()
+    return frame.ffill().bfill().to_numpy()
+
+
+def _for_each(argument: object, what: str, count: int, several: bool) -> Sequence[object]:
+    if not several or isinstance(argument, pd.DataFrame | pd.Series | Number):
+        return [argument] * count
+    if not isinstance(argument, list | tuple) or len(argument) != count:
+        raise InputError(f"With {count} recordings, {what} must be a list of {count} too.")
+    return argument
+
+
+def _usable_index(index: pd.Index, what: str, notes: list[str]) -> pd.Index:
+    assumed: list[str] = []
+    try:
+        usable = understood(index, assumed)
+    except UnusableIndex as reason:
+        notes.append(
+            f"{what} has an index that was not used, as {reason}. Each row counts as one step, so "
+            "absent rows would shift the seasons. Convert it with pd.to_datetime, or drop it."
+        )
+        warnings.warn(notes[-1], stacklevel=2)
+        return pd.RangeIndex(len(index))
+    if isinstance(usable, pd.DatetimeIndex) and not usable.hasnans:
+        zone_name(usable)  # a zone that cannot be saved is refused before there is a fit to lose
+    if assumed:
+        notes.append(
+            f"{what} has an index read thus: {re.sub(r' [(]--.*?[)]', '', '; '.join(assumed))}."
+        )
+    return usable
+
+
+def _record(
+    y: object, tables: Mapping[str, object], fill: str | None, what: str, notes: list[str]
+) -> tuple[Recording, dict[str, tuple[str, ...]]]:
+    """One recording, and the columns of its companions."""
+    series = as_series(y, what)
+    if not len(series):
+        raise InputError(f"{what} is empty.")
+    whole_number("The number of values", len(series), 1, limits.LENGTH)
+    if isinstance(series.index, pd.MultiIndex):
+        raise InputError(f"{what} has a MultiIndex. Pass a list with one Series a recording.")
+    values = as_numbers(series, what)
+    clock, grid, place = regular_grid(_usable_index(series.index, what, notes))
+    if len(grid) > len(place):
+        notes.append(f"{what} lacks {len(grid) - len(place)} steps; they count as missing.")
+    labels = series.index if isinstance(y, pd.Series | pd.DataFrame | xr.DataArray) else None
+    companions, columns = {}, {}
+    for name, table in tables.items():
+        x, names = align(table, name, Rows(grid, place, labels))
+        if name == "trials":
+            x, names = x[:, :1], (name,)
+        elif fill and (holes := int(np.isnan(x).sum())):
+            x = _fill(x, fill)
+            notes.append(f"{what} had {holes} missing covariate values, filled by {fill!r}.")
+        if x.any() if name == "trials" else x.size:
+            companions[name], columns[name] = x, names
+    return Recording(clock, grid, on_grid(values, place, len(grid)), companions), columns
+
+
+def gather(
+    y: Recordings,
+    presample: int | None = None,
+    fill_exog: str | None = None,
+    **companions: Unpack[Companions],
+) -> Data:
+    """Put a series, or a list of them, on its grid together with its companions."""
+    if fill_exog is not None:
+        one_of("fill_exog", fill_exog, FILLS)
+    several = is_recordings(y)
+    parts = _for_each(y, "y", len(y) if several and isinstance(y, Sized) else 1, several)
+    given = {name: table for name, table in companions.items() if table is not None}
+    tables = {name: _for_each(table, name, len(parts), several) for name, table in given.items()}
+    notes: list[str] = []
+    read = []
+    for k, part in enumerate(parts):
+        own = {name: each[k] for name, each in tables.items() if each[k] is not None}
+        what = f"Recording {k}" if several else "The series"
+        read.append(_record(part, own, fill_exog, what, notes))
+    columns = read[0][1]
+    for (k, (_, names)), name in product(enumerate(read), given):
+        if set(these := names.get(name, ())) != set(those := columns.get(name, ())):
+            raise InputError(f"{name} has the columns {those} and, in recording {k}, {these}.")
+    recordings = tuple(_in_order(own, names, columns) for own, names in read)
+    steps = {str(own.clock) for own in recordings if len(own.index) > 2}
+    if len(steps) > 1:
+        raise InputError(f"The recordings have different steps: {' and '.join(sorted(steps))}.")
+    first = as_series(parts[0], "The series")
+    name, unit = "y" if first.name is None else str(first.name), str(first.attrs.get("unit", ""))
+    sources = (getattr(part, "attrs", {}).get("source") for part in chain(parts, *tables.values()))
+    files = tuple(dict.fromkeys(source for source in sources if isinstance(source, str)))
+    return Data(recordings, several, name, unit, columns, tuple(notes), files, presample)
+
+
+def match_columns(what: str, names: tuple[str, ...], wanted: tuple[str, ...]) -> list[int]:
+    """Which columns hold the `wanted` ones: by name, or in order if either side has none."""
+    if wanted and set(wanted) <= set(names):
+        return [names.index(name) for name in wanted]
+    unnamed = tuple(f"x{k}" for k in range(len(names)))
+    if len(names) == len(wanted) and (unnamed in (names, wanted) or what == "trials"):
+        return list(range(len(names)))
+    if what == "trials":
+        raise InputError(NEEDS_TRIALS)
+    raise InputError(
+        f"The model was fitted with the covariates {list(wanted)}, but {what} has "
+        f"{f'{len(names)} columns' if names == unnamed else list(names)}."
+    )
+
+
+def _in_order(
+    own: Recording, names: Mapping[str, tuple[str, ...]], wanted: Mapping[str, tuple[str, ...]]
+) -> Recording:
+    order = {k: match_columns(k, names.get(k, ()), wanted.get(k, ())) for k in (*names, *wanted)}
+    return replace(own, companions={k: own.companions[k][:, order[k]] for k in wanted})
+
+
+def like(data: Data, fitted: Data) -> Data:
+    """New data, checked against the data of a fit and with its columns in the same order."""
+    new, old = data.recordings[0], fitted.recordings[0]
+    timed = all(own.clock.unit != "position" and len(own.index) > 5 for own in (new, old))
+    if timed and str(new.clock) != str(old.clock):
+        raise InputError(
+            f"The model was fitted to steps of {old.clock}, but the new series has steps of "
+            f"{new.clock}. Resample it first."
+        )
+    recordings = tuple(_in_order(own, data.columns, fitted.columns) for own in data.recordings)
+    sources = tuple(dict.fromkeys(data.sources + fitted.sources))
+    return replace(data, recordings=recordings, columns=fitted.columns, sources=sources)
+
+
+def check_trials(trials: Floats) -> None:
+    if not ((trials >= 0) & (trials % 1 == 0)).all():
+        raise InputError("trials must be whole numbers, 0 or more.")

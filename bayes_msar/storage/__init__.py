@@ -1,0 +1,1 @@
+"""Saved files. They hold numbers and JSON, so loading runs no code."""

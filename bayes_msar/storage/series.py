@@ -1,0 +1,104 @@
+"""A series as plain arrays and JSON, so that its index comes back exactly."""
+
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dateutil.tz import gettz
+
+from bayes_msar.compiled import Floats, Integers
+from bayes_msar.series.data import Data, Recording
+from bayes_msar.series.scored import Scored
+from bayes_msar.times.clock import Clock, stamps_of
+from bayes_msar.times.zones import find_zone, zone_name
+
+Facts = dict[str, Any]  # JSON
+
+
+def _describe(own: Recording) -> Facts:
+    name = own.index.name
+    facts = {"clock": asdict(own.clock), "steps": len(own.index)}
+    facts["name"] = name if name is None else str(name)
+    if isinstance(own.index, pd.DatetimeIndex):
+        facts |= {
+            "unit": own.index.unit,
+            "zone": zone_name(own.index),
+            "frequency": own.index.freqstr,
+        }
+    return facts
+
+
+def _index(numbers: Integers, facts: Facts, clock: Clock) -> pd.Index:
+    if clock.unit == "position":
+        return clock.grid(numbers[0], len(numbers))
+    if clock.period:
+        return pd.PeriodIndex.from_ordinals(numbers, freq=clock.period)
+    index, zone = pd.DatetimeIndex(numbers.view(f"M8[{facts['unit']}]")), facts["zone"]
+    if zone is not None:
+        # The first release could write the path of a zone's file in place of its name.
+        tz = gettz(zone) if str(zone).startswith("/") else None
+        index = index.tz_localize("UTC").tz_convert(tz or find_zone(zone))
+    with suppress(ValueError):  # "D" means 24 hours in pandas 2, and a calendar day in pandas 3
+        index = pd.DatetimeIndex(index, freq=facts["frequency"])
+    return index
+
+
+def pack_series(data: Data) -> tuple[xr.Dataset, Facts]:
+    """Everything but the values, which are stored as ArviZ's observed data."""
+    recordings = data.recordings
+    labels = [own.index if own.clock.unit == "position" else own.index.asi8 for own in recordings]
+    arrays = xr.Dataset({"label": ("row", np.concatenate(labels))})
+    arrays["trials"] = (
+        "row",
+        np.concatenate([own.companion("trials").sum(axis=1) for own in recordings]),
+    )
+    if data.covariates:
+        arrays["exog"] = (
+            ("row", "covariate"),
+            np.concatenate([own.companion("exog") for own in recordings]),
+        )
+    facts = {
+        name: getattr(data, name)
+        for name in ("several", "name", "unit", "covariates", "notes", "sources")
+    }
+    return arrays, facts | {"recordings": [_describe(own) for own in recordings]}
+
+
+def unpack_series(values: Floats, arrays: xr.Dataset, facts: Facts, presample: int) -> Data:
+    columns = {
+        "exog": tuple(facts["covariates"]),
+        "trials": ("trials",) * bool(arrays["trials"].any()),
+    }
+    columns = {name: own for name, own in columns.items() if own}
+    tables = {name: arrays[name].to_numpy().reshape(len(values), -1) for name in columns}
+    labels, recordings, start = arrays["label"].to_numpy(), [], 0
+    for own in facts["recordings"]:
+        rows, clock = slice(start, start + own["steps"]), Clock(**own["clock"])
+        index = _index(labels[rows], own, clock).rename(own["name"])
+        companions = {name: table[rows] for name, table in tables.items()}
+        recordings.append(Recording(clock, index, values[rows], companions))
+        start = rows.stop
+    names = (facts["several"], facts["name"], facts["unit"], columns)
+    return Data(
+        tuple(recordings), *names, tuple(facts["notes"]), tuple(facts["sources"]), presample
+    )
+
+
+def observed_group(prepared: Scored, scored_only: bool = False) -> xr.Dataset:
+    """The series for ArviZ. Times with a zone are given in UTC, which NetCDF can hold."""
+    recordings = prepared.data.recordings
+    stamps = [stamps_of(own.index) for own in recordings]
+    naive = [s.tz_convert(None) if getattr(s, "tz", None) else s for s in stamps]
+    times = np.concatenate([index.to_numpy() for index in naive])
+    values = np.concatenate([own.values for own in recordings])
+    number = np.repeat(np.arange(len(recordings)), [len(own.values) for own in recordings])
+    keep = np.ones(len(values), dtype=bool)
+    if scored_only:
+        keep = prepared.is_scored() & ~np.isnan(values)
+    if not prepared.data.several:
+        return xr.Dataset({"y": ("time", values[keep])}, {"time": times[keep]})
+    coords = {"time": ("step", times[keep]), "recording": ("step", number[keep])}
+    return xr.Dataset({"y": ("step", values[keep])}, {"step": np.flatnonzero(keep), **coords})
