@@ -5,5 +5,7 @@ REGIMES = 20
 ORDER = 100
 PERIOD = 2_000
 COVARIATES = 100
+COLUMNS = 500  # of the equation, with means and harmonics
+WINDOW = 10_000  # of a memory term
 STORED_NUMBERS = 250_000_000  # in any one array of draws, paths or regressors: 2 GB
 EVIDENCE_REGIMES = 8  # the evidence sums over all m! labellings

@@ -12,13 +12,14 @@ from bayes_msar.autoregression.pacf import to_pacf
 from bayes_msar.autoregression.prior import Prior, check_domain, default_prior
 from bayes_msar.autoregression.problem import AutoregressiveProblem
 from bayes_msar.autoregression.scaling import Standardised
-from bayes_msar.autoregression.simulate import Draws, Steps, run_equation
+from bayes_msar.autoregression.simulate import run_equation
+from bayes_msar.autoregression.stability import is_stable
 from bayes_msar.autoregression.terms import Terms, coefficients_of
-from bayes_msar.compiled import Floats, Integers
+from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.errors import InputError
-from bayes_msar.parts.blocks import Block, Values
+from bayes_msar.parts.blocks import Block, Values, count_draws
 from bayes_msar.parts.chain import AnyPrior, RegimeChain
-from bayes_msar.parts.inference import Future, Inference
+from bayes_msar.parts.inference import Future, Inference, Origins
 from bayes_msar.parts.problem import Problem
 from bayes_msar.parts.target import Target
 from bayes_msar.series.data import NEEDS_TRIALS, Data
@@ -33,7 +34,7 @@ class Autoregression(Terms):
     def constraints(self) -> tuple[str, ...]:
         own = {block.name for block in self.blocks if not (block.shared or block.idle)}
         differs = {"precision": {"sigma"}, "intercept": {"intercept"}}
-        differs["level"] = {"intercept", "ar", "exog"}
+        differs["level"] = {"intercept", "ar", "exog", "memory"}
         usable = [name for name, parts in differs.items() if own & parts or self.regimes == 1]
         return (*usable, "persistence")
 
@@ -42,16 +43,23 @@ class Autoregression(Terms):
             raise InputError(NEEDS_TRIALS)
         check_domain(data, self.transform)
 
+    def _feedback(self) -> Flags:
+        """The columns whose mean is the series' own."""
+        out, memory = np.zeros(self.spans["ar"].stop, dtype=bool), self.spans["memory"].start
+        out[self.spans["ar"]] = out[memory : memory + len(self.memory)] = True
+        return out
+
     def ordering(self, by: str, stack: Values, series: Scored) -> Floats:
         if by != "level":
             return 2 * np.log(stack["sigma"]) if by == "precision" else stack["intercept"]
-        drift = stack["intercept"] + stack["exog"] @ series.companion("exog").mean(axis=0)
+        means, feedback = series.design.columns.mean(axis=1), self._feedback()
+        drift = coefficients_of(stack) @ np.where(feedback, 0.0, means)
         # An explosive regime has no long-run mean; it goes to the end that it drifts towards.
-        return drift / np.maximum(1 - stack["ar"].sum(axis=-1), 1e-12)
+        return drift / np.maximum(1 - coefficients_of(stack) @ feedback, 1e-12)
 
     def inference(self, series: Scored, chain: RegimeChain, budget: int, causal: bool) -> Inference:
         depth = deepest(series.calendar.block, self.regimes, budget)
-        return AutoregressiveInference(series.design, chain, depth, causal)
+        return AutoregressiveInference(series, chain, depth, causal)
 
     def problem(self, series: Scored, chain: RegimeChain) -> Problem:
         design = series.design
@@ -74,27 +82,29 @@ class Autoregression(Terms):
     def target(self, series: Scored, chain: RegimeChain, prior: AnyPrior) -> Target:
         return AutoregressiveTarget(self, chain, series.design, cast(Prior, prior))
 
+    def is_stable(self, stack: Values, chain: RegimeChain, block: int) -> Flags:
+        if not self.memory:
+            return np.ones(count_draws(stack), dtype=bool)
+        return is_stable(self, stack, chain, block)
+
     def lead_in(self, values: Values) -> tuple[int, Floats]:
-        ar, shares = values["ar"], values["initial"]
-        if not self.order or np.isnan(to_pacf(ar)).any():  # an explosive regime has no level
-            return 0, np.zeros(self.order)
+        ar, shares, past = values["ar"], values["initial"], max(self.order, bool(self.memory))
+        if not past or np.isnan(to_pacf(ar)).any():  # an explosive regime has no level
+            return 0, np.zeros(past)
         radius = max(np.abs(np.roots(np.r_[1.0, -row])).max(initial=0.5) for row in ar)
-        level = shares @ values["intercept"] / (1 - shares @ ar.sum(axis=1))
-        return int(min(20 / (1 - radius), 100_000)), np.full(self.order, level)
+        level = (
+            shares @ values["intercept"] / (1 - shares @ coefficients_of(values) @ self._feedback())
+        )
+        lead = 20 / (1 - radius) + 20 * max(self.memory, default=0)
+        return int(min(lead, 100_000)), np.full(past, level)
 
     def simulate(
         self,
         stack: Values,
-        lags: Floats,
+        origins: Origins,
         regimes: np.ndarray,
         future: Future,
         horizons: Integers,
         rng: np.random.Generator,
     ) -> Floats:
-        out = np.empty((len(regimes), len(horizons), regimes.shape[1]))
-        exog = future.companions.get("exog", np.empty((len(future.season), 0)))
-        parts = (coefficients_of(stack), stack["seasonal"], stack["sigma"])
-        draws = Draws._make(np.array(part, order="C") for part in parts)
-        steps = Steps._make(np.array(part, order="C") for part in (future.season, exog, horizons))
-        run_equation(draws, steps, lags, regimes, rng, np.empty(self.order), out)
-        return out
+        return run_equation(self, stack, origins, regimes, future, horizons, rng)

@@ -12,18 +12,21 @@ from bayes_msar.autoregression.filter.predictive import (
     empty_mixture,
     one_step,
 )
+from bayes_msar.autoregression.simulate import window_means
 from bayes_msar.autoregression.terms import assemble
-from bayes_msar.compiled import Floats
+from bayes_msar.compiled import Floats, Integers
 from bayes_msar.markov.filtering import Smoothed, future_evidence
 from bayes_msar.markov.paths import Trellis
 from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.chain import RegimeChain
 from bayes_msar.parts.inference import Future, Origins
-from bayes_msar.series.design import Design, block_of_step, opening_lags
+from bayes_msar.series.design import block_of_step, opening_lags
+from bayes_msar.series.scored import Scored
 
 
 class AutoregressiveInference:
-    def __init__(self, design: Design, chain: RegimeChain, depth: int, causal: bool) -> None:
+    def __init__(self, series: Scored, chain: RegimeChain, depth: int, causal: bool) -> None:
+        design, self.regressors = series.design, series.regressors
         self.design, self.chain, self.regimes, self.depth = design, chain, chain.regimes, depth
         self.filter = Filter(design, self.regimes, depth, causal)
 
@@ -85,11 +88,11 @@ class AutoregressiveInference:
         future = future_evidence(self.passes(), self.design.first, self.filter.theta.transition)
         return leave_each_out(*self.parts, future)[self.design.observed]
 
-    def origins(self, start: int, count: int, paths: int, rng: np.random.Generator) -> Origins:
-        order, mixture = self.design.order, self._mixture()
-        out = Origins(np.empty((count, paths), dtype=np.int64), np.empty((count, paths, order)))
+    def origins(self, steps: Integers, paths: int, rng: np.random.Generator) -> Origins:
+        order, mixture, shape = self.design.order, self._mixture(), (len(steps), paths)
+        out = Origins(np.empty(shape, dtype=np.int64), np.empty((*shape, order)), steps)
         shares, root = np.empty(len(mixture.log_weight)), np.empty((order + 1, order + 1))
-        draw_origins(*self.parts, mixture, start, rng, shares, root, out)
+        draw_origins(*self.parts, mixture, rng, shares, root, out)
         return out
 
     def point_forecast(self, future: Future, weighted: bool) -> Floats:
@@ -98,13 +101,21 @@ class AutoregressiveInference:
         values, out = design.response.copy(), np.empty(len(future.season))
         values[~design.observed] = self.missing_moments()[0]
         lags = np.concatenate([values[::-1], opening_lags(design)])[: design.order]
-        exog = future.companions.get("exog", np.empty((len(out), 0)))
+        sums, memory = np.zeros(len(out) + 1), np.empty((1, len(self.regressors.memory)))
         for t, season in enumerate(future.season):
             shares = shares @ theta.transition if future.opens[t] else shares
-            means = theta.coefficients @ np.r_[1.0, exog[t], lags] + theta.seasonal[:, season]
+            if future.history:
+                window_means(future.history, future.start, sums, t, memory[0])
+            made = self.regressors.vary(memory, future.season[t : t + 1])[0]
+            means = (
+                theta.coefficients @ np.r_[1.0, future.exog[t], made, lags]
+                + theta.seasonal[:, season]
+            )
             out[t] = shares @ means if weighted else means[shares.argmax()]
-            lags = np.r_[out[t], lags][: design.order]
-            surprise = np.where(shares > 0, 0.5 * theta.precision * (out[t] - means) ** 2, np.inf)
+            fed = future.least[1] if out[t] <= future.least[0] else out[t]
+            lags = np.r_[fed, lags][: design.order]
+            sums[t + 1] = sums[t] + fed - (future.history.base if future.history else 0.0)
+            surprise = np.where(shares > 0, 0.5 * theta.precision * (fed - means) ** 2, np.inf)
             shares = shares * np.sqrt(theta.precision) * np.exp(surprise.min() - surprise)
             shares /= shares.sum()
         return out

@@ -12,8 +12,8 @@ from bayes_msar.errors import InputError, finite_number
 from bayes_msar.series.containers import Recordings
 from bayes_msar.series.data import Data, gather
 from bayes_msar.series.scales import location_and_spread, noise_scale
-from bayes_msar.series.scored import check_values, first_scored
-from bayes_msar.series.transforms import find_transform
+from bayes_msar.series.scored import check_values, first_scored, transform_for
+from bayes_msar.series.transforms import Scale, find_transform
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +28,7 @@ class Prior:
         pacf_mean, pacf_precision: A normal on log((1 + r) / (1 - r)) for each partial
             autocorrelation r.
         exog_precision: A normal of mean zero on the effect of one sd of each covariate.
+        memory_precision: A normal of mean zero on each memory coefficient.
         stay, move: Dirichlet weights on and off the diagonal of the transition matrix. `stay`
             defaults to the number of regimes.
         center, scale: On the transformed scale, if the model has one.
@@ -46,6 +47,7 @@ class Prior:
     symmetric_seasonal: bool = True
     center: float = 0.0
     scale: float = 1.0
+    memory_precision: float = 16.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -71,7 +73,7 @@ class Prior:
         )
 
     @classmethod
-    def from_data(cls, y: Recordings, transform: str | None = None, **changes: Any) -> "Prior":
+    def from_data(cls, y: Recordings, transform: Scale = None, **changes: Any) -> "Prior":
         """The default prior: it follows the level, spread and one-step changes of `y`.
 
         Shifting or rescaling `y` changes no conclusion under it. Give the model's `transform`;
@@ -83,7 +85,13 @@ class Prior:
         """This prior with its normal sds times `factor`, and its gamma flatter to match."""
         if finite_number("factor", factor) <= 0:
             raise InputError(f"factor must be above 0, not {factor}.")
-        normals = ("intercept_precision", "seasonal_precision", "pacf_precision", "exog_precision")
+        normals = (
+            "intercept_precision",
+            "seasonal_precision",
+            "pacf_precision",
+            "exog_precision",
+            "memory_precision",
+        )
         changes: dict[str, Any] = {name: getattr(self, name) / factor**2 for name in normals}
         changes["precision_shape"] = self.precision_shape / factor
         changes["precision_rate"] = self.precision_rate / factor
@@ -109,6 +117,7 @@ class Prior:
             "ar": f"{normal(self.pacf_mean, self.pacf_precision)} on log((1+r)/(1-r)) of each "
             "partial autocorrelation r",
             "exog": f"{normal(0, self.exog_precision)} for one sd of the covariate",
+            "memory": normal(0, self.memory_precision),
             "sigma": f"Gamma(shape {self.precision_shape:.3g}, rate {self.precision_rate:.3g}) on "
             "1/sigma^2",
             "transition": f"Dirichlet(stay: {stay}, move: {self.move:g})",
@@ -122,18 +131,18 @@ class Prior:
         return "\n".join([f"Prior, for (y {shift}) / {self.scale:.4g} on the model's scale", *rows])
 
 
-def check_domain(data: Data, name: str | None) -> None:
+def check_domain(data: Data, name: Scale) -> None:
     transform = find_transform(name)
     rule = f"transform={name!r} needs values that are {transform.domain}"
-    remedy = "Set them to NaN if they are not measurements; for true zeros use 'log1p' or 'sqrt'."
+    remedy = "Set them to NaN if they are not measurements; for true zeros use 'log1p' or a power."
     check_values(data, lambda own: transform.allows(own.values), rule, remedy)
 
 
-def default_prior(data: Data, transform: str | None) -> Prior:
+def default_prior(data: Data, transform: Scale) -> Prior:
     check_domain(data, transform)
     for k in range(len(data.recordings)):
         first_scored(data, k, 0)  # refuses a recording with no value
-    forward = find_transform(transform).forward
+    forward = transform_for(data, transform).forward
     parts = [forward(own.values[~np.isnan(own.values)]) for own in data.recordings]
     center, scale = location_and_spread(np.concatenate(parts))
     noise = noise_scale(np.concatenate([np.diff(part) for part in parts]))

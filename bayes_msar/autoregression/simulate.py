@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_msar.autoregression.terms import Terms, coefficients_of
 from bayes_msar.compiled import Floats, Integers, entry
 from bayes_msar.compiled.linalg import copy
+from bayes_msar.parts.blocks import Values
+from bayes_msar.parts.inference import Future, Origins
+from bayes_msar.series.regressors import History
 
 
 class Draws(NamedTuple):
@@ -17,36 +21,91 @@ class Draws(NamedTuple):
 class Steps(NamedTuple):
     season: Integers
     exog: Floats
+    waves: Floats
     horizons: Integers
+    start: int
+    least: tuple[float, float]
+
+
+class _Workspace(NamedTuple):
+    lags: Floats
+    sums: Floats  # of a path's values so far
+    means: Floats
 
 
 @entry
-def run_equation(
+def window_means(history: History, known: int, sums: Floats, step: int, out: Floats) -> None:
+    """Each window's mean after `known` recorded steps and `step` simulated ones."""
+    for k in range(len(out)):
+        own = min(step, history.windows[k])
+        low = max(known - (history.windows[k] - own), 0)
+        count = history.counts[known] - history.counts[low] + own
+        total = history.totals[known] - history.totals[low] + sums[step] - sums[step - own]
+        out[k] = history.base + total / count if count else history.means[known, k]
+
+
+@entry
+def _run_equation(
     draws: Draws,
     steps: Steps,
-    opening: Floats,
+    history: History | None,
+    origins: Origins,
     regimes: np.ndarray,
     rng: np.random.Generator,
-    lags: Floats,
+    work: _Workspace,
     out: Floats,
 ) -> None:
-    (coefficients, seasonal, sigma), (season, exog, horizons) = draws, steps
-    covariates = exog.shape[1]
+    (coefficients, seasonal, sigma), (lags, sums, means) = draws, work
+    season, exog, waves, horizons, start, (least, instead) = steps
+    covariates, first_lag = exog.shape[1], coefficients.shape[2] - len(lags)
     for origin in range(len(regimes)):
         for path in range(regimes.shape[1]):
-            draw, kept = path % len(sigma), 0
-            copy(opening[origin, path], lags)
+            draw, kept, row = path % len(sigma), 0, origins.row[origin]
+            copy(origins.lags[origin, path], lags)
             for step in range(horizons[-1]):
-                i, t = regimes[origin, path, step], origin + step
+                i, t = regimes[origin, path, step], row + step
                 own = coefficients[draw, i]
                 value = (
                     own[0] + seasonal[draw, i, season[t]] + sigma[draw, i] * rng.standard_normal()
                 )
                 for c in range(covariates):
                     value += own[1 + c] * exog[t, c]
-                for k in range(len(lags) - 1, -1, -1):
-                    value += own[1 + covariates + k] * lags[k]
-                    lags[k] = lags[k - 1] if k else value
+                for k in range(len(lags)):
+                    value += own[first_lag + k] * lags[k]
+                if history is not None:
+                    window_means(history, start + row, sums, step, means)
+                    for h in range(waves.shape[1]):
+                        for k in range(len(means)):
+                            value += (
+                                own[1 + covariates + h * len(means) + k]
+                                * waves[season[t], h]
+                                * means[k]
+                            )
                 if step + 1 == horizons[kept]:
-                    out[origin, kept, path] = value
+                    out[origin, kept, path] = max(value, least)
                     kept += 1
+                value = instead if value <= least else value
+                for k in range(len(lags) - 1, -1, -1):
+                    lags[k] = lags[k - 1] if k else value
+                if history is not None:
+                    sums[step + 1] = sums[step] + (value - history.base)
+
+
+def run_equation(
+    terms: Terms,
+    stack: Values,
+    origins: Origins,
+    regimes: np.ndarray,
+    future: Future,
+    horizons: Integers,
+    rng: np.random.Generator,
+) -> Floats:
+    out = np.empty((len(regimes), len(horizons), regimes.shape[1]))
+    parts = (coefficients_of(stack), stack["seasonal"], stack["sigma"])
+    draws = Draws._make(np.array(part, order="C") for part in parts)
+    season, exog = np.array(future.season), np.array(future.exog, order="C")
+    steps = Steps(season, exog, terms.waves, horizons, future.start, future.least)
+    sums = np.zeros(horizons[-1] + 1 if terms.memory else 0)
+    work = _Workspace(np.empty(terms.order), sums, np.empty(len(terms.memory)))
+    _run_equation(draws, steps, future.history, origins, regimes, rng, work, out)
+    return out

@@ -12,6 +12,8 @@ from bayes_msar.autoregression.regression import Layout, make_layout
 from bayes_msar.compiled import Flags, Floats
 from bayes_msar.parts.blocks import POSITIVE, REAL, ZERO_SUM, Block, Support, Values
 from bayes_msar.parts.chain import Probabilities
+from bayes_msar.series.regressors import Regressors
+from bayes_msar.series.transforms import Scale, find_transform
 
 PARTS = ("intercept", "ar", "seasonal", "sigma", "exog")
 EDGE = 0.9999  # the largest partial autocorrelation of a confined fit
@@ -22,27 +24,31 @@ def _at_edge(ar: Floats) -> Flags:
     return np.broadcast_to(nearest < 1e-7, ar.shape)
 
 
-@dataclass(frozen=True)
-class Terms:
+@dataclass(frozen=True, kw_only=True)
+class Terms(Regressors):
     regimes: int
-    order: int
-    period: int
     switching: tuple[str, ...]
-    transform: str | None
-    covariates: tuple[str, ...]
+    transform: Scale
+
+    @property
+    def regressors(self) -> Regressors:
+        return self
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
         m, lags = self.regimes, {"lag": range(1, self.order + 1)}
         hint = ", as when a regime never observed some season" * (self.period > 1)
-        seasons, covariates = {"season": range(self.period)}, {"covariate": self.covariates}
+        seasons, covariates = {"season": range(self.period)}, {"covariate": self.exog_labels}
+        made = "the number of covariates" + " with their means and harmonics" * (
+            self.exog_labels != self.covariates
+        )
+        windows = {"window": self.memory_labels}
         blocks = (
             Block("intercept", m, hint=hint),
             Block("sigma", m, POSITIVE, noise=True),
             Block("ar", m, Support(on_boundary=_at_edge), lags, "the model's order"),
-            Block(
-                "exog", m, REAL, covariates, "the number of covariates", drawn=bool(self.covariates)
-            ),
+            Block("exog", m, REAL, covariates, made, drawn=bool(self.covariates)),
+            *[Block("memory", m, REAL, windows, "the number of memory terms")] * bool(self.memory),
             Block("seasonal", m, ZERO_SUM, seasons, "the model's period", profile=True, hint=hint),
         )
         return tuple(replace(own, shared=own.name not in self.switching) for own in blocks)
@@ -54,14 +60,17 @@ class Terms:
         return replace(self, regimes=regimes)
 
     def layout(self) -> Layout:
-        widths = {"intercept": 1, "exog": len(self.covariates), "ar": self.order}
+        widths = {name: span.stop - span.start for name, span in self.spans.items()}
         return make_layout(self.regimes, widths, self.period, self.switching)
 
     def name(self, coefficients: Floats) -> Values:
         """Views of the blocks that make up the regression's coefficients."""
-        lags = coefficients.shape[-1] - self.order
-        exog, ar = coefficients[..., 1:lags], coefficients[..., lags:]
-        return {"intercept": coefficients[..., 0], "exog": exog, "ar": ar}
+        named = {
+            name: coefficients[..., span]
+            for name, span in self.spans.items()
+            if name != "memory" or self.memory
+        }
+        return named | {"intercept": coefficients[..., 0]}
 
     def values(self, theta: Theta) -> Values:
         own = {"seasonal": theta.seasonal, "sigma": theta.precision**-0.5}
@@ -72,7 +81,8 @@ class Terms:
             inside = ["i"] * (part in self.switching) + [str(index) for index in indices]
             return f"{part}[{', '.join(inside)}]" if inside else part
 
-        y = f"{self.transform} y" if self.transform else "y"
+        scale = find_transform(self.transform).name
+        y = f"{scale} y" if scale else "y"
         terms = [name("intercept")]
         if self.period > 1:
             terms.append(name("seasonal", f"t mod {self.period}"))
@@ -81,12 +91,21 @@ class Terms:
         else:
             terms.append(f"sum over k = 1..{self.order} of {name('ar', 'k')} * {y}[t-k]")
         terms += [f"{name('exog', column)} * {column}[t]" for column in self.covariates]
-        return f"{y}[t] = {' + '.join(terms)} + {name('sigma')} * e[t]"
+        terms += [f"{name('memory', w)} * mean({y}[t-{w}..t-1])" for w in self.memory]
+        line = f"{y}[t] = {' + '.join(terms)} + {name('sigma')} * e[t]"
+        if self.covariates and self._averages_covariates:
+            line += f"; each covariate also enters by its mean over {self.period} steps"
+        if self.harmonics and (self.memory or self.covariates):
+            line += f"; {self.harmonics} harmonic(s) vary the effects of means and covariates"
+        return line
 
 
 def coefficients_of(values: Values) -> Floats:
     """In the order of `Design.columns`."""
-    columns = [values["intercept"][..., None], values["exog"], values["ar"]]
+    columns = [
+        values["intercept"][..., None],
+        *(values[k] for k in ("exog", "memory", "ar") if k in values),
+    ]
     return np.ascontiguousarray(np.concatenate(columns, axis=-1))
 
 

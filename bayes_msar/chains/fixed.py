@@ -13,7 +13,7 @@ from bayes_msar.errors import InputError
 from bayes_msar.markov.chain import classes, continue_regimes, durations, stationary
 from bayes_msar.parts.blocks import SIMPLEX, Block, Support, Values
 from bayes_msar.parts.chain import AnyPrior, Chart, Expected, Probabilities
-from bayes_msar.parts.inference import Future
+from bayes_msar.parts.inference import Future, Origins
 
 _DURATION = Support(on_boundary=lambda length: (length < 1 + 1e-8) | (length > 1e8))
 
@@ -82,9 +82,11 @@ class FixedChain:
         return {"transition": transition, "initial": values["initial"][source] * half}
 
     def simulate(
-        self, stack: Values, origins: Integers, future: Future, steps: int, rng: np.random.Generator
+        self, stack: Values, origins: Origins, future: Future, steps: int, rng: np.random.Generator
     ) -> np.ndarray:
-        return continue_regimes(stack["transition"], origins, future.opens, steps, rng)
+        return continue_regimes(
+            stack["transition"], origins.regime, origins.row, future.opens, steps, rng
+        )
 
     def maximise(self, values: Values, expected: Expected) -> Values:
         transition, initial = values["transition"].copy(), values["initial"].copy()

@@ -55,9 +55,8 @@ def read_all(files: Sequence[str], flags: Flags) -> Flags:
 
 def shape_of(flags: Flags) -> Flags:
     switching = flags["switching"] and [part.strip() for part in flags["switching"].split(",")]
-    return {name: flags[name] for name in ("period", "block", "transform", "season_start")} | {
-        "switching": switching
-    }
+    names = ("period", "block", "transform", "season_start", "floor", "memory", "harmonics")
+    return {name: flags[name] for name in names} | {"switching": switching}
 
 
 def make_model(flags: Flags) -> Model:

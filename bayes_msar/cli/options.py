@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 
 import click
 
+from bayes_msar.errors import InputError
 from bayes_msar.families.laws import FAMILIES
 from bayes_msar.io.options import CENSORED, DUPLICATES
 from bayes_msar.model.labels import CONSTRAINTS, OTHER_LABELS
 from bayes_msar.series.data import FILLS
+from bayes_msar.series.transforms import check_scale
 
 Command = Callable[..., object]
 Decorator = Callable[[Command], Command]
@@ -33,12 +36,28 @@ class Numbers(click.ParamType):
         self, value: str | list[int], parameter: object, context: click.Context | None
     ) -> list[int]:
         numbers: list[int] = []
+        if value == "none":
+            return numbers
         for part in value.split(",") if isinstance(value, str) else map(str, value):
             found = re.fullmatch(r"\s*(\d{1,5})(?:-(\d{1,5}))?\s*", part)
             if not found or int(found[2] or found[1]) < int(found[1]):
                 self.fail(f"{value!r} is not a list such as 1-5 or 1,6,24.")
             numbers += range(int(found[1]), int(found[2] or found[1]) + 1)
         return numbers
+
+
+class NameOrPower(click.ParamType):
+    name = "scale"
+
+    def convert(
+        self, value: str | float, parameter: object, context: click.Context | None
+    ) -> str | float | None:
+        with suppress(ValueError):
+            value = float(value)
+        try:
+            return check_scale(value)
+        except InputError as error:
+            self.fail(str(error))
 
 
 def _pairs(
@@ -91,6 +110,12 @@ trials = option("--trials", help="Binomial trials: a number, or a column.")
 fill_exog = option(
     "--fill-exog", type=click.Choice(FILLS), help="How to fill missing covariate values."
 )
+transform = option(
+    "--transform", type=NameOrPower(), help="log, log1p, sqrt, or a power from 0 to 2."
+)
+floor = option("--floor", type=float, help="The least value that a forecast may take.")
+memory = option("--memory", type=Numbers(), help="Windows of running means, such as 3,24,168.")
+exog = option("--exog", multiple=True, help="A covariate's column; may be repeated.")
 size = _all(
     option("--regimes", default=2, show_default=True, help="The number of regimes."),
     option("--order", default=0, show_default=True, help="The number of lags."),
@@ -98,11 +123,10 @@ size = _all(
 shape = _all(
     option("--period", default=1, show_default=True, help="Steps in the seasonal cycle."),
     option("--block", type=int, help="Steps between changes of regime.  [default: the period]"),
-    option(
-        "--transform",
-        type=click.Choice(["log", "log1p", "sqrt"]),
-        help="The scale of the equation.",
-    ),
+    transform,
+    floor,
+    memory,
+    option("--harmonics", default=0, help="Waves that vary the effects of memory and covariates."),
     option(
         "--switching", help="What differs between regimes, such as intercept,sigma.  [default: all]"
     ),
@@ -114,7 +138,7 @@ shape = _all(
         default="stationary",
         help="An HMM's first regime.",
     ),
-    option("--exog", multiple=True, help="A covariate's column; may be repeated."),
+    exog,
     fill_exog,
     trials,
     option("--presample", type=int, help="Values to condition on.  [default: the order]"),

@@ -6,16 +6,17 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bayes_msar.compiled import Floats, Integers
+from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.errors import InputError
 from bayes_msar.families.inference import FamilyInference
 from bayes_msar.families.laws import FAMILIES, Family
 from bayes_msar.families.problem import FamilyProblem, table_of
-from bayes_msar.parts.blocks import Block, Values
+from bayes_msar.parts.blocks import Block, Values, count_draws
 from bayes_msar.parts.chain import RegimeChain
-from bayes_msar.parts.inference import Future, Inference
+from bayes_msar.parts.inference import Future, Inference, Origins
 from bayes_msar.parts.problem import Problem
 from bayes_msar.series.data import NEEDS_TRIALS, Data
+from bayes_msar.series.regressors import Regressors
 from bayes_msar.series.scored import Scored, check_values
 
 
@@ -28,6 +29,10 @@ class Independent:
     @property
     def family(self) -> Family:
         return FAMILIES[self.name]
+
+    @property
+    def regressors(self) -> Regressors:
+        return Regressors()
 
     @property
     def discrete(self) -> bool:
@@ -73,13 +78,16 @@ class Independent:
     def problem(self, series: Scored, chain: RegimeChain) -> Problem:
         return FamilyProblem(self.family, chain, series)
 
+    def is_stable(self, stack: Values, chain: RegimeChain, block: int) -> Flags:
+        return np.ones(count_draws(stack), dtype=bool)
+
     def lead_in(self, values: Values) -> tuple[int, Floats]:
         return 0, np.empty(0)
 
     def simulate(
         self,
         stack: Values,
-        lags: Floats,
+        origins: Origins,
         regimes: np.ndarray,
         future: Future,
         horizons: Integers,
@@ -88,5 +96,5 @@ class Independent:
         table, kept = table_of(self.family, stack), regimes[..., horizons - 1].swapaxes(1, 2)
         own = table[np.arange(kept.shape[2]) % len(table), kept]
         trials = future.companions.get("trials", np.zeros((len(future.opens), 1)))
-        counts = np.nan_to_num(trials[np.arange(len(kept))[:, None] + horizons - 1])
+        counts = np.nan_to_num(trials[origins.row[:, None] + horizons - 1])
         return self.family.draw(rng, counts, *np.moveaxis(own, -1, 0))

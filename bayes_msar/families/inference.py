@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from bayes_msar.compiled import Floats
+from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import InputError
 from bayes_msar.families.laws import Family
 from bayes_msar.families.problem import density_table, table_of, trials_of
@@ -78,10 +78,10 @@ class FamilyInference:
         future = future_evidence(self._passes, self.first, self.transition)
         return self._mix_tails(self._passes.predicted * future)[:, :2]
 
-    def origins(self, start: int, count: int, paths: int, rng: np.random.Generator) -> Origins:
-        edges = self._passes.filtered[start : start + count, None, :-1].cumsum(axis=2)
-        regime = (rng.random((count, paths, 1)) >= edges).sum(axis=2)
-        return Origins(regime, np.empty((count, paths, 0)))
+    def origins(self, steps: Integers, paths: int, rng: np.random.Generator) -> Origins:
+        edges = self._passes.filtered[steps, None, :-1].cumsum(axis=2)
+        regime = (rng.random((len(steps), paths, 1)) >= edges).sum(axis=2)
+        return Origins(regime, np.empty((len(steps), paths, 0)), steps)
 
     def point_forecast(self, future: Future, weighted: bool) -> Floats:
         """A mean need not be a possible value, so it is not fed back."""

@@ -78,21 +78,31 @@ def pick(probabilities: Floats, uniform: float) -> int:
 
 @entry
 def _continue(
-    transitions: Floats, origins: Integers, opens: Flags, rng: np.random.Generator, out: np.ndarray
+    transitions: Floats,
+    origins: Integers,
+    rows: Integers,
+    opens: Flags,
+    rng: np.random.Generator,
+    out: np.ndarray,
 ) -> None:
     for origin in range(len(out)):
         for path in range(out.shape[1]):
             transition, i = transitions[path % len(transitions)], origins[origin, path]
             for step in range(out.shape[2]):
-                if opens[origin + step]:
+                if opens[rows[origin] + step]:
                     i = pick(transition[i], rng.random())
                 out[origin, path, step] = i
 
 
 def continue_regimes(
-    transitions: Floats, origins: Integers, opens: Flags, steps: int, rng: np.random.Generator
+    transitions: Floats,
+    origins: Integers,
+    rows: Integers,
+    opens: Flags,
+    steps: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """(origins, paths, steps) from each origin's regime. The paths take the matrices in turn."""
     out = np.empty((*origins.shape, steps), dtype=np.int8)
-    _continue(np.ascontiguousarray(transitions), origins, opens, rng, out)
+    _continue(np.ascontiguousarray(transitions), origins, rows, opens, rng, out)
     return out

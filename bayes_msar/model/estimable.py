@@ -8,10 +8,10 @@ from bayes_msar.model.prepare import Prepared
 
 def check_estimable(prepared: Prepared, has_prior: bool) -> None:
     """Raise an InputError for a series that no fit can make sense of."""
-    model, covariates = prepared.model, len(prepared.data.covariates)
+    model = prepared.model
     values = prepared.seen
     if has_prior:  # a prior can carry the regimes, but not one whole equation
-        needed = model.order + model.period + covariates + 2
+        needed = len(prepared.design.columns) + model.period + 1
     else:
         needed = prepared.count_parameters(model.regimes) + 1
     if len(values) < needed:

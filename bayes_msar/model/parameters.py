@@ -88,8 +88,11 @@ class Parameters(_Values):
     """The parameters of an `MSAR`, on the transformed scale if it has one.
 
     With m regimes the shapes are: transition (m, m), intercept (m,), sigma (m,), ar (m, order),
-    seasonal (m, period) with rows that sum to zero, and exog (m, covariates). Leave out what the
-    model lacks. A parameter that the regimes share is repeated for each.
+    seasonal (m, period) with rows that sum to zero, exog (m, covariates) and memory (m, windows).
+    Leave out what the model lacks. A parameter that the regimes share is repeated for each.
+
+    In a model with memory, `exog` goes on with the covariates' means. With harmonics, `exog` and
+    `memory` each repeat their columns for the first sine, the first cosine, and so on.
     """
 
     transition: Floats
@@ -98,6 +101,7 @@ class Parameters(_Values):
     ar: Floats
     seasonal: Floats
     exog: Floats
+    memory: Floats | None
 
     def __init__(
         self,
@@ -107,6 +111,7 @@ class Parameters(_Values):
         ar: ArrayLike | None = None,
         seasonal: ArrayLike | None = None,
         exog: ArrayLike | None = None,
+        memory: ArrayLike | None = None,
     ) -> None:
         matrix = _transition(transition)
         m = len(matrix)
@@ -119,6 +124,7 @@ class Parameters(_Values):
             ar=_array("ar", [] if ar is None else ar, (m, None)),
             seasonal=_array("seasonal", seasonal, (m, None)),
             exog=_array("exog", [] if exog is None else exog, (m, None)),
+            memory=None if memory is None else _array("memory", memory, (m, None)),
         )
         if (self.sigma <= 0).any():
             raise InputError(f"sigma must be above 0, not {self.sigma.min():g}.")

@@ -10,7 +10,7 @@ from bayes_msar.compiled import Flags, Floats
 from bayes_msar.errors import InputError
 from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.spec import HMM, MSAR, Model, check_model
-from bayes_msar.parts.blocks import Block, Values
+from bayes_msar.parts.blocks import Block, Values, take
 from bayes_msar.parts.chain import AnyPrior, RegimeChain
 from bayes_msar.parts.emission import Emission, Sampled
 from bayes_msar.series.data import Data
@@ -33,6 +33,27 @@ class Parts:
     def count_parameters(self, regimes: int) -> int:
         blocks = (*self.emission.resized(regimes).blocks, *self.chain.resized(regimes).blocks)
         return sum(int(block.free.sum()) for block in blocks if not block.derived)
+
+    def stable(self, stack: Values) -> Values:
+        """The draws whose paths do not explode."""
+        kept = self.emission.is_stable(stack, self.chain, self.model.block)
+        if not kept.any():
+            raise InputError(
+                f"The paths of {self.model} would explode: with its memory terms, the equation "
+                "amplifies a disturbance. Use fewer or shorter windows, or fewer regimes."
+            )
+        return stack if kept.all() else take(stack, np.flatnonzero(kept))
+
+    def describe_instability(self, stack: Values) -> list[str]:
+        """A warning, if more than a few draws cannot be simulated."""
+        share = 1 - self.emission.is_stable(stack, self.chain, self.model.block).mean()
+        if share <= 0.1:
+            return []
+        which = "so it cannot be forecast" if share == 1 else f"in {share:.0%} of the draws"
+        return [
+            f"With its memory terms the equation amplifies a disturbance, {which}. Forecasts leave "
+            "such draws out. Use fewer or shorter windows, or fewer regimes."
+        ]
 
     def to_parameters(self, values: Values) -> AnyParameters:
         return self.model._parameters._from(values, self.emission.blocks)

@@ -8,13 +8,13 @@ import numpy as np
 from bayes_msar import limits
 from bayes_msar.errors import InputError, whole_number
 from bayes_msar.model.parts import Parts, calendar_of, make_parts
-from bayes_msar.model.spec import Model, check_model
+from bayes_msar.model.spec import Model, check_model, least_presample
 from bayes_msar.parts.blocks import Values, count_draws, take
 from bayes_msar.parts.inference import Inference
 from bayes_msar.parts.problem import Problem
 from bayes_msar.series.data import FILLS, Data
-from bayes_msar.series.scored import Scored, first_scored, lay_out
-from bayes_msar.series.transforms import find_transform
+from bayes_msar.series.scored import Scored, first_scored, lay_out, transform_for
+from bayes_msar.series.transforms import is_power, stand_in_for_zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,24 +48,42 @@ class Prepared(Scored, Parts):
 
 def prepare(model: Model, data: Data) -> Prepared:
     check_model(model)
-    given = data.presample
-    presample = model.order if given is None else whole_number("presample", given, 0)
-    if presample < model.order:
-        raise InputError(f"presample ({presample}) must be at least the order ({model.order}).")
+    given, least = data.presample, least_presample(model)
+    presample = least if given is None else whole_number("presample", given, 0)
+    if presample < least:
+        raise InputError(
+            f"presample ({presample}) must be at least the order ({model.order})"
+            f"{', and at least 1 with memory' * bool(model.memory)}."
+        )
     whole_number("The number of covariates", len(data.covariates), 0, limits.COVARIATES)
-    steps = sum(len(own.values) for own in data.recordings)
+    emission = model._emission(data.covariates)
+    regressors, steps = emission.regressors, sum(len(own.values) for own in data.recordings)
+    columns = whole_number(
+        "The number of columns", regressors.spans["ar"].stop - 1, 0, limits.COLUMNS
+    )
     whole_number("The number of steps", steps, 0, limits.LENGTH)
-    size = steps * (model.order + len(data.covariates) + 4 * model.regimes)
+    size = steps * (columns + 4 * model.regimes)
     whole_number("Steps x (order + covariates + 4 x regimes)", size, 0, limits.STORED_NUMBERS)
-    model._emission(data.covariates).check_data(data)
+    emission.check_data(data)
+    if is_power(model.transform) and data.zero is None:
+        data = replace(data, zero=stand_in_for_zero(data.values))
     starts = tuple(first_scored(data, k, presample) for k in range(len(data.recordings)))
     for k, start in enumerate(starts):
         _check_covariates(data, k, start)
-    calendar, transform = calendar_of(model), find_transform(model.transform)
-    design = lay_out(data, starts, calendar, transform, model.order)
+    calendar, transform = calendar_of(model), transform_for(data, model.transform, model.floor)
+    design = lay_out(data, starts, calendar, transform, regressors)
     parts = make_parts(model, data, design.first)
     return Prepared(
-        model, parts.chain, parts.emission, data, calendar, transform, presample, starts, design
+        model,
+        parts.chain,
+        parts.emission,
+        data,
+        calendar,
+        transform,
+        regressors,
+        presample,
+        starts,
+        design,
     )
 
 

@@ -1,18 +1,18 @@
 """The two kinds of model."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 from bayes_msar import limits
 from bayes_msar.autoregression.emission import Autoregression
 from bayes_msar.autoregression.terms import PARTS
-from bayes_msar.errors import InputError, one_of, whole_number
+from bayes_msar.errors import InputError, finite_number, one_of, whole_number
 from bayes_msar.families.emission import Independent
 from bayes_msar.families.laws import FAMILIES
 from bayes_msar.model.parameters import HMMParameters, Parameters
 from bayes_msar.parts.emission import Emission
-from bayes_msar.series.transforms import find_transform
+from bayes_msar.series.transforms import Scale, check_scale
 
 
 @dataclass(frozen=True, init=False)
@@ -30,20 +30,29 @@ class MSAR:
         order: How many lags the equation has.
         period: The length of the seasonal cycle, in steps; 1 for none.
         block: Steps between chances to change regime. The default is `period`.
-        transform: "log", "log1p" or "sqrt": the scale on which the equation holds.
-        switching: Which of "intercept", "ar", "seasonal", "sigma" and "exog" differ between
-            regimes. The default is all of them.
+        transform: The scale on which the equation holds: "log", "log1p", "sqrt", or a Box-Cox
+            power from 0 (the log) through 1 (the raw scale) to 2.
+        switching: Which of "intercept", "ar", "seasonal", "sigma", "exog" and "memory" differ
+            between regimes. The default is all of them.
         season_start: The calendar step at which a cycle and a block begin, such as 5 for days
             that run from 05:00.
+        floor: The least value that forecasts, imputations and replicates may take.
+        memory: Windows, in steps. Each adds the mean of the values observed in that many steps
+            before as a term. Each covariate then also enters by its mean over the last cycle.
+        harmonics: How many sine and cosine pairs let the effects of memory terms and covariates
+            vary over the cycle.
     """
 
     regimes: int
     order: int
     period: int
     block: int
-    transform: str | None
+    transform: Scale
     switching: tuple[str, ...]
     season_start: int
+    floor: float | None
+    memory: tuple[int, ...]
+    harmonics: int
     initial: ClassVar[str] = "stationary"
     _parameters: ClassVar = Parameters
 
@@ -54,25 +63,41 @@ class MSAR:
         period: int = 1,
         *,
         block: int | None = None,
-        transform: str | None = None,
+        transform: Scale = None,
         switching: Collection[str] | str | None = None,
         season_start: int = 0,
+        floor: float | None = None,
+        memory: Iterable[int] | int | None = (),
+        harmonics: int = 0,
     ) -> None:
-        find_transform(transform)
+        given = memory if isinstance(memory, Iterable) else [] if memory is None else [memory]
+        windows = {whole_number("Each memory window", w, 1, limits.WINDOW) for w in given}
+        whole_number("The number of memory windows", len(windows), 0, limits.COVARIATES)
+        vars(self)["memory"] = tuple(sorted(windows))
         if switching is None or isinstance(switching, str):
-            switching = PARTS if switching is None else [switching]
+            switching = self._parts if switching is None else [switching]
         if not isinstance(switching, Collection):
             raise InputError(f"switching must be a list of names from {PARTS}, not {switching!r}.")
-        chosen = {one_of("switching", part, PARTS) for part in switching}
+        chosen = {one_of("switching", part, (*PARTS, "memory")) for part in switching}
         vars(self).update(
             regimes=whole_number("regimes", regimes, 1, limits.REGIMES),
             order=whole_number("order", order, 0, limits.ORDER),
             period=whole_number("period", period, 1, limits.PERIOD),
             block=whole_number("block", period if block is None else block, 1, limits.LENGTH),
-            transform=transform,
-            switching=tuple(part for part in PARTS if part in chosen),
+            transform=check_scale(transform),
+            switching=tuple(part for part in self._parts if part in chosen),
             season_start=whole_number("season_start", season_start, -limits.LENGTH, limits.LENGTH),
+            floor=None if floor is None else finite_number("floor", floor),
+            harmonics=whole_number("harmonics", harmonics, 0),
         )
+        if harmonics and 2 * harmonics >= period:
+            raise InputError(
+                f"harmonics={harmonics} needs a period above {2 * harmonics}, not {period}."
+            )
+
+    @property
+    def _parts(self) -> tuple[str, ...]:
+        return PARTS + ("memory",) * bool(self.memory)
 
     def __str__(self) -> str:
         options = [f"regimes={self.regimes}", f"order={self.order}"]
@@ -82,16 +107,21 @@ class MSAR:
                 ("period", 1),
                 ("block", self.period),
                 ("transform", None),
-                ("switching", PARTS),
+                ("switching", self._parts),
                 ("season_start", 0),
+                ("floor", None),
+                ("memory", ()),
+                ("harmonics", 0),
             )
             if getattr(self, name) != default
         ]
         return f"MSAR({', '.join(options)})"
 
     def _emission(self, covariates: tuple[str, ...]) -> Emission:
-        shape = (self.regimes, self.order, self.period, self.switching, self.transform)
-        return Autoregression(*shape, covariates)
+        names = ("regimes", "order", "period", "switching", "transform", "memory", "harmonics")
+        return Autoregression(
+            covariates=covariates, **{name: getattr(self, name) for name in names}
+        )
 
 
 @dataclass(frozen=True)
@@ -115,6 +145,8 @@ class HMM:
     block: ClassVar[int] = 1
     transform: ClassVar[None] = None
     season_start: ClassVar[int] = 0
+    floor: ClassVar[None] = None
+    memory: ClassVar[tuple[int, ...]] = ()
     _parameters: ClassVar = HMMParameters
 
     def __post_init__(self) -> None:
@@ -135,3 +167,8 @@ def check_model(model: object) -> None:
             "The first argument must be a model, such as bm.MSAR(regimes=2, order=1), not "
             f"{type(model).__name__}."
         )
+
+
+def least_presample(model: Model) -> int:
+    """A memory term needs one value to start from."""
+    return max(model.order, int(bool(model.memory)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.parts.blocks import Block, Values
-from bayes_msar.parts.inference import Future
+from bayes_msar.parts.inference import Future, Origins
 
 
 class Probabilities(NamedTuple):
@@ -90,7 +90,7 @@ class RegimeChain(Protocol):
         """The same law with one more regime, a copy of `source[-1]` that halves its chances."""
 
     def simulate(
-        self, stack: Values, origins: Integers, future: Future, steps: int, rng: np.random.Generator
+        self, stack: Values, origins: Origins, future: Future, steps: int, rng: np.random.Generator
     ) -> np.ndarray:
         """(origins, paths, steps) from each origin's regime. The paths take the draws in turn."""
 

@@ -4,19 +4,23 @@ from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 
-from bayes_msar.compiled import Floats, Integers
+from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.parts.blocks import Block, Values
 from bayes_msar.parts.chain import AnyPrior, RegimeChain
-from bayes_msar.parts.inference import Future, Inference
+from bayes_msar.parts.inference import Future, Inference, Origins
 from bayes_msar.parts.problem import Problem
 from bayes_msar.parts.target import Target
 from bayes_msar.series.data import Data
+from bayes_msar.series.regressors import Regressors
 from bayes_msar.series.scored import Scored
 
 
 class Emission(Protocol):
     @property
     def blocks(self) -> tuple[Block, ...]: ...
+
+    @property
+    def regressors(self) -> Regressors: ...
 
     @property
     def discrete(self) -> bool: ...
@@ -40,13 +44,16 @@ class Emission(Protocol):
 
     def problem(self, series: Scored, chain: RegimeChain) -> Problem: ...
 
+    def is_stable(self, stack: Values, chain: RegimeChain, block: int) -> Flags:
+        """Which draws may be simulated: their paths do not explode."""
+
     def lead_in(self, values: Values) -> tuple[int, Floats]:
         """How many steps a simulation needs to forget its first lags, and what they are."""
 
     def simulate(
         self,
         stack: Values,
-        lags: Floats,
+        origins: Origins,
         regimes: np.ndarray,
         future: Future,
         horizons: Integers,
@@ -54,7 +61,7 @@ class Emission(Protocol):
     ) -> Floats:
         """(origins, horizons, paths) along `regimes`, which is (origins, paths, steps).
 
-        Origin k is followed by step k of `future`. The paths take the draws in turn.
+        The paths take the draws in turn.
         """
 
 

@@ -9,6 +9,7 @@ from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.markov.filtering import Smoothed
 from bayes_msar.markov.paths import Trellis
 from bayes_msar.parts.blocks import Values, count_draws
+from bayes_msar.series.regressors import History
 
 # Budgets are Kalman steps a block: nodes times the block's length.
 FULL_BUDGET = 8192
@@ -26,18 +27,24 @@ class Origins(NamedTuple):
 
     regime: Integers
     lags: Floats  # newest first
+    row: Integers  # the row of the `Future` that follows each origin
 
 
 class Future(NamedTuple):
-    """What is known of the steps after the first origin."""
+    """What is known of the steps to simulate, a row each."""
 
     season: Integers
     opens: Flags  # the regime may change here
+    exog: Floats  # as the equation's columns
     companions: Mapping[str, Floats]
+    history: History | None  # of the recording, for memory terms
+    start: int  # the step of the recording at row 0
+    least: tuple[float, float]  # as in `Transform`
 
-    def part(self, rows: slice | Integers) -> "Future":
+    def take(self, rows: Integers, start: int) -> "Future":
         companions = {name: table[rows] for name, table in self.companions.items()}
-        return Future(self.season[rows], self.opens[rows], companions)
+        known = (self.season[rows], self.opens[rows], self.exog[rows], companions)
+        return Future(*known, self.history, start, self.least)
 
 
 class Inference(Protocol):
@@ -67,7 +74,8 @@ class Inference(Protocol):
     def leave_one_out(self) -> Floats:
         """(observed, 2): the same tails, given all other values."""
 
-    def origins(self, start: int, count: int, paths: int, rng: np.random.Generator) -> Origins: ...
+    def origins(self, steps: Integers, paths: int, rng: np.random.Generator) -> Origins:
+        """Draws at each of these increasing steps, given the values up to it."""
 
     def point_forecast(self, future: Future, weighted: bool) -> Floats:
         """The regimes' means, `weighted` by their probabilities or of the likeliest alone."""

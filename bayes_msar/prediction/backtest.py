@@ -15,7 +15,7 @@ from bayes_msar.parts.inference import BACKTEST_BUDGET, Origins
 from bayes_msar.prediction.horizon import days, known_future
 from bayes_msar.prediction.marginals import crps, tamed
 from bayes_msar.prediction.paths import draw_origins, run_forward
-from bayes_msar.series.transforms import TRANSFORMS
+from bayes_msar.series.transforms import RAW
 
 _DRAWS = 200  # posterior draws that filter the new series
 _NUMBERS_AT_ONCE = 2_000_000
@@ -34,7 +34,7 @@ def _describe(
     own: Prepared, values: Floats, actual: Floats, largest: Floats, options: Scoring
 ) -> dict[str, Floats]:
     """Summarise (origins, horizons, paths) simulated values against what happened."""
-    transform = own.transform if options.user_scale else TRANSFORMS[None]
+    transform = own.transform if options.user_scale else RAW
     values.sort(axis=-1)
     safe, tail = tamed(transform, values, largest), (1 - options.level) / 2
     out = {"mean": safe.mean(axis=-1)}
@@ -56,7 +56,9 @@ def _forecast_recording(
     scale = np.asarray if options.user_scale else own.transform.forward
     target = np.arange(steps)[:, None] + horizons
     actual = np.pad(scale(raw), (0, reach), constant_values=np.nan)[target]
-    ahead = known_future(own).part(np.minimum(np.arange(steps + reach) + 1, steps - 1))
+    ahead = known_future(own).take(
+        np.minimum(np.arange(steps + reach) + 1, steps - 1), own.starts[0] + 1
+    )
     largest = np.maximum.accumulate(design.response)[:, None, None]
     inference = own.inference(BACKTEST_BUDGET, causal=True)
     # Each batch has its own random stream, and its size does not depend on the data.
@@ -66,12 +68,11 @@ def _forecast_recording(
     for start in range(0, steps, span):
         (stream,) = rng.spawn(1)
         count = min(span, steps - start)
-        origins = draw_origins(inference, stack, start, count, paths, stream)
+        origins = draw_origins(inference, stack, start + np.arange(count), paths, stream)
         for first in range(0, count, batch):
             some = Origins._make(part[first : first + batch] for part in origins)
             rows = slice(start + first, start + first + len(some.regime))
-            future = ahead.part(slice(rows.start, rows.stop + reach))
-            values = run_forward(own, stack, some, future, horizons, stream)[0]
+            values = run_forward(own, stack, some, ahead, horizons, stream)[0]
             parts.append(_describe(own, values, actual[rows], largest[rows], options))
     origin, column = np.nonzero(target < steps)
     at = target[origin, column]

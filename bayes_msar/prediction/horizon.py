@@ -10,9 +10,12 @@ from bayes_msar import limits
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, whole_number
 from bayes_msar.model.prepare import Prepared
+from bayes_msar.model.spec import Model
 from bayes_msar.parts.inference import Future
 from bayes_msar.series.containers import Rows, align
 from bayes_msar.series.data import Companions, Recording, check_trials, match_columns
+from bayes_msar.series.regressors import History
+from bayes_msar.series.transforms import RAW, Transform
 from bayes_msar.times.clock import stamps_of
 
 
@@ -79,7 +82,32 @@ def make_horizon(
         for name, table in given.items()
         if name in own.companions or (table is not None and name != "trials")
     }
-    return Horizon(past, index, Future(season[1:], opens[1:], companions))
+    known, exog = past.data.recordings[0], companions.get("exog", np.empty((steps, 0)))
+    columns = past.regressors.exog(np.vstack([known.companion("exog"), exog]), season[1:])
+    return Horizon(
+        past,
+        index,
+        Future(
+            season[1:],
+            opens[1:],
+            columns,
+            companions,
+            _history(past),
+            stop,
+            least_of(past.model, past.transform),
+        ),
+    )
+
+
+def _history(recording: Prepared) -> History | None:
+    values = recording.data.recordings[0].values
+    return recording.regressors.history(recording.transform.forward(values))
+
+
+def least_of(model: Model, transform: Transform) -> tuple[float, float]:
+    """A plain square root lets its paths pass below zero unseen."""
+    free = model.transform == "sqrt" and model.floor is None and not model.memory
+    return RAW.least if free else transform.least
 
 
 def known_future(recording: Prepared) -> Future:
@@ -87,7 +115,12 @@ def known_future(recording: Prepared) -> Future:
     design = recording.design
     opens = np.zeros(len(design.response), dtype=bool)
     opens[design.edges[1:-1]] = True
-    return Future(design.season, opens, {k: recording.companion(k) for k in recording.data.columns})
+    companions = {name: recording.companion(name) for name in recording.data.columns}
+    exog = np.array(design.columns[recording.regressors.spans["exog"]].T, order="C")
+    least = least_of(recording.model, recording.transform)
+    return Future(
+        design.season, opens, exog, companions, _history(recording), recording.starts[0], least
+    )
 
 
 def days(recording: Prepared, index: pd.Index) -> pd.Index:

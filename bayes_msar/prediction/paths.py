@@ -14,23 +14,19 @@ from bayes_msar.series.design import opening_lags
 
 
 def draw_origins(
-    inference: Inference,
-    stack: Values,
-    start: int,
-    count: int,
-    paths: int,
-    rng: np.random.Generator,
+    inference: Inference, stack: Values, steps: Integers, paths: int, rng: np.random.Generator
 ) -> Origins:
     """Path k starts from the filter of draw k, counting round the draws."""
     draws, parts = count_draws(stack), []
     for k, stream in enumerate(rng.spawn(draws)):
         inference.run(take(stack, k))
-        parts.append(inference.origins(start, count, -(-paths // draws), stream))
-    regime, lags = (np.stack(arrays, axis=2) for arrays in zip(*parts, strict=True))
-    rounded = regime[0].size
+        parts.append(inference.origins(steps, -(-paths // draws), stream))
+    regime, lags = (np.stack([own[k] for own in parts], axis=2) for k in range(2))
+    count, rounded = len(steps), regime[0].size
     return Origins(
         np.ascontiguousarray(regime.reshape(count, rounded)[:, :paths]),
         np.ascontiguousarray(lags.reshape(count, rounded, lags.shape[-1])[:, :paths]),
+        steps,
     )
 
 
@@ -38,7 +34,9 @@ def fresh_origins(stack: Values, lags: Floats, paths: int, rng: np.random.Genera
     """One origin, with regimes from the chain's first law."""
     edges = stack["initial"][np.arange(paths) % count_draws(stack), :-1].cumsum(axis=1)
     return Origins(
-        (rng.random((paths, 1)) >= edges).sum(axis=1)[None], np.tile(lags, (1, paths, 1))
+        (rng.random((paths, 1)) >= edges).sum(axis=1)[None],
+        np.tile(lags, (1, paths, 1)),
+        np.zeros(1, dtype=np.int64),
     )
 
 
@@ -53,8 +51,8 @@ def run_forward(
     """Transformed values (origins, horizons, paths), and regimes (origins, paths, steps)."""
     # A stream each, so that no origin's paths depend on how many origins follow it.
     moving, noise = rng.spawn(2)
-    regimes = parts.chain.simulate(stack, origins.regime, future, int(horizons[-1]), moving)
-    return parts.emission.simulate(stack, origins.lags, regimes, future, horizons, noise), regimes
+    regimes = parts.chain.simulate(stack, origins, future, int(horizons[-1]), moving)
+    return parts.emission.simulate(stack, origins, regimes, future, horizons, noise), regimes
 
 
 def forecast_paths(
@@ -64,8 +62,10 @@ def forecast_paths(
     past, steps = horizon.past, len(horizon.index)
     paths = int(np.clip(20_000_000 // steps, 500, 10_000)) if paths is None else paths
     whole_number("Steps x paths", steps * whole_number("paths", paths, 1), 1, limits.STORED_NUMBERS)
-    stack, last = thinned(stack, min(paths, 2000)), len(past.design.response) - 1
-    origins = draw_origins(past.inference(DRAWS_BUDGET), stack, last, 1, paths, rng)
+    stack, last = thinned(stack, min(paths, 2000)), np.array([len(past.design.response) - 1])
+    origins = draw_origins(past.inference(DRAWS_BUDGET), stack, last, paths, rng)._replace(
+        row=0 * last
+    )
     values, regimes = run_forward(past, stack, origins, horizon.future, np.arange(steps) + 1, rng)
     return values[0], regimes[0].T
 

@@ -96,8 +96,9 @@ class Result(ABC):
     def observed(self) -> pd.Series:
         """The whole series on its regular grid, with NaN where it is missing."""
         data = self._prepared.data
-        values = np.concatenate([own.values for own in data.recordings])
-        return pd.Series(values, self._prepared.labels((0,) * len(data.recordings)), name=data.name)
+        return pd.Series(
+            data.values, self._prepared.labels((0,) * len(data.recordings)), name=data.name
+        )
 
     @property
     def presample(self) -> int:
@@ -259,10 +260,14 @@ class Result(ABC):
         """The same parameters or draws, on other data. Nothing is estimated again."""
         return self._on(self._prepare(new_y, fill_exog, exog=exog, trials=trials))
 
+    @cached_property
+    def _stable(self) -> Values:
+        return self._prepared.stable(self._stack)
+
     def _forecast_stack(self, uncertain: bool, rng: np.random.Generator) -> Values:
         if uncertain and count_draws(self._stack) == 1:
             raise InputError("Given parameters have no uncertainty. Use bm.fit or bm.sample.")
-        return self._stack
+        return self._stable
 
     def forecast(
         self,
@@ -310,7 +315,7 @@ class Result(ABC):
         past, index, future = make_horizon(
             self._prepared, steps, origin, recording, exog=exog, trials=trials
         )
-        each = past.each(thinned(self._stack, 200), DRAWS_BUDGET)
+        each = past.each(thinned(self._stable, 200), DRAWS_BUDGET)
         mean = np.mean([own.point_forecast(future, weighted) for own in each], axis=0)
         return pd.Series(past.transform.inverse(mean), index, name=method)
 
@@ -347,12 +352,12 @@ class Result(ABC):
         wanted = check_horizons(new, horizons, paths)
         options = Scoring(wanted, threshold, fraction("level", level), user_scale, paths)
         table = rolling_forecasts(self._prepared, new, self._stack, options, random_stream(seed))
-        unit = new.data.label(None if user_scale else new.model.transform)
+        unit = new.data.label(None if user_scale else new.transform.name)
         return Backtest(score_table(table, wanted.tolist(), alarm), table, threshold, unit)
 
     def replicate(self, draws: int = 100, *, seed: int | None = None) -> pd.DataFrame:
         """New series like this one, from its presample: a row a scored step, a column a draw."""
-        stack = thinned(self._stack, whole_number("draws", draws, 1))
+        stack = thinned(self._stable, whole_number("draws", draws, 1))
         values = replicate(self._prepared, stack, draws, random_stream(seed))
         return pd.DataFrame(values, self._prepared.index, pd.RangeIndex(draws, name="draw"))
 

@@ -91,13 +91,13 @@ class Estimate(Conditioned):
 
     def _forecast_stack(self, uncertain: bool, rng: np.random.Generator) -> Values:
         if not uncertain:
-            return self._stack
+            return self._stable
         surface, known, _ = self._curvature
         draws = [
             surface.values(step) for step in rng.standard_normal((500, known.shape[1])) @ known.T
         ]
         stack = {name: np.array([own[name] for own in draws]) for name in draws[0]}
-        return surface.problem.scaling.to_user(stack)
+        return self._prepared.stable(surface.problem.scaling.to_user(stack))
 
     def _record(self) -> tuple[Facts, dict[str, xr.Dataset]]:
         facts, groups = super()._record()

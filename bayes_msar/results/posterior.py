@@ -218,7 +218,8 @@ class Posterior(Result):
         if whole_number("predictive", predictive, 0):
             chosen = spaced(draws, predictive)
             stack = take(self._draws, (np.arange(chains)[:, None] * draws + chosen).ravel())
-            values = replicate(prepared, stack, count_draws(stack), random_stream(seed))
+            count = count_draws(stack)
+            values = replicate(prepared, prepared.stable(stack), count, random_stream(seed))
             add("posterior_predictive", values[seen].T, chosen)
         if log_likelihood:
             size = chains * draws * self.observations

@@ -22,7 +22,7 @@ class View:
         self.block_name = text.block_name(self._prepared)
 
     def label(self, on_model_scale: bool = False) -> str:
-        return self.data.label(self._prepared.model.transform if on_model_scale else None)
+        return self.data.label(self.transform.name if on_model_scale else None)
 
     def scored(self) -> pd.Series:
         """The steps after the presample, with NaN where the value is missing."""

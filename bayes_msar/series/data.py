@@ -67,6 +67,11 @@ class Data:
     notes: tuple[str, ...]
     sources: tuple[str, ...]  # the files that it was read from
     presample: int | None  # None leaves it to the model
+    zero: float | None = None  # what a zero counts as under a power; new data keep a fit's
+
+    @property
+    def values(self) -> Floats:
+        return np.concatenate([own.values for own in self.recordings])
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -218,7 +223,9 @@ def like(data: Data, fitted: Data) -> Data:
         )
     recordings = tuple(_in_order(own, data.columns, fitted.columns) for own in data.recordings)
     sources = tuple(dict.fromkeys(data.sources + fitted.sources))
-    return replace(data, recordings=recordings, columns=fitted.columns, sources=sources)
+    return replace(
+        data, recordings=recordings, columns=fitted.columns, sources=sources, zero=fitted.zero
+    )
 
 
 def check_trials(trials: Floats) -> None:

@@ -10,7 +10,7 @@ from bayes_msar.compiled import Flags, Floats, Integers
 class Design(NamedTuple):
     """The scored steps of all recordings, end to end. A stand-in fills each missing value."""
 
-    columns: Floats  # (regressors, steps): ones, covariates, then lags
+    columns: Floats  # (regressors, steps): ones, covariates, memory, then lags
     response: Floats
     observed: Flags
     season: Integers

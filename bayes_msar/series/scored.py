@@ -11,7 +11,14 @@ from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.errors import InputError
 from bayes_msar.series.data import Data, Recording
 from bayes_msar.series.design import Design, rising_runs
-from bayes_msar.series.transforms import Transform
+from bayes_msar.series.regressors import Regressors
+from bayes_msar.series.transforms import (
+    Scale,
+    Transform,
+    find_transform,
+    is_power,
+    stand_in_for_zero,
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,7 @@ class Scored:
     data: Data
     calendar: Calendar
     transform: Transform
+    regressors: Regressors
     presample: int
     starts: tuple[int, ...]  # each recording's first scored step
     design: Design  # on the transformed scale
@@ -109,17 +117,25 @@ def first_scored(data: Data, k: int, presample: int) -> int:
 
 
 def lay_out(
-    data: Data, starts: Sequence[int], calendar: Calendar, transform: Transform, order: int
+    data: Data,
+    starts: Sequence[int],
+    calendar: Calendar,
+    transform: Transform,
+    regressors: Regressors,
 ) -> Design:
-    parts = []
+    parts, order = [], regressors.order
     for own, start in zip(data.recordings, starts, strict=True):
         observed, count = ~np.isnan(own.values), len(own.values) - start
         # The latest observed value stands in for a missing one, so nothing later leaks back.
         latest = np.maximum.accumulate(np.where(observed, np.arange(len(observed)), -1))
-        filled = np.where(latest < 0, 0.0, transform.forward(own.values)[latest])
+        values = transform.forward(own.values)
+        filled = np.where(latest < 0, 0.0, values[latest])
         lags = [filled[start - k : len(filled) - k] for k in range(1, order + 1)]
-        columns = np.vstack([np.ones(count), own.companion("exog")[start:].T, *lags])
         place = calendar.place(own.clock.ticks(own.index, calendar.period)[start:])
+        made = [regressors.exog(own.companion("exog"), place[0]).T]
+        if history := regressors.history(values):
+            made.append(regressors.vary(history.means[start:-1], place[0]).T)
+        columns = np.vstack([np.ones(count), *made, *lags])
         parts.append((columns, filled[start:], observed[start:], *place, np.arange(count) == 0))
     columns, response, observed, season, opens, first = (
         np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)
@@ -138,3 +154,8 @@ def check_values(data: Data, allows: Callable[[Recording], Flags], rule: str, re
                 f"{rule}, but {bad.sum()} value(s) are not, first {kind} at {data.place(k, at)}. "
                 + remedy
             )
+
+
+def transform_for(data: Data, scale: Scale, floor: float | None = None) -> Transform:
+    zero = data.zero or (stand_in_for_zero(data.values) if is_power(scale) else None)
+    return find_transform(scale, zero, floor)

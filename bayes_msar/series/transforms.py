@@ -1,21 +1,32 @@
 """The scales on which the equation may hold."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayes_msar.compiled import Flags, Floats
-from bayes_msar.errors import one_of
+from bayes_msar.errors import InputError, one_of
+
+Scale = str | float | None  # a name, a Box-Cox power, or the raw scale
 
 
 class Transform(NamedTuple):
+    name: str | None
     forward: Callable[[Floats], Floats]
     inverse: Callable[[Floats], Floats]
     log_slope: Callable[[Floats], Floats]  # of `forward`, at a value in the user's units
     allows: Callable[[Floats], Flags]
     domain: str
-    exponential: bool  # the inverse has a tail heavy enough to wreck a mean
+    exponential: bool = False  # the inverse has a tail heavy enough to wreck a mean
+    # A path that falls below the first stays there, and carries on as if it had seen the second.
+    least: tuple[float, float] = (-np.inf, -np.inf)
+
+    @property
+    def is_identity(self) -> bool:
+        return self.inverse is np.asarray
 
 
 def _exp(values: Floats) -> Floats:
@@ -33,15 +44,84 @@ def _root_slope(values: Floats) -> Floats:
     return -np.log(2 * np.sqrt(np.maximum(values, smallest / 4 if smallest < np.inf else 1.0)))
 
 
-TRANSFORMS: dict[str | None, Transform] = {
-    None: Transform(np.asarray, np.asarray, np.zeros_like, np.isfinite, "finite", False),
-    "log": Transform(np.log, _exp, lambda y: -np.log(y), lambda y: y > 0, "above 0", True),
+RAW = Transform(None, np.asarray, np.asarray, np.zeros_like, np.isfinite, "finite")
+_NAMED = {
+    "log": Transform("log", np.log, _exp, lambda y: -np.log(y), lambda y: y > 0, "above 0", True),
     "log1p": Transform(
-        np.log1p, lambda z: _exp(z) - 1, lambda y: -np.log1p(y), lambda y: y > -1, "above -1", True
+        "log1p",
+        np.log1p,
+        lambda z: _exp(z) - 1,
+        lambda y: -np.log1p(y),
+        lambda y: y > -1,
+        "above -1",
+        True,
     ),
-    "sqrt": Transform(np.sqrt, _square, _root_slope, lambda y: y >= 0, "0 or more", False),
+    "sqrt": Transform(
+        "sqrt", np.sqrt, _square, _root_slope, lambda y: y >= 0, "0 or more", least=(0.0, 0.0)
+    ),
 }
 
 
-def find_transform(name: str | None) -> Transform:
-    return TRANSFORMS[None if name is None else one_of("transform", name, ("log", "log1p", "sqrt"))]
+def check_scale(scale: object) -> Scale:
+    if scale is None or isinstance(scale, str):
+        return scale if scale is None else one_of("transform", scale, _NAMED)
+    if isinstance(scale, bool) or not isinstance(scale, Real) or not 0 <= float(scale) <= 2:
+        raise InputError(
+            f"transform must be 'log', 'log1p', 'sqrt' or a power from 0 to 2, not {scale!r}."
+        )
+    return int(float(scale)) if float(scale).is_integer() else float(scale)
+
+
+def is_power(scale: Scale) -> bool:
+    return not (scale is None or isinstance(scale, str) or scale == 1)
+
+
+def stand_in_for_zero(values: Floats) -> float:
+    """What a recorded zero counts as under a power, where its own Jacobian would be infinite.
+
+    k zeros are taken to lie as densely as the k smallest positive values. So one tiny value, or a
+    heap of zeros, cannot hand the comparison to the lowest power.
+    """
+    positive = np.sort(values[values > 0])
+    rank = min(max(int((values == 0).sum()) - 1, 0), len(positive) // 10)
+    return float(positive[rank]) / 4 if len(positive) else 1.0
+
+
+def _box_cox(power: float, zero: float) -> Transform:
+    def lifted(y: Floats) -> Floats:
+        return np.where(y == 0, zero, y)
+
+    def forward(y: Floats) -> Floats:
+        return special.boxcox(lifted(y), power)
+
+    def inverse(z: Floats) -> Floats:
+        if not power:
+            return _exp(z)
+        return np.minimum(np.maximum(1 + power * z, 0.0), 1e130 ** min(power, 1)) ** (1 / power)
+
+    def log_slope(y: Floats) -> Floats:
+        return (power - 1) * np.log(lifted(y))
+
+    least = (-1 / power if power else -np.inf, float(special.boxcox(zero, power)))
+    name = f"boxcox({power:g})" if power else "log"
+    return Transform(
+        name, forward, inverse, log_slope, lambda y: y >= 0, "0 or more", power < 0.2, least
+    )
+
+
+def find_transform(
+    scale: Scale, zero: float | None = None, floor: float | None = None
+) -> Transform:
+    scale = check_scale(scale)
+    if isinstance(scale, str):
+        own = _NAMED[scale]
+    else:
+        own = _box_cox(scale, zero or 1e-6) if scale is not None and is_power(scale) else RAW
+    if (
+        floor is None
+        or not own.allows(np.array(floor))
+        or (floor == 0 and own is not RAW and own.name != "log1p")
+    ):
+        return own  # the scale itself goes no lower
+    least = float(own.forward(np.array(floor)))
+    return own._replace(inverse=lambda z: np.maximum(own.inverse(z), floor), least=(least, least))

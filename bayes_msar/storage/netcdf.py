@@ -18,7 +18,7 @@ from bayes_msar.model.spec import HMM, MSAR
 from bayes_msar.storage.series import Facts, observed_group, pack_series, unpack_series
 from bayes_msar.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Opened = TypeVar("Opened")
 
 

@@ -62,7 +62,7 @@ def pack_series(data: Data) -> tuple[xr.Dataset, Facts]:
         )
     facts = {
         name: getattr(data, name)
-        for name in ("several", "name", "unit", "covariates", "notes", "sources")
+        for name in ("several", "name", "unit", "covariates", "notes", "sources", "zero")
     }
     return arrays, facts | {"recordings": [_describe(own) for own in recordings]}
 
@@ -83,7 +83,12 @@ def unpack_series(values: Floats, arrays: xr.Dataset, facts: Facts, presample: i
         start = rows.stop
     names = (facts["several"], facts["name"], facts["unit"], columns)
     return Data(
-        tuple(recordings), *names, tuple(facts["notes"]), tuple(facts["sources"]), presample
+        tuple(recordings),
+        *names,
+        tuple(facts["notes"]),
+        tuple(facts["sources"]),
+        presample,
+        facts.get("zero"),
     )
 
 

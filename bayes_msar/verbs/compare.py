@@ -14,7 +14,7 @@ from bayes_msar.files import Pathlike
 from bayes_msar.model.parameters import Parameters
 from bayes_msar.model.parts import as_sampled
 from bayes_msar.model.prepare import prepare
-from bayes_msar.model.spec import HMM, MSAR, Model, check_model
+from bayes_msar.model.spec import HMM, MSAR, Model, check_model, least_presample
 from bayes_msar.parts.chain import AnyPrior
 from bayes_msar.parts.emission import Sampled
 from bayes_msar.results.cell import Cell, Settings
@@ -22,6 +22,7 @@ from bayes_msar.results.comparison import Comparison
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Data, gather
+from bayes_msar.series.transforms import Scale
 from bayes_msar.verbs.evidence import METHODS
 from bayes_msar.verbs.jobs import Job, run_jobs
 from bayes_msar.verbs.progress import announce
@@ -38,9 +39,12 @@ def compare(
     models: Sequence[Model] | None = None,
     period: int = 1,
     block: int | None = None,
-    transform: str | None = None,
+    transform: Scale = None,
     switching: Collection[str] | None = None,
     season_start: int = 0,
+    floor: float | None = None,
+    memory: Iterable[int] | int | None = (),
+    harmonics: int = 0,
     family: str | None = None,
     initial: str = "stationary",
     method: str = "chib-jeliazkov",
@@ -70,7 +74,8 @@ def compare(
     Args:
         regimes, orders: The grid; by default 1 to 3 regimes and, for an MSAR, orders 0 to 2.
         models: Any models, in place of a grid.
-        period, block, transform, switching, season_start: Of every MSAR in the grid.
+        period, block, transform, switching, season_start, floor, memory, harmonics: Of every
+            MSAR in the grid.
         family, initial: Compare HMMs of this family instead.
         method: "chib-jeliazkov" or "bridge" for Bayes factors; "em" for likelihood criteria.
         criterion: With "em", whether "bic", "aic" or "mse" picks the best.
@@ -89,17 +94,21 @@ def compare(
         transform=transform,
         switching=switching,
         season_start=season_start,
+        floor=floor,
+        memory=MSAR(memory=memory).memory,
+        harmonics=harmonics,
     )
     candidates, is_grid = _candidates(regimes, orders, models, shape, family, initial)
     if method != "em":
         candidates = [as_sampled(model) for model in candidates]
     elif prior is not None:
         raise InputError('A prior plays no part with method="em". Leave it out.')
-    presample = max(model.order for model in candidates) if presample is None else presample
+    least = max(map(least_presample, candidates))
+    presample = least if presample is None else presample
     data = gather(y, presample, fill_exog, exog=exog, trials=trials)
     # A mistake that every model shares is an error; one model's own only marks its row.
     simplest = min(candidates, key=lambda model: (model.regimes, model.order))
-    if prepare(simplest, data).presample < max(model.order for model in candidates):
+    if prepare(simplest, data).presample < least:
         raise InputError("presample must be at least the largest order, so that all score alike.")
     priors = [None if method == "em" else _prior_for(model, data, prior) for model in candidates]
     plan = make_plan(draws, warmup, chains, thin, jumps)

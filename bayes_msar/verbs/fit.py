@@ -14,6 +14,7 @@ from bayes_msar.model.estimable import check_estimable, describe_ties
 from bayes_msar.model.parameters import AnyParameters, HMMParameters, Parameters
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import Model, check_model
+from bayes_msar.parts.blocks import take
 from bayes_msar.results.conditioned import log_likelihood_at
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.series.containers import Recordings, TableLike
@@ -81,6 +82,10 @@ def estimate(
     iterations = whole_number("max_iterations", max_iterations, 1)
     effort = Effort(whole_number("starts", starts, 1), iterations, 2 if long else 5, stationary)
     check_estimable(prepared, has_prior=False)
+    if restoring and prepared.model.memory:
+        raise InputError(
+            'missing="restore" cannot go with memory, which uses observed values only.'
+        )
     problem, first = prepared.problem(), None
     scaling = problem.scaling
     if start is not None:
@@ -102,6 +107,7 @@ def estimate(
     value = log_likelihood_at(prepared, parameters)
     trace = np.array(run.trace) - run.log_likelihood + value
     warnings, notes = _remarks(prepared, outcome, effort, restoring)
+    warnings += prepared.describe_instability(take(prepared.to_values(parameters), None))
     status = _status(outcome, iterations)
     converged = bool(outcome.converged)
     result = Estimate(

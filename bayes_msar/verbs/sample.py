@@ -15,6 +15,7 @@ from bayes_msar.model.labels import OTHER_LABELS, check_constraint
 from bayes_msar.model.parts import as_sampled
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import Model
+from bayes_msar.parts.blocks import thinned
 from bayes_msar.parts.chain import AnyPrior
 from bayes_msar.parts.emission import Sampled
 from bayes_msar.results.posterior import Posterior
@@ -156,6 +157,7 @@ def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
         )
     if ties := describe_ties(posterior._prepared):
         warnings.append(ties)
+    warnings += posterior._prepared.describe_instability(thinned(posterior._stack, 200))
     if regimes > 1:
         seen = np.logical_or.reduceat(
             posterior._prepared.design.observed, posterior._prepared.design.edges[:-1]

@@ -12,6 +12,7 @@ from bayes_msar.model.parts import calendar_of, make_parts
 from bayes_msar.model.spec import Model, check_model
 from bayes_msar.parts.blocks import take
 from bayes_msar.parts.inference import Future
+from bayes_msar.prediction.horizon import least_of
 from bayes_msar.prediction.paths import fresh_origins, run_forward
 from bayes_msar.series.containers import TableLike
 from bayes_msar.series.data import check_trials, gather
@@ -57,13 +58,21 @@ def simulate(
         if np.isnan(table).any():
             raise InputError(f"{name} has missing values. A simulation needs all of them.")
     values, rng = parts.to_values(parameters), random_stream(seed)
-    (lead, lags), stack = parts.emission.lead_in(values), take(values, None)
+    stack, regressors = parts.stable(take(values, None)), parts.emission.regressors
+    (lead, past), transform = (
+        parts.emission.lead_in(values),
+        find_transform(model.transform, floor=model.floor),
+    )
     season, opens = calendar_of(model).place(np.arange(-lead, length))
     opens[0], rows = False, np.maximum(np.arange(-lead, length), 0)
-    future = Future(season, opens, {name: table[rows] for name, table in known.companions.items()})
-    origins, steps = fresh_origins(stack, lags, 1, rng), lead + np.arange(1, length + 1)
+    companions = {name: table[rows] for name, table in known.companions.items()}
+    exog = regressors.exog(known.companion("exog")[rows], season)
+    history, least = regressors.history(past), least_of(model, transform)
+    future = Future(season, opens, exog, companions, history, len(past), least)
+    origins, steps = (
+        fresh_origins(stack, past[: model.order], 1, rng),
+        lead + np.arange(1, length + 1),
+    )
     paths, regimes = run_forward(parts, stack, origins, future, steps, rng)
     by_step, starts = regimes[0, 0, lead:].astype(np.int64), np.r_[True, opens[lead + 1 :]]
-    return Simulation(
-        find_transform(model.transform).inverse(paths.ravel()), by_step[starts], by_step
-    )
+    return Simulation(transform.inverse(paths.ravel()), by_step[starts], by_step)

@@ -136,17 +136,16 @@ def draw_origins(
     theta: Theta,
     filtered: Filtered,
     mixture: StateMixture,
-    start: int,
     rng: np.random.Generator,
     shares: Floats,
     root: Floats,
     out: Origins,
 ) -> None:
-    """Draw the regime and the lags at each step from `start` on, given the values up to it.
+    """Draw the regime and the lags at each step in `out.row`, given the values up to it.
 
     Every origin uses the same amount of randomness, so later data cannot change its draws.
     """
-    stop = start + len(out.regime)
+    start, stop, origin = out.row[0], out.row[-1] + 1, -1
     for b in range(len(design.first)):
         if design.edges[b + 1] <= start or design.edges[b] >= stop:
             continue
@@ -155,11 +154,12 @@ def draw_origins(
             predict_all(theta, filtered.residuals, t, mixture.states[:size])
             if design.observed[t]:
                 observe_all(mixture, size)
-            if t < start:
+            if t < out.row[origin + 1]:
                 continue
+            origin += 1
             for k in range(size):
                 shares[k] = math.exp(mixture.log_weight[k])
             for path in range(out.regime.shape[1]):
                 k = pick(shares[:size], rng.random())
-                out.regime[t - start, path] = k % len(theta.precision)
-                _draw_lags(design, t, mixture.states[k], root, rng, out.lags[t - start, path])
+                out.regime[origin, path] = k % len(theta.precision)
+                _draw_lags(design, t, mixture.states[k], root, rng, out.lags[origin, path])

@@ -67,6 +67,7 @@ class Workspace(NamedTuple):
     paths: Paths
     bands: Floats  # for the current and the proposed regimes
     change: Floats
+    masked: Floats
     products: Products
     system: System
     chain: Floats  # (4, regimes, regimes)
@@ -127,6 +128,7 @@ def make_workspace(target: Constants, state: State) -> Workspace:
         Paths(table, predicted, filtered, np.zeros(blocks, dtype=np.int64), np.empty((m, m))),
         np.array([band, band]),
         np.empty(max(len(band), len(target.schedule.affected))),
+        np.empty(steps),
         empty_products(m, regressors, target.period),
         empty_system(target.layout, target.period),
         np.empty((4, m, m)),

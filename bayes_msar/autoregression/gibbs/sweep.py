@@ -21,21 +21,42 @@ from bayes_msar.compiled.linalg import clear, copy, eliminate
 from bayes_msar.parts.chain import Probabilities
 from bayes_msar.series.design import Design
 
+_SHORT_RUN, _STRETCH = 20, 256
+
 
 @kernel
 def gather_products(
-    design: Design, regimes: Integers, equations: Equations, products: Products
+    design: Design, regimes: Integers, equations: Equations, masked: Floats, products: Products
 ) -> None:
-    """Each regime's cross-products, one run of blocks at a time."""
+    """Each regime's cross-products, one run of blocks at a time.
+
+    Where runs are short, a stretch of them goes at once, with the other regimes' steps masked.
+    """
     clear(products.gram)
     clear(products.sums)
-    start = 0
-    for b in range(len(regimes)):
-        i, stop = regimes[b], design.edges[b + 1]
-        if b + 1 == len(regimes) or regimes[b + 1] != i:
-            residual, gram, sums = equations.residuals[i], products.gram[i], products.sums[i]
-            accumulate(design, residual, equations.weight, start, stop, gram, sums)
-            start = stop
+    low = 0
+    while low < len(regimes):
+        start, high = design.edges[low], low + 1
+        while high < len(regimes) and regimes[high] == regimes[low]:
+            high += 1
+        mixed = design.edges[high] - start < _SHORT_RUN
+        while mixed and high < len(regimes) and design.edges[high] - start < _STRETCH:
+            high += 1
+        for i in range(len(products.gram)):
+            if mixed:
+                for b in range(low, high):
+                    for t in range(design.edges[b], design.edges[b + 1]):
+                        masked[t] = equations.weight[t] * (regimes[b] == i)
+            if mixed or i == regimes[low]:
+                weight, gram, sums = (
+                    masked if mixed else equations.weight,
+                    products.gram[i],
+                    products.sums[i],
+                )
+                accumulate(
+                    design, equations.residuals[i], weight, start, design.edges[high], gram, sums
+                )
+        low = high
 
 
 @inlined
@@ -62,7 +83,7 @@ def update_latent(
                              state, equations, work.seasons, work.change, rng)
         # fmt: on
         write_imputed(design, gaps, state.imputed)
-    gather_products(design, state.regimes, equations, work.products)
+    gather_products(design, state.regimes, equations, work.masked, work.products)
     return log_likelihood
 
 

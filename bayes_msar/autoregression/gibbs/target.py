@@ -46,13 +46,14 @@ class AutoregressiveTarget(Target):
     def __init__(self, terms: Terms, chain: RegimeChain, design: Design, prior: Prior) -> None:
         self.terms, self.chain, self.prior, self.steps = terms, chain, prior, len(design.response)
         self.scaling = scaling = Standardised(terms, design, prior.center, prior.scale)
-        design, order, period = scaling.design(design), terms.order, terms.period
-        gaps, covariates = find_gaps(design), len(design.columns) - 1 - order
+        design, period = scaling.design(design), terms.period
+        gaps, (precision, mean) = find_gaps(design), np.zeros((2, len(design.columns)))
         seasonal = np.full(period, prior.seasonal_precision)
         seasonal[-1] *= prior.symmetric_seasonal
         intercept = prior.intercept_precision / (1 + scaling.uncentred)
-        precision = np.r_[intercept, np.full(covariates, prior.exog_precision), np.zeros(order)]
-        mean = np.r_[prior.intercept_mean, np.zeros(covariates + order)]
+        precision[0], mean[0] = intercept, prior.intercept_mean
+        precision[terms.spans["exog"]] = prior.exog_precision
+        precision[terms.spans["memory"]] = prior.memory_precision
         noise, pacf = (
             (prior.precision_shape, prior.precision_rate),
             (prior.pacf_mean, prior.pacf_precision),
@@ -97,6 +98,8 @@ class AutoregressiveTarget(Target):
             "seasonal": profiles + _log_profile_constant(linear.seasonal_precision),
             "sigma": gamma,
         }
+        if self.terms.memory:
+            densities["memory"] = _log_normal(views["memory"], 0.0, prior.memory_precision)
         total = self.chain.log_prior(views, prior)
         for name, density in densities.items():
             own = density if name in self.terms.switching else density[:, :1]
