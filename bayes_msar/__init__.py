@@ -20,6 +20,7 @@ from bayes_msar.results.evidence import Evidence
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.posterior import Posterior
 from bayes_msar.results.saved import load
+from bayes_msar.verbs.auto import auto
 from bayes_msar.verbs.batch import batch
 from bayes_msar.verbs.compare import compare, prior_sensitivity
 from bayes_msar.verbs.condition import condition
@@ -48,6 +49,7 @@ __all__ = [
     "Result",
     "Simulation",
     "__version__",
+    "auto",
     "batch",
     "compare",
     "condition",

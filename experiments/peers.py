@@ -1,7 +1,8 @@
 """What an analyst would use instead: a ridge regression, or LightGBM quantiles, for each horizon.
 
 Both see the last three values, the values one and two days before the target, means over 6, 24
-and 168 hours, and the hour. Weather enters at the target, at the origin and as a daily mean.
+and 168 hours, and the hour. Weather enters at the target, as its change since the origin, and as a
+daily mean.
 """
 
 import numpy as np
@@ -25,7 +26,7 @@ def features(y: pd.Series, usual: pd.Series, weather: pd.DataFrame | None, horiz
     columns += [filled.shift(24 * (k + (horizon - 1) // 24)) for k in (1, 2)]
     columns += [departure.rolling(w, min_periods=1).mean().shift(horizon) for w in (6, 24, 168)]
     if weather is not None:
-        columns += [weather, weather.shift(horizon).bfill(), weather.rolling(24, 1).mean()]
+        columns += [weather, weather - weather.shift(horizon), weather.rolling(24, 1).mean()]
     return pd.concat(columns, axis=1).fillna(0.0).to_numpy(), departure.to_numpy()
 
 

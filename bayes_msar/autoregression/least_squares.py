@@ -1,9 +1,16 @@
 """The compiled parts of an EM iteration for a switching autoregression."""
 
 from bayes_msar.autoregression.equation import Theta, fill_residuals, fill_table
-from bayes_msar.autoregression.products import Products, accumulate, pooled
+from bayes_msar.autoregression.products import (
+    MANY_COLUMNS,
+    Products,
+    accumulate,
+    accumulate_chosen,
+    pooled,
+)
 from bayes_msar.autoregression.regression import Layout, Penalty, System, apply_change, build
 from bayes_msar.compiled import Floats, entry
+from bayes_msar.compiled.__init__ import Integers
 from bayes_msar.compiled.linalg import back_substitute, clear, eliminate
 from bayes_msar.series.design import Design
 
@@ -22,10 +29,11 @@ def add_sure_steps(
     residuals: Floats,
     sure: Floats,
     smoothed: Floats,
-    weight: Floats,
+    work: tuple[Floats, Integers, Floats],
     products: Products,
 ) -> None:
     """Add the steps that hold no missing value, weighted by their regime probabilities."""
+    weight, steps, packed = work
     for i in range(len(residuals)):
         if len(smoothed) == len(weight):
             for t in range(len(weight)):
@@ -34,7 +42,11 @@ def add_sure_steps(
             for b in range(len(smoothed)):
                 for t in range(design.edges[b], design.edges[b + 1]):
                     weight[t] = sure[t] * smoothed[b, i]
-        accumulate(design, residuals[i], weight, 0, len(weight), products.gram[i], products.sums[i])
+        gram, sums = products.gram[i], products.sums[i]
+        if len(gram) < MANY_COLUMNS:
+            accumulate(design, residuals[i], weight, 0, len(weight), gram, sums)
+        else:
+            accumulate_chosen(design, residuals[i], weight, steps, packed, gram, sums)
 
 
 @entry

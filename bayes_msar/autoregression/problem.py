@@ -12,7 +12,7 @@ from bayes_msar.autoregression.filter.lattice import deepest, make_lattice
 from bayes_msar.autoregression.filter.likelihood import sufficient_depth
 from bayes_msar.autoregression.least_squares import add_sure_steps, block_table, solve
 from bayes_msar.autoregression.pacf import ar_jacobian, pull_inside, to_ar, to_pacf
-from bayes_msar.autoregression.products import Products, empty_products
+from bayes_msar.autoregression.products import Products, empty_packed, empty_products
 from bayes_msar.autoregression.regression import Penalty, empty_system
 from bayes_msar.autoregression.terms import EDGE, Terms, assemble, coefficients_of
 from bayes_msar.compiled import Floats
@@ -48,7 +48,8 @@ class AutoregressiveProblem(Problem):
         )
         self.profiles, self.noises = self.layout.profile.max() + 1, self.layout.noise.max() + 1
         self.is_confined = False
-        self._weight = np.empty(len(design.response))
+        steps = np.flatnonzero(design.observed)
+        self._work = (np.empty(len(design.response)), steps, empty_packed(regressors))
 
     def with_regimes(self, regimes: int) -> "AutoregressiveProblem":
         terms, chain = self.terms.resized(regimes), self.chain.resized(regimes)
@@ -85,7 +86,7 @@ class AutoregressiveProblem(Problem):
                 filtered.table, design.first, theta.initial, theta.transition
             )
             products = self._products()
-        add_sure_steps(design, filtered.residuals, filtered.sure, smoothed, self._weight, products)
+        add_sure_steps(design, filtered.residuals, filtered.sure, smoothed, self._work, products)
         return Expected(log_likelihood, smoothed, moves, products)
 
     def maximise(self, values: Values, expected: Expected) -> Values:
@@ -104,7 +105,7 @@ class AutoregressiveProblem(Problem):
         for _ in range(2):  # the second pass works on small residuals, so it is accurate
             products = self._products()
             block_table(design, theta, usable, filtered.residuals, filtered.table)
-            add_sure_steps(design, filtered.residuals, usable, weights, self._weight, products)
+            add_sure_steps(design, filtered.residuals, usable, weights, self._work, products)
             solve(products, theta, self.layout, self.ridge, self.system, self.floor)
         return theta
 

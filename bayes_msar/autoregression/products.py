@@ -13,6 +13,9 @@ from bayes_msar.compiled.linalg import dot
 from bayes_msar.compiled.simd import WIDTH, add_up, load, spread, store
 from bayes_msar.series.design import Design
 
+_PACKED = 128  # steps
+MANY_COLUMNS = 10
+
 
 class Products(NamedTuple):
     gram: Floats  # (regimes, regressors + 1, regressors + 1), lower triangle
@@ -22,6 +25,10 @@ class Products(NamedTuple):
 def empty_products(regimes: int, regressors: int, period: int) -> Products:
     size = regressors + 1
     return Products(np.zeros((regimes, size, size)), np.zeros((regimes, size, period)))
+
+
+def empty_packed(regressors: int) -> Floats:
+    return np.zeros((2, regressors + 2, _PACKED + WIDTH))
 
 
 @view
@@ -70,6 +77,51 @@ def accumulate(
             gram[a, b] += add_up(first)
             if b < a:
                 gram[a, b + 1] += add_up(second)
+
+
+@inlined
+def _multiply_packed(plain: Floats, weighted: Floats, length: int, gram: Floats) -> None:
+    """Two rows by two columns a pass, which keeps the multipliers busier than the memory."""
+    for a in range(0, len(gram), 2):
+        for b in range(0, a + 1, 2):
+            upper, lower, left, right = weighted[a], weighted[a + 1], plain[b], plain[b + 1]
+            first, second, third, fourth = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+            for t in range(0, length, WIDTH):
+                one, two = load(left, t, t + WIDTH), load(right, t, t + WIDTH)
+                row = load(upper, t, t + WIDTH)
+                first, second = first + row * one, second + row * two
+                row = load(lower, t, t + WIDTH)
+                third, fourth = third + row * one, fourth + row * two
+            gram[a, b] += add_up(first)
+            if b < a:
+                gram[a, b + 1] += add_up(second)
+            if a + 1 < len(gram):
+                gram[a + 1, b] += add_up(third)
+                gram[a + 1, b + 1] += add_up(fourth)
+
+
+@kernel
+def accumulate_chosen(
+    design: Design,
+    residual: Floats,
+    weight: Floats,
+    steps: Integers,
+    packed: Floats,
+    gram: Floats,
+    sums: Floats,
+) -> None:
+    """As `accumulate`, for scattered steps or many columns: they are first laid side by side."""
+    for start in range(0, len(steps), _PACKED):
+        some = steps[start : start + _PACKED]
+        for a in range(len(gram)):
+            column, plain, weighted = _column(design, residual, a), packed[0, a], packed[1, a]
+            for k in range(np.uint64(len(some))):
+                t = np.uint64(some[k])
+                plain[k], weighted[k] = column[t], column[t] * weight[t]
+                sums[a, np.uint64(design.season[t])] += weighted[k]
+            for k in range(len(some), len(some) + WIDTH):
+                plain[k] = weighted[k] = 0.0
+        _multiply_packed(packed[0], packed[1], len(some), gram)
 
 
 @kernel

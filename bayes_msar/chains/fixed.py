@@ -37,8 +37,8 @@ class FixedChain:
     def resized(self, regimes: int) -> Self:
         return replace(self, regimes=regimes)
 
-    def head(self, blocks: int) -> Self:
-        return replace(self, first=self.first[:blocks])
+    def select(self, blocks: Integers, first: Flags) -> Self:
+        return replace(self, first=first)
 
     def describe(self) -> str:
         return f"a Markov chain with a {'free' if self.free_start else 'stationary'} start"

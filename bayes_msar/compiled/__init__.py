@@ -23,6 +23,7 @@ Flags = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _NEWEST_TESTED = (0, 68)
+_ARGUMENT_FOLDERS = ("series", "parts", "autoregression", "gibbs", "filter")
 
 
 def _load_pipeline() -> ModuleType | None:
@@ -49,7 +50,8 @@ def _source_digest() -> str:
     digest = hashlib.sha256(b"plain" if _pipeline is None else b"tuned")
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if re.search(rb"numba|import .*\b(kernel|inlined|entry)\b|NamedTuple", source):
+        compiles = re.search(rb"numba|import .*\b(kernel|inlined|entry)\b", source)
+        if compiles or (b"NamedTuple" in source and path.parent.name in _ARGUMENT_FOLDERS):
             digest.update(source)
     return digest.hexdigest()[:10]
 

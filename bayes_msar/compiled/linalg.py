@@ -45,7 +45,10 @@ def eliminate(matrix: Floats, count: int) -> None:
     for row in range(len(matrix)):
         for column in range(row + 1):
             value = matrix[row, column]
-            for k in range(min(column, count)):
+            known = min(column, count)
+            if known >= WIDTH:
+                value, known = value - dot(matrix[row, :known], matrix[column, :known]), 0
+            for k in range(known):
                 value -= matrix[row, k] * matrix[column, k]
             if column >= count:
                 matrix[row, column] = value

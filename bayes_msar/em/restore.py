@@ -53,7 +53,10 @@ def restore(
     def fit(stop: int, values: Values | None, starts: int) -> Outcome:
         part = head(filled, stop)
         problem = AutoregressiveProblem(
-            whole.terms, whole.chain.head(len(part.first)), part, whole.scaling
+            whole.terms,
+            whole.chain.select(np.arange(len(part.first)), part.first),
+            part,
+            whole.scaling,
         )
         return maximise(problem, replace(effort, starts=starts), seed, values, workers)
 

@@ -47,7 +47,7 @@ class Particle(NamedTuple):
 def measure_noise(target: Constants, state: State, work: Workspace) -> None:
     """Fill the workspace's products for the state as it stands."""
     refresh(target, state, work)
-    gather_products(work.design, state.regimes, work.equations, work.masked, work.products)
+    gather_products(state.regimes, work)
 
 
 @entry

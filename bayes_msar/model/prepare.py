@@ -42,8 +42,11 @@ class Prepared(Scored, Parts):
 
     def recording(self, number: int, stop: int | None = None) -> "Prepared":
         """One recording alone, up to `stop`."""
-        own = self.data.recordings[number].head(stop)
+        own = self.data.recordings[number].part(slice(stop))
         return prepare(self.model, replace(self.data, recordings=(own,), several=False))
+
+    def each_recording(self) -> Iterator["Prepared"]:
+        return map(self.recording, range(len(self.data.recordings)))
 
 
 def prepare(model: Model, data: Data) -> Prepared:

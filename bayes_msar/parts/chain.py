@@ -69,7 +69,8 @@ class RegimeChain(Protocol):
 
     def resized(self, regimes: int) -> Self: ...
 
-    def head(self, blocks: int) -> Self: ...
+    def select(self, blocks: Integers, first: Flags) -> Self:
+        """The chain on these blocks of the series alone."""
 
     def describe(self) -> str: ...
 

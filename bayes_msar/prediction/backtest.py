@@ -1,6 +1,6 @@
 """Forecasts from every step of a later series, each made without seeing what follows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +12,10 @@ from bayes_msar.errors import InputError, whole_number
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.parts.blocks import Values, thinned
 from bayes_msar.parts.inference import BACKTEST_BUDGET, Origins
-from bayes_msar.prediction.horizon import days, known_future
-from bayes_msar.prediction.marginals import crps, tamed
+from bayes_msar.prediction.horizon import days, following
+from bayes_msar.prediction.marginals import climatology_crps, crps, tamed
 from bayes_msar.prediction.paths import draw_origins, run_forward
+from bayes_msar.prediction.peaks import day_starts, measured_peaks, running_means
 from bayes_msar.series.transforms import RAW
 
 _DRAWS = 200  # posterior draws that filter the new series
@@ -28,6 +29,7 @@ class Scoring:
     level: float
     user_scale: bool
     paths: int
+    window: int | None = None
 
 
 def _describe(
@@ -48,7 +50,7 @@ def _describe(
 
 
 def _forecast_recording(
-    own: Prepared, stack: Values, seasonal: Floats, options: Scoring, rng: np.random.Generator
+    own: Prepared, stack: Values, trained: Prepared, options: Scoring, rng: np.random.Generator
 ) -> pd.DataFrame:
     design, horizons, paths = own.design, options.horizons, options.paths
     steps, reach = len(design.response), int(horizons[-1])
@@ -56,9 +58,7 @@ def _forecast_recording(
     scale = np.asarray if options.user_scale else own.transform.forward
     target = np.arange(steps)[:, None] + horizons
     actual = np.pad(scale(raw), (0, reach), constant_values=np.nan)[target]
-    ahead = known_future(own).take(
-        np.minimum(np.arange(steps + reach) + 1, steps - 1), own.starts[0] + 1
-    )
+    ahead = following(own, reach)
     largest = np.maximum.accumulate(design.response)[:, None, None]
     inference = own.inference(BACKTEST_BUDGET, causal=True)
     # Each batch has its own random stream, and its size does not depend on the data.
@@ -81,17 +81,43 @@ def _forecast_recording(
     table["actual"] = actual[origin, column]
     for name in parts[0]:
         table[name] = np.concatenate([part[name] for part in parts])[origin, column]
-    table |= {"persistence": scale(latest[origin]), "seasonal_mean": seasonal[design.season[at]]}
+    usual, season = scale(trained.seen), trained.design.season[trained.design.observed]
+    means = pd.Series(usual).groupby(season).mean().reindex(design.season[at]).fillna(usual.mean())
+    table |= {"persistence": scale(latest[origin]), "seasonal_mean": means.to_numpy()}
+    table["climatology_crps"] = climatology_crps(usual, season, scale(raw), design.season)[at]
     if options.threshold is not None:
         table |= {"exceeded": raw[at] > options.threshold, "day": days(own, own.index[at])}
     return pd.DataFrame(table)
 
 
-def _seasonal_means(trained: Prepared, user_scale: bool) -> Floats:
-    design = trained.design
-    values = (trained.values if user_scale else design.response)[design.observed]
-    means = pd.Series(values).groupby(design.season[design.observed]).mean()
-    return means.reindex(range(trained.model.period), fill_value=values.mean()).to_numpy()
+def _forecast_peaks(
+    own: Prepared, stack: Values, trained: Prepared, options: Scoring, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Each day's peak, from the last step of the day before."""
+    window, paths, values = options.window or 1, options.paths, own.data.recordings[0].values
+    actual, starts = (
+        measured_peaks(own, window),
+        day_starts(days(own, own.data.recordings[0].index)),
+    )
+    lengths, later = np.diff(starts, append=len(values)), np.flatnonzero(starts > own.starts[0])
+    reach, tail, rows = int(lengths.max()), (1 - options.level) / 2, []
+    inference, ahead = own.inference(BACKTEST_BUDGET, causal=True), following(own, reach)
+    batch = max(1, 3 * _NUMBERS_AT_ONCE // (paths * (reach + own.design.order)))
+    for some in np.split(later, range(batch, len(later), batch)) if len(later) else ():
+        (stream,) = rng.spawn(1)
+        origins = draw_origins(inference, stack, starts[some] - own.starts[0] - 1, paths, stream)
+        simulated = run_forward(own, stack, origins, ahead, np.arange(reach) + 1, stream)[0]
+        for k, day in zip(some, own.transform.inverse(simulated), strict=True):
+            before = values[max(starts[k] - window, 0) : starts[k]]
+            peaks = np.fmax.reduce(running_means(before, day[: lengths[k]], window))
+            chance = (peaks > (np.inf if options.threshold is None else options.threshold)).mean()
+            rows.append([*np.quantile(peaks, [0.5, tail, 1 - tail]), chance])
+    table = pd.DataFrame(rows, columns=["median", "lower", "upper", "exceedance"], dtype=float)
+    table.insert(0, "actual", actual.to_numpy()[later])
+    table.insert(0, "day", actual.index[later])
+    if options.threshold is None:
+        return table.drop(columns="exceedance")
+    return table.assign(exceeded=table["actual"] > options.threshold)
 
 
 def check_horizons(new: Prepared, horizons: Sequence[int], paths: int) -> Integers:
@@ -111,15 +137,19 @@ def check_horizons(new: Prepared, horizons: Sequence[int], paths: int) -> Intege
 
 def rolling_forecasts(
     trained: Prepared, new: Prepared, stack: Values, options: Scoring, rng: np.random.Generator
-) -> pd.DataFrame:
-    """A row for each origin and horizon."""
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """A row for each origin and horizon; and, with a window, a row for each day's peak."""
     stack = thinned(stack, min(options.paths, _DRAWS))
-    seasonal = _seasonal_means(trained, options.user_scale)
-    tables = [
-        _forecast_recording(new.recording(k), stack, seasonal, options, stream)
-        for k, stream in enumerate(rng.spawn(len(new.data.recordings)))
-    ]
-    if not new.data.several:
-        return tables[0]
-    forecasts = pd.concat(dict(enumerate(tables)), names=["recording"])
-    return forecasts.reset_index("recording").reset_index(drop=True)
+
+    def for_each_recording(forecast: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+        tables = [
+            forecast(new.recording(k), stack, trained, options, stream)
+            for k, stream in enumerate(rng.spawn(len(new.data.recordings)))
+        ]
+        if not new.data.several:
+            return tables[0]
+        joined = pd.concat(dict(enumerate(tables)), names=["recording"])
+        return joined.reset_index("recording").reset_index(drop=True)
+
+    steps = for_each_recording(_forecast_recording)
+    return steps, for_each_recording(_forecast_peaks) if options.window else None

@@ -123,6 +123,13 @@ def known_future(recording: Prepared) -> Future:
     )
 
 
+def following(recording: Prepared, reach: int) -> Future:
+    """Row t is the step after scored step t. The last one repeats `reach` times."""
+    steps = len(recording.design.response)
+    rows = np.minimum(np.arange(steps + reach) + 1, steps - 1)
+    return known_future(recording).take(rows, recording.starts[0] + 1)
+
+
 def days(recording: Prepared, index: pd.Index) -> pd.Index:
     """The calendar day of each label or, without a calendar, its seasonal cycle."""
     own, model = recording.data.recordings[0], recording.model

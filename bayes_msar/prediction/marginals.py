@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_msar.compiled import Floats
+from bayes_msar.compiled.__init__ import Integers
 from bayes_msar.series.transforms import Transform
 
 
@@ -30,3 +31,15 @@ def crps(ordered: Floats, actual: Floats) -> Floats:
     count = ordered.shape[-1]
     spread = ordered @ (2.0 * np.arange(1, count + 1) - count - 1) / (count * (count - 1))
     return np.abs(ordered - actual[..., None]).mean(axis=-1) - spread
+
+
+def climatology_crps(values: Floats, season: Integers, actual: Floats, when: Integers) -> Floats:
+    """The CRPS of taking each actual value as a draw from the earlier values of its season."""
+    out = np.empty(len(actual))
+    for own in np.unique(when):
+        sample = np.sort(values[season == own] if (season == own).any() else values)
+        count, totals, x = len(sample), np.r_[0.0, sample.cumsum()], actual[when == own]
+        below = np.searchsorted(sample, x)
+        distance = (x * (2 * below - count) + totals[-1] - 2 * totals[below]) / count
+        out[when == own] = distance - sample @ (2 * np.arange(count) + 1 - count) / count**2
+    return out

@@ -74,7 +74,7 @@ def replicate(prepared: Prepared, stack: Values, paths: int, rng: np.random.Gene
     """(scored steps, paths) in the user's units. The paths take the draws in turn."""
     whole_number("Draws x steps", paths * len(prepared.design.response), 1, limits.STORED_NUMBERS)
     parts = []
-    for own in map(prepared.recording, range(len(prepared.data.recordings))):
+    for own in prepared.each_recording():
         origins = fresh_origins(stack, opening_lags(own.design), paths, rng)
         steps = np.arange(len(own.design.response)) + 1
         parts.append(run_forward(own, stack, origins, known_future(own), steps, rng)[0][0])

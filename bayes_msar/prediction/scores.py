@@ -22,6 +22,10 @@ def _alarms(raised: pd.Series, happened: pd.Series, prefix: str = "") -> dict[st
     }
 
 
+def _skill(score: float, reference: float) -> float:
+    return 1 - score / reference if reference > 0 else np.nan
+
+
 def _score(rows: pd.DataFrame, alarm: float) -> dict[str, float]:
     actual = rows["actual"]
     scores = _errors(rows["mean"], actual)
@@ -30,6 +34,8 @@ def _score(rows: pd.DataFrame, alarm: float) -> dict[str, float]:
     scores["count"] = len(rows)
     for baseline in ("persistence", "seasonal_mean"):
         scores |= _errors(rows[baseline], actual, f"{baseline}_")
+    scores["climatology_crps"] = rows["climatology_crps"].mean()
+    scores["skill"] = _skill(scores["crps"], scores["climatology_crps"])
     if "exceedance" in rows:
         scores["brier"] = ((rows["exceedance"] - rows["exceeded"]) ** 2).mean()
         scores |= _alarms(rows["exceedance"] >= alarm, rows["exceeded"])
@@ -44,3 +50,17 @@ def score_table(forecasts: pd.DataFrame, horizons: list[int], alarm: float) -> p
     seen = forecasts[forecasts["actual"].notna()]
     rows = [_score(seen[seen["horizon"] == horizon], alarm) for horizon in horizons]
     return pd.DataFrame(rows, pd.Index(horizons, name="horizon"))
+
+
+def peak_scores(peaks: pd.DataFrame, earlier: pd.Series, threshold: float | None) -> pd.Series:
+    """Over the days with a measured peak. Skill is against the `earlier` peaks' frequency."""
+    rows = peaks.dropna(subset=["actual", "median"])
+    scores = {"days": len(rows), "mae": (rows["median"] - rows["actual"]).abs().mean()}
+    scores["coverage"] = rows["actual"].between(rows["lower"], rows["upper"]).mean()
+    if threshold is not None:
+        chance, happened = rows["exceedance"], rows["exceeded"].astype(float)
+        usual, brier = (earlier.dropna() > threshold).mean(), ((chance - happened) ** 2).mean()
+        scores |= {"brier": brier, "brier_skill": _skill(brier, ((usual - happened) ** 2).mean())}
+        scores |= {"mean_chance": chance.mean(), "frequency": happened.mean()}
+        scores["training_frequency"] = usual
+    return pd.Series(scores, name="peak", dtype=float)

@@ -31,10 +31,12 @@ from bayes_msar.prediction import imputation
 from bayes_msar.prediction.backtest import Scoring, check_horizons, rolling_forecasts
 from bayes_msar.prediction.horizon import make_horizon
 from bayes_msar.prediction.paths import forecast_paths, replicate
-from bayes_msar.prediction.scores import score_table
+from bayes_msar.prediction.peaks import check_window, measured_peaks
+from bayes_msar.prediction.scores import peak_scores, score_table
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.forecast import Forecast
-from bayes_msar.results.text import Summary
+from bayes_msar.results.notebook import as_html
+from bayes_msar.results.text import Summary, in_profile
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions, gather, like
 from bayes_msar.storage.netcdf import Record, write_record
@@ -87,6 +89,12 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.model} on {self._prepared.data.name!r}>"
+
+    def _repr_html_(self) -> str:
+        table = self._shown()
+        shown = table[~in_profile(self._prepared.blocks, table)]
+        title = f"{type(self).__name__} of {self.model} on {self._prepared.data.label()}"
+        return as_html(title, {"Parameters, on the model's scale": shown}, self.warnings)
 
     @property
     def model(self) -> Model:
@@ -325,6 +333,7 @@ class Result(ABC):
         horizons: Sequence[int] = (1, 6, 24),
         *,
         threshold: float | None = None,
+        window: int | None = None,
         alarm: float = 0.5,
         level: float = 0.9,
         scale: str = "user",
@@ -338,6 +347,8 @@ class Result(ABC):
 
         Args:
             threshold: Also score the exceedances of this value, in the user's units.
+            window: Also forecast each day's highest mean of this many steps, from the end of
+                the day before, and score that peak and its exceedances.
             alarm: The probability of exceedance at which a forecast counts as an alarm.
             level: The coverage of the interval that is scored.
             scale: "model" scores the transformed values.
@@ -350,10 +361,18 @@ class Result(ABC):
         threshold = None if threshold is None else finite_number("threshold", threshold)
         user_scale = one_of("scale", scale, ("user", "model")) == "user"
         wanted = check_horizons(new, horizons, paths)
-        options = Scoring(wanted, threshold, fraction("level", level), user_scale, paths)
-        table = rolling_forecasts(self._prepared, new, self._stack, options, random_stream(seed))
-        unit = new.data.label(None if user_scale else new.transform.name)
-        return Backtest(score_table(table, wanted.tolist(), alarm), table, threshold, unit)
+        window, level = window if window is None else check_window(window), fraction("level", level)
+        options, trained = (
+            Scoring(wanted, threshold, level, user_scale, paths, window),
+            self._prepared,
+        )
+        table, peaks = rolling_forecasts(trained, new, self._stable, options, random_stream(seed))
+        unit, of_peaks = new.data.label(None if user_scale else new.transform.name), None
+        if window:
+            earlier = pd.concat([measured_peaks(own, window) for own in trained.each_recording()])
+            of_peaks = peak_scores(peaks, earlier, threshold)
+        scores = score_table(table, wanted.tolist(), alarm)
+        return Backtest(scores, table, threshold, unit, window, peaks, of_peaks, level)
 
     def replicate(self, draws: int = 100, *, seed: int | None = None) -> pd.DataFrame:
         """New series like this one, from its presample: a row a scored step, a column a draw."""

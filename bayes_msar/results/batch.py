@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_msar.results.base import Result
 from bayes_msar.results.cell import Cell
+from bayes_msar.results.notebook import as_html
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,3 +47,6 @@ class Batch:
 
     def __repr__(self) -> str:
         return self.table.to_string(max_colwidth=70)
+
+    def _repr_html_(self) -> str:
+        return as_html("Batch", {"A row a series": self.table})

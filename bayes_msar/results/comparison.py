@@ -15,6 +15,7 @@ from bayes_msar.parts.chain import AnyPrior
 from bayes_msar.results import text
 from bayes_msar.results.base import Result
 from bayes_msar.results.cell import BAYES_SCORES, EM_SCORES, Cell, Settings
+from bayes_msar.results.notebook import as_html
 from bayes_msar.series.data import Data
 
 _KASS_RAFTERY = ((1, "not worth more than a bare mention"), (3, "positive"), (5, "strong"))
@@ -186,6 +187,10 @@ class Comparison:
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _repr_html_(self) -> str:
+        title = f"{text.counted(len(self.models), 'model')} of {self._data.label()}"
+        return as_html(title, {self._legend(): self._marked(None)}, self.warnings)
 
     def _export(self, content: str, path: Pathlike | None) -> str:
         if path is not None:

@@ -11,6 +11,8 @@ from bayes_msar.errors import InputError, finite_number, fraction
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.prediction.horizon import days
 from bayes_msar.prediction.marginals import quantiles, tamed
+from bayes_msar.prediction.peaks import check_window, forecast_peaks, running_means
+from bayes_msar.results.notebook import as_html
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +27,10 @@ class Forecast:
     def __repr__(self) -> str:
         steps, paths = self._values.shape
         return f"<Forecast of {steps} steps from {self._index[0]}, {paths} paths>"
+
+    def _repr_html_(self) -> str:
+        title = f"Forecast of {self._prepared.data.label()}"
+        return as_html(title, {f"{self._values.shape[1]} paths, with 90% intervals": self.table()})
 
     def _user(self) -> Floats:
         return self._prepared.transform.inverse(self._values)
@@ -61,18 +67,41 @@ class Forecast:
         frame = pd.DataFrame(values.T, self._index, levels)
         return frame if np.ndim(q) else frame.iloc[:, 0]
 
-    def exceedance(self, threshold: float, by: str = "step") -> pd.Series:
+    def exceedance(
+        self, threshold: float, by: str = "step", window: int | None = None
+    ) -> pd.Series:
         """The probability of a value above `threshold`, at each "step" or at any time in a "day".
 
-        A day counts only its forecast steps. Without a time index, a day is one period.
+        With `window`, the values are running means of that many steps, and a day that has begun
+        counts its observed steps, as in `peak`. Without, a day counts only its forecast steps.
         """
-        above = self._user() > finite_number("threshold", threshold)
-        if by == "step":
-            return pd.Series(above.mean(axis=1), self._index, name="exceedance")
-        if by != "day":
+        threshold = finite_number("threshold", threshold)
+        if by not in ("step", "day"):
             raise InputError(f"by must be 'step' or 'day', not {by!r}.")
-        day = days(self._prepared, self._index)
-        return pd.DataFrame(above).groupby(day).any().mean(axis=1).rename("exceedance")
+        past, values = self._prepared, self._user()
+        if window is not None and by == "day":
+            table = forecast_peaks(past, self._index, values, check_window(window))
+        elif by == "day":
+            table = pd.DataFrame(values).groupby(days(past, self._index)).max()
+        else:
+            length = 1 if window is None else check_window(window)
+            table = pd.DataFrame(running_means(past.data.values, values, length), self._index)
+        return (table > threshold).mean(axis=1).where(table[0].notna()).rename("exceedance")
+
+    def peak(self, window: int = 1, level: float = 0.9) -> pd.DataFrame:
+        """Each day's highest mean of `window` steps: mean, median, lower, upper.
+
+        A window belongs to the day of its last step, and needs three quarters of its values. A
+        day that has begun counts its observed steps; the last counts only those that were
+        forecast. Without a time index, a day is one period.
+        """
+        tail, window = (1 - fraction("level", level)) / 2, check_window(window)
+        safe, exact = (
+            forecast_peaks(self._prepared, self._index, values, window)
+            for values in (self._safe(), self._user())
+        )
+        median, lower, upper = np.quantile(exact, [0.5, tail, 1 - tail], axis=1)
+        return pd.DataFrame(dict(mean=safe.mean(axis=1), median=median, lower=lower, upper=upper))
 
     def table(self, level: float = 0.9, threshold: float | None = None) -> pd.DataFrame:
         """Mean, median, sd, interval, any exceedance, and regime probabilities, by step."""

@@ -1,7 +1,7 @@
 """Posterior draws."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +24,7 @@ from bayes_msar.results.arviz import inference_data
 from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.results.identification import cluster_order, constraint_table, matching_order
+from bayes_msar.selection.account import Account
 from bayes_msar.storage.arrays import from_dataset, to_dataset
 from bayes_msar.storage.netcdf import Record
 from bayes_msar.storage.series import Facts, observed_group
@@ -50,6 +51,7 @@ class Posterior(Result):
     _log_likelihood: Floats  # (chain, draw), of the completed series
     _averaged: int  # how many draws the methods average over
     _applied: bool = False  # the draws came from another series
+    _account: Account | None = None  # of `bm.auto`
 
     @cached_property
     def _blocks(self) -> tuple[Block, ...]:
@@ -65,7 +67,8 @@ class Posterior(Result):
 
     def _record(self) -> tuple[Facts, dict[str, xr.Dataset]]:
         facts = {name.lstrip("_"): getattr(self, name) for name in _FACTS}
-        return facts | {"prior": self.prior._facts()}, self._groups()
+        facts |= {"prior": self.prior._facts(), "account": self._account and asdict(self._account)}
+        return facts, self._groups()
 
     @classmethod
     def _from_record(cls, record: Record) -> "Posterior":
@@ -79,6 +82,7 @@ class Posterior(Result):
             prior,
             _draws=prepared.chain.complete(draws) | draws,
             _log_likelihood=stats,
+            _account=record.facts.get("account") and Account(**record.facts["account"]),
             **own,
         )
 
@@ -87,6 +91,15 @@ class Posterior(Result):
         """The draws by `chain` and `draw`, on the model's scale."""
         blocks = [block for block in self._blocks if block.drawn]
         return to_dataset(blocks, self._draws, self._log_likelihood.shape)
+
+    @property
+    def selection(self) -> pd.DataFrame | None:
+        """What `bm.auto` tried, a row a candidate; None for a model that the user named.
+
+        `crps` is the held-out error as a share of climatology's. `gain` is the share by which it
+        is below that of the model then in hand, with its `standard_error`.
+        """
+        return self._account and self._account.table()
 
     def constraints(self) -> pd.DataFrame:
         """How well each constraint separates the regimes, best first.
@@ -180,6 +193,7 @@ class Posterior(Result):
             text.describe_estimates(self._prepared, title, shown)
             + f"\n{text.MEDIANS}" * bool(self._lacks_mean(table).any()),
             run,
+            text.describe_account(self._account) if self._account else "",
         ]
         return text.compose(sections, self.warnings, self.notes)
 

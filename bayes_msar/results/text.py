@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_msar.compiled import Flags
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.parts.blocks import Block, Values
+from bayes_msar.selection.account import Account
 
 MEDIANS = "Estimates are means. A row with no sd gives the median, as its mean may be infinite."
 
@@ -90,6 +91,14 @@ def describe_data(prepared: Prepared) -> str:
         f"presample of {prepared.presample}; {counted(prepared.skipped, 'step')} came before it"
     )
     return "\n".join(lines)
+
+
+def describe_account(account: Account) -> str:
+    lines = [
+        "Chosen by its forecasts",
+        *(wrap("  ", own) for own in [account.skill, *account.reasons]),
+    ]
+    return "\n".join([*lines, f"To repeat the fit: {account.call}"])
 
 
 def table_rows(blocks: Iterable[Block]) -> list[tuple[str, Block, tuple[int, ...]]]:

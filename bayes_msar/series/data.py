@@ -50,9 +50,9 @@ class Recording:
     def companion(self, name: str) -> Floats:
         return self.companions.get(name, np.empty((len(self.values), 0)))
 
-    def head(self, stop: int | None) -> "Recording":
-        companions = {name: table[:stop] for name, table in self.companions.items()}
-        return Recording(self.clock, self.index[:stop], self.values[:stop], companions)
+    def part(self, steps: slice) -> "Recording":
+        companions = {name: table[steps] for name, table in self.companions.items()}
+        return Recording(self.clock, self.index[steps], self.values[steps], companions)
 
 
 @dataclass(frozen=True, eq=False)

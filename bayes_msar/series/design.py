@@ -30,19 +30,24 @@ def block_of_step(edges: Integers) -> Integers:
     return np.repeat(np.arange(len(edges) - 1), np.diff(edges))
 
 
-def head(design: Design, stop: int) -> Design:
-    """The first `stop` steps."""
-    blocks = int(np.searchsorted(design.edges, stop))
-    return Design(
-        np.ascontiguousarray(design.columns[:, :stop]),
-        design.response[:stop],
-        design.observed[:stop],
-        design.season[:stop],
-        np.append(design.edges[:blocks], stop),
-        design.first[:blocks],
-        design.order,
-        np.minimum(design.rising[:stop], stop - np.arange(stop)),
+def select(design: Design, kept: Flags) -> tuple[Design, Integers]:
+    """These steps, each stretch of them as a recording; and the blocks that they come from."""
+    steps = np.flatnonzero(kept)
+    block, resumes = block_of_step(design.edges)[steps], np.diff(steps, prepend=-2) > 1
+    starts = np.flatnonzero(resumes | (np.diff(block, prepend=-1) > 0))
+    first = resumes[starts] | design.first[block[starts]]
+    season, period = design.season[steps], int(design.season.max()) + 1
+    part = (
+        np.ascontiguousarray(design.columns[:, steps]),
+        design.response[steps],
+        design.observed[steps],
     )
+    edges, rising = np.append(starts, len(steps)), rising_runs(season, period)
+    return Design(*part, season, edges, first, design.order, rising), block[starts]
+
+
+def head(design: Design, stop: int) -> Design:
+    return select(design, np.arange(len(design.response)) < stop)[0]
 
 
 def recording_stop(design: Design, steps: Integers) -> Integers:

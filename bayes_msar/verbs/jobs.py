@@ -3,9 +3,8 @@
 import hashlib
 import json
 import warnings
-from collections.abc import Generator, Mapping, Sequence
-from concurrent.futures import CancelledError, Executor, Future, wait
-from contextlib import closing
+from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -21,11 +20,12 @@ from bayes_msar.results.cell import BAYES_SCORES, EM_SCORES, Cell, Settings
 from bayes_msar.results.saved import load
 from bayes_msar.series.data import Data
 from bayes_msar.storage.series import pack_series
-from bayes_msar.threads import Workers, borrowed_settings, count_cores
+from bayes_msar.threads import borrowed_settings
 from bayes_msar.verbs.evidence import estimate_evidence
 from bayes_msar.verbs.fit import estimate
 from bayes_msar.verbs.progress import make_bar
 from bayes_msar.verbs.sample import draw_posterior
+from bayes_msar.verbs.spread import check_executor, reason_for, spread
 from bayes_msar.version import __version__
 
 
@@ -56,7 +56,7 @@ class Job:
         return digest.hexdigest()[:32]
 
 
-def _fit(job: Job) -> Cell:
+def run_job(job: Job) -> Cell:
     settings = job.settings
     prepared, seed = prepare(job.model, job.data), settings.seed
     if settings.method == "em":
@@ -81,15 +81,7 @@ def _fit(job: Job) -> Cell:
 
 
 def failure(error: BaseException) -> Cell:
-    reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return Cell(None, {}, False, reason)
-
-
-def run_job(job: Job) -> Cell:
-    try:
-        return _fit(job)
-    except Exception as error:  # reported in its row, so that the other jobs go on
-        return failure(error)
+    return Cell(None, {}, False, reason_for(error))
 
 
 class _Cache:
@@ -125,28 +117,6 @@ class _Cache:
             warnings.warn(f"A fit could not be kept for resuming: {error}", stacklevel=2)
 
 
-def _on_executor(
-    executor: Executor, jobs: Mapping[int, Job]
-) -> Generator[tuple[int, Cell], None, None]:
-    """Outcomes as they come. A job that is cancelled, or whose worker dies, fails alone."""
-    futures: dict[Future[Cell], int] = {}
-    try:
-        for k, job in jobs.items():
-            try:
-                futures[executor.submit(run_job, job)] = k
-            except RuntimeError as error:  # the executor is broken or shut down
-                yield k, failure(error)
-        while futures:
-            # `wait` never reports a task that was cancelled before a worker took it.
-            wait(futures, timeout=0.2, return_when="FIRST_COMPLETED")
-            for future in [future for future in futures if future.done()]:
-                lost = CancelledError("cancelled") if future.cancelled() else future.exception()
-                yield futures.pop(future), failure(lost) if lost else future.result()
-    finally:
-        for future in futures:
-            future.cancel()
-
-
 def run_jobs(
     jobs: Sequence[Job],
     executor: Executor | None,
@@ -155,10 +125,7 @@ def run_jobs(
     progress: bool | None,
 ) -> list[Cell]:
     """Each job's outcome, in order. Where it ran does not change it."""
-    if executor is not None and not isinstance(executor, Executor):
-        raise InputError(
-            "executor must be a concurrent.futures.Executor; for Dask, client.get_executor()."
-        )
+    check_executor(executor)
     store = None if cache is None else _Cache(cache)
     cells = {k: cell for k, job in enumerate(jobs) if store and (cell := store.get(job))}
     # The longest first, so that no core idles at the end.
@@ -170,16 +137,11 @@ def run_jobs(
     bar = make_bar(progress, total=len(jobs), initial=len(cells), desc=label, smoothing=0)
     with bar, borrowed_settings():
 
-        def finish(k: int, cell: Cell) -> None:
-            cells[k] = cell
+        def finish(k: int, outcome: Cell | BaseException) -> None:
+            cells[k] = outcome if isinstance(outcome, Cell) else failure(outcome)
             if store:
-                store.put(jobs[k], cell)
+                store.put(jobs[k], cells[k])
             bar.update()
 
-        if executor is None:
-            Workers(count_cores(cores)).map(lambda k: finish(k, run_job(jobs[k])), waiting)
-        else:
-            with closing(_on_executor(executor, {k: jobs[k] for k in waiting})) as outcomes:
-                for k, cell in outcomes:
-                    finish(k, cell)
+        spread(run_job, {k: jobs[k] for k in waiting}, finish, executor, cores)
     return [cells[k] for k in range(len(jobs))]

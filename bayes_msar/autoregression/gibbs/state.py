@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_msar.autoregression.equation import Theta
 from bayes_msar.autoregression.gaps import Equations, Gaps, empty_band
-from bayes_msar.autoregression.products import Products, empty_products
+from bayes_msar.autoregression.products import Products, empty_packed, empty_products
 from bayes_msar.autoregression.regression import Layout, Penalty, System, empty_system
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.series.design import Design
@@ -67,7 +67,8 @@ class Workspace(NamedTuple):
     paths: Paths
     bands: Floats  # for the current and the proposed regimes
     change: Floats
-    masked: Floats
+    chosen: Integers
+    packed: Floats
     products: Products
     system: System
     chain: Floats  # (4, regimes, regimes)
@@ -128,7 +129,8 @@ def make_workspace(target: Constants, state: State) -> Workspace:
         Paths(table, predicted, filtered, np.zeros(blocks, dtype=np.int64), np.empty((m, m))),
         np.array([band, band]),
         np.empty(max(len(band), len(target.schedule.affected))),
-        np.empty(steps),
+        np.empty(steps + 1, dtype=np.int64),
+        empty_packed(regressors),
         empty_products(m, regressors, target.period),
         empty_system(target.layout, target.period),
         np.empty((4, m, m)),

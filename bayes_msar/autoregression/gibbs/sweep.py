@@ -8,55 +8,49 @@ afterwards, which is what a posterior's `relabel` does.
 import numpy as np
 
 from bayes_msar.autoregression.equation import fill_residuals
-from bayes_msar.autoregression.gaps import Equations, describe
+from bayes_msar.autoregression.gaps import describe
 from bayes_msar.autoregression.gibbs.coefficients import draw_ar, draw_linear, draw_precisions
 from bayes_msar.autoregression.gibbs.latent import draw_regimes, move_gaps, write_imputed
 from bayes_msar.autoregression.gibbs.sparse_seasons import shift_sparse_seasons
 from bayes_msar.autoregression.gibbs.state import GAP, TRANSITION, Constants, State, Workspace
-from bayes_msar.autoregression.products import Products, accumulate
+from bayes_msar.autoregression.products import MANY_COLUMNS, accumulate, accumulate_chosen
 from bayes_msar.autoregression.regression import build
 from bayes_msar.chains.gibbs import draw_transition
 from bayes_msar.compiled import Floats, Integers, entry, inlined, kernel
 from bayes_msar.compiled.linalg import clear, copy, eliminate
 from bayes_msar.parts.chain import Probabilities
-from bayes_msar.series.design import Design
 
-_SHORT_RUN, _STRETCH = 20, 256
+_SHORT_RUN = 20
 
 
 @kernel
-def gather_products(
-    design: Design, regimes: Integers, equations: Equations, masked: Floats, products: Products
-) -> None:
-    """Each regime's cross-products, one run of blocks at a time.
-
-    Where runs are short, a stretch of them goes at once, with the other regimes' steps masked.
-    """
+def gather_products(regimes: Integers, work: Workspace) -> None:
+    """Each regime's cross-products: its long runs as they lie, and its other steps together."""
+    design, equations, products, chosen = work.design, work.equations, work.products, work.chosen
     clear(products.gram)
     clear(products.sums)
-    low = 0
-    while low < len(regimes):
-        start, high = design.edges[low], low + 1
-        while high < len(regimes) and regimes[high] == regimes[low]:
-            high += 1
-        mixed = design.edges[high] - start < _SHORT_RUN
-        while mixed and high < len(regimes) and design.edges[high] - start < _STRETCH:
-            high += 1
-        for i in range(len(products.gram)):
-            if mixed:
-                for b in range(low, high):
-                    for t in range(design.edges[b], design.edges[b + 1]):
-                        masked[t] = equations.weight[t] * (regimes[b] == i)
-            if mixed or i == regimes[low]:
-                weight, gram, sums = (
-                    masked if mixed else equations.weight,
-                    products.gram[i],
-                    products.sums[i],
-                )
-                accumulate(
-                    design, equations.residuals[i], weight, start, design.edges[high], gram, sums
-                )
-        low = high
+    for i in range(len(products.gram)):
+        residual, gram, sums = equations.residuals[i], products.gram[i], products.sums[i]
+        count = low = 0
+        if len(regimes) == len(residual):  # a step a block; no branch, as none could be foreseen
+            for t in range(len(regimes)):
+                chosen[np.uint64(count)] = t
+                count += regimes[t] == i
+            low = len(regimes)
+        while low < len(regimes):
+            high = low + 1
+            while high < len(regimes) and regimes[high] == regimes[low]:
+                high += 1
+            start, stop = design.edges[low], design.edges[high]
+            if regimes[low] == i and stop - start >= _SHORT_RUN and len(gram) < MANY_COLUMNS:
+                accumulate(design, residual, equations.weight, start, stop, gram, sums)
+            elif regimes[low] == i:
+                for t in range(start, stop):
+                    chosen[count] = t
+                    count += 1
+            low = high
+        weight = equations.weight
+        accumulate_chosen(design, residual, weight, chosen[:count], work.packed, gram, sums)
 
 
 @inlined
@@ -83,7 +77,7 @@ def update_latent(
                              state, equations, work.seasons, work.change, rng)
         # fmt: on
         write_imputed(design, gaps, state.imputed)
-    gather_products(design, state.regimes, equations, work.masked, work.products)
+    gather_products(state.regimes, work)
     return log_likelihood
 
 

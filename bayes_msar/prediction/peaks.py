@@ -1,0 +1,59 @@
+"""The day's highest running mean, as Directive 2008/50/EC defines it for ozone.
+
+A window belongs to the day of its last step. It needs three quarters of its values, and a
+measured day needs three quarters of its windows.
+"""
+
+import numpy as np
+import pandas as pd
+
+from bayes_msar import limits
+from bayes_msar.compiled import Floats, Integers
+from bayes_msar.errors import whole_number
+from bayes_msar.model.prepare import Prepared
+from bayes_msar.prediction.horizon import days
+
+_NEEDED = 0.75
+
+
+def running_means(before: Floats, values: Floats, window: int) -> Floats:
+    """The mean that ends at each row of `values`, which is (steps, paths) and follows `before`."""
+    lead = np.r_[np.full(window, np.nan), before][len(before) + 1 :]
+    whole = np.vstack([np.repeat(lead[:, None], values.shape[1], axis=1), values])
+    totals, counts = np.zeros((2, *values.shape))
+    for back in range(window):  # differences of a running total would blur a tie with a threshold
+        own = whole[back : back + len(values)]
+        totals, counts = totals + np.nan_to_num(own), counts + ~np.isnan(own)
+    return np.where(counts >= _NEEDED * window, totals / np.maximum(counts, 1), np.nan)
+
+
+def day_starts(day: pd.Index) -> Integers:
+    return np.flatnonzero(np.r_[True, day[1:] != day[:-1]])
+
+
+def forecast_peaks(past: Prepared, index: pd.Index, values: Floats, window: int) -> pd.DataFrame:
+    """A row a day and a column a path. A day that has begun counts its observed steps."""
+    own, day = past.data.recordings[0], days(past, index)
+    starts, begun = day_starts(day), int((days(past, own.index) == day[0]).sum())
+    peaks = np.fmax.reduceat(running_means(own.values, values, window), starts)
+    if begun:
+        seen = running_means(own.values[:-begun], own.values[-begun:, None], window)
+        peaks[0] = np.fmax(peaks[0], np.fmax.reduce(seen))
+    return pd.DataFrame(peaks, day[starts])
+
+
+def measured_peaks(recording: Prepared, window: int) -> pd.Series:
+    """NaN for a day with too few values, such as one that the series covers only in part."""
+    own = recording.data.recordings[0]
+    means, day = (
+        running_means(np.empty(0), own.values[:, None], window)[:, 0],
+        days(recording, own.index),
+    )
+    starts = day_starts(day)
+    whole = np.median(np.diff(starts, append=len(day)))
+    valid = np.add.reduceat(1.0 * ~np.isnan(means), starts) >= _NEEDED * whole
+    return pd.Series(np.where(valid, np.fmax.reduceat(means, starts), np.nan), day[starts])
+
+
+def check_window(window: int) -> int:
+    return whole_number("window", window, 1, limits.WINDOW)

@@ -1,0 +1,1 @@
+"""Choosing a model by its forecasts of held-out stretches."""

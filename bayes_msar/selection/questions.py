@@ -1,0 +1,124 @@
+"""The model that a search starts from, and the changes that it tries, in order.
+
+The rules were settled on ozone at Gucheng and Huairou, which no target is scored on.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from bayes_msar import limits
+from bayes_msar.autoregression.terms import PARTS
+from bayes_msar.model.spec import MSAR
+from bayes_msar.selection.holdout import Candidate
+from bayes_msar.selection.traits import Traits
+
+Changes = Mapping[str, object]
+MOST_ORDER = 4
+_POWERS = (1, 0.8, 0.6, 0.4, 0.2, 0)
+_ALL_BUT_COVARIATES = tuple(part for part in (*PARTS, "memory") if part != "exog")
+
+
+class Question(NamedTuple):
+    subject: str
+    answers: list[Changes]
+    margin: float = 1.0  # standard errors by which an answer must beat the model in hand
+    # An answer also wins if its one-step densities are clearly better, and its forecasts gain
+    # at least this many standard errors. CRPS alone hardly sees regimes of calm and noise.
+    margin_if_sharper: float = np.inf
+
+
+@dataclass(frozen=True)
+class Rules:
+    traits: Traits
+    pins: Changes
+    has_covariates: bool
+
+    def candidate(self, choices: Changes) -> Candidate:
+        """The user's pins overrule the choices, and what cannot go with them gives way."""
+        own = {**choices, **self.pins}
+        precision, period = own.pop("exog_precision", None), cast(int, own["period"])
+        if "harmonics" not in self.pins:
+            useful = bool(own["memory"] or self.has_covariates)
+            own["harmonics"] = min(cast(int, own["harmonics"]), (period - 1) // 2) * useful
+        if own["regimes"] == 1:
+            own |= {name: self.pins.get(name) for name in ("block", "switching")}
+        if "transform" not in self.pins and own["transform"] == 1:
+            own["transform"] = None
+        return Candidate(cast(Callable[..., MSAR], MSAR)(**own), cast(float | None, precision))
+
+    @property
+    def cycle(self) -> int:
+        return cast(int, self.pins.get("period", self.traits.cycle))
+
+    @property
+    def _is_rich(self) -> bool:
+        """Whether there are enough long cycles to estimate memory terms that vary over them."""
+        return self.cycle >= 16 and self.traits.observed >= 40 * self.cycle
+
+    def _windows(self) -> list[tuple[int, ...]]:
+        cycle = self.cycle
+        if cycle >= 16:
+            sets = [
+                (cycle // 8, cycle // 3, 2 * cycle // 3, cycle, 7 * cycle),
+                (cycle // 4, cycle),
+                (cycle,),
+            ]
+        else:
+            short = max(cycle, 4)
+            sets = [(short,), (short, 4 * short), (short, 4 * short, 13 * short)]
+        usable = min(self.traits.observed // 5, limits.WINDOW) * (self.traits.longest_run > 0)
+        return [own for own in sets if max(own) <= usable]
+
+    def start(self) -> Changes:
+        rich, traits = self._is_rich, self.traits
+        return {
+            "regimes": 1,
+            "order": min(1 + rich, traits.longest_run),
+            "period": self.cycle if rich else 1,
+            "block": 1,
+            "transform": 0.6 if rich and traits.least >= 0 else 1,
+            "floor": traits.floor,
+            "memory": self._windows()[0] if rich and self._windows() else (),
+            "harmonics": 2 * rich,
+            "switching": _ALL_BUT_COVARIATES if self.has_covariates and rich else None,
+            "exog_precision": 900.0 if self.has_covariates and rich else None,
+        }
+
+    def questions(self, current: Callable[[], MSAR]) -> Iterator[Question]:
+        """The equation is settled with one regime, where a trial is cheap."""
+        traits, rich = self.traits, self._is_rich
+
+        def each(subject: str, values: Iterable[object], margin: float = 1.0) -> Question:
+            return Question(subject, [{subject: value} for value in values], margin)
+
+        periods = [1, self.cycle][: 1 + (traits.observed >= 3 * self.cycle)]
+        yield each("period", periods)
+        yield each(
+            "transform", _POWERS[: len(_POWERS) if traits.least >= 0 else 1], 0.5 if rich else 1.5
+        )
+        yield each("order", range(min(MOST_ORDER - rich, traits.longest_run) + 1)[rich:])
+        yield each("memory", [(), *self._windows()], 1.5)
+        yield each("harmonics", range(3), 1.5)
+        if self.has_covariates:
+            yield each("exog_precision", (None, 30.0, 900.0), 1.5)
+        yield self._regimes(current())
+        if "regimes" not in self.pins and current().regimes == 2:
+            yield Question("regimes", [{"regimes": 3}], 2.0, 0.5)
+        if current().regimes > 1 and traits.least >= 0 and "transform" not in self.pins:
+            power = cast(float, 1 if current().transform is None else current().transform)
+            yield each("transform", [own for own in _POWERS if abs(own - power) < 0.3])
+        if current().regimes > 1 and not rich:  # lags may have stood in for the regimes
+            yield each("order", range(current().order), 0.0)
+            yield each("memory", [()], 0.0)
+
+    def _regimes(self, model: MSAR) -> Question:
+        kinds: list[Changes] = [{}]
+        if model.period >= 16:
+            kinds.append({"block": model.period})
+        if not self._is_rich:
+            kinds += [{"switching": ("intercept", "sigma")}, {"switching": ("intercept",)}]
+        margin = 1.0 if "regimes" in self.pins else 2.0
+        return Question("regimes", [{"regimes": 2, **kind} for kind in kinds], margin, -2.0)

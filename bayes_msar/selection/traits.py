@@ -1,0 +1,84 @@
+"""What a series shows at a glance: its cycle, its floor, and how much of it there is."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_msar import limits
+from bayes_msar.compiled import Floats
+from bayes_msar.series.data import Data, Recording
+
+_DAY = 86_400_000_000  # microseconds
+_CYCLES = {("day", 1): 7, ("trading day", 1): 5, ("week", 1): 52}
+_SEARCHED_STEPS = 6000
+
+
+@dataclass(frozen=True)
+class Traits:
+    cycle: int  # the calendar's, or else the strongest in the values; 1 for none
+    within_day: bool  # that cycle is a day
+    observed: int
+    longest_run: int  # of observed values, in the recording where it is shortest
+    least: float
+    floor: float | None
+    trends: bool
+
+
+def _calendar_cycle(own: Recording) -> int:
+    unit, size = own.clock.unit, own.clock.size
+    if unit == "microsecond":
+        return _DAY // size if _DAY % size == 0 and _DAY // size <= limits.PERIOD else 1
+    if unit == "month":
+        return 12 // size if 12 % size == 0 else 1
+    return _CYCLES.get((unit, size), 1)
+
+
+def _strongest_cycle(values: Floats) -> int:
+    """The period whose means explain the changes best, if BIC prefers it to none."""
+    changes = np.diff(values[-_SEARCHED_STEPS:])
+    steps = np.flatnonzero(~np.isnan(changes))
+    changes, best, score = changes[steps], 1, 0.0
+    for period in range(2, min(len(steps) // 5, 366) + 1) if changes.any() else ():
+        season = steps % period
+        means = np.bincount(season, changes) / np.maximum(np.bincount(season), 1)
+        left = max((changes - means[season]).var() / max(changes.var(), 1e-300), 1e-12)
+        gain = -len(steps) * np.log(left) - 2.5 * (period - 1) - 2 * np.log(len(steps))
+        if gain > score:
+            best, score = period, gain
+    return best
+
+
+def _floor(values: Floats) -> float | None:
+    """Zero; or the least value, where an instrument's noise takes a few just below zero."""
+    if values.min() >= 0:
+        return 0.0
+    slight = (values < 0).mean() < 0.05 and -values.min() < 0.1 * np.quantile(values, 0.95)
+    return float(values.min()) if slight else None
+
+
+def find_traits(data: Data) -> Traits:
+    longest = max(data.recordings, key=lambda own: len(own.values))
+    seen, cycle = data.values[~np.isnan(data.values)], _calendar_cycle(longest)
+    within_day = cycle > 1 and longest.clock.unit == "microsecond"
+    cycle = cycle if cycle > 1 else _strongest_cycle(longest.values)
+    edges = (
+        np.flatnonzero(np.diff(np.r_[0, ~np.isnan(own.values[:-1]), 0])) for own in data.recordings
+    )
+    run = min(int(np.diff(own)[::2].max(initial=0)) for own in edges)
+    ranks = pd.Series(longest.values).dropna().rank()
+    trends = ranks.nunique() > 1 and abs(np.corrcoef(ranks, ranks.index)[0, 1]) > 0.9
+    return Traits(cycle, within_day, len(seen), run, float(seen.min()), _floor(seen), bool(trends))
+
+
+def latest_part(data: Data, cycle: int) -> Data:
+    """Enough of a long series to choose a model on: its latest observed values."""
+    wanted, kept = max(_SEARCHED_STEPS, 40 * cycle), []
+    for own in reversed(data.recordings):
+        seen = np.flatnonzero(~np.isnan(own.values))
+        start = int(seen[-wanted]) if len(seen) > 1.2 * wanted else 0
+        kept.append(own.part(slice(start - start % cycle, None)))
+        wanted -= len(seen)
+        if wanted < 0.2 * _SEARCHED_STEPS:
+            break
+    return replace(data, recordings=tuple(reversed(kept)))

@@ -1,0 +1,154 @@
+"""A model chosen by its forecasts, from the series alone."""
+
+from collections.abc import Callable, Collection, Iterable
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Literal, cast
+
+import numpy as np
+
+from bayes_msar.compiled import Floats
+from bayes_msar.errors import InputError, settle_seed, whole_number
+from bayes_msar.model.estimable import check_estimable
+from bayes_msar.model.prepare import prepare
+from bayes_msar.model.spec import MSAR
+from bayes_msar.results.posterior import Posterior
+from bayes_msar.selection.account import give_account
+from bayes_msar.selection.holdout import Candidate, Trial, held_out_errors
+from bayes_msar.selection.questions import MOST_ORDER, Rules
+from bayes_msar.selection.search import Outcome, Search
+from bayes_msar.selection.traits import find_traits, latest_part
+from bayes_msar.series.containers import Recordings, TableLike
+from bayes_msar.series.data import Data, gather
+from bayes_msar.series.transforms import Scale
+from bayes_msar.threads import borrowed_settings
+from bayes_msar.verbs.progress import announce, make_bar
+from bayes_msar.verbs.sample import draw_posterior, make_plan
+from bayes_msar.verbs.spread import check_executor, reason_for, spread
+
+Auto = Literal["auto"]
+_LEAST_VALUES = 24
+_DRAWS, _WARMUP = 500, 250
+_TRENDS = (
+    "The series trends, but every model here returns to a level. For far horizons, model its "
+    "changes or growth rates."
+)
+
+
+def auto(
+    y: Recordings,
+    exog: TableLike | None = None,
+    *,
+    seed: int | None = 0,
+    horizon: int | None = None,
+    regimes: int | Auto = "auto",
+    order: int | Auto = "auto",
+    period: int | Auto = "auto",
+    block: int | Auto | None = "auto",
+    transform: Scale = "auto",
+    floor: float | Auto | None = "auto",
+    memory: Iterable[int] | int | Auto | None = "auto",
+    harmonics: int | Auto = "auto",
+    switching: Collection[str] | None = "auto",
+    season_start: int = 0,
+    fill_exog: str | None = None,
+    executor: Executor | None = None,
+    cores: int | None = None,
+    progress: bool | None = None,
+) -> Posterior:
+    """Choose an MSAR by its forecasts of held-out stretches, then sample it on the whole series.
+
+    The result's summary says what was chosen, why, and the call that repeats the fit. Its
+    `selection` lists what was tried.
+
+    Args:
+        horizon: The farthest step ahead that matters. The default is one cycle, or 4 steps.
+        regimes, order, period, block, transform, floor, memory, harmonics, switching: Give any
+            of these, as to `bm.MSAR`, to pin it.
+        executor: Where to try the candidates, as in `bm.compare`.
+    """
+    asked = dict(regimes=regimes, order=order, period=period, block=block, transform=transform)
+    asked |= dict(floor=floor, memory=memory, harmonics=harmonics, switching=switching)
+    pins = {
+        name: own for name, own in asked.items() if not (isinstance(own, str) and own == "auto")
+    }
+    pins |= {"season_start": season_start} if season_start else {}
+    check_executor(executor)
+    data, seed = gather(y, None, fill_exog, exog=exog), settle_seed(seed)
+    rules = _rules(data, pins)
+    longest = max(rules.traits.observed // 8, 1)
+    usual = min(rules.cycle if rules.cycle > 1 else 4, longest)
+    reach = usual if horizon is None else whole_number("horizon", horizon, 1, longest)
+    search = _search(rules, data, reach, seed, executor, cores, progress)
+    notes, plan = [_TRENDS] * rules.traits.trends, make_plan(_DRAWS, _WARMUP)
+    fewer = {own.model.regimes: own for own in search.path}
+    for chosen in (fewer[count] for count in sorted(fewer, reverse=True)):
+        prepared = prepare(chosen.model, data)
+        result = draw_posterior(prepared, chosen.prior(data), plan, "auto", seed, cores, progress)
+        if result.converged or chosen.model.regimes == min(fewer):
+            break
+        notes.append(f"{chosen.model.regimes} regimes forecast better, but did not converge.")
+    account = give_account(search, chosen, reach, _call(chosen, data, fill_exog, seed), notes)
+    announce(result.warnings)
+    return replace(result, _account=account)
+
+
+def _rules(data: Data, pins: dict[str, object]) -> Rules:
+    """A mistake that every candidate would share is an error, before any work."""
+    simplest = prepare(MSAR(1), data)
+    if (count := len(simplest.seen)) < _LEAST_VALUES:
+        raise InputError(
+            f"The series is too short to choose a model on: it has {count} observed values and "
+            f"needs {_LEAST_VALUES}. Name a small model, and use bm.sample."
+        )
+    check_estimable(simplest, has_prior=True)
+    traits = find_traits(data)
+    checked = cast(Callable[..., MSAR], MSAR)(**{"period": traits.cycle} | pins)
+    pins |= {"memory": checked.memory} if "memory" in pins else {}  # it may have been an iterator
+    if checked.harmonics:
+        pins.setdefault("period", checked.period)
+    rules = Rules(traits, pins, bool(data.covariates))
+    prepare(rules.candidate(rules.start()).model, data)
+    return rules
+
+
+def _search(
+    rules: Rules,
+    data: Data,
+    reach: int,
+    seed: int,
+    executor: Executor | None,
+    cores: int | None,
+    progress: bool | None,
+) -> Search:
+    horizons = np.unique(np.r_[1, np.ceil(reach / np.array([8, 4, 2, 1]))]).astype(np.int64)
+    order = rules.candidate(rules.start()).model.order
+    presample = max(order, min(MOST_ORDER, rules.traits.longest_run))
+    part = replace(latest_part(data, rules.cycle), presample=presample)
+    with make_bar(progress, total=1, desc="trying models") as bar, borrowed_settings():
+
+        def run(candidates: list[Candidate]) -> list[Outcome]:
+            outcomes: dict[int, Outcome] = {}
+
+            def finish(k: int, errors: Floats | BaseException) -> None:
+                outcomes[k] = reason_for(errors) if isinstance(errors, BaseException) else errors
+                bar.update()
+
+            bar.total += len(candidates)
+            trials = {k: Trial(own, part, horizons, seed) for k, own in enumerate(candidates)}
+            spread(held_out_errors, trials, finish, executor, cores)
+            return [outcomes[k] for k in trials]
+
+        search = Search(rules, run)
+        search.run()
+        bar.update()
+    return search
+
+
+def _call(chosen: Candidate, data: Data, fill_exog: str | None, seed: int) -> str:
+    arguments = [f"bm.{chosen.model}", "y", *["exog=exog"] * bool(data.covariates)]
+    arguments += [f"fill_exog={fill_exog!r}"] * bool(fill_exog)
+    if chosen.exog_precision:
+        changed = f"{chosen.model.transform!r}, exog_precision={chosen.exog_precision:g}"
+        arguments.append(f"prior=bm.Prior.from_data(y, {changed})")
+    return f"bm.sample({', '.join(arguments)}, draws={_DRAWS}, warmup={_WARMUP}, seed={seed})"
