@@ -19,9 +19,8 @@ $(VENV)/.with-%: pyproject.toml | $(BIN)/python
 
 demo: $(VENV)/.core
 	mkdir -p output
-	$(BIN)/bayes-msar fit data/detroit_ozone_2023.csv --column o3_ppb --regimes 3 --order 2 \
-		--period 24 --transform log --seed 1 --output output/fit.nc
-	$(BIN)/bayes-msar report output/fit.nc --threshold 70 \
+	$(BIN)/bayes-msar auto data/detroit_ozone_2023.csv --column o3_ppb --output output/fit.nc
+	$(BIN)/bayes-msar report output/fit.nc --threshold 70 --window 8 --horizons 1,3,6,12,24 \
 		--backtest data/detroit_ozone_2024.csv --output output/report.html
 
 test: $(VENV)/.with-test

@@ -13,11 +13,14 @@ QUICK_CHAINS = {"draws": 100, "warmup": 50, "chains": 2, "thin": 1, "jumps": Fal
 
 
 class Study:
-    def __init__(self, name: str, description: str | None) -> None:
+    def __init__(self, name: str, description: str | None, files: str = "") -> None:
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("--quick", action="store_true", help="a small run, to check the script")
         parser.add_argument("--output", type=Path, default=Path("output"))
+        if files:
+            parser.add_argument("files", nargs="*", type=Path, help=files)
         arguments = parser.parse_args()
+        self.files = getattr(arguments, "files", [])
         self.quick = arguments.quick
         self.chains = QUICK_CHAINS if self.quick else {}
         self.folder = arguments.output / (f"quick/{name}" if self.quick else name)

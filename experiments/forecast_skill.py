@@ -1,38 +1,59 @@
-"""Log ozone in Detroit: fitted on 2023, run on 2024, against an AR(2) with hourly means."""
+"""bm.auto against ridge regression and LightGBM: fitted to one summer, run on the next."""
+
+import time
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import bayes_msar as bm
+from experiments import peers, stations
 from experiments.common import Study
 
-study = Study("forecast_skill", __doc__)
-days = slice(None, 24 * 20 if study.quick else None)
-train, test = (np.log(bm.datasets.ozone(year))[days] for year in (2023, 2024))
-horizons = [1, 2, 3, 4, 5, 6, 9, 12, 18, 24]
+study = Study("forecast_skill", __doc__, stations.HELP)
+HORIZONS = [1, 3, 6, 12, 24]
+PEERS = [peers.ridge, peers.boosting][: 1 if study.quick or not find_spec("lightgbm") else 2]
 
-# The baseline's Kalman filter crosses gaps exactly, so both sides forecast from every origin.
-means = train.groupby(train.index.hour).mean()
-anomaly = [y.to_numpy() - means[y.index.hour].to_numpy() for y in (train, test)]
-filtered = SARIMAX(anomaly[0], order=(2, 0, 0)).fit(disp=False).apply(anomaly[1]).filter_results
-state, covariance = filtered.filtered_state, filtered.filtered_state_cov
-move, noise = filtered.transition[..., 0], np.diag([filtered.state_cov.item(), 0])
-baseline, log_scores = {}, {}
-for horizon in range(1, 25):
-    state = move @ state
-    covariance = np.einsum("ij,jkt,lk->ilt", move, covariance, move) + noise[..., None]
-    sd = np.sqrt(covariance[0, 0, 3:-horizon])
-    z = (anomaly[1][3 + horizon :] - state[0, 3:-horizon]) / sd
-    crps = sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
-    baseline[horizon] = np.nanmean(crps)
-    log_scores.setdefault("AR(2)", np.nanmean(stats.norm.logpdf(z) - np.log(sd)))
 
-table = {"AR(2)": pd.Series(baseline)[horizons]}
-for block in (24, 1):
-    posterior = bm.sample(bm.MSAR(3, 2, 24, block=block), train, seed=1, **study.chains)
-    table[f"block={block}"] = posterior.backtest(test, horizons).scores["crps"]
-    log_scores[f"block={block}"] = posterior.apply(test).log_scores().iloc[1:].mean()
-study.table("crps", pd.DataFrame(table).rename_axis("horizon"))
-study.table("one_hour_log_score", pd.Series(log_scores).to_frame("log_score"))
+def trials():
+    days = slice(None, 24 * 20 if study.quick else None)
+    yield "Detroit 2023", *(bm.datasets.ozone(year)[days] for year in (2023, 2024)), None, None
+    for file in study.files:
+        years = stations.summers(file)
+        for year in sorted(years)[:-1]:
+            one, two, name = years[year], years[year + 1], f"{file.stem} {year}"
+            yield name, one["o3"], two["o3"], None, None
+            if stations.weather(one) is not None:
+                yield f"{name}, weather", one["o3"], two["o3"], *map(stations.weather, (one, two))
+
+
+rows = {}
+bm.auto(bm.datasets.ozone(2023)[:500], regimes=2)  # compile before anything is timed
+for name, train, test, weather, later in trials():
+    began = time.perf_counter()
+    best = bm.auto(train, weather, seed=1)
+    seconds = time.perf_counter() - began
+    quartile = train.rolling(8, 6).mean().resample("D").max().quantile(0.75)
+    scored = best.backtest(test, HORIZONS, exog=later, threshold=quartile, window=8)
+    errors = []
+    for horizon in HORIZONS:  # all are scored on the values that all of them forecast
+        own = scored.forecasts.query(f"horizon == {horizon}").set_index("time")["crps"]
+        others = {
+            peer.__name__: peers.score(peer, train, test, weather, later, horizon)
+            for peer in (peers.climatology, *PEERS)
+        }
+        errors.append(pd.DataFrame({"auto": own, **others}).dropna().mean())
+    shares = pd.DataFrame([own / own.pop("climatology") for own in errors]).mean()
+    rows[name] = {
+        **shares.drop("climatology", errors="ignore"),
+        "ratio": shares["auto"] / shares[[peer.__name__ for peer in PEERS]].min(),
+        "least_coverage": scored.scores["coverage"].min(),
+        "most_coverage": scored.scores["coverage"].max(),
+        **scored.peak_scores[["brier_skill", "mean_chance", "frequency"]],
+        "seconds": seconds,
+        "converged": best.converged,
+    }
+    print(name, best.model, flush=True)
+table = pd.DataFrame(rows).T.infer_objects()
+study.table("scores", table.round(3))
+study.text("ratio", f"Geometric mean of the ratios: {np.exp(np.log(table['ratio']).mean()):.3f}")

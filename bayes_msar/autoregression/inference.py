@@ -45,7 +45,7 @@ class AutoregressiveInference:
 
     def _smooth(self) -> tuple[Smoothed, Floats]:
         lattice, filtered = self.filter.lattice, self.filter.filtered
-        mass, moves, _, errors = run_smoother(*self.parts)
+        mass, moves, _, errors = run_smoother(*self.parts, products=False)
         tables = [
             by_regime(lattice, x, self.regimes) for x in (filtered.prior, filtered.weight, mass)
         ]

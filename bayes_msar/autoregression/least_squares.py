@@ -9,8 +9,7 @@ from bayes_msar.autoregression.products import (
     pooled,
 )
 from bayes_msar.autoregression.regression import Layout, Penalty, System, apply_change, build
-from bayes_msar.compiled import Floats, entry
-from bayes_msar.compiled.__init__ import Integers
+from bayes_msar.compiled import Floats, Integers, entry
 from bayes_msar.compiled.linalg import back_substitute, clear, eliminate
 from bayes_msar.series.design import Design
 

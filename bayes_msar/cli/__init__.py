@@ -8,7 +8,7 @@ import warnings
 import click
 
 from bayes_msar.cli.choosing import batch, compare
-from bayes_msar.cli.fitting import fit, inspect
+from bayes_msar.cli.fitting import auto, fit, inspect
 from bayes_msar.cli.saved import backtest, forecast, impute, report, summary
 from bayes_msar.errors import ConvergenceWarning, InputError
 from bayes_msar.version import __version__
@@ -40,7 +40,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[inspect, fit, compare, summary, forecast, impute, backtest, report, batch],
+    commands=[inspect, auto, fit, compare, summary, forecast, impute, backtest, report, batch],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="bayes-msar")
@@ -48,6 +48,6 @@ def main() -> None:
     """Fit, compare and forecast Markov-switching autoregressions.
 
     \b
-    bayes-msar fit ozone.csv --column o3 --regimes 3 --order 2 --period 24 --output fit.nc
+    bayes-msar auto ozone.csv --column o3 --output fit.nc
     bayes-msar report fit.nc --output report.html
     """

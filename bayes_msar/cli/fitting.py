@@ -12,6 +12,16 @@ from bayes_msar.model.spec import Model
 from bayes_msar.results.text import number
 
 
+def _deliver(result: bm.Result, output: str | None) -> None:
+    try:
+        if output:
+            result.save(output)
+    finally:  # a full disk should not take the summary too
+        click.echo(result.summary())
+    if output:
+        click.echo(f"Saved {output}", err=True)
+
+
 @click.command()
 @click.argument("file")
 @options.reading
@@ -67,12 +77,34 @@ def fit(
         settings = {name: flags[name] for name in (*inputs.SAMPLING, "seed", "progress")}
         prior = inputs.make_prior(flags, given["y"])
         result = bm.sample(model, prior=prior, cores=flags["jobs"], **given, **settings)
-    try:
-        if output:
-            result.save(output)
-    finally:  # a full disk should not take the summary too
-        click.echo(result.summary())
+    _deliver(result, output)
     if beside_em and isinstance(result, bm.Posterior):
         click.echo("\n" + result.beside(maximise(result.model)).to_string(float_format=number))
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True)
+@click.option("--output", "-o", type=click.Path(), help="Save the fit as NetCDF.")
+@click.option("--horizon", type=int, help="The farthest step that matters.  [default: a cycle]")
+@click.option("--tried", is_flag=True, help="Also print every model that was tried.")
+@options.pins
+@options.exog
+@options.fill_exog
+@options.seed
+@options.running
+@options.scheduler
+@options.reading
+def auto(files: tuple[str, ...], output: str | None, tried: bool, **flags: Any) -> None:
+    """Choose a model by its forecasts, and fit it. Any of the model's flags pins that choice."""
     if output:
-        click.echo(f"Saved {output}", err=True)
+        check_output(output, files)
+    given, named = inputs.read_all(files, flags), inputs.shape_of(flags)
+    named |= {name: flags[name] for name in ("regimes", "order", "horizon", "fill_exog", "seed")}
+    pins = {name: own for name, own in named.items() if own is not None}
+    pins |= {"floor": None} if flags["no_floor"] else {}
+    with inputs.executor_at(flags["scheduler"]) as executor:
+        where = {"executor": executor, "cores": flags["jobs"], "progress": flags["progress"]}
+        result = bm.auto(given["y"], given["exog"], **pins, **where)
+    _deliver(result, output)
+    if tried and result.selection is not None:
+        click.echo("\n" + result.selection.to_string(float_format="{:.4f}".format, index=False))

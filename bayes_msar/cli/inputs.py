@@ -97,7 +97,7 @@ def em_settings(flags: Flags) -> Flags:
 
 
 @contextmanager
-def _executor(address: str | None) -> Iterator[Executor | None]:
+def executor_at(address: str | None) -> Iterator[Executor | None]:
     if address is None:
         yield None
         return
@@ -129,7 +129,7 @@ def _default_cache() -> Path | None:
 def spreading(flags: Flags) -> Iterator[Flags]:
     """The arguments that say where many fits run and where they are kept."""
     cache = (flags["cache"] or _default_cache()) if flags["resume"] else None
-    with _executor(flags["scheduler"]) as executor:
+    with executor_at(flags["scheduler"]) as executor:
         yield {
             "executor": executor,
             "cores": flags["jobs"],

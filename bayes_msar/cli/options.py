@@ -114,7 +114,9 @@ transform = option(
     "--transform", type=NameOrPower(), help="log, log1p, sqrt, or a power from 0 to 2."
 )
 floor = option("--floor", type=float, help="The least value that a forecast may take.")
-memory = option("--memory", type=Numbers(), help="Windows of running means, such as 3,24,168.")
+memory = option(
+    "--memory", type=Numbers(), help="Windows of running means, such as 3,24,168, or none."
+)
 exog = option("--exog", multiple=True, help="A covariate's column; may be repeated.")
 size = _all(
     option("--regimes", default=2, show_default=True, help="The number of regimes."),
@@ -143,6 +145,19 @@ shape = _all(
     trials,
     option("--presample", type=int, help="Values to condition on.  [default: the order]"),
 )
+pins = _all(
+    option("--regimes", type=int, help="The number of regimes."),
+    option("--order", type=int, help="The number of lags."),
+    option("--period", type=int, help="Steps in the seasonal cycle."),
+    option("--block", type=int, help="Steps between changes of regime."),
+    transform,
+    floor,
+    option("--no-floor", is_flag=True, help="Let forecasts take any value."),
+    memory,
+    option("--harmonics", type=int, help="Waves that vary the effects of memory and covariates."),
+    option("--switching", help="What differs between regimes, such as intercept,sigma."),
+    option("--season-start", type=int, help="The calendar step at which a cycle begins."),
+)
 method = option(
     "--method",
     type=click.Choice(["mcmc", "em"]),
@@ -151,12 +166,16 @@ method = option(
     help="Posterior, or maximum likelihood.",
 )
 seed = option("--seed", type=int, help="Makes the result repeatable.")
+running = _all(
+    option("--jobs", type=int, help="Local cores to use.  [default: all]"),
+    option("--progress/--no-progress", default=True, help="Show a progress bar."),
+)
 estimating = _all(
     seed,
     option("--draws", default=1000, show_default=True, help="Draws kept by each chain."),
     option("--warmup", default=1000, show_default=True, help="Draws discarded first."),
     option("--chains", default=4, show_default=True, help="Independent chains."),
-    option("--thin", type=int, help="Sweeps for each draw.  [default: from the warm-up]"),
+    option("--thin", type=int, help="Sweeps for each draw.  [default: until converged]"),
     option("--jumps/--no-jumps", default=None, help="Force jumps between modes on or off."),
     option(
         "--labels",
@@ -183,11 +202,11 @@ estimating = _all(
         "--stationary/--no-stationary", default=True, help="EM: keep only stationary solutions."
     ),
     option("--restore", is_flag=True, help="EM: restore gaps as the restoration paper does."),
-    option("--jobs", type=int, help="Local cores to use.  [default: all]"),
-    option("--progress/--no-progress", default=True, help="Show a progress bar."),
+    running,
 )
+scheduler = option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 spreading = _all(
-    option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+    scheduler,
     option(
         "--cache",
         type=click.Path(),
@@ -198,5 +217,6 @@ spreading = _all(
 threshold = option(
     "--threshold", type=float, help="A level whose exceedances matter, in the data's units."
 )
+window = option("--window", type=int, help="Steps in the running mean whose daily peak matters.")
 level = option("--level", default=0.9, show_default=True, help="The coverage of intervals.")
 csv_output = option("--output", "-o", type=click.Path(), help="Write a CSV file.")

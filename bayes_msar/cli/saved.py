@@ -63,6 +63,7 @@ def summary(fit: str) -> None:
 @_fit
 @click.option("--steps", default=24, show_default=True, help="How far ahead.")
 @options.threshold
+@options.window
 @options.level
 @options.csv_output
 @click.option("--data", metavar="FILE", help="Forecast from the end of this newer file instead.")
@@ -91,7 +92,13 @@ def forecast(
         **{name: flags[name] for name in ("seed", "paths", "recording")},
     )
     _show(ahead.table(level, threshold), output)
-    if threshold is not None and result.model.period > 1:
+    if (window := flags["window"]) is not None:
+        peaks = ahead.peak(window, level)
+        if threshold is not None:
+            peaks["exceedance"] = ahead.exceedance(threshold, "day", window)
+        click.echo(f"\nEach day's highest {window}-step mean")
+        _show(peaks, None)
+    elif threshold is not None and result.model.period > 1:
         daily = ahead.exceedance(threshold, by="day").to_string(float_format="{:.3f}".format)
         click.echo(f"\nChance of exceeding {threshold:g} at any forecast step of each {daily}")
 
@@ -133,6 +140,7 @@ _horizons = click.option(
 @click.argument("files", nargs=-1, required=True)
 @_horizons
 @options.threshold
+@options.window
 @click.option(
     "--alarm", default=0.5, show_default=True, help="The chance of exceedance that raises an alarm."
 )
@@ -158,9 +166,14 @@ def backtest(
         target = check_output(forecasts, [fit, *files, *View(result).data.sources])
         if output and target == check_output(output):
             raise InputError(f"--output and --forecasts are both {output}. Give two names.")
-    settings = {name: flags[name] for name in ("horizons", "threshold", "alarm", "level", "scale")}
+    settings = {
+        name: flags[name] for name in ("horizons", "threshold", "window", "alarm", "level", "scale")
+    }
     scored = result.backtest(**_later(result, files, flags), **settings, seed=flags["seed"] or 0)
     _show(scored.scores.T.rename_axis(columns="horizon"), None)
+    if scored.peak_scores is not None:
+        click.echo(f"\nThe next day's highest {scored.window}-step mean")
+        _show(scored.peak_scores.to_frame(), None)
     if output:
         _show(scored.scores, output)
     if forecasts:
@@ -178,6 +191,7 @@ def backtest(
     help="The page to write.",
 )
 @options.threshold
+@options.window
 @click.option("--steps", type=int, help="How far to forecast.  [default: two cycles]")
 @click.option("--title", help="The page's heading.")
 @_future
@@ -195,13 +209,18 @@ def report(fit: str, output: str, threshold: float | None, later: str | None, **
     if later:
         given = _later(result, (later,), flags)
         scored = result.backtest(
-            **given, horizons=flags["horizons"], threshold=threshold, seed=seed
+            **given,
+            horizons=flags["horizons"],
+            threshold=threshold,
+            window=flags["window"],
+            seed=seed,
         )
     exog = _future_values(result, flags["future"])
     bm.write_report(
         result,
         output,
         threshold=threshold,
+        window=flags["window"],
         steps=flags["steps"],
         exog=exog,
         backtest=scored,

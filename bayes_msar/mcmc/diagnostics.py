@@ -4,6 +4,8 @@ ArviZ gives the same numbers, as the tests check. It is not called here, because
 needs a writable home, and it changes the warning filters in a way that threads make permanent.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy import fft
 from scipy.special import ndtri
@@ -70,3 +72,9 @@ def diagnose(draws: Floats) -> Floats:
         r_hat = np.fmax(_r_hat(scores), _r_hat(folded))
         out[:, varies] = r_hat, _effective_size(scores), np.minimum(*tails)
     return out
+
+
+def shortfall(measures: Mapping[str, Floats]) -> float:
+    """Roughly how many times longer a run must be for an R-hat of 1.01 and ESS of 400."""
+    sizes = np.fmin(measures["ess_bulk"], measures["ess_tail"])
+    return float(np.fmax.reduce(np.fmax((measures["r_hat"] - 1) / 0.01, 400 / sizes), initial=0.0))

@@ -1,6 +1,7 @@
 """The whole run: find the modes, warm up, and draw."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +14,17 @@ from bayes_msar.mcmc.modes import ModeSearch, Pilot
 from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
 
-_WARMUP_THIN, _MOST_THIN = 2, 12
+_WARMUP_THIN = 2
+_MOST_THIN, _MOST_STEPS = 64, 2e9  # the budget: sweeps a draw, and steps swept in all
+_LEAST_JUDGED = 1000  # fewer draws could not show convergence, however far apart
+_AIM = 600  # effective draws
+_USELESS = 0.005  # a share of jumps taken
 _PILOT_DRAWS = 600
 _NEGLIGIBLE = 12.0  # nats of mass behind the best mode
+
+
+# Roughly how many times longer the run behind these draws must be; at most 1 once it converged.
+Shortfall = Callable[[Floats], float]
 
 
 @dataclass(frozen=True)
@@ -23,7 +32,7 @@ class Plan:
     draws: int
     warmup: int
     chains: int
-    thin: int | None  # None: chosen from the warm-up
+    thin: int | None  # None: as much as convergence needs
     jumps: bool | None  # None: only if there are separate modes
 
 
@@ -106,6 +115,8 @@ class Sampler:
             weights = np.concatenate([0.25 * even, 0.75 * learnt.weights])
             self.mixture = Mixture(coordinates, components + learnt.components, weights)
             self._advance("warming up", self.plan.warmup // 10, self.plan.thin or _WARMUP_THIN)
+            if self.jump_rate < _USELESS and len(modes) == 1 and not self.plan.jumps:
+                self.mixture = None
         return rows
 
     def _prepare(self) -> Floats:
@@ -123,21 +134,49 @@ class Sampler:
             starts = [mode.parameters for mode in modes] or starts
         self._place(starts)
         rows = self._warm_up()
-        if allowed and rows.shape[1] >= 100 and disagreement(label_free(self.target, rows)) > 1.05:
+        usual = 1 + 0.05 * max(1, 1000 / max(self.plan.warmup, 1))
+        if allowed and rows.shape[1] >= 100 and disagreement(label_free(self.target, rows)) > usual:
             if not searched:
                 search.search()
             starts = _ends(search.contenders()) + list(rows[:, -1])
             return self._warm_up_with_jumps(self._measure_modes(starts))
         return rows
 
-    def run(self) -> tuple[Floats, dict[str, object]]:
+    def _first_thin(self, warm: Floats) -> int:
+        if warm.shape[1] < 100:
+            return _WARMUP_THIN
+        sweeps = _WARMUP_THIN * autocorrelation_time(label_free(self.target, warm)).max()
+        kept = self.plan.chains * self.plan.draws
+        return min(max(math.ceil(sweeps * min(_AIM / kept, 1 / 3)), _WARMUP_THIN), 12)
+
+    def _until_converged(self, thin: int, shortfall: Shortfall) -> tuple[Floats, int]:
+        """Go on, and keep the same number of draws further apart."""
+        draws, kept = self.plan.draws, self.plan.chains * self.plan.draws
+        most = min(_MOST_THIN, _MOST_STEPS / (kept * self.target.steps)) * (kept >= _LEAST_JUDGED)
+        # Finer draws than are kept let a run grow by half, and not only double.
+        stride = 2 if thin % 2 == 0 and most > thin else 1
+        thin //= stride
+        rows = self._advance("sampling", stride * draws, thin)
+        while (stride + 1) * thin <= most and (
+            lack := shortfall(rows[:, stride - 1 :: stride])
+        ) > 1:
+            more = stride if lack > 2 and stride < 3 and 2 * stride * thin <= most else 1
+            stage = f"sampling on ({1 / lack:.0%} converged)"
+            rows, stride = (
+                np.hstack([rows, self._advance(stage, more * draws, thin)]),
+                stride + more,
+            )
+            if stride == 4:
+                rows, stride, thin = rows[:, 1::2], 2, 2 * thin
+        return rows[:, stride - 1 :: stride], stride * thin
+
+    def run(self, shortfall: Shortfall) -> tuple[Floats, dict[str, object]]:
         """(chains, draws, parameters and log-likelihood), and what the sampler did."""
         warm = self._prepare()
-        thin = self.plan.thin or _WARMUP_THIN
-        if self.plan.thin is None and warm.shape[1] >= 100:
-            sweeps = _WARMUP_THIN * autocorrelation_time(label_free(self.target, warm)).max()
-            thin = min(max(math.ceil(sweeps / 3), _WARMUP_THIN), _MOST_THIN)
-        rows = self._advance("sampling", self.plan.draws, thin)
+        if thin := self.plan.thin:
+            rows = self._advance("sampling", self.plan.draws, thin)
+        else:
+            rows, thin = self._until_converged(self._first_thin(warm), shortfall)
         tallies = [chain.proposals() for chain in self.chains]
         totals = {move: np.sum([own[move] for own in tallies], axis=0) for move in tallies[0]}
         rates = {move: float(taken / made) for move, (taken, made) in totals.items() if made}

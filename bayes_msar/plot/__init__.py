@@ -11,7 +11,7 @@ from bayes_msar.plot.checks import (
     residuals,
 )
 from bayes_msar.plot.choice import bayes_factors, permutation
-from bayes_msar.plot.prediction import backtest, backtest_errors, forecast
+from bayes_msar.plot.prediction import backtest, backtest_errors, forecast, reliability
 from bayes_msar.plot.regimes import fitted, gaps, regime_probabilities, seasonal, series
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "histogram",
     "permutation",
     "regime_probabilities",
+    "reliability",
     "residual_histogram",
     "residual_qq",
     "residuals",

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
 
 from bayes_msar.errors import InputError, one_of
 from bayes_msar.plot import style
@@ -59,16 +61,18 @@ def forecast(
 
 
 def backtest(result: Backtest, ax: Axes | None = None, *, score: str = "rmse") -> Axes:
-    """The "rmse" or "mae" by horizon, beside persistence and the seasonal mean."""
+    """The "rmse" or "mae" by horizon, beside persistence and the seasonal mean; or the "crps",
+    beside climatology's."""
     style.expect(result, Backtest, "backtest")
-    one_of("score", score, ("rmse", "mae"))
+    one_of("score", score, ("rmse", "mae", "crps"))
     ax, scores = style.axes(ax, (6.5, 3.6)), result.scores
     lines = (
         ("", "Model", "o-"),
         ("persistence_", "Persistence", "s--"),
         ("seasonal_mean_", "Seasonal mean", "^:"),
+        ("climatology_", "Climatology", "^:"),
     )
-    for k, (prefix, label, look) in enumerate(lines):
+    for k, (prefix, label, look) in enumerate(own for own in lines if own[0] + score in scores):
         ax.plot(
             scores.index,
             scores[prefix + score],
@@ -87,21 +91,54 @@ def backtest(result: Backtest, ax: Axes | None = None, *, score: str = "rmse") -
     return ax
 
 
+def _at_horizon(result: Backtest, horizon: int, recording: int | None = None) -> pd.DataFrame:
+    rows = result.forecasts[result.forecasts["horizon"] == horizon]
+    if "recording" in rows and recording is not None:
+        rows = rows[rows["recording"] == recording]
+    if rows.empty:
+        raise InputError(
+            f"The backtest has the horizons {list(result.scores.index)}, not {horizon}."
+        )
+    return rows
+
+
 def backtest_errors(
     result: Backtest, ax: Axes | None = None, *, horizon: int | None = None, recording: int = 0
 ) -> Axes:
     """The errors at one horizon, through time; the shortest by default."""
     style.expect(result, Backtest, "backtest")
     horizon = result.scores.index[0] if horizon is None else horizon
-    rows = result.forecasts[result.forecasts["horizon"] == horizon]
-    rows = rows[rows["recording"] == recording] if "recording" in rows else rows
-    if rows.empty:
-        raise InputError(
-            f"The backtest has the horizons {list(result.scores.index)}, not {horizon}."
-        )
+    rows = _at_horizon(result, horizon, recording)
     ax, index = style.axes(ax, (9, 2.6)), pd.Index(rows["time"])
     ax.plot(style.times(index), rows["actual"] - rows["mean"], color=style.BLUE, linewidth=0.6)
     ax.axhline(0, color=style.GREY, linewidth=0.6)
     ax.set_ylabel(f"Error {horizon} ahead,\n{style.literal(result.unit)}")
     style.time_axis(ax, index)
+    return ax
+
+
+def reliability(result: Backtest, ax: Axes | None = None, *, horizon: int | None = None) -> Axes:
+    """How often the threshold was passed, against the chance that was given.
+
+    It shows the next day's peak if the backtest has a window, and else one horizon, the longest
+    by default. The bars are 90% Jeffreys intervals that take the cases as independent.
+    """
+    style.expect(result, Backtest, "backtest")
+    if result.threshold is None:
+        raise InputError("A reliability plot needs a backtest with threshold=.")
+    rows = result.peaks
+    if rows is None or horizon is not None:
+        rows = _at_horizon(result, result.scores.index[-1] if horizon is None else horizon)
+    rows, ax = rows.dropna(subset="actual"), style.axes(ax, (4.6, 4.2))
+    groups = rows.groupby(np.digitize(rows["exceedance"], [0.05, 0.15, 0.3, 0.5, 0.7, 0.9]))
+    chance, hits, count = groups["exceedance"].mean(), groups["exceeded"].sum(), groups.size()
+    low, high = (betaincinv(hits + 0.5, count - hits + 0.5, q) for q in (0.05, 0.95))
+    ax.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.8, label="Reliable")
+    ax.vlines(chance, low * (hits > 0), high.where(hits < count, 1), color=style.BLUE, alpha=0.4)
+    ax.plot(chance, hits / count, "o-", color=style.BLUE, label="Model, with cases")
+    for x, y, cases in zip(chance, hits / count, count, strict=True):
+        ax.annotate(cases, (x, y), (5, -11), textcoords="offset points", fontsize="small")
+    ax.set(xlabel=f"Forecast chance of passing {result.threshold:g}", ylabel="Share that passed")
+    ax.set(xlim=(-0.03, 1.03), ylim=(-0.08, 1.03))
+    style.legend(ax)
     return ax

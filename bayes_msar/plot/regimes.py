@@ -109,17 +109,20 @@ def _season_axis(ax: Axes, result: Result) -> None:
 
 
 def seasonal(result: Result, ax: Axes | None = None, *, level: float = 0.9) -> Axes:
-    """Each regime's seasonal effects, with a posterior or asymptotic band."""
+    """Each regime's seasonal effects, with a posterior or asymptotic band.
+
+    With harmonics, the memory terms and covariates are held at their means.
+    """
     style.expect(result, Result, "bm.sample, bm.fit or bm.condition")
     if result.model.period == 1:
         raise InputError("This model has no seasonal profile: its period is 1.")
     ax, tail, draws = (
         style.axes(ax, (7, 3.4)),
         (1 - fraction("level", level)) / 2,
-        View(result).draws("seasonal"),
+        View(result).profiles(),
     )
     mean, (lower, upper) = draws.mean(axis=0), np.quantile(draws, [tail, 1 - tail], axis=0)
-    if isinstance(result, Estimate):
+    if isinstance(result, Estimate) and len(draws) == 1:
         reach = ndtri(1 - tail) * result.standard_errors.seasonal
         lower, upper = mean - reach, mean + reach
     shared = View(result).blocks["seasonal"].shared

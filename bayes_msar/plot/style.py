@@ -45,12 +45,12 @@ def axes(ax: Axes | None, size: tuple[float, float] = (9, 3.2)) -> Axes:
     return ax
 
 
-def legend(ax: Axes, **options: Any) -> None:
+def legend(ax: Axes, columns: int = 5, **options: Any) -> None:
     """Above the axes, where it hides nothing."""
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=5,
+        ncols=columns,
         frameon=False,
         borderaxespad=0.2,
         **options,

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from bayes_msar.compiled import Floats
-from bayes_msar.compiled.__init__ import Integers
+from bayes_msar.compiled import Floats, Integers
 from bayes_msar.series.transforms import Transform
 
 

@@ -4,10 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar.plot.checks import autocorrelations
-from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
-from bayes_msar.results.forecast import Forecast
-from bayes_msar.results.text import counted
 from bayes_msar.results.view import View
 
 
@@ -21,14 +18,22 @@ def when(label: object) -> str:
     return str(label) if isinstance(label, pd.Period) else f"step {label}"
 
 
-def _chance(probability: float) -> str:
+def chance(probability: float) -> str:
     if probability < 0.01:
         return "under 1%"
     return "over 99%" if probability > 0.99 else f"{probability:.0%}"
 
 
-def _amount(result: Result, value: float) -> str:
+def amount(result: Result, value: float) -> str:
     return f"{short(value)} {View(result).data.unit}".strip()
+
+
+def _stands_out(regime: int, by: dict[int, float], gap: float, low: str, high: str) -> list[str]:
+    if max(by.values()) - min(by.values()) < gap:
+        return []
+    return [low] * bool(by[regime] == min(by.values())) + [high] * bool(
+        by[regime] == max(by.values())
+    )
 
 
 def regimes(result: Result) -> list[str]:
@@ -38,43 +43,32 @@ def regimes(result: Result) -> list[str]:
     block, seen = view.block_name, view.scored().notna().to_numpy()
     weights, errors = view.by_step(probabilities)[seen].to_numpy(), result.residuals()[seen]
     lasting = np.median(view.draws("duration"), axis=0)
-    lines = []
-    for regime, own in enumerate(weights.T):
-        if own.sum() < 1:
+    held = [regime for regime, own in enumerate(weights.T) if own.sum() >= 1]
+    level = {k: np.average(view.scored()[seen], weights=weights[:, k]) for k in held}
+    noise = {k: np.average(errors**2, weights=weights[:, k]) ** 0.5 for k in held}
+    lines = [
+        "A regime is a stretch in which the series keeps one pattern of level, memory and noise."
+    ]
+    for regime in range(result.model.regimes):
+        if regime not in held:
             lines.append(f"Regime {regime} is hardly ever seen.")
             continue
-        mean = np.average(view.scored()[seen], weights=own)
-        surprise = np.average(errors**2, weights=own) ** 0.5
+        words = _stands_out(regime, level, 0.3 * view.scored().std(), "low", "high")
+        words += _stands_out(regime, noise, 0.25 * min(noise.values()), "steady", "changeable")
+        kind = f"is {' and '.join(words)}. It " * bool(words)
         lines.append(
-            f"Regime {regime} holds {probabilities[regime].mean():.0%} of {block}s and lasts "
+            f"Regime {regime} {kind}holds "
+            f"{probabilities[regime].mean():.0%} of {block}s and lasts "
             f"{short(lasting[regime])} {block}s on average. Its values average "
-            f"{_amount(result, mean)}, and typically land {_amount(result, surprise)} from what "
-            "the model expects."
+            f"{amount(result, level[regime])}, and typically land {amount(result, noise[regime])} "
+            "from what the model expects."
         )
     last = probabilities.iloc[-1]
     return [
         *lines,
         f"The last {block} was most likely in regime {last.idxmax()} (chance "
-        f"{_chance(last.max())}).",
+        f"{chance(last.max())}).",
     ]
-
-
-def outlook(result: Result, forecast: Forecast, threshold: float | None) -> list[str]:
-    table = forecast.table()
-    peak = table["median"].idxmax()
-    lines = [
-        f"Over the next {len(table)} steps the forecast is highest at {when(peak)}: about "
-        f"{_amount(result, table['median'][peak])}, with a 90% range of "
-        f"{short(table['lower'][peak])} to {short(table['upper'][peak])}."
-    ]
-    if threshold is not None:
-        ever = (forecast.paths > threshold).any(axis=1).mean()
-        lines.append(
-            f"{(result.observed > threshold).sum()} observed values exceed "
-            f"{_amount(result, threshold)}. "
-            f"The chance of exceeding it at least once in the forecast is {_chance(ever)}."
-        )
-    return lines
 
 
 def adequacy(result: Result) -> list[str]:
@@ -101,18 +95,3 @@ def adequacy(result: Result) -> list[str]:
             f"({values.isna().mean():.0%}). The estimates allow for that uncertainty."
         )
     return lines
-
-
-def skill(backtest: Backtest) -> list[str]:
-    scores = backtest.scores
-    wins = scores["rmse"] < scores[["persistence_rmse", "seasonal_mean_rmse"]].min(axis=1)
-
-    def listed(chosen: pd.Series) -> str:
-        *others, last = scores.index[chosen]
-        return (", ".join(map(str, others)) + " or ") * bool(others) + counted(last, "step")
-
-    line = "On later data, the model "
-    if wins.any():
-        line += f"beat both the last value and the seasonal mean {listed(wins)} ahead"
-        return [line + (f", but not {listed(~wins)} ahead." if not wins.all() else ".")]
-    return [line + "did not beat the better of the last value and the seasonal mean."]

@@ -2,6 +2,7 @@
 
 from typing import cast
 
+import numpy as np
 import pandas as pd
 
 from bayes_msar.compiled import Floats
@@ -9,7 +10,9 @@ from bayes_msar.model.labels import check_constraint, ordering_key
 from bayes_msar.parts.blocks import thinned
 from bayes_msar.results import text
 from bayes_msar.results.base import Result
+from bayes_msar.results.estimate import Estimate
 from bayes_msar.results.forecast import Forecast
+from bayes_msar.selection.account import Account
 from bayes_msar.series.design import block_of_step
 
 
@@ -19,6 +22,7 @@ class View:
         self.data, self.transform = self._prepared.data, self._prepared.transform
         self.clock = self.data.recordings[0].clock
         self.blocks = {block.name: block for block in self._prepared.blocks}
+        self.account: Account | None = getattr(result, "_account", None)
         self.block_name = text.block_name(self._prepared)
 
     def label(self, on_model_scale: bool = False) -> str:
@@ -36,6 +40,27 @@ class View:
     def draws(self, name: str) -> Floats:
         """A block's values, with a first axis of one or many draws."""
         return cast(Result, self._result)._stack[name]
+
+    def profiles(self) -> Floats:
+        """Draws of the seasonal effects, with those of the harmonics at their columns' means."""
+        result, terms, design = (
+            cast(Result, self._result),
+            self._prepared.regressors,
+            self._prepared.design,
+        )
+        if not terms.harmonics:
+            return self.draws("seasonal")
+        stack = (
+            result._forecast_stack(True, np.random.default_rng(0))
+            if isinstance(result, Estimate)
+            else result._stack
+        )
+        out, waves = stack["seasonal"], terms.waves.T
+        for name in stack.keys() & {"exog", "memory"}:
+            means = np.split(design.columns[terms.spans[name]].mean(axis=1), len(waves))[0]
+            effects = stack[name].reshape(*out.shape[:2], len(waves), len(means)) @ means
+            out = out + effects[..., 1:] @ waves[1:]
+        return out
 
     def ordering_key(self, by: str, draws: int) -> Floats:
         stack = thinned(cast(Result, self._result)._stack, draws)

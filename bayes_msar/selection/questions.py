@@ -106,7 +106,7 @@ class Rules:
             yield each("exog_precision", (None, 30.0, 900.0), 1.5)
         yield self._regimes(current())
         if "regimes" not in self.pins and current().regimes == 2:
-            yield Question("regimes", [{"regimes": 3}], 2.0, 0.5)
+            yield Question("regimes", [{"regimes": 3}], 2.0, 1.5 if rich else 0.5)
         if current().regimes > 1 and traits.least >= 0 and "transform" not in self.pins:
             power = cast(float, 1 if current().transform is None else current().transform)
             yield each("transform", [own for own in _POWERS if abs(own - power) < 0.3])

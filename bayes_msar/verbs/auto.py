@@ -67,8 +67,10 @@ def auto(
             of these, as to `bm.MSAR`, to pin it.
         executor: Where to try the candidates, as in `bm.compare`.
     """
-    asked = dict(regimes=regimes, order=order, period=period, block=block, transform=transform)
-    asked |= dict(floor=floor, memory=memory, harmonics=harmonics, switching=switching)
+    asked: dict[str, object] = dict(regimes=regimes, order=order, period=period, block=block)
+    asked |= dict(
+        transform=transform, floor=floor, memory=memory, harmonics=harmonics, switching=switching
+    )
     pins = {
         name: own for name, own in asked.items() if not (isinstance(own, str) and own == "auto")
     }

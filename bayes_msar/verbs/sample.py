@@ -8,7 +8,9 @@ import numpy as np
 
 from bayes_msar import limits
 from bayes_msar.autoregression.prior import Prior
+from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, settle_seed, whole_number
+from bayes_msar.mcmc.diagnostics import shortfall
 from bayes_msar.mcmc.sampler import Plan, Sampler
 from bayes_msar.model.estimable import check_estimable, describe_ties
 from bayes_msar.model.labels import OTHER_LABELS, check_constraint
@@ -50,7 +52,8 @@ def sample(
         y: A Series, DataArray, array or list of numbers; or a list of such recordings.
         draws, warmup: How many draws each chain keeps, and how many it discards first.
         seed: The same seed gives the same draws on any number of cores.
-        thin: Sweeps for each draw. By default the warm-up chooses from 2 to 12.
+        thin: Sweeps for each draw. By default it grows until R-hat is at most 1.01 and bulk
+            and tail ESS are at least 400, up to 64.
         prior: The default is `Prior.from_data(y, model.transform)`.
         labels: How to number the regimes: "precision" (decreasing), "intercept", "level" or
             "persistence" (increasing), "auto" (whichever of those separates them best),
@@ -103,29 +106,35 @@ def draw_posterior(
     target = emission.target(prepared, prepared.chain, prior)
     stored = plan.chains * max(plan.draws, plan.warmup) * target.size
     whole_number("Chains x draws x parameters", stored, 1, limits.STORED_NUMBERS)
+    scaling, steps, latest = target.scaling, target.steps, list[tuple[Floats, Posterior]]()
+
+    def unlabelled(rows: Floats) -> Posterior:
+        draws = prepared.chain.complete(scaling.to_user(target.to_values(np.concatenate(rows))))
+        likelihood = rows[..., -1] - steps * math.log(scaling.scale)
+        averaged = int(np.clip(5_000_000 // steps, 200, 10_000))
+        return Posterior(prepared, (), (), prior, "", False, {}, draws, likelihood, averaged)
+
+    def labelled(rows: Floats) -> Posterior:
+        """Random labels would hide chains that disagree, so a verdict uses the best constraint."""
+        if not (latest and np.array_equal(latest[0][0], rows)):
+            latest[:] = [(rows, unlabelled(rows).relabel("auto"))]
+        return latest[0][1]
+
     with working(cores, progress) as workers:
-        rows, settings = Sampler(target, plan, seed, workers).run()
-    scaling, steps = target.scaling, target.steps
-    draws = prepared.chain.complete(scaling.to_user(target.to_values(np.concatenate(rows))))
-    unlabelled = Posterior(
-        prepared,
-        (),
-        (),
-        prior,
-        "",
-        False,
-        {"seed": seed, "warmup": plan.warmup, "jumps": plan.jumps, **settings},
-        draws,
-        rows[..., -1] - steps * math.log(scaling.scale),
-        int(np.clip(5_000_000 // steps, 200, 10_000)),
+        sampler = Sampler(target, plan, seed, workers)
+        rows, done = sampler.run(lambda rows: shortfall(labelled(rows)._diagnostics))
+    judged, settings = (
+        labelled(rows),
+        {"seed": seed, "warmup": plan.warmup, "jumps": plan.jumps} | done,
     )
-    # Random labels would hide chains that disagree, so the verdict uses the best constraint.
-    judged = unlabelled.relabel("auto")
+    vars(judged)["settings"] = settings
     converged, warnings, notes = _verdict(judged)
     same = labels in ("auto", judged.labels)
-    labelled = judged if same else unlabelled.relabel(labels, seed=seed)
+    ordered = judged if same else unlabelled(rows).relabel(labels, seed=seed)
     remarks = (*prepared.data.notes, *notes)
-    result = replace(labelled, converged=converged, warnings=tuple(warnings), notes=remarks)
+    result = replace(
+        ordered, settings=settings, converged=converged, warnings=tuple(warnings), notes=remarks
+    )
     if same:
         vars(result)["_diagnostics"] = judged._diagnostics
     return result

@@ -17,6 +17,7 @@ LIMIT = 4.5  # standard errors; some 30 statistics pass it by chance once in 500
         (bm.MSAR(3, 2, 3, block=1), {"symmetric": False, "covariates": 1}),
         (bm.MSAR(2, 2, 3, block=2, switching=["intercept", "sigma"]), {"covariates": 2}),
         (bm.MSAR(2, 2, 3, switching=["ar", "seasonal", "exog"]), {"covariates": 1}),
+        (bm.MSAR(2, 2, 3, block=2), {"covariates": 7}),  # enough columns to be packed
     ],
     ids=str,
 )

@@ -190,7 +190,8 @@ def _recross_block(
             if design.observed[t]:
                 observe(state)
             _smoothed_moments(state, adjoint, mass, scratch)
-            _add_products(design, t, residual[t], ar, mass, scratch, gram, sums)
+            if sums.shape[1]:
+                _add_products(design, t, residual[t], ar, mass, scratch, gram, sums)
             if design.observed[t]:
                 _undo_observation(scratch.before[t - start], mass, adjoint)
             else:
@@ -223,7 +224,7 @@ def _run_smoother(
 
 
 def run_smoother(
-    design: Design, lattice: Lattice, theta: Theta, filtered: Filtered
+    design: Design, lattice: Lattice, theta: Theta, filtered: Filtered, products: bool = True
 ) -> Expectations:
     """What the whole series says of the regimes and the gaps, after `run_filter`."""
     regimes, regressors = theta.coefficients.shape
@@ -231,7 +232,7 @@ def run_smoother(
     out = Expectations(
         np.empty(len(filtered.weight)),
         np.zeros((regimes, regimes)),
-        empty_products(regimes, regressors, theta.seasonal.shape[1]),
+        empty_products(regimes, regressors, theta.seasonal.shape[1] * products),
         np.zeros((2, len(design.response))),
     )
     scratch = _Scratch(
