@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-STUDIES := ozone forecast_skill recovery old_faithful so2_hourly so2_daily families \
+STUDIES := ozone forecast_skill recovery old_faithful so2_hourly so2_daily families chains \
 	check_convergence check_evidence
 
 .PHONY: demo test lint experiments benchmarks

@@ -6,7 +6,20 @@ import pandas as pd
 
 from bayes_msar.errors import InputError, one_of
 
-__all__ = ["earthquakes", "fed_funds", "gnp_growth", "no2", "old_faithful", "ozone", "path", "so2"]
+__all__ = [
+    "coal_disasters",
+    "earthquakes",
+    "fed_funds",
+    "filardo",
+    "gnp_growth",
+    "nile",
+    "no2",
+    "old_faithful",
+    "ozone",
+    "path",
+    "so2",
+    "us_macro",
+]
 
 
 def path(name: str) -> Path:
@@ -63,3 +76,24 @@ def gnp_growth() -> pd.Series:
 def fed_funds() -> pd.Series:
     """The quarterly federal funds rate, 1954 to 2010."""
     return _read("fed_funds_rate.csv", "fedfunds", "%")
+
+
+def filardo() -> pd.DataFrame:
+    """Monthly US `ip_growth`, 1948 to 1991, beside the `leading_indicator` of the month before."""
+    table = pd.read_csv(path("filardo.csv"), index_col=0, parse_dates=True)
+    return table.assign(leading_indicator=table["leading_indicator"].shift()).iloc[1:]
+
+
+def us_macro() -> pd.DataFrame:
+    """Quarterly US `gdp_growth` and `inflation`, 1959 to 2009."""
+    return pd.read_csv(path("us_macro_quarterly.csv"), index_col=0, parse_dates=True)
+
+
+def nile() -> pd.Series:
+    """The yearly flow of the Nile at Aswan, 1871 to 1970."""
+    return _read("nile.csv", "volume")
+
+
+def coal_disasters() -> pd.Series:
+    """Yearly counts of British coal-mine disasters, 1851 to 1962."""
+    return _read("coal_disasters_yearly.csv", "count")

@@ -19,17 +19,29 @@ def stationary(transition):
 class Enumeration:
     """`y` must start with `order` observed values. Steps count from the first scored one."""
 
-    def __init__(self, model, parameters, y, exog=None):
+    def __init__(self, model, parameters, y, exog=None, drivers=None):
         y, order, p = np.array(y, dtype=float), model.order, parameters
-        times = np.arange(order, len(y))
-        self.y, self.block = y[order:], times // model.block - order // model.block
-        self.paths = np.array(list(product(range(model.regimes), repeat=self.block[-1] + 1)))
-        self.log_prior = np.log(stationary(p.transition)[self.paths[:, 0]])
-        self.log_prior += np.log(p.transition[self.paths[:, :-1], self.paths[:, 1:]]).sum(axis=1)
-        regime = self.paths[:, self.block]
-        level = p.intercept[regime] + p.seasonal[regime, times % model.period]
+        times, about_mean = np.arange(order, len(y)), model.form == "mean"
+        chained = np.arange(0 if about_mean else order, len(y))
+        block = chained // model.block - chained[0] // model.block
+        paths = np.array(list(product(range(model.regimes), repeat=block[-1] + 1)))
+        matrices = np.tile(p.transition, (block[-1] + 1, 1, 1))
+        for b in range(len(matrices) * (drivers is not None)):
+            matrices[b] *= np.exp(p.transition_exog @ drivers[chained[block == b]].mean(axis=0))
+        self.matrices = matrices = matrices / matrices.sum(axis=2, keepdims=True)
+        start = np.eye(model.regimes)[0] if model.moves == "forward" else stationary(matrices[0])
+        chances = matrices[np.arange(1, len(matrices)), paths[:, :-1], paths[:, 1:]]
+        chances = start[paths[:, 0]] * chances.prod(axis=1)
+        paths, self.log_prior = paths[chances > 0], np.log(chances[chances > 0])
+        regime, lead = paths[:, block], order * about_mean
+        level = p.intercept[regime] + p.seasonal[regime, chained % model.period]
         if exog is not None:
-            level += (p.exog[regime] * np.asarray(exog)[order:]).sum(axis=2)
+            level += (p.exog[regime] * np.asarray(exog)[chained]).sum(axis=2)
+        mean, level, regime = level, level[:, lead:].copy(), regime[:, lead:]
+        for k in range(lead):
+            level -= p.ar[regime, k] * mean[:, times - k - 1]
+        self.y, self.block, self.paths = y[order:], block[lead:] - lead, paths[:, lead:]
+        self.regimes = model.regimes
         lagged = np.tile(np.eye(len(times)), (len(self.paths), 1, 1))
         for t, k in product(range(len(times)), range(order)):
             if t > k:
@@ -61,7 +73,7 @@ class Enumeration:
         rows = []
         for b in range(self.paths.shape[1]):
             weights = softmax(self.given(self.seen & (self.block <= b + lookahead))[0])
-            rows.append(np.bincount(self.paths[:, b], weights))
+            rows.append(np.bincount(self.paths[:, b], weights, self.regimes))
         return np.array(rows)
 
     def viterbi(self):

@@ -23,12 +23,14 @@ from bayes_msar.parts.inference import Future, Inference, Origins
 from bayes_msar.parts.problem import Problem
 from bayes_msar.parts.target import Target
 from bayes_msar.series.data import NEEDS_TRIALS, Data
+from bayes_msar.series.design import opening_lags
 from bayes_msar.series.scales import location_and_spread
 from bayes_msar.series.scored import Scored
 
 
 class Autoregression(Terms):
-    discrete = False
+    discrete = covers_presample = False
+    has_ordinates = True
 
     @property
     def constraints(self) -> tuple[str, ...]:
@@ -50,6 +52,10 @@ class Autoregression(Terms):
         return out
 
     def ordering(self, by: str, stack: Values, series: Scored) -> Floats:
+        if by == "level" and self.form == "mean":
+            return stack["intercept"] + stack["exog"] @ series.design.columns[
+                self.spans["exog"]
+            ].mean(axis=1)
         if by != "level":
             return 2 * np.log(stack["sigma"]) if by == "precision" else stack["intercept"]
         means, feedback = series.design.columns.mean(axis=1), self._feedback()
@@ -86,6 +92,9 @@ class Autoregression(Terms):
         if not self.memory:
             return np.ones(count_draws(stack), dtype=bool)
         return is_stable(self, stack, chain, block)
+
+    def opening_lags(self, stack: Values, series: Scored, regime: Integers) -> Floats:
+        return np.tile(opening_lags(series.design), (len(regime), 1))
 
     def lead_in(self, values: Values) -> tuple[int, Floats]:
         ar, shares, past = values["ar"], values["initial"], max(self.order, bool(self.memory))

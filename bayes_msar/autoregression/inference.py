@@ -31,7 +31,7 @@ class AutoregressiveInference:
         self.filter = Filter(design, self.regimes, depth, causal)
 
     def run(self, values: Values) -> float:
-        theta = assemble(values, self.chain.probabilities(values))
+        theta, self.values = assemble(values, self.chain.probabilities(values)), values
         self.log_likelihood = self.filter.run(theta)
         self.parts = (self.design, self.filter.lattice, theta, self.filter.filtered)
         return self.log_likelihood
@@ -102,8 +102,9 @@ class AutoregressiveInference:
         values[~design.observed] = self.missing_moments()[0]
         lags = np.concatenate([values[::-1], opening_lags(design)])[: design.order]
         sums, memory = np.zeros(len(out) + 1), np.empty((1, len(self.regressors.memory)))
+        matrices = self.chain.matrices(self.values, future)
         for t, season in enumerate(future.season):
-            shares = shares @ theta.transition if future.opens[t] else shares
+            shares = shares @ matrices[t] if future.opens[t] else shares
             if future.history:
                 window_means(future.history, future.start, sums, t, memory[0])
             made = self.regressors.vary(memory, future.season[t : t + 1])[0]

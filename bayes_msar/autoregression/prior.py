@@ -29,6 +29,7 @@ class Prior:
             autocorrelation r.
         exog_precision: A normal of mean zero on the effect of one sd of each covariate.
         memory_precision: A normal of mean zero on each memory coefficient.
+        transition_exog_precision: A normal of mean zero on the effect of one sd of each driver.
         stay, move: Dirichlet weights on and off the diagonal of the transition matrix. `stay`
             defaults to the number of regimes.
         center, scale: On the transformed scale, if the model has one.
@@ -48,6 +49,7 @@ class Prior:
     center: float = 0.0
     scale: float = 1.0
     memory_precision: float = 16.0
+    transition_exog_precision: float = 0.25
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -91,6 +93,7 @@ class Prior:
             "pacf_precision",
             "exog_precision",
             "memory_precision",
+            "transition_exog_precision",
         )
         changes: dict[str, Any] = {name: getattr(self, name) / factor**2 for name in normals}
         changes["precision_shape"] = self.precision_shape / factor
@@ -121,6 +124,8 @@ class Prior:
             "sigma": f"Gamma(shape {self.precision_shape:.3g}, rate {self.precision_rate:.3g}) on "
             "1/sigma^2",
             "transition": f"Dirichlet(stay: {stay}, move: {self.move:g})",
+            "transition_exog": f"{normal(0, self.transition_exog_precision)} for one sd of the "
+            "driver; the Dirichlet is at the drivers' means",
         }
         shift = f"{'+' if self.center < 0 else '-'} {abs(self.center):.6g}"
         rows = [

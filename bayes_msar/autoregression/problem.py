@@ -174,17 +174,22 @@ class AutoregressiveProblem(Problem):
             for k, row in enumerate(self._ar_rows(vector))
         ]
 
-    def gradient(self, vector: Floats, values: Values, expected: Expected) -> Floats:
+    def _gradient(self, values: Values, expected: Expected) -> Floats:
         (gram, sums), precision = expected.detail, values["sigma"][:, None] ** -2.0
         own = precision * np.concatenate([gram[:, -1, :-1], sums[:, -1, :-1] - sums[:, -1, -1:]], 1)
         noise = 0.5 * (gram[:, :1, 0] - precision * gram[:, -1:, -1])
-        out: np.ndarray = np.bincount(self._places.ravel(), np.concatenate([own, noise], 1).ravel())
+        return np.bincount(self._places.ravel(), np.concatenate([own, noise], 1).ravel()).astype(
+            float
+        )
+
+    def gradient(self, vector: Floats, values: Values, expected: Expected) -> Floats:
+        out = self._gradient(values, expected)
         for span, slope in self._ar_slopes(vector):
             out[span] = out[span] @ slope
         return out
 
-    def information(self, vector: Floats, values: Values, expected: Expected) -> Floats:
-        out = np.zeros((len(vector), len(vector)))
+    def _information(self, size: int, values: Values, expected: Expected) -> Floats:
+        out = np.zeros((size, size))
         for places, gram, sums, precision in zip(
             self._places, *expected.detail, values["sigma"] ** -2.0, strict=True
         ):
@@ -196,6 +201,10 @@ class AutoregressiveProblem(Problem):
             own *= precision
             own[-1, -1] = 0.5 * gram[0, 0]
             out[np.ix_(places, places)] += own + np.tril(own, -1).T
+        return out
+
+    def information(self, vector: Floats, values: Values, expected: Expected) -> Floats:
+        out = self._information(len(vector), values, expected)
         for span, slope in self._ar_slopes(vector):
             # Near the edge the sine's own curvature is all that there is.
             curvature = 0.01 * np.diag(np.diag(out[span, span]))

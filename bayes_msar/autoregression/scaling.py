@@ -26,6 +26,8 @@ class Standardised(Scaling):
             means = columns.mean(axis=1) if name == "exog" else np.full(len(columns), center)
             spreads = columns.std(axis=1) if name == "exog" else np.full(len(columns), scale)
             scales[span] = np.tile(np.where(spreads > 0, spreads, 1.0), repeats)
+            if name == "ar" and terms.form == "mean":  # the lags are departures from the mean
+                continue
             if absorbs("seasonal", name) and name != "ar":
                 profiles[plain.stop : span.stop] = np.kron(waves.T[1:], means[:, None])
             if absorbs("intercept", name) or not len(columns):
@@ -38,11 +40,12 @@ class Standardised(Scaling):
         self.centers, self.scales, self.profiles = centers, scales, profiles
 
     def design(self, design: Design) -> Design:
-        columns = design.columns - self.centers[:, None]
+        count = len(design.columns)
+        columns = design.columns - self.centers[:count, None]
         if self.terms.harmonics:
             columns -= self.profiles[:, design.season]
         return design._replace(
-            columns=columns / self.scales[:, None],
+            columns=columns / self.scales[:count, None],
             response=(design.response - self.center) / self.scale,
         )
 

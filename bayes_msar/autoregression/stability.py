@@ -5,7 +5,6 @@ import numpy as np
 from bayes_msar.autoregression.simulate import run_equation
 from bayes_msar.autoregression.terms import Terms
 from bayes_msar.compiled import Flags, Floats
-from bayes_msar.markov.chain import durations
 from bayes_msar.parts.blocks import Values, count_draws, take
 from bayes_msar.parts.chain import RegimeChain
 from bayes_msar.parts.inference import Future, Origins
@@ -46,7 +45,7 @@ def is_stable(terms: Terms, stack: Values, chain: RegimeChain, block: int) -> Fl
     stable &= path[-window:].max(axis=0) <= np.maximum(
         path[length // 2 :][:window].max(axis=0), 0.1
     )
-    stays = np.minimum(_LONG_STAY * block * durations(stack["transition"]), length)
+    stays = np.minimum(_LONG_STAY * block * chain.complete(stack)["duration"], length)
     for regime, stay in enumerate(stays.T):
         held = response(np.full((1, count, int(stay.max())), regime, dtype=np.int8))
         stable &= ((held < _MOST_GROWTH) | (steps[: len(held), None] >= stay)).all(axis=0)

@@ -29,6 +29,7 @@ class Terms(Regressors):
     regimes: int
     switching: tuple[str, ...]
     transform: Scale
+    form: str = "intercept"
 
     @property
     def regressors(self) -> Regressors:
@@ -44,7 +45,7 @@ class Terms(Regressors):
         )
         windows = {"window": self.memory_labels}
         blocks = (
-            Block("intercept", m, hint=hint),
+            Block("intercept", m, hint=hint, title=self.form),
             Block("sigma", m, POSITIVE, noise=True),
             Block("ar", m, Support(on_boundary=_at_edge), lags, "the model's order"),
             Block("exog", m, REAL, covariates, made, drawn=bool(self.covariates)),
@@ -83,9 +84,16 @@ class Terms(Regressors):
 
         scale = find_transform(self.transform).name
         y = f"{scale} y" if scale else "y"
-        terms = [name("intercept")]
+        terms = [name("intercept").replace("intercept", self.form)]
         if self.period > 1:
             terms.append(name("seasonal", f"t mod {self.period}"))
+        if self.form == "mean":
+            terms += [f"{name('exog', column)} * {column}[t]" for column in self.covariates]
+            return (
+                f"{y}[t] - mu[t] = sum over k = 1..{self.order} of {name('ar', 'k')} * ({y}[t-k] - "
+                f"mu[t-k]) + {name('sigma')} * e[t], with mu[t] = {' + '.join(terms)} in the "
+                "regime at t"
+            )
         if self.order <= 3:
             terms += [f"{name('ar', k)} * {y}[t-{k}]" for k in range(1, self.order + 1)]
         else:

@@ -1,4 +1,4 @@
-"""A chain with one transition matrix."""
+"""A chain with one transition matrix, in which some moves may be forbidden."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,12 +7,15 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaln
 
+from bayes_msar.chains.gibbs import FixedSampler
 from bayes_msar.chains.maximise import SquaresChart, update_chain
+from bayes_msar.chains.patterns import Moves, allowed_moves, symmetries
 from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.errors import InputError
-from bayes_msar.markov.chain import classes, continue_regimes, durations, stationary
+from bayes_msar.markov.chain import by_block, classes, continue_regimes, durations, stationary
+from bayes_msar.markov.filtering import smooth
 from bayes_msar.parts.blocks import SIMPLEX, Block, Support, Values
-from bayes_msar.parts.chain import AnyPrior, Chart, Expected, Probabilities
+from bayes_msar.parts.chain import AnyPrior, ChainSampler, Chart, Expected, Probabilities
 from bayes_msar.parts.inference import Future, Origins
 
 _DURATION = Support(on_boundary=lambda length: (length < 1 + 1e-8) | (length > 1e8))
@@ -23,60 +26,145 @@ class FixedChain:
     regimes: int
     first: Flags
     free_start: bool
+    moves: Moves = None
+    drivers: tuple[str, ...] = ()
+
+    @cached_property
+    def allowed(self) -> Flags:
+        return allowed_moves(self.moves, self.regimes)
+
+    @property
+    def symmetries(self) -> Integers | None:
+        return symmetries(self.moves, self.regimes)
+
+    @property
+    def forward(self) -> bool:
+        return self.moves == "forward"
+
+    @property
+    def tied(self) -> bool:
+        return not (self.free_start or self.forward)
+
+    @property
+    def nests(self) -> bool:
+        return not isinstance(self.moves, tuple)
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
-        m, free = self.regimes, self.free_start
+        return self._declare()
+
+    def _declare(self) -> tuple[Block, ...]:
+        m, free, lasting = self.regimes, self.free_start, not self.forward
+        ends = np.asarray((self.allowed & ~np.eye(m, dtype=bool)).any(axis=1) | (m == 1))
         return (
-            Block("transition", m, SIMPLEX, {"next_regime": range(m)}),
+            Block("transition", m, SIMPLEX, {"next_regime": range(m)}, allowed=self.allowed),
             Block("initial", m, SIMPLEX, derived=not free, listed=free, drawn=free),
-            Block("stationary", m, SIMPLEX, derived=True),
-            Block("duration", m, _DURATION, derived=True, heavy=True),
+            Block("stationary", m, SIMPLEX, derived=True, listed=lasting, drawn=lasting),
+            Block("duration", m, _DURATION, derived=True, heavy=True, allowed=ends),
         )
 
     def resized(self, regimes: int) -> Self:
-        return replace(self, regimes=regimes)
+        kept = self.nests or regimes == self.regimes
+        return replace(self, regimes=regimes, moves=self.moves if kept else None)
 
     def select(self, blocks: Integers, first: Flags) -> Self:
         return replace(self, first=first)
 
+    def standardised(self) -> Self:
+        return self
+
+    def to_user(self, values: Values) -> Values:
+        return values
+
+    def to_engine(self, values: Values) -> Values:
+        return values
+
     def describe(self) -> str:
-        return f"a Markov chain with a {'free' if self.free_start else 'stationary'} start"
+        if self.forward:
+            return "a chain that starts in regime 0 and moves only to the next"
+        kind = f"a Markov chain with a {'free' if self.free_start else 'stationary'} start"
+        barred = ", ".join(f"{i} to {j}" for i, j in np.argwhere(~self.allowed))
+        return kind + f" that never moves from {barred}" * bool(barred)
 
     def check(self, values: Values) -> None:
+        if ("transition_exog" in values) != bool(self.drivers):
+            raise InputError(
+                "transition_exog must be given both in the parameters, as the effects, and to the "
+                "call, as the drivers' values."
+            )
+        if (barred := np.argwhere(~self.allowed & (values["transition"] > 0))).size:
+            raise InputError(f"transition{barred[0].tolist()} must be 0, as moves= forbids it.")
         if self.free_start:
             if "initial" not in values:
                 raise InputError('A model with initial="free" needs HMMParameters(initial=...).')
             return
-        if classes(values["transition"])[1] > 1:
+        if self.tied and classes(values["transition"])[1] > 1:
             raise InputError(
                 "transition has groups of regimes that never reach each other, so it has no single "
                 "stationary distribution to start from. Give those moves a small probability."
             )
-        shares = stationary(values["transition"])
-        if not np.allclose(values.get("initial", shares), shares, atol=1e-3):
+        shares = self.start(values)
+        if not (self.drivers or np.allclose(values.get("initial", shares), shares, atol=1e-3)):
             raise InputError(
-                'initial is not the stationary distribution. Use HMM(..., initial="free"), or '
-                "leave it out."
+                f"initial is not {'the stationary distribution' if self.tied else 'regime 0'}. Use "
+                'HMM(..., initial="free"), or leave it out.'
             )
 
+    def start(self, values: Values) -> Floats:
+        if self.forward:
+            return np.zeros(values["transition"].shape[:-1]) + (np.arange(self.regimes) == 0)
+        return values["initial"] if self.free_start else stationary(values["transition"])
+
+    def _long_run(self, transition: Floats) -> Values:
+        return {"stationary": stationary(transition), "duration": durations(transition)}
+
     def complete(self, values: Values) -> Values:
-        shares, lengths = stationary(values["transition"]), durations(values["transition"])
-        initial = values["initial"] if self.free_start else shares
-        return values | {"initial": initial, "stationary": shares, "duration": lengths}
+        return values | {"initial": self.start(values)} | self._long_run(values["transition"])
+
+    def matrices(self, values: Values, future: Future | None = None) -> Floats:
+        return by_block(values["transition"], len(self.first if future is None else future.opens))
 
     def probabilities(self, values: Values) -> Probabilities:
         return Probabilities(values["transition"], values["initial"])
 
     def is_reducible(self, values: Values) -> bool:
-        return not self.free_start and classes(values["transition"], 1e-10)[0] > 1
+        return self.tied and classes(values["transition"], 1e-10)[0] > 1
+
+    def runs_away(self, values: Values) -> bool:
+        return False
+
+    def arrange(self, weights: Floats, rng: np.random.Generator) -> Floats:
+        if self.moves is None or self.regimes == 1:
+            return weights
+        m, blocks = self.regimes, np.arange(len(weights))
+        age = blocks - np.maximum.accumulate(blocks * self.first)
+        if self.forward and rng.random() < 0.5:
+            return np.eye(m)[np.searchsorted(np.sort(rng.random(m - 1)) * age.max(), age)]
+        order = np.argsort(age @ weights / (weights.sum(axis=0) + 1e-9))
+        table = np.log(np.maximum(weights[:, order if self.forward else rng.permutation(m)], 0.01))
+        even = FixedChain.from_weights(self, np.zeros((2, m)))
+        return smooth(
+            np.ascontiguousarray(table), self.first, even["initial"], even["transition"]
+        ).smoothed
 
     def from_weights(self, weights: Floats) -> Values:
-        moves = weights[:-1].T @ weights[1:] + 0.5
-        transition = moves / moves.sum(axis=1, keepdims=True)
-        return {"transition": transition, "initial": stationary(transition)}
+        moves = (weights[:-1].T @ weights[1:] + 0.5) * self.allowed
+        values = {"transition": moves / moves.sum(axis=1, keepdims=True)}
+        values["initial"] = stationary(values["transition"]) + 0.01 * (self.moves is not None)
+        values["initial"] /= values["initial"].sum()
+        return values | {"initial": FixedChain.start(self, values)}
+
+    def interior(self, values: Values) -> Values:
+        even = self.allowed / self.allowed.sum(axis=1, keepdims=True)
+        own = {"transition": 0.98 * values["transition"] + 0.02 * even}
+        own["initial"] = 0.98 * values["initial"] + 0.02 / self.regimes
+        return values | own | {"initial": self.start(values | own)}
 
     def with_twin(self, values: Values, source: Integers) -> Values:
+        if self.forward:  # the new last regime is never reached
+            transition = np.pad(values["transition"], (0, 1))
+            transition[-1, -1] = 1.0
+            return {"transition": transition, "initial": np.append(values["initial"], 0.0)}
         half = np.where(source == source[-1], 0.5, 1.0)
         transition = np.ascontiguousarray(values["transition"][np.ix_(source, source)] * half)
         return {"transition": transition, "initial": values["initial"][source] * half}
@@ -91,16 +179,21 @@ class FixedChain:
     def maximise(self, values: Values, expected: Expected) -> Values:
         transition, initial = values["transition"].copy(), values["initial"].copy()
         opening, work = expected.smoothed[self.first].sum(axis=0), np.empty((3, *transition.shape))
-        update_chain(expected.moves, opening, not self.free_start, transition, initial, work)
-        return {"transition": transition, "initial": initial}
+        update_chain(expected.moves, opening, self.allowed, self.tied, transition, initial, work)
+        return {"transition": transition, "initial": values["initial"] if self.forward else initial}
 
     def chart(self, values: Values, expected: Expected) -> Chart:
         return SquaresChart(self, values, expected)
 
     def dirichlet(self, prior: AnyPrior) -> Floats:
-        return np.where(np.eye(self.regimes), prior.stay or float(self.regimes), prior.move)
+        stay = prior.stay or float(self.regimes)
+        return np.where(np.eye(self.regimes), stay, prior.move) * self.allowed
 
     def log_prior(self, stack: Values, prior: AnyPrior) -> Floats:
         weights = self.dirichlet(prior)
-        kernel = ((weights - 1) * np.log(stack["transition"])).sum(axis=(1, 2))
-        return kernel + gammaln(weights.sum(axis=1)).sum() - gammaln(weights).sum()
+        kernel = np.log(stack["transition"][:, self.allowed]) @ (weights[self.allowed] - 1)
+        constant = gammaln(weights.sum(axis=1)).sum() - gammaln(weights[self.allowed]).sum()
+        return kernel + constant + self.free_start * gammaln(self.regimes)
+
+    def sampler(self, views: Values, prior: AnyPrior) -> ChainSampler:
+        return FixedSampler(self, views, prior)

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from bayes_msar.compiled import Flags, Floats, Integers, inlined, kernel
+from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel
 from bayes_msar.compiled.linalg import copy
 from bayes_msar.markov.chain import solve_stationary
-from bayes_msar.parts.chain import Probabilities
+from bayes_msar.parts.blocks import Values
+from bayes_msar.parts.chain import AnyPrior, Probabilities, RegimeChain
 
 
 @inlined
@@ -38,7 +39,7 @@ def propose_transition(
     for i in range(len(weights)):
         total = 0.0
         for j in range(len(weights)):
-            proposal[i, j] = max(rng.standard_gamma(weights[i, j]), 1e-100)
+            proposal[i, j] = max(rng.standard_gamma(weights[i, j]), 1e-100) * (prior[i, j] > 0.0)
             total += proposal[i, j]
         for j in range(len(weights)):
             proposal[i, j] /= total
@@ -50,15 +51,53 @@ def draw_transition(
     first: Flags,
     regimes: Integers,
     prior: Floats,
+    tied: bool,
     current: Probabilities,
     chain: Floats,
     tally: Floats,
     rng: np.random.Generator,
 ) -> None:
-    """The Dirichlet conditional ignores the stationary start, so it is only a proposal."""
+    """The Dirichlet conditional ignores a `tied`, stationary start, and is then only a proposal."""
     propose_transition(first, regimes, prior, chain, rng)
+    if not tied:
+        copy(chain[1], current.transition)
+        return
     tally[1] += 1.0
     if -rng.standard_exponential() < log_start_ratio(first, regimes, chain[2, 0], current.initial):
         tally[0] += 1.0
         copy(chain[1], current.transition)
         copy(chain[2, 0], current.initial)
+
+
+@entry
+def _draw(
+    chain: tuple[Flags, Floats, bool],
+    regimes: Integers,
+    current: Probabilities,
+    work: Floats,
+    tally: Floats,
+    rng: np.random.Generator,
+) -> None:
+    draw_transition(chain[0], regimes, chain[1], chain[2], current, work, tally, rng)
+
+
+class FixedSampler:
+    """Draws a fixed chain's parameters, in place, for a sweep that does not."""
+
+    def __init__(self, chain: RegimeChain, views: Values, prior: AnyPrior) -> None:
+        self.chain, self.views, self.tally = chain, views, np.zeros(2)
+        self.current = Probabilities(views["transition"], views["initial"])
+        self._known = (chain.first, chain.dirichlet(prior), chain.tied)
+        self._work = np.empty((4, chain.regimes, chain.regimes))
+
+    def refresh(self) -> None:
+        """`current` is a view of the parameters, so it is never behind."""
+
+    def draw(self, regimes: Integers, rng: np.random.Generator) -> None:
+        _draw(self._known, regimes, self.current, self._work, self.tally, rng)
+        self._draw_start(regimes, rng)
+
+    def _draw_start(self, regimes: Integers, rng: np.random.Generator) -> None:
+        if self.chain.free_start:
+            counts = np.bincount(regimes[self.chain.first], minlength=self.chain.regimes)
+            self.views["initial"][:] = rng.dirichlet(1.0 + counts)

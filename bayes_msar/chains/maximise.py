@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from bayes_msar.compiled import Floats, entry
+from bayes_msar.compiled import Flags, Floats, entry
 from bayes_msar.compiled.linalg import copy
-from bayes_msar.markov.chain import solve_stationary, stationary
+from bayes_msar.markov.chain import solve_stationary
 from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.chain import Expected, RegimeChain
 
@@ -15,7 +15,13 @@ _TINY = 1e-20
 
 @entry
 def update_chain(
-    moves: Floats, opening: Floats, tied: bool, transition: Floats, initial: Floats, work: Floats
+    moves: Floats,
+    opening: Floats,
+    allowed: Flags,
+    tied: bool,
+    transition: Floats,
+    initial: Floats,
+    work: Floats,
 ) -> None:
     """The M step for the chain, in place.
 
@@ -35,6 +41,7 @@ def update_chain(
                 target = max(moves[i, j], 0.0) / total if total > 1e-100 else transition[i, j]
                 candidate[i, j] = max(step * target + (1.0 - step) * transition[i, j], 1e-20)
                 gain += moves[i, j] * math.log(candidate[i, j] / max(transition[i, j], 1e-20))
+                candidate[i, j] *= allowed[i, j]
         if tied:
             solve_stationary(candidate, scratch, start)
             for i in range(regimes):
@@ -49,6 +56,13 @@ def update_chain(
         step /= 2.0
 
 
+def start_counts(transition: Floats, start: Floats, opening: Floats) -> Floats:
+    """The derivative of a stationary start's log-likelihood by the log of each probability."""
+    fundamental = (1 + 1e-13) * np.eye(len(start)) - transition + start
+    pull = np.linalg.solve(fundamental, opening / start)
+    return transition * start[:, None] * (pull - pull @ start)
+
+
 class SquaresChart:
     """Probabilities as normalised squares.
 
@@ -57,35 +71,38 @@ class SquaresChart:
     """
 
     def __init__(self, chain: RegimeChain, values: Values, expected: Expected) -> None:
-        self.chain, self.rows = chain, chain.regimes + chain.free_start
-        shares = np.vstack([values["transition"], values["initial"]])[: self.rows]
+        self.chain, rows = chain, chain.regimes + chain.free_start
+        self.used = np.vstack([chain.allowed, np.ones(chain.regimes, dtype=bool)])[:rows]
+        shares = np.vstack([values["transition"], values["initial"]])[:rows]
         counts = self._counts(values, expected)
         self.stiffness = np.maximum(np.abs(counts).sum(axis=1, keepdims=True), 1.0)
         # A probability stuck at zero that would rather grow sits on a saddle; nudge it off.
         eager = counts > 1.01 * shares * counts.sum(axis=1, keepdims=True)
-        self.origin = np.sqrt(np.where(eager, np.maximum(shares, 1e-7), shares)).ravel()
-        self.basis = np.diag((4 * np.repeat(self.stiffness, chain.regimes)) ** -0.5)
+        self.origin = np.sqrt(np.where(eager, np.maximum(shares, 1e-7), shares))[self.used]
+        self.basis = np.diag((4 * self.stiffness * self.used)[self.used] ** -0.5)
 
     def _counts(self, values: Values, expected: Expected) -> Floats:
-        """The derivative by the log of each probability, the stationary start included."""
+        """The derivative by the log of each probability, the start included."""
         opening = expected.smoothed[self.chain.first].sum(axis=0)
-        if self.chain.free_start:
-            return np.vstack([expected.moves, opening])
-        transition, start = values["transition"], values["initial"]
-        fundamental = (1 + 1e-13) * np.eye(len(start)) - transition + start
-        pull = np.linalg.solve(fundamental, opening / start)
-        return expected.moves + transition * start[:, None] * (pull - pull @ start)
+        if self.chain.tied:
+            return expected.moves + start_counts(values["transition"], values["initial"], opening)
+        return np.vstack([expected.moves, opening])[: len(self.used)]
+
+    def _roots(self, vector: Floats) -> Floats:
+        roots = np.zeros(self.used.shape)
+        roots[self.used] = vector
+        return roots
 
     def unpack(self, vector: Floats) -> Values:
-        squares = vector.reshape(self.rows, -1) ** 2 + _TINY
+        squares = self._roots(vector) ** 2 + _TINY * self.used
         rows = squares / squares.sum(axis=1, keepdims=True)
-        initial = rows[-1] if self.chain.free_start else stationary(rows)
-        return {"transition": rows[: self.chain.regimes], "initial": initial}
+        values = {"transition": rows[: self.chain.regimes], "initial": rows[-1]}
+        return values | {"initial": self.chain.start(values)}
 
     def penalised(self, vector: Floats, values: Values, expected: Expected) -> tuple[float, Floats]:
-        roots, counts = vector.reshape(self.rows, -1), self._counts(values, expected)
+        roots, counts = self._roots(vector), self._counts(values, expected)
         squares = roots * roots + _TINY
         length = squares.sum(axis=1, keepdims=True)
         by_square = counts / squares - counts.sum(axis=1, keepdims=True) / length
         gradient = 2 * roots * (by_square - self.stiffness * (length - 1))
-        return 0.5 * float((self.stiffness * (length - 1) ** 2).sum()), gradient.ravel()
+        return 0.5 * float((self.stiffness * (length - 1) ** 2).sum()), gradient[self.used]

@@ -31,9 +31,7 @@ def _settings(flags: inputs.Flags) -> inputs.Flags:
 @click.option(
     "--method",
     type=click.Choice(["chib-jeliazkov", "bridge", "em"]),
-    default="chib-jeliazkov",
-    show_default=True,
-    help="Bayes factors, or AIC and BIC.",
+    help="Bayes factors, or AIC and BIC.  [default: the first that covers the models]",
 )
 @click.option(
     "--criterion",
@@ -134,13 +132,13 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
     folder.mkdir(parents=True, exist_ok=True)
     for name in ("summary.csv", *(f"{name}.nc" for name in stations)):
         check_output(folder / name, files)
-    exog: inputs.Flags = {}
-    trials: inputs.Flags = {}
+    known: inputs.Flags = {"exog": {}, "transition_exog": {}, "trials": {}}
 
     def reader(name: str) -> Callable[[], pd.Series]:
         def read() -> pd.Series:
             given = inputs.read_one(stations[name].file, stations[name].flags)
-            exog[name], trials[name] = given["exog"], given["trials"]
+            for kind, tables in known.items():
+                tables[name] = given[kind]
             return given["y"]
 
         return read
@@ -148,7 +146,7 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
     series = {name: reader(name) for name in stations}
     with inputs.spreading(flags) as where:
         settings: inputs.Flags = _settings(flags) | where | {"prior": inputs.make_prior(flags)}
-        done = bm.batch(model, series, method=method, exog=exog, trials=trials, **settings)
+        done = bm.batch(model, series, method=method, **known, **settings)
     for key, result in done.results.items():
         result.save(folder / f"{key}.nc")
     write_text(

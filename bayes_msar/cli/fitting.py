@@ -104,7 +104,9 @@ def auto(files: tuple[str, ...], output: str | None, tried: bool, **flags: Any) 
     pins |= {"floor": None} if flags["no_floor"] else {}
     with inputs.executor_at(flags["scheduler"]) as executor:
         where = {"executor": executor, "cores": flags["jobs"], "progress": flags["progress"]}
-        result = bm.auto(given["y"], given["exog"], **pins, **where)
+        result = bm.auto(
+            given["y"], given["exog"], transition_exog=given["transition_exog"], **pins, **where
+        )
     _deliver(result, output)
     if tried and result.selection is not None:
         click.echo("\n" + result.selection.to_string(float_format="{:.4f}".format, index=False))

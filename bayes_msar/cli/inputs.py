@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import pandas as pd
 
 from bayes_msar.autoregression.prior import Prior
 from bayes_msar.errors import InputError, one_of
@@ -29,17 +30,25 @@ def reading_options(flags: Flags) -> Flags:
 
 
 def read_one(file: str, flags: Flags, quiet: bool = False) -> Flags:
-    """One file's `y`, `exog` and `trials`."""
-    covariates, trials = list(flags.get("exog", ())), flags.get("trials")
-    counted = [trials] if trials and not trials.isdigit() else []
-    table = read_table(
-        file, [flags["column"], *covariates, *counted], quiet=quiet, **reading_options(flags)
+    """One file's `y` and companions."""
+    covariates, drivers, trials = (
+        flags.get("exog", ()),
+        flags.get("transition_exog", ()),
+        flags.get("trials"),
     )
-    return {
+    counted = [trials] if trials and not trials.isdigit() else []
+    others = list(dict.fromkeys([*covariates, *drivers, *counted]))
+    table = read_table(file, [flags["column"], *others], quiet=quiet, **reading_options(flags))
+
+    def columns(names: Sequence[str]) -> pd.DataFrame | None:
+        return table.iloc[:, [1 + others.index(name) for name in names]] if names else None
+
+    given = {
         "y": table.iloc[:, 0],
-        "exog": table.iloc[:, 1 : 1 + len(covariates)] if covariates else None,
-        "trials": table.iloc[:, -1] if counted else trials and int(trials),
+        "exog": columns(covariates),
+        "transition_exog": columns(drivers),
     }
+    return given | {"trials": columns(counted) if counted else trials and int(trials)}
 
 
 def read_all(files: Sequence[str], flags: Flags) -> Flags:
@@ -55,19 +64,33 @@ def read_all(files: Sequence[str], flags: Flags) -> Flags:
 
 def shape_of(flags: Flags) -> Flags:
     switching = flags["switching"] and [part.strip() for part in flags["switching"].split(",")]
-    names = ("period", "block", "transform", "season_start", "floor", "memory", "harmonics")
-    return {name: flags[name] for name in names} | {"switching": switching}
+    names = (
+        "period",
+        "block",
+        "transform",
+        "season_start",
+        "floor",
+        "memory",
+        "harmonics",
+        "form",
+        "moves",
+    )
+    return {name: flags[name] for name in names if name in flags} | {"switching": switching}
 
 
 def make_model(flags: Flags) -> Model:
-    model = MSAR(flags["regimes"], flags["order"], **shape_of(flags))
     if flags["family"] is None and flags["initial"] == "stationary":
-        return model
-    if model != MSAR(flags["regimes"]):
+        return MSAR(flags["regimes"], flags["order"], **shape_of(flags))
+    if MSAR(1, flags["order"], **shape_of(flags | {"moves": None})) != MSAR(1):
         raise InputError(
             "An HMM (--family, --initial) has no order, period or transform. Leave those out."
         )
-    return HMM(flags["regimes"], flags["family"] or "gaussian", initial=flags["initial"])
+    return HMM(
+        flags["regimes"],
+        flags["family"] or "gaussian",
+        initial=flags["initial"],
+        moves=flags["moves"],
+    )
 
 
 def make_prior(flags: Flags, y: Recordings | None = None) -> Prior | None:

@@ -71,6 +71,16 @@ def _pairs(
     return pairs
 
 
+def _moves(
+    context: click.Context, parameter: click.Parameter, given: str | None
+) -> str | list[list[int]] | None:
+    if given is None or given == "forward":
+        return given
+    if not re.fullmatch(r"[01]+(,[01]+)*", given):
+        raise click.BadParameter("write forward, or rows of zeros and ones such as 110,111,011.")
+    return [list(map(int, row)) for row in given.split(",")]
+
+
 reading = _all(
     option("--column", help="The column of values, by name or number."),
     option("--time", multiple=True, help="The time column; repeat it for a date and a time."),
@@ -117,7 +127,10 @@ floor = option("--floor", type=float, help="The least value that a forecast may 
 memory = option(
     "--memory", type=Numbers(), help="Windows of running means, such as 3,24,168, or none."
 )
-exog = option("--exog", multiple=True, help="A covariate's column; may be repeated.")
+exog = _all(
+    option("--exog", multiple=True, help="A covariate's column; may be repeated."),
+    option("--transition-exog", multiple=True, help="A column that drives the moves; likewise."),
+)
 size = _all(
     option("--regimes", default=2, show_default=True, help="The number of regimes."),
     option("--order", default=0, show_default=True, help="The number of lags."),
@@ -139,6 +152,15 @@ shape = _all(
         type=click.Choice(["stationary", "free"]),
         default="stationary",
         help="An HMM's first regime.",
+    ),
+    option(
+        "--form",
+        type=click.Choice(["intercept", "mean"]),
+        default="intercept",
+        help="What switches: mean is Hamilton's model.",
+    ),
+    option(
+        "--moves", callback=_moves, help="forward, or rows of allowed moves such as 110,111,011."
     ),
     exog,
     fill_exog,

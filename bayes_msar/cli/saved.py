@@ -36,18 +36,25 @@ def _show(table: pd.DataFrame, output: str | None, index: bool = True) -> None:
         click.echo(table.to_string(float_format="{:.6g}".format))
 
 
-def _future_values(result: bm.Result, file: str | None) -> pd.DataFrame | None:
-    covariates = View(result).data.covariates
-    if file and not covariates:
+def _future_values(result: bm.Result, file: str | None) -> inputs.Flags:
+    view = View(result)
+    names = {"exog": view.data.covariates, "transition_exog": view.drivers}
+    if file and not any(names.values()):
         raise InputError("--future gives covariates, but this fit has none.")
-    return bm.read_table(file, covariates) if file else None
+    return {kind: bm.read_table(file, own) for kind, own in names.items() if own and file}
 
 
 def _later(result: bm.Result, files: tuple[str, ...], flags: inputs.Flags) -> inputs.Flags:
     """Later data, by default from the columns that the fit used."""
     data = View(result).data
     given = inputs.read_all(
-        files, flags | {"column": flags["column"] or data.name, "exog": data.covariates}
+        files,
+        flags
+        | {
+            "column": flags["column"] or data.name,
+            "exog": data.covariates,
+            "transition_exog": View(result).drivers,
+        },
     )
     return {"new_y": given.pop("y"), **given, "fill_exog": flags["fill_exog"]}
 
@@ -87,7 +94,7 @@ def forecast(
     ahead = result.forecast(
         steps,
         origin=int(origin) if numbered and origin and origin.isdigit() else origin,
-        exog=_future_values(result, flags["future"]),
+        **_future_values(result, flags["future"]),
         trials=int(trials) if trials and trials.isdigit() else None,
         **{name: flags[name] for name in ("seed", "paths", "recording")},
     )
@@ -215,14 +222,13 @@ def report(fit: str, output: str, threshold: float | None, later: str | None, **
             window=flags["window"],
             seed=seed,
         )
-    exog = _future_values(result, flags["future"])
     bm.write_report(
         result,
         output,
         threshold=threshold,
         window=flags["window"],
         steps=flags["steps"],
-        exog=exog,
+        **_future_values(result, flags["future"]),
         backtest=scored,
         title=flags["title"],
         seed=seed,

@@ -13,6 +13,8 @@ from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.problem import Problem
 from bayes_msar.threads import Workers
 
+_FINITE = 5.0  # nats by which a finite maximum may trail one at infinity, and still be preferred
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -30,6 +32,7 @@ class Outcome:
     confined: bool = False  # the search had to be held inside the stationary region
     duplicated: bool = False  # nothing beat the next smaller model
     gain: float | None = None  # over that model
+    unbounded: bool = False  # the likelihood rises towards infinite parameters
 
     @property
     def converged(self) -> bool:
@@ -39,6 +42,10 @@ class Outcome:
 def acceptable(run: Run) -> bool:
     """Stationary in every regime, and irreducible if the chain starts from its stationary law."""
     return not (run.problem.chain.is_reducible(run.values) or run.problem.explosive(run.values))
+
+
+def _runs_away(run: Run) -> bool:
+    return run.problem.chain.runs_away(run.values)
 
 
 def _finish(run: Run, iterations: int) -> Run:
@@ -81,7 +88,7 @@ def _choose(problem: Problem, runs: list[Run], smaller: Outcome | None, effort: 
                 kept += [run] * (acceptable(run) or not effort.stationary)
 
     def best_of(candidates: list[Run]) -> Run:
-        return max(candidates, key=lambda run: run.log_likelihood)
+        return max(candidates, key=lambda run: run.log_likelihood - _FINITE * _runs_away(run))
 
     if not sound:
         kept = [_finish(runs[0], effort.iterations)]
@@ -97,12 +104,13 @@ def _choose(problem: Problem, runs: list[Run], smaller: Outcome | None, effort: 
         best = begin(problem.confined() if smaller.confined else problem, twin, 0, 0.0)
         best.slope, duplicated = smaller.run.slope, True
     higher = [run for run in runs if run.log_likelihood > best.log_likelihood + 1e-3]
-    rejected = [run.log_likelihood for run in higher if run in sound]
+    rejected = [run.log_likelihood for run in higher if run in sound and run not in kept]
+    unbounded = any(_runs_away(run) for run in (best, *higher))
     collapsed = sum(bool(run.collapsed().any()) for run in higher)
     confined = best.problem is not problem
     gain = None if smaller is None else best.log_likelihood - smaller.run.log_likelihood
     excess = max(rejected) - best.log_likelihood if rejected else None
-    return Outcome(best, collapsed, excess, confined, duplicated, gain)
+    return Outcome(best, collapsed, excess, confined, duplicated, gain, unbounded)
 
 
 def _confine(run: Run, iterations: int) -> Run:
@@ -145,7 +153,7 @@ def maximise(
             runs = explore(own, outcome.run if outcome else None, scores, effort, seed)
         if start is not None and own is problem:
             runs.insert(0, begin(own, start, min(500, effort.iterations), 1e-4))
-        outcome = _choose(own, runs, outcome, effort)
+        outcome = _choose(own, runs, outcome if own.chain.nests else None, effort)
         workers.tick()
     assert outcome is not None
     return _refine(outcome, effort.iterations)

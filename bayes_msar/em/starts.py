@@ -21,6 +21,13 @@ def block_scores(problem: Problem) -> Floats:
     long_blocks = problem.seen.mean() > 4
     ways = [spread if long_blocks else nearby(spread, 9), level, residual, nearby(level, 9)]
     ways += [nearby(spread, 5) if long_blocks else spread, nearby(residual, 5)]
+    if problem.chain.forward:
+        ways = [
+            np.arange(len(seen), dtype=float),
+            ways[3],
+            ways[0],
+            np.arange(len(seen), dtype=float),
+        ]
     ranks = np.argsort(np.argsort(ways, axis=1, kind="stable"), axis=1)
     return np.where(seen > 0, ranks / len(seen), 0.5)
 
@@ -32,7 +39,8 @@ def _random_score(scores: Floats, rng: np.random.Generator) -> Floats:
     return mix @ scores + rng.choice([0.02, 0.2, 1.0]) * noise
 
 
-def from_membership(problem: Problem, weights: Floats) -> Values:
+def from_membership(problem: Problem, weights: Floats, rng: np.random.Generator) -> Values:
+    weights = problem.chain.arrange(weights, rng)
     weights = np.ascontiguousarray(0.999 * weights + 0.001 / problem.chain.regimes)
     return problem.chain.from_weights(weights) | problem.from_weights(weights)
 
@@ -45,10 +53,10 @@ def fresh_starts(problem: Problem, scores: Floats, rng: np.random.Generator) -> 
     """Equal bands of each score, then random bands of random blends, without end."""
     m = problem.chain.regimes
     for score in scores[:4]:
-        yield from_membership(problem, np.eye(m)[_bands(score, np.full(m, 1 / m))])
+        yield from_membership(problem, np.eye(m)[_bands(score, np.full(m, 1 / m))], rng)
     while True:
         bands = _bands(_random_score(scores, rng), rng.dirichlet(np.full(m, 3.0)))
-        yield from_membership(problem, np.eye(m)[bands])
+        yield from_membership(problem, np.eye(m)[bands], rng)
 
 
 def grown_starts(
@@ -67,7 +75,7 @@ def grown_starts(
             moved[order] = members[order] * (running > share * running[-1])
             weights = np.column_stack([np.clip(smaller, 0, 1), moved])
             weights[:, regime] -= moved
-            yield from_membership(problem, weights)
+            yield from_membership(problem, weights, rng)
         round_number += 1
 
 

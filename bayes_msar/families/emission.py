@@ -24,6 +24,8 @@ from bayes_msar.series.scored import Scored, check_values
 class Independent:
     regimes: int
     name: str
+    covers_presample: ClassVar = False
+    has_ordinates: ClassVar = False
     constraints: ClassVar = ("level", "precision", "persistence", "intercept")
 
     @property
@@ -80,6 +82,9 @@ class Independent:
 
     def is_stable(self, stack: Values, chain: RegimeChain, block: int) -> Flags:
         return np.ones(count_draws(stack), dtype=bool)
+
+    def opening_lags(self, stack: Values, series: Scored, regime: Integers) -> Floats:
+        return np.empty((len(regime), 0))
 
     def lead_in(self, values: Values) -> tuple[int, Floats]:
         return 0, np.empty(0)

@@ -26,6 +26,7 @@ class FamilyInference:
         )
 
     def run(self, values: Values) -> float:
+        self._parameters = values
         self.transition, initial = self.chain.probabilities(values)
         self.emission, trials = table_of(self.family, values), self.trials[self.observed]
         self.table = density_table(self.family, self.values, trials, self.observed, self.emission)
@@ -87,7 +88,8 @@ class FamilyInference:
         """A mean need not be a possible value, so it is not fed back."""
         trials = future.companions.get("trials", np.ones((len(future.opens), 1)))
         shares, out = self._passes.filtered[-1], np.empty(len(trials))
+        matrices = self.chain.matrices(self._parameters, future)
         for t, means in enumerate(trials * self.family.law(np.ones(1), *self.emission.T).mean()):
-            shares = shares @ self.transition
+            shares = shares @ matrices[t]
             out[t] = shares @ means if weighted else means[shares.argmax()]
         return out

@@ -66,5 +66,7 @@ def bridge(
     values, errors = np.array(workers.map(estimate, enumerate(rng.spawn(2)))).T
     # The halves shape each other's proposals, so their errors are taken as half correlated.
     error = max(math.sqrt(0.75 * np.mean(errors**2)), np.ptp(values) / 2)
-    # The mixture ignores labels, so it integrates over one labelling of the m! alike.
-    return values.mean() + math.lgamma(coordinates.regimes + 1), error
+    # The mixture ignores labels, so it integrates over one of the labellings that are alike.
+    allowed = target.chain.symmetries
+    labellings = math.factorial(coordinates.regimes) if allowed is None else len(allowed)
+    return values.mean() + math.log(labellings), error

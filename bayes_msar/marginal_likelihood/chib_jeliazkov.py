@@ -16,7 +16,6 @@ from scipy.special import gammaln, logsumexp, softmax
 
 from bayes_msar.autoregression.filter.lattice import deepest
 from bayes_msar.autoregression.gibbs.chain import GibbsChain
-from bayes_msar.autoregression.gibbs.state import Constants
 from bayes_msar.autoregression.gibbs.target import AutoregressiveTarget
 from bayes_msar.autoregression.pacf import ar_jacobian
 from bayes_msar.autoregression.products import empty_products
@@ -51,7 +50,7 @@ def choose_anchor(target: Target, rows: Floats, exact: Chain) -> Floats:
     coordinates = Coordinates(target)
     table = coordinates.table(rows[spaced(len(rows), 4000)])
     traits = coordinates.traits(table)
-    vectors = coordinates.flatten(table, find_pivot(traits).order(traits))
+    vectors = coordinates.flatten(table, find_pivot(traits, None).order(traits))
     scaled = vectors / (vectors.std(axis=0) + 1e-12)
     means = [vectors.mean(axis=0)]
     for centre in scaled[spaced(len(scaled), 12)]:
@@ -68,14 +67,14 @@ class _Estimator:
 
     def __init__(
         self,
-        target: Constants,
+        posterior: AutoregressiveTarget,
         anchor: Anchor,
         depth: int,
         rng: np.random.Generator,
         workers: Workers,
     ):
-        self.target, self.anchor, self.rng, self.workers = target, anchor, rng, workers
-        self.chain = GibbsChain(target, rng, workers.tick, depth)
+        self.target, self.anchor, self.rng, self.workers = posterior.constants, anchor, rng, workers
+        self.chain = GibbsChain(posterior, rng, workers.tick, depth)
 
     def _complete(self, row: Floats, seed: int) -> None:
         self.chain.rng = np.random.default_rng(seed)
@@ -171,7 +170,7 @@ def chib_jeliazkov(
     """
     target = posterior.constants
     most = deepest(np.diff(target.design.edges).max(), posterior.chain.regimes, FULL_BUDGET)
-    exact = posterior.new_chain(rng, workers.tick, most)
+    exact = GibbsChain(posterior, rng, workers.tick, most)
     row, state = choose_anchor(posterior, np.concatenate(rows), exact), exact.state
     exact.parameters[:] = row
     pacf = np.tanh(state.unbounded / 2)
@@ -185,7 +184,7 @@ def chib_jeliazkov(
     count = max(1, round(sweeps / (_RUN_LENGTH * len(parts))))
 
     def estimate(job: tuple[Floats, np.random.Generator]) -> float:
-        estimator = _Estimator(target, anchor, depth, job[1], workers)
+        estimator = _Estimator(posterior, anchor, depth, job[1], workers)
         total, particles = estimator.first_block(
             job[0][spaced(len(job[0]), count * _RUN_LENGTH)], count
         )

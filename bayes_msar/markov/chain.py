@@ -1,9 +1,11 @@
 """The Markov chain itself: its stationary law, durations and classes."""
 
+import math
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel
+from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel, view
 
 
 @kernel
@@ -63,6 +65,42 @@ def classes(transition: Floats, tolerance: float = 0.0) -> tuple[int, int]:
     return count, count - len(set(label[source[label[source] != label[target]]]))
 
 
+@view
+def entering(transition: Floats, block: int) -> Floats:
+    """The matrix into a block. `transition` is one for all, or each block's own, row under row."""
+    regimes = transition.shape[1]
+    start = np.uint64(block * regimes * (len(transition) > regimes))
+    return transition[start : start + np.uint64(regimes)]
+
+
+@view
+def opening_law(initial: Floats, transition: Floats, block: int) -> Floats:
+    """For a block that starts a recording. If it has a matrix of its own, every row is that law."""
+    stacked = block > 0 and len(transition) > len(initial)
+    return transition[block * len(initial)] if stacked else initial
+
+
+def by_block(transition: Floats, blocks: int) -> Floats:
+    regimes = transition.shape[1]
+    return np.broadcast_to(transition.reshape(-1, regimes, regimes), (blocks, regimes, regimes))
+
+
+@inlined
+def fill_logit(log_base: Floats, effects: Floats, drivers: Floats, out: Floats) -> None:
+    """The chances of leaving one regime for each, given the drivers."""
+    peak, total = -np.inf, 0.0
+    for j in range(len(out)):
+        out[j] = log_base[j]
+        for c in range(len(drivers)):
+            out[j] += effects[j, c] * drivers[c]
+        peak = max(peak, out[j])
+    for j in range(len(out)):
+        out[j] = math.exp(out[j] - peak) if out[j] < peak else 1.0
+        total += out[j]
+    for j in range(len(out)):
+        out[j] /= total
+
+
 @inlined
 def pick(probabilities: Floats, uniform: float) -> int:
     """The index at which the running sum passes `uniform`; never one of probability zero."""
@@ -79,6 +117,7 @@ def pick(probabilities: Floats, uniform: float) -> int:
 @entry
 def _continue(
     transitions: Floats,
+    driven: tuple[Floats, Floats, Floats] | None,
     origins: Integers,
     rows: Integers,
     opens: Flags,
@@ -87,10 +126,15 @@ def _continue(
 ) -> None:
     for origin in range(len(out)):
         for path in range(out.shape[1]):
-            transition, i = transitions[path % len(transitions)], origins[origin, path]
+            draw, i = path % len(transitions), origins[origin, path]
             for step in range(out.shape[2]):
                 if opens[rows[origin] + step]:
-                    i = pick(transition[i], rng.random())
+                    law = transitions[draw, i]
+                    if driven is not None:
+                        effects, drivers, chances = driven
+                        fill_logit(law, effects[draw, i], drivers[rows[origin] + step], chances)
+                        law = chances
+                    i = pick(law, rng.random())
                 out[origin, path, step] = i
 
 
@@ -101,8 +145,12 @@ def continue_regimes(
     opens: Flags,
     steps: int,
     rng: np.random.Generator,
+    driven: tuple[Floats, Floats, Floats] | None = None,
 ) -> np.ndarray:
-    """(origins, paths, steps) from each origin's regime. The paths take the matrices in turn."""
+    """(origins, paths, steps) from each origin's regime. The paths take the matrices in turn.
+
+    `driven` has the effects, each row's drivers and a row of scratch; `transitions` are then logs.
+    """
     out = np.empty((*origins.shape, steps), dtype=np.int8)
-    _continue(np.ascontiguousarray(transitions), origins, rows, opens, rng, out)
+    _continue(np.ascontiguousarray(transitions), driven, origins, rows, opens, rng, out)
     return out

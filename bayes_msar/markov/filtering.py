@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel
+from bayes_msar.compiled.linalg import copy
+from bayes_msar.markov.chain import by_block, opening_law
 
 
 class Smoothed(NamedTuple):
@@ -13,7 +15,7 @@ class Smoothed(NamedTuple):
     predicted: Floats  # (blocks, regimes), as are the next two
     filtered: Floats
     smoothed: Floats
-    moves: Floats  # expected number of transitions from each regime to each
+    moves: Floats  # expected number of transitions from each regime to each, for each matrix
 
 
 @inlined
@@ -65,11 +67,11 @@ def _filter_densities(
     """`filtered` comes in as the densities over each row's largest, and the result is the
     log-likelihood on that scale."""
     blocks, regimes = table.shape
+    stride = np.uint64(regimes * (len(transition) > regimes))
     exponent, factor = 0.0, 1.0  # a running product spares most logarithms
     for b in range(blocks):
         if b == 0 or first[b]:
-            for j in range(regimes):
-                predicted[b, j] = initial[j]
+            copy(opening_law(initial, transition, b), predicted[b])
         evidence = 0.0
         for j in range(regimes):
             filtered[b, j] *= predicted[b, j]
@@ -78,11 +80,11 @@ def _filter_densities(
             peak, total = weigh(predicted[b], table[b], filtered[b])
             exponent, evidence = exponent + peak - _largest(table[b]) + math.log(total), 1.0
         # Scaling last lets the division run beside the sums.
-        scale = 1.0 / evidence
+        scale, row = 1.0 / evidence, np.uint64(b + 1) * stride
         for j in range(regimes if b + 1 < blocks else 0):
             prior = 0.0
             for i in range(regimes):
-                prior += filtered[b, i] * transition[i, j]
+                prior += filtered[b, i] * transition[row + np.uint64(i), j]
             predicted[b + 1, j] = prior * scale
         for j in range(regimes):
             filtered[b, j] *= scale
@@ -115,15 +117,17 @@ def forward(
 def _backward(first: Flags, transition: Floats, out: Smoothed, ratios: Floats) -> None:
     """`ratios` holds smoothed over predicted probabilities, for this block and the next."""
     blocks, regimes = out.filtered.shape
+    stride = np.uint64(regimes * (len(transition) > regimes))
     for back in range(blocks):
         b = np.uint64(blocks - 1 - back)
         last = back == 0 or first[b + np.uint64(1)]
         now, later = ratios[back & 1], ratios[1 - (back & 1)]
         for i in range(regimes):
             own, gain = out.filtered[b, i], 1.0 if last else 0.0
+            row = (b + np.uint64(1)) * stride + np.uint64(i)
             for j in range(0 if last else regimes):
-                link = transition[i, j] * later[j]
-                out.moves[i, j] += own * link
+                link = transition[row, j] * later[j]
+                out.moves[row, j] += own * link
                 gain += link
             out.smoothed[b, i] = own * gain
             now[i] = gain * (own / (out.predicted[b, i] + 1e-305))
@@ -135,17 +139,17 @@ def sample_backward(
 ) -> None:
     """The second half of FF-BS."""
     blocks, regimes = filtered.shape
-    after = np.uint64(0)
+    after, stride = np.uint64(0), np.uint64(regimes * (len(transition) > regimes))
     for back in range(blocks):
         b = np.uint64(blocks - 1 - back)
         last = back == 0 or first[b + np.uint64(1)]
-        total = 0.0
-        for i in range(regimes):
-            total += filtered[b, i] * (1.0 if last else transition[i, after])
+        total, row = 0.0, (b + np.uint64(1)) * stride
+        for i in range(np.uint64(regimes)):
+            total += filtered[b, i] * (1.0 if last else transition[row + i, after])
         remaining = rng.random() * total
         chosen = 0
-        for i in range(regimes - 1):
-            remaining -= filtered[b, i] * (1.0 if last else transition[i, after])
+        for i in range(np.uint64(regimes - 1)):
+            remaining -= filtered[b, i] * (1.0 if last else transition[row + i, after])
             chosen += remaining >= 0.0
         out[b] = after = np.uint64(chosen)
 
@@ -173,5 +177,6 @@ def future_evidence(passes: Smoothed, first: Flags, transition: Floats) -> Float
     """The density of all later blocks given each block's regime, up to a factor a row."""
     out = np.ones_like(passes.smoothed)
     ratio = passes.smoothed[1:] / np.maximum(passes.predicted[1:], 1e-305)
-    out[:-1] = np.where(first[1:, None], 1.0, ratio @ transition.T)
+    later = np.einsum("bij,bj->bi", by_block(transition, len(first))[1:], ratio)
+    out[:-1] = np.where(first[1:, None], 1.0, later)
     return out

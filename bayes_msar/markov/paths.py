@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel
+from bayes_msar.markov.chain import entering
 
 
 class Trellis(NamedTuple):
@@ -39,7 +40,7 @@ def first_child(node: int, children: int, regimes: int, replaces: bool) -> int:
 @kernel
 def _parents(trellis: Trellis, b: int, child: int) -> range:
     """The nodes in block b that lead to `child`; all, if it is -1."""
-    offset, regimes = trellis.offset, len(trellis.transition)
+    offset, regimes = trellis.offset, trellis.transition.shape[1]
     if child < 0:
         return range(offset[b + 1] - offset[b])
     children, parents = offset[b + 2] - offset[b + 1], offset[b + 1] - offset[b]
@@ -48,9 +49,11 @@ def _parents(trellis: Trellis, b: int, child: int) -> range:
 
 @kernel
 def _link(trellis: Trellis, b: int, node: int, child: int) -> float:
-    regimes = len(trellis.transition)
+    regimes = trellis.transition.shape[1]
     weight = trellis.weight[trellis.offset[b] + node]
-    return weight if child < 0 else weight * trellis.transition[node % regimes, child % regimes]
+    if child < 0:
+        return weight
+    return weight * entering(trellis.transition, b + 1)[node % regimes, child % regimes]
 
 
 @kernel
@@ -81,7 +84,7 @@ def trace_back(trellis: Trellis, uniforms: Floats, score: Floats, out: Integers)
             elif link > 0.0 and remaining >= 0.0:
                 chosen = node
                 remaining -= link
-        out[b] = chosen % len(trellis.transition)
+        out[b] = chosen % trellis.transition.shape[1]
         child = -1 if trellis.first[b] else chosen
 
 
@@ -118,5 +121,5 @@ def decode(trellis: Trellis, viterbi: bool) -> Integers:
 
 def plain_trellis(first: Flags, filtered: Floats, transition: Floats) -> Trellis:
     """A trellis with one node a regime."""
-    offset = np.arange(len(first) + 1) * len(transition)
+    offset = np.arange(len(first) + 1) * transition.shape[1]
     return Trellis(first, np.zeros_like(first), offset, filtered.ravel(), transition)

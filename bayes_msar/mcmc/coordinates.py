@@ -15,7 +15,7 @@ class Coordinates:
     def __init__(self, target: Target) -> None:
         self.target, self.regimes = target, target.chain.regimes
         self.blocks = [block for block in target.blocks if not block.idle]
-        places, traits, start = [], [], 0
+        places, traits, roots, start = [], [], [], 0
         for block in self.blocks:
             index = start + np.arange(block.free.size).reshape(block.shape)
             at, row = np.nonzero(block.free), index[0].size
@@ -24,12 +24,17 @@ class Coordinates:
             after = at[1] if block.is_pair else at[0]
             base = index[at] - first * at[0] - second * after
             places.append([base, at[0], first, after, second])
+            lopsided = block.support.total == 1 and not (
+                block.is_pair and block.dependent.diagonal().all()
+            )
+            roots.append(np.full(len(base), lopsided))
             if block.name == "transition":
                 traits.append(np.diagonal(index)[:, None])
             elif not (block.shared or block.is_pair):
                 traits.append(index.reshape(self.regimes, -1))
             start += index.size
         self._places, self._traits = np.hstack(places), np.hstack(traits)
+        self._roots = np.flatnonzero(np.concatenate(roots))
         # The regime of each coordinate, or -1. Different regimes are nearly independent.
         self.owner = np.where(self._places[2] > 0, self._places[1], -1)
 
@@ -48,6 +53,14 @@ class Coordinates:
         return np.take_along_axis(
             table, base + order[:, regime] * first + order[:, after] * second, 1
         )
+
+    def log_turn(self, table: Floats, vectors: Floats) -> Floats | float:
+        """The log Jacobian of a renumbering. It is zero, unless that changes which probability is
+        set by difference."""
+        if not len(self._roots):
+            return 0.0
+        before = self.flatten(table, np.arange(self.regimes)[None])[:, self._roots]
+        return 2 * np.log(np.abs(before / vectors[:, self._roots])).sum(axis=1)
 
     def to_rows(self, vectors: Floats) -> tuple[Floats, Flags]:
         """Parameter rows, and which of them are valid."""

@@ -40,7 +40,7 @@ def fit_component(coordinates: Coordinates, rows: Floats) -> Component:
     """Correlations are shrunk, most of all between regimes, as far as held-out draws prefer."""
     table = coordinates.table(rows)
     traits = coordinates.traits(table)
-    pivot = find_pivot(traits)
+    pivot = find_pivot(traits, coordinates.target.chain.symmetries)
     vectors = coordinates.flatten(table, pivot.order(traits))
     owner = coordinates.owner
     tapers = [
@@ -66,10 +66,10 @@ class Mixture:
         """(components, draws): each component's log density times its weight."""
         table = self.coordinates.table(rows)
         traits = self.coordinates.traits(table)
-        densities = [
-            part.log_density(self.coordinates.flatten(table, part.pivot.order(traits)))
-            for part in self.components
-        ]
+        densities = []
+        for part in self.components:
+            vectors = self.coordinates.flatten(table, part.pivot.order(traits))
+            densities.append(part.log_density(vectors) + self.coordinates.log_turn(table, vectors))
         return np.log(self.weights)[:, None] + densities
 
     def log_density(self, rows: Floats) -> Floats:

@@ -41,7 +41,7 @@ class ModeSearch:
         rows = chain.run(_WATCH, 1)
         table = self.coordinates.table(rows)
         traits = self.coordinates.traits(table)
-        pivot = find_pivot(traits)
+        pivot = find_pivot(traits, self.target.chain.symmetries)
         spread = self.coordinates.flatten(table, pivot.order(traits)).std(axis=0)
         height = self.coordinates.log_density(rows[::5], chain).mean()
         self.workers.tick()
@@ -76,8 +76,9 @@ class ModeSearch:
     def from_em(self) -> None:
         """Send a pilot from each of the best maxima that EM finds."""
         self.workers.begin("EM starts", 0)
+        starts = 16 if self.target.chain.nests else 64  # a pattern multiplies the modes
         runs, self._consensus = distinct_modes(
-            self.target.problem(), 16, int(self.rng.integers(2**32))
+            self.target.problem(), starts, int(self.rng.integers(2**32))
         )
         del runs[8:]
         self.workers.begin("pilot runs", len(runs))

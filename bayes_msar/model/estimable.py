@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayes_msar.chains.driven import DrivenChain
 from bayes_msar.errors import InputError
 from bayes_msar.model.prepare import Prepared
 
@@ -30,6 +31,23 @@ def check_estimable(prepared: Prepared, has_prior: bool) -> None:
             "in switching=, or use one regime."
         )
     _check_collinear(prepared)
+    _check_drivers(prepared)
+
+
+def _check_drivers(prepared: Prepared) -> None:
+    if not isinstance(chain := prepared.chain, DrivenChain):
+        return
+    scaled = chain.standardised().values
+    for k, name in enumerate(chain.drivers):
+        if np.ptp(chain.values[:, k]) <= 1e-9 * np.abs(chain.values[:, k]).max():
+            raise InputError(f"The driver {name!r} is constant from block to block. Leave it out.")
+        if abs(chain.center[k]) > 300 * chain.spread[k]:
+            raise InputError(
+                f"The driver {name!r} stays so far from zero that the transition matrix there "
+                f"could not be held as numbers. Subtract its usual value, {chain.center[k]:.6g}."
+            )
+        if np.linalg.matrix_rank(scaled[:, : k + 1], tol=1e-6 * len(scaled) ** 0.5) <= k:
+            raise InputError(f"The driver {name!r} is collinear with the others. Leave it out.")
 
 
 def _check_collinear(prepared: Prepared) -> None:

@@ -29,5 +29,5 @@ def check_constraint(prepared: Prepared, by: object, also: tuple[str, ...] = ())
 def ordering_key(prepared: Prepared, stack: Values, by: str) -> Floats:
     """What a constraint puts in increasing order, by regime along the last axis."""
     if by == "persistence":
-        return np.diagonal(stack["transition"], axis1=-2, axis2=-1)
+        return np.diagonal(stack.get("typical_transition", stack["transition"]), axis1=-2, axis2=-1)
     return prepared.emission.ordering(by, stack, prepared)

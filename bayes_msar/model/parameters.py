@@ -51,6 +51,10 @@ def _transition(values: ArrayLike) -> Floats:
     return _probabilities("transition", values, (regimes, regimes))
 
 
+def _effects(values: ArrayLike | None, regimes: int) -> Floats | None:
+    return None if values is None else _array("transition_exog", values, (regimes, regimes, None))
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class _Values:
     transition: Floats
@@ -93,6 +97,9 @@ class Parameters(_Values):
 
     In a model with memory, `exog` goes on with the covariates' means. With harmonics, `exog` and
     `memory` each repeat their columns for the first sine, the first cosine, and so on.
+
+    `transition_exog` is (m, m, drivers), with zeros for staying. `transition` then holds where the
+    drivers are zero.
     """
 
     transition: Floats
@@ -102,6 +109,7 @@ class Parameters(_Values):
     seasonal: Floats
     exog: Floats
     memory: Floats | None
+    transition_exog: Floats | None
 
     def __init__(
         self,
@@ -112,6 +120,7 @@ class Parameters(_Values):
         seasonal: ArrayLike | None = None,
         exog: ArrayLike | None = None,
         memory: ArrayLike | None = None,
+        transition_exog: ArrayLike | None = None,
     ) -> None:
         matrix = _transition(transition)
         m = len(matrix)
@@ -125,6 +134,7 @@ class Parameters(_Values):
             seasonal=_array("seasonal", seasonal, (m, None)),
             exog=_array("exog", [] if exog is None else exog, (m, None)),
             memory=None if memory is None else _array("memory", memory, (m, None)),
+            transition_exog=_effects(transition_exog, m),
         )
         if (self.sigma <= 0).any():
             raise InputError(f"sigma must be above 0, not {self.sigma.min():g}.")
@@ -151,12 +161,14 @@ class HMMParameters(_Values):
     transition: Floats
     emission: Mapping[str, Floats]
     initial: Floats | None
+    transition_exog: Floats | None
 
     def __init__(
         self,
         transition: ArrayLike,
         emission: Mapping[str, ArrayLike],
         initial: ArrayLike | None = None,
+        transition_exog: ArrayLike | None = None,
     ) -> None:
         matrix = _transition(transition)
         if not isinstance(emission, Mapping):
@@ -166,12 +178,15 @@ class HMMParameters(_Values):
             transition=matrix,
             emission=MappingProxyType({k: _array(k, v, shape) for k, v in emission.items()}),
             initial=None if initial is None else _probabilities("initial", initial, shape),
+            transition_exog=_effects(transition_exog, len(matrix)),
         )
 
     @classmethod
     def _from(cls, values: Values, emission: Iterable[Block]) -> Self:
         named = {block.name: values[block.name] for block in emission}
-        return cls(values["transition"], named, values.get("initial"))
+        return cls(
+            values["transition"], named, values.get("initial"), values.get("transition_exog")
+        )
 
 
 AnyParameters = Parameters | HMMParameters

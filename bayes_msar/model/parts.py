@@ -5,7 +5,9 @@ from typing import cast
 
 import numpy as np
 
+from bayes_msar.chains.driven import DrivenChain
 from bayes_msar.chains.fixed import FixedChain
+from bayes_msar.chains.patterns import Moves
 from bayes_msar.compiled import Flags, Floats
 from bayes_msar.errors import InputError
 from bayes_msar.model.parameters import AnyParameters
@@ -71,7 +73,7 @@ class Parts:
                 f"The parameters have {regimes} regimes; the model has {model.regimes}."
             )
         names = [block.name for block in self.emission.blocks]
-        given = [name for name in values if all(name != own.name for own in self.chain.blocks)]
+        given = [name for name in values if not name.startswith(("transition", "initial"))]
         if set(given) != set(names):
             raise InputError(
                 f"The parameters of {model} are {', '.join(names)}; those given are "
@@ -95,9 +97,22 @@ def _check(block: Block, values: Floats) -> None:
         raise InputError(f"{name} differs between regimes, but it is not in switching=.")
 
 
-def make_parts(model: Model, data: Data, first: Flags) -> Parts:
-    chain = FixedChain(model.regimes, first, model.initial == "free")
-    return Parts(model, chain, model._emission(data.covariates))
+def make_parts(model: Model, data: Data, first: Flags, drivers: Floats) -> Parts:
+    """`drivers` has a row for each block of the chain."""
+    emission, names = model._emission(data.covariates), data.columns.get("transition_exog", ())
+    shape = (model.regimes, first, model.initial == "free", cast(Moves, model.moves), names)
+    if not names:
+        return Parts(model, FixedChain(*shape), emission)
+    center, spread = drivers.mean(axis=0), drivers.std(axis=0)
+    axis = "driver" if data.covariates else "covariate"  # one axis cannot have two sets of labels
+    chain = DrivenChain(
+        *shape, values=drivers, center=center, spread=spread + (spread == 0), axis=axis
+    )
+    if not chain.allowed.diagonal().all():
+        raise InputError(
+            "Effects are against staying, so transition_exog needs moves that allow it."
+        )
+    return Parts(model, chain, emission)
 
 
 def calendar_of(model: Model) -> Calendar:
@@ -114,4 +129,6 @@ def as_sampled(model: Model) -> Model:
             f"bm.sample does not support the {model.family} family with a {model.initial} start: "
             "only gaussian and lognormal with a stationary one. Use bm.fit (--method em)."
         )
-    return MSAR(model.regimes, transform="log" if model.family == "lognormal" else None)
+    return MSAR(
+        model.regimes, transform="log" if model.family == "lognormal" else None, moves=model.moves
+    )

@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from bayes_msar import limits
+from bayes_msar.compiled import Flags
 from bayes_msar.errors import InputError, whole_number
 from bayes_msar.model.parts import Parts, calendar_of, make_parts
 from bayes_msar.model.spec import Model, check_model, least_presample
 from bayes_msar.parts.blocks import Values, count_draws, take
+from bayes_msar.parts.chain import AnyPrior
+from bayes_msar.parts.emission import Sampled
 from bayes_msar.parts.inference import Inference
-from bayes_msar.parts.problem import Problem
+from bayes_msar.parts.problem import Problem, WithChain
+from bayes_msar.parts.target import Target
 from bayes_msar.series.data import FILLS, Data
 from bayes_msar.series.scored import Scored, first_scored, lay_out, transform_for
 from bayes_msar.series.transforms import is_power, stand_in_for_zero
@@ -38,7 +43,21 @@ class Prepared(Scored, Parts):
             yield inference
 
     def problem(self) -> Problem:
-        return self.emission.problem(self, self.chain)
+        problem = self.emission.problem(self, self.chain.standardised())
+        problem.scaling = WithChain(problem.scaling, self.chain)
+        return problem
+
+    def target(self, prior: AnyPrior) -> Target:
+        target = cast(Sampled, self.emission).target(self, self.chain.standardised(), prior)
+        target.scaling = WithChain(target.scaling, self.chain)
+        return target
+
+    @property
+    def scored_blocks(self) -> Flags:
+        """Which of the chain's blocks are scored."""
+        return (
+            self.span.observed if self.emission.covers_presample else np.ones_like(self.chain.first)
+        )
 
     def recording(self, number: int, stop: int | None = None) -> "Prepared":
         """One recording alone, up to `stop`."""
@@ -59,45 +78,50 @@ def prepare(model: Model, data: Data) -> Prepared:
             f"{', and at least 1 with memory' * bool(model.memory)}."
         )
     whole_number("The number of covariates", len(data.covariates), 0, limits.COVARIATES)
+    drivers = data.columns.get("transition_exog", ())
+    whole_number("The number of drivers", len(drivers), 0, limits.COVARIATES)
     emission = model._emission(data.covariates)
     regressors, steps = emission.regressors, sum(len(own.values) for own in data.recordings)
     columns = whole_number(
         "The number of columns", regressors.spans["ar"].stop - 1, 0, limits.COLUMNS
     )
     whole_number("The number of steps", steps, 0, limits.LENGTH)
-    size = steps * (columns + 4 * model.regimes)
+    size = steps * (
+        columns + 4 * model.regimes + 3 * bool(drivers) * model.regimes**2 // model.block
+    )
     whole_number("Steps x (order + covariates + 4 x regimes)", size, 0, limits.STORED_NUMBERS)
     emission.check_data(data)
     if is_power(model.transform) and data.zero is None:
         data = replace(data, zero=stand_in_for_zero(data.values))
     starts = tuple(first_scored(data, k, presample) for k in range(len(data.recordings)))
+    lead = presample * emission.covers_presample
     for k, start in enumerate(starts):
-        _check_covariates(data, k, start)
+        _check_covariates(data, k, start - lead)
     calendar, transform = calendar_of(model), transform_for(data, model.transform, model.floor)
-    design = lay_out(data, starts, calendar, transform, regressors)
-    parts = make_parts(model, data, design.first)
-    return Prepared(
-        model,
-        parts.chain,
-        parts.emission,
-        data,
-        calendar,
-        transform,
-        regressors,
-        presample,
-        starts,
-        design,
+    span = design = lay_out(data, starts, calendar, transform, regressors)
+    earliest = [start - lead for start in starts]
+    rows = np.concatenate(
+        [np.arange(len(own.values)) - k for own, k in zip(data.recordings, earliest, strict=True)]
     )
+    if lead:
+        span = lay_out(data, earliest, calendar, transform, replace(regressors, order=0))
+        span = span._replace(observed=rows[rows >= 0] >= lead)
+    known = np.concatenate([own.companion("transition_exog") for own in data.recordings])[rows >= 0]
+    means = np.add.reduceat(known, span.edges[:-1]) / np.diff(span.edges)[:, None]
+    parts = make_parts(model, data, span.first, means)
+    series = (data, calendar, transform, regressors, presample, starts, design, span)
+    return Prepared(model, parts.chain, parts.emission, *series)
 
 
 def _check_covariates(data: Data, k: int, start: int) -> None:
     own = data.recordings[k]
-    for name, column in zip(data.covariates, own.companion("exog").T, strict=True):
-        holes = start + np.flatnonzero(np.isnan(column[start:]))
-        if len(holes):
-            times = ", ".join(str(own.index[at]) for at in holes[:3])
-            raise InputError(
-                f"The covariate {name!r} is missing at {len(holes)} step(s)"
-                f"{f' of recording {k}' if data.several else ''}, first at {times}. Fill them, or "
-                f"pass fill_exog= (--fill-exog) with one of {', '.join(map(repr, FILLS))}."
-            )
+    for table, kind in (("exog", "covariate"), ("transition_exog", "driver")):
+        for name, column in zip(data.columns.get(table, ()), own.companion(table).T, strict=True):
+            holes = start + np.flatnonzero(np.isnan(column[start:]))
+            if len(holes):
+                times = ", ".join(str(own.index[at]) for at in holes[:3])
+                raise InputError(
+                    f"The {kind} {name!r} is missing at {len(holes)} step(s)"
+                    f"{f' of recording {k}' if data.several else ''}, first at {times}. Fill them, "
+                    f"or pass fill_exog= (--fill-exog) with one of {', '.join(map(repr, FILLS))}."
+                )

@@ -7,12 +7,14 @@ from typing import ClassVar
 from bayes_msar import limits
 from bayes_msar.autoregression.emission import Autoregression
 from bayes_msar.autoregression.terms import PARTS
+from bayes_msar.chains.patterns import GivenMoves, Moves, check_moves
 from bayes_msar.errors import InputError, finite_number, one_of, whole_number
 from bayes_msar.families.emission import Independent
 from bayes_msar.families.laws import FAMILIES
 from bayes_msar.model.parameters import HMMParameters, Parameters
 from bayes_msar.parts.emission import Emission
 from bayes_msar.series.transforms import Scale, check_scale
+from bayes_msar.switching_mean.emission import SwitchingMean
 
 
 @dataclass(frozen=True, init=False)
@@ -41,6 +43,9 @@ class MSAR:
             before as a term. Each covariate then also enters by its mean over the last cycle.
         harmonics: How many sine and cosine pairs let the effects of memory terms and covariates
             vary over the cycle.
+        moves: Rows of zeros and ones, where 0 forbids a move; or "forward" for change points.
+        form: "mean" is Hamilton's model. The AR terms then act on each lag's departure from the
+            mean of its own regime, `intercept` holds that mean, and `block` is 1.
     """
 
     regimes: int
@@ -53,6 +58,8 @@ class MSAR:
     floor: float | None
     memory: tuple[int, ...]
     harmonics: int
+    moves: Moves
+    form: str
     initial: ClassVar[str] = "stationary"
     _parameters: ClassVar = Parameters
 
@@ -69,6 +76,8 @@ class MSAR:
         floor: float | None = None,
         memory: Iterable[int] | int | None = (),
         harmonics: int = 0,
+        moves: GivenMoves = None,
+        form: str = "intercept",
     ) -> None:
         given = memory if isinstance(memory, Iterable) else [] if memory is None else [memory]
         windows = {whole_number("Each memory window", w, 1, limits.WINDOW) for w in given}
@@ -79,17 +88,25 @@ class MSAR:
         if not isinstance(switching, Collection):
             raise InputError(f"switching must be a list of names from {PARTS}, not {switching!r}.")
         chosen = {one_of("switching", part, (*PARTS, "memory")) for part in switching}
+        vars(self)["form"] = one_of("form", form, ("intercept", "mean"))
+        block = (1 if form == "mean" else period) if block is None else block
         vars(self).update(
             regimes=whole_number("regimes", regimes, 1, limits.REGIMES),
             order=whole_number("order", order, 0, limits.ORDER),
             period=whole_number("period", period, 1, limits.PERIOD),
-            block=whole_number("block", period if block is None else block, 1, limits.LENGTH),
+            block=whole_number("block", block, 1, limits.LENGTH),
             transform=check_scale(transform),
             switching=tuple(part for part in self._parts if part in chosen),
             season_start=whole_number("season_start", season_start, -limits.LENGTH, limits.LENGTH),
             floor=None if floor is None else finite_number("floor", floor),
             harmonics=whole_number("harmonics", harmonics, 0),
         )
+        vars(self)["moves"] = check_moves(moves, self.regimes)
+        if form == "mean":
+            if self.block > 1 or self.memory or harmonics:
+                raise InputError('form="mean" cannot go with memory, harmonics or a block above 1.')
+            histories = self.regimes ** (self.order + 1)
+            whole_number('For form="mean", regimes^(order + 1)', histories, 1, limits.HISTORIES)
         if harmonics and 2 * harmonics >= period:
             raise InputError(
                 f"harmonics={harmonics} needs a period above {2 * harmonics}, not {period}."
@@ -105,13 +122,15 @@ class MSAR:
             f"{name}={getattr(self, name)!r}"
             for name, default in (
                 ("period", 1),
-                ("block", self.period),
+                ("block", 1 if self.form == "mean" else self.period),
                 ("transform", None),
                 ("switching", self._parts),
                 ("season_start", 0),
                 ("floor", None),
                 ("memory", ()),
                 ("harmonics", 0),
+                ("moves", None),
+                ("form", "intercept"),
             )
             if getattr(self, name) != default
         ]
@@ -119,9 +138,9 @@ class MSAR:
 
     def _emission(self, covariates: tuple[str, ...]) -> Emission:
         names = ("regimes", "order", "period", "switching", "transform", "memory", "harmonics")
-        return Autoregression(
-            covariates=covariates, **{name: getattr(self, name) for name in names}
-        )
+        kind = SwitchingMean if self.form == "mean" and self.order else Autoregression
+        terms = {name: getattr(self, name) for name in (*names, "form")}
+        return kind(covariates=covariates, **terms)
 
 
 @dataclass(frozen=True)
@@ -134,12 +153,14 @@ class HMM:
             or "logistic".
         initial: "stationary" starts the chain from its stationary distribution; "free"
             estimates the first regime's distribution too.
+        moves: As for an `MSAR`.
     """
 
     regimes: int = 2
     family: str = "gaussian"
     _: KW_ONLY
     initial: str = "stationary"
+    moves: GivenMoves = None
     order: ClassVar[int] = 0
     period: ClassVar[int] = 1
     block: ClassVar[int] = 1
@@ -153,6 +174,13 @@ class HMM:
         vars(self)["regimes"] = whole_number("regimes", self.regimes, 1, limits.REGIMES)
         one_of("family", self.family, FAMILIES)
         one_of("initial", self.initial, ("stationary", "free"))
+        vars(self)["moves"] = check_moves(self.moves, self.regimes, self.initial == "free")
+
+    def __repr__(self) -> str:
+        moves = f", moves={self.moves!r}" * (self.moves is not None)
+        return (
+            f"HMM(regimes={self.regimes}, family={self.family!r}, initial={self.initial!r}{moves})"
+        )
 
     def _emission(self, covariates: tuple[str, ...]) -> Emission:
         return Independent(self.regimes, self.family)

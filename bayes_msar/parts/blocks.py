@@ -74,6 +74,8 @@ class Block:
     noise: bool = False  # it sets a regime's spread, and so can collapse
     heavy: bool = False  # its posterior mean may be infinite
     hint: str = ""  # how it may come to be unidentified
+    title: str = ""  # what summaries call it, if not by its name
+    allowed: Flags | bool = True  # the entries that the model has; the others never change
 
     @property
     def coords(self) -> dict[str, Sequence[object]]:
@@ -93,7 +95,10 @@ class Block:
         """The entries that the others determine: staying put, or the last of a sum."""
         out = np.zeros(self.shape, dtype=bool)
         if self.is_pair:
-            out[np.diag_indices(self.regimes)] = True
+            own, used = np.arange(self.regimes), np.broadcast_to(self.allowed, self.shape)
+            if self.support.total is not None:  # a regime that may not stay uses its first move
+                own = np.where(used.diagonal(), own, used.argmax(axis=1))
+            out[np.arange(self.regimes), own] = True
         elif self.support.total is not None:
             out[..., -1] = True
         return out
@@ -101,7 +106,7 @@ class Block:
     @cached_property
     def free(self) -> Flags:
         """The entries that count as parameters."""
-        out = ~self.dependent
+        out = ~self.dependent & self.allowed
         out[1:] &= not self.shared
         return out
 
@@ -111,7 +116,7 @@ class Block:
         return not self.free.any() or (self.derived and self.regimes == 1)
 
     def default(self, lead: tuple[int, ...] = ()) -> Floats:
-        return np.full((*lead, *self.shape), self.support.total or 0.0)
+        return np.full((*lead, *self.shape), self.support.total or 0.0) * self.allowed
 
     def reorder(self, values: Floats, order: Integers) -> Floats:
         return reorder(values, order, 1 + self.is_pair)
@@ -120,7 +125,7 @@ class Block:
         """The label and place of each number worth a row. Shared ones get a single row."""
         for index in np.ndindex(self.shape) if self.listed and not self.idle else ():
             inside = [labels[k] for labels, k in zip(self.coords.values(), index, strict=True)]
-            if not (self.shared and index[0]):
+            if np.broadcast_to(self.allowed, self.shape)[index] and not (self.shared and index[0]):
                 first = "all" if self.shared else inside[0]
                 yield f"{self.name}[{', '.join(map(str, [first, *inside[1:]]))}]", index
 
@@ -137,6 +142,19 @@ def reorder(values: Floats, order: Integers, axes: int = 1) -> Floats:
 
 def permute(blocks: Iterable[Block], values: Values, order: Integers) -> Values:
     return {b.name: b.reorder(values[b.name], order) for b in blocks if b.name in values}
+
+
+def sorting_order(key: Floats, symmetries: Integers | None) -> Integers:
+    """The order that sorts `key` along its last axis, or the allowed one that comes first."""
+    order = np.argsort(key, kind="stable")
+    if symmetries is None:
+        return order
+    ranks, best = np.argsort(order), np.zeros(key.shape[:-1], dtype=np.int64)
+    for k, own in enumerate(symmetries):
+        lead = ranks[..., own] - np.take_along_axis(ranks, symmetries[best], -1)
+        first = np.take_along_axis(lead, (lead != 0).argmax(axis=-1)[..., None], -1)[..., 0]
+        best = np.where(first < 0, k, best)
+    return symmetries[best]
 
 
 def take(stack: Values, which: int | np.integer | Integers | None) -> Values:
@@ -163,7 +181,7 @@ def traits(blocks: Iterable[Block], stack: Values) -> Floats:
     for block in sorted(blocks, key=lambda block: not block.noise):
         own = stack[block.name]
         if block.name == "transition":
-            parts.append(np.diagonal(own, axis1=1, axis2=2)[..., None])
+            parts.append(np.diagonal(stack.get("typical_transition", own), 0, 1, 2)[..., None])
         elif block.listed and not (block.derived or block.is_pair):
             parts.append(block.support.to_free(own).reshape(*own.shape[:2], own[0, 0].size))
     return np.concatenate(parts, axis=2)

@@ -11,7 +11,7 @@ from bayes_msar.parts.inference import Future, Origins
 
 
 class Probabilities(NamedTuple):
-    transition: Floats
+    transition: Floats  # one matrix, or each block's own, row under row
     initial: Floats
 
 
@@ -45,12 +45,27 @@ class AnyPrior(Protocol):
     @property
     def move(self) -> float: ...
 
+    @property
+    def transition_exog_precision(self) -> float: ...
+
     def widened(self, factor: float) -> Self: ...
 
     def _describe(self, blocks: Collection[str]) -> str: ...
 
     def _facts(self) -> Mapping[str, object]:
         """The prior as JSON."""
+
+
+class ChainSampler(Protocol):
+    """Draws a chain's parameters in place, given a path of regimes."""
+
+    current: Probabilities  # kept up to date for the sweep to read
+    tally: Floats  # proposals accepted and made
+
+    def refresh(self) -> None:
+        """Call this after writing to the parameters."""
+
+    def draw(self, regimes: Integers, rng: np.random.Generator) -> None: ...
 
 
 class RegimeChain(Protocol):
@@ -67,6 +82,34 @@ class RegimeChain(Protocol):
     @property
     def free_start(self) -> bool: ...
 
+    @property
+    def tied(self) -> bool:
+        """Whether it starts from its stationary distribution."""
+
+    @property
+    def forward(self) -> bool: ...
+
+    @property
+    def nests(self) -> bool:
+        """Whether it holds the chain with one regime fewer as a special case."""
+
+    @property
+    def allowed(self) -> Flags: ...
+
+    @property
+    def symmetries(self) -> Integers | None:
+        """A row for each order of the regimes that leaves it the same; None if all do."""
+
+    @property
+    def drivers(self) -> tuple[str, ...]: ...
+
+    def standardised(self) -> Self:
+        """As engines see it. The next two carry parameters back and there."""
+
+    def to_user(self, values: Values) -> Values: ...
+
+    def to_engine(self, values: Values) -> Values: ...
+
     def resized(self, regimes: int) -> Self: ...
 
     def select(self, blocks: Integers, first: Flags) -> Self:
@@ -80,9 +123,24 @@ class RegimeChain(Protocol):
     def complete(self, values: Values) -> Values:
         """The values with this chain's derived blocks."""
 
+    def start(self, values: Values) -> Floats:
+        """The law of the first regime."""
+
+    def matrices(self, values: Values, future: Future | None = None) -> Floats:
+        """The matrix into each block of the series, or into each row of the `future`."""
+
     def probabilities(self, values: Values) -> Probabilities: ...
 
     def is_reducible(self, values: Values) -> bool: ...
+
+    def runs_away(self, values: Values) -> bool:
+        """Whether a search has stopped on its way to a maximum at infinity."""
+
+    def arrange(self, weights: Floats, rng: np.random.Generator) -> Floats:
+        """Regime probabilities like these that its moves allow."""
+
+    def interior(self, values: Values) -> Values:
+        """Values near these that a prior does not rule out."""
 
     def from_weights(self, weights: Floats) -> Values:
         """A start that suits these regime probabilities."""
@@ -103,3 +161,5 @@ class RegimeChain(Protocol):
         """The prior's weights on each move."""
 
     def log_prior(self, stack: Values, prior: AnyPrior) -> Floats: ...
+
+    def sampler(self, views: Values, prior: AnyPrior) -> ChainSampler: ...

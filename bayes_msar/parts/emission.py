@@ -26,6 +26,14 @@ class Emission(Protocol):
     def discrete(self) -> bool: ...
 
     @property
+    def covers_presample(self) -> bool:
+        """Whether the presample's regimes matter, so that the chain starts there."""
+
+    @property
+    def has_ordinates(self) -> bool:
+        """Whether Chib and Jeliazkov's method covers it."""
+
+    @property
     def constraints(self) -> tuple[str, ...]:
         """The orderings on something that differs between regimes, the default first."""
 
@@ -46,6 +54,9 @@ class Emission(Protocol):
 
     def is_stable(self, stack: Values, chain: RegimeChain, block: int) -> Flags:
         """Which draws may be simulated: their paths do not explode."""
+
+    def opening_lags(self, stack: Values, series: Scored, regime: Integers) -> Floats:
+        """(paths, lags) to replicate a recording from, given each path's first regime."""
 
     def lead_in(self, values: Values) -> tuple[int, Floats]:
         """How many steps a simulation needs to forget its first lags, and what they are."""

@@ -21,6 +21,20 @@ class Scaling:
         return values
 
 
+class WithChain(Scaling):
+    """An emission's scaling, and the chain's own."""
+
+    def __init__(self, emission: Scaling, chain: RegimeChain) -> None:
+        self.emission, self.chain = emission, chain
+        self.center, self.scale = emission.center, emission.scale
+
+    def to_user(self, values: Values) -> Values:
+        return self.chain.to_user(self.emission.to_user(values))
+
+    def to_engine(self, values: Values) -> Values:
+        return self.chain.to_engine(self.emission.to_engine(values))
+
+
 class Problem(ABC):
     """A likelihood. The chain looks after its own parameters; this supplies the emission's."""
 

@@ -11,6 +11,7 @@ from bayes_msar.plot.checks import (
     residuals,
 )
 from bayes_msar.plot.choice import bayes_factors, permutation
+from bayes_msar.plot.moves import change_points, transitions
 from bayes_msar.plot.prediction import backtest, backtest_errors, forecast, reliability
 from bayes_msar.plot.regimes import fitted, gaps, regime_probabilities, seasonal, series
 
@@ -18,6 +19,7 @@ __all__ = [
     "backtest",
     "backtest_errors",
     "bayes_factors",
+    "change_points",
     "correlogram",
     "fitted",
     "forecast",
@@ -31,4 +33,5 @@ __all__ = [
     "residuals",
     "seasonal",
     "series",
+    "transitions",
 ]

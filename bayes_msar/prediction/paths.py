@@ -10,7 +10,6 @@ from bayes_msar.model.prepare import Prepared
 from bayes_msar.parts.blocks import Values, count_draws, take, thinned
 from bayes_msar.parts.inference import DRAWS_BUDGET, Future, Inference, Origins
 from bayes_msar.prediction.horizon import Horizon, known_future
-from bayes_msar.series.design import opening_lags
 
 
 def draw_origins(
@@ -75,7 +74,10 @@ def replicate(prepared: Prepared, stack: Values, paths: int, rng: np.random.Gene
     whole_number("Draws x steps", paths * len(prepared.design.response), 1, limits.STORED_NUMBERS)
     parts = []
     for own in prepared.each_recording():
-        origins = fresh_origins(stack, opening_lags(own.design), paths, rng)
+        origins = fresh_origins(own.chain.complete(stack), np.empty(0), paths, rng)
+        origins = origins._replace(
+            lags=own.emission.opening_lags(stack, own, origins.regime[0])[None]
+        )
         steps = np.arange(len(own.design.response)) + 1
         parts.append(run_forward(own, stack, origins, known_future(own), steps, rng)[0][0])
     return prepared.transform.inverse(np.concatenate(parts))

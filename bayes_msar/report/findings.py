@@ -36,6 +36,24 @@ def _stands_out(regime: int, by: dict[int, float], gap: float, low: str, high: s
     )
 
 
+def _moves(result: Result) -> list[str]:
+    view, lines = View(result), []
+    if result.model.moves == "forward" and not view.data.several:
+        for k, own in result.change_points().items():
+            if own.sum() > 0.01:
+                low, high = own.index[np.searchsorted(own.cumsum() / own.sum(), [0.05, 0.95])]
+                lines.append(
+                    f"Break {k} has a chance of {chance(own.sum())}. Its likeliest time is "
+                    f"{when(own.idxmax())}, with a 90% range from {when(low)} to {when(high)}."
+                )
+    effects = view.uncertain_draws()["transition_exog"] if view.drivers else np.zeros((1, 0, 0, 0))
+    low, high = np.quantile(effects, [0.05, 0.95], axis=0)
+    for i, j, k in np.argwhere(low * high > 0)[:8]:
+        way = "more" if low[i, j, k] > 0 else "less"
+        lines.append(f"Higher {view.drivers[k]} makes a move from regime {i} to {j} {way} likely.")
+    return lines
+
+
 def regimes(result: Result) -> list[str]:
     if result.model.regimes == 1:
         return ["The model has a single regime: the series is taken to behave alike throughout."]
@@ -56,16 +74,19 @@ def regimes(result: Result) -> list[str]:
         words = _stands_out(regime, level, 0.3 * view.scored().std(), "low", "high")
         words += _stands_out(regime, noise, 0.25 * min(noise.values()), "steady", "changeable")
         kind = f"is {' and '.join(words)}. It " * bool(words)
+        spell = f" and lasts {short(lasting[regime])} {block}s on average" * (
+            result.model.moves != "forward"
+        )
         lines.append(
             f"Regime {regime} {kind}holds "
-            f"{probabilities[regime].mean():.0%} of {block}s and lasts "
-            f"{short(lasting[regime])} {block}s on average. Its values average "
+            f"{probabilities[regime].mean():.0%} of {block}s{spell}. Its values average "
             f"{amount(result, level[regime])}, and typically land {amount(result, noise[regime])} "
             "from what the model expects."
         )
     last = probabilities.iloc[-1]
     return [
         *lines,
+        *_moves(result),
         f"The last {block} was most likely in regime {last.idxmax()} (chance "
         f"{chance(last.max())}).",
     ]

@@ -44,6 +44,11 @@ def _regime_items(result: Result, threshold: float | None) -> list[Item]:
                     recording=k,
                 )
             )
+    if result.model.regimes > 1 and result.model.moves == "forward":
+        items.append(picture(plot.change_points, result, "When each break fell."))
+    for name in View(result).drivers[: 6 * (result.model.regimes > 1)]:
+        caption = f"How {name} changes the chance of each move, with 90% bands."
+        items.append(picture(plot.transitions, result, caption, covariate=name))
     if result.model.period > 1:
         caption = (
             "The push that each season gives on top of what earlier values carry over, "
@@ -143,6 +148,7 @@ def write_report(
     window: int | None = None,
     steps: int | None = None,
     exog: TableLike | None = None,
+    transition_exog: TableLike | None = None,
     backtest: Backtest | None = None,
     title: str | None = None,
     seed: int | None = 0,
@@ -151,9 +157,9 @@ def write_report(
 
     Args:
         threshold: A level whose exceedances matter, in the user's units.
-        window: Steps in the running mean whose daily peak matters; by default the backtest's.
+        window: Steps in the running mean whose daily peak matters, or else the backtest's.
         steps: How far to forecast; two cycles or 12 steps by default.
-        exog: Future covariates. A model that has covariates is not forecast without them.
+        exog, transition_exog: Their future values, without which there is no forecast.
         backtest: The result of `result.backtest`, to include.
     """
     import jinja2
@@ -167,9 +173,9 @@ def write_report(
     sections: dict[str, list[Item]] = {}
     try:
         reach = steps or max(2 * result.model.period, 12)
-        forecast = result.forecast(reach, seed=seed, exog=exog)
+        forecast = result.forecast(reach, seed=seed, exog=exog, transition_exog=transition_exog)
     except InputError as error:
-        if steps is not None or exog is not None:
+        if steps is not None or exog is not None or transition_exog is not None:
             raise
         notes.append(f"There is no forecast. {error}")
     else:

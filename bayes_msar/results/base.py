@@ -25,7 +25,7 @@ from bayes_msar.files import Pathlike
 from bayes_msar.markov.paths import decode
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import Model
-from bayes_msar.parts.blocks import Values, count_draws, thinned
+from bayes_msar.parts.blocks import Values, count_draws, take, thinned
 from bayes_msar.parts.inference import DRAWS_BUDGET, Inference, budget_for
 from bayes_msar.prediction import imputation
 from bayes_msar.prediction.backtest import Scoring, check_horizons, rolling_forecasts
@@ -36,7 +36,7 @@ from bayes_msar.prediction.scores import peak_scores, score_table
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.notebook import as_html
-from bayes_msar.results.text import Summary, in_profile
+from bayes_msar.results.text import Summary, in_profile, titled
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions, gather, like
 from bayes_msar.storage.netcdf import Record, write_record
@@ -92,7 +92,7 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         table = self._shown()
-        shown = table[~in_profile(self._prepared.blocks, table)]
+        shown = titled(self._prepared.blocks, table[~in_profile(self._prepared.blocks, table)])
         title = f"{type(self).__name__} of {self.model} on {self._prepared.data.label()}"
         return as_html(title, {"Parameters, on the model's scale": shown}, self.warnings)
 
@@ -148,6 +148,26 @@ class Result(ABC):
         table = self._probabilities[kinds.index(one_of("kind", kind, kinds))]
         columns = pd.RangeIndex(self.model.regimes, name="regime")
         return pd.DataFrame(table, self._prepared.block_index, columns, copy=True)
+
+    def transition_probabilities(self) -> pd.DataFrame:
+        """The matrix into each scored block: a row a block, a column a (regime, next_regime)."""
+        prepared, stack, m = self._prepared, thinned(self._stack, 400), self.model.regimes
+        each = (prepared.chain.matrices(take(stack, k)) for k in range(count_draws(stack)))
+        mean = np.asarray(sum(each))[prepared.scored_blocks] / count_draws(stack)
+        columns = pd.MultiIndex.from_product([range(m)] * 2, names=["regime", "next_regime"])
+        return pd.DataFrame(mean.reshape(len(mean), -1), prepared.block_index, columns)
+
+    def change_points(self) -> pd.DataFrame:
+        """The chance that each break falls at each block. Break k is the first block of regime k.
+
+        A column sums to the chance that the break happened at all.
+        """
+        if not self._prepared.chain.forward:
+            raise InputError('Change points need a model with moves="forward".')
+        reached = self._probabilities[2][:, :0:-1].cumsum(axis=1)[:, ::-1]
+        before = np.where(self._prepared.design.first[:, None], 0.0, np.roll(reached, 1, axis=0))
+        columns = pd.RangeIndex(1, self.model.regimes, name="break")
+        return pd.DataFrame(np.maximum(reached - before, 0.0), self._prepared.block_index, columns)
 
     def decode(self, method: str = "viterbi") -> pd.Series:
         """A regime for each block.
@@ -263,10 +283,15 @@ class Result(ABC):
         *,
         exog: TableLike | None = None,
         trials: TableLike | None = None,
+        transition_exog: TableLike | None = None,
         fill_exog: str | None = None,
     ) -> "Result":
         """The same parameters or draws, on other data. Nothing is estimated again."""
-        return self._on(self._prepare(new_y, fill_exog, exog=exog, trials=trials))
+        return self._on(
+            self._prepare(
+                new_y, fill_exog, exog=exog, trials=trials, transition_exog=transition_exog
+            )
+        )
 
     @cached_property
     def _stable(self) -> Values:
@@ -287,6 +312,7 @@ class Result(ABC):
         recording: int = -1,
         exog: TableLike | None = None,
         trials: TableLike | None = None,
+        transition_exog: TableLike | None = None,
         parameter_uncertainty: bool = False,
     ) -> Forecast:
         """Simulate the `steps` steps that follow the series.
@@ -295,13 +321,21 @@ class Result(ABC):
             paths: How many to simulate. The default is 10,000, or fewer for a long forecast.
             origin: The label of the last step to use. The default is the end of the series.
             recording: Which of several recordings to continue.
-            exog, trials: Their values at the future steps.
+            exog, trials, transition_exog: Their values at the future steps.
             parameter_uncertainty: For a maximum likelihood fit, draw the parameters from their
                 asymptotic normal law. A posterior always carries its uncertainty.
         """
         rng = random_stream(seed)
         stack = self._forecast_stack(parameter_uncertainty, rng)
-        horizon = make_horizon(self._prepared, steps, origin, recording, exog=exog, trials=trials)
+        horizon = make_horizon(
+            self._prepared,
+            steps,
+            origin,
+            recording,
+            exog=exog,
+            trials=trials,
+            transition_exog=transition_exog,
+        )
         return Forecast(horizon.past, horizon.index, *forecast_paths(horizon, stack, paths, rng))
 
     def point_forecast(
@@ -313,6 +347,7 @@ class Result(ABC):
         recording: int = -1,
         exog: TableLike | None = None,
         trials: TableLike | None = None,
+        transition_exog: TableLike | None = None,
     ) -> pd.Series:
         """The restoration paper's forecasts, each fed back as if it had been observed.
 
@@ -321,7 +356,13 @@ class Result(ABC):
         """
         weighted = one_of("method", method, ("weighted", "chain")) == "weighted"
         past, index, future = make_horizon(
-            self._prepared, steps, origin, recording, exog=exog, trials=trials
+            self._prepared,
+            steps,
+            origin,
+            recording,
+            exog=exog,
+            trials=trials,
+            transition_exog=transition_exog,
         )
         each = past.each(thinned(self._stable, 200), DRAWS_BUDGET)
         mean = np.mean([own.point_forecast(future, weighted) for own in each], axis=0)
@@ -341,6 +382,7 @@ class Result(ABC):
         seed: int | None = 0,
         exog: TableLike | None = None,
         trials: TableLike | None = None,
+        transition_exog: TableLike | None = None,
         fill_exog: str | None = None,
     ) -> Backtest:
         """Forecast `new_y` from each of its steps, seeing nothing later, and score the forecasts.
@@ -355,7 +397,9 @@ class Result(ABC):
             exog: The covariates of `new_y`. Their future values are taken as known.
         """
         new, alarm = (
-            self._prepare(new_y, fill_exog, exog=exog, trials=trials),
+            self._prepare(
+                new_y, fill_exog, exog=exog, trials=trials, transition_exog=transition_exog
+            ),
             fraction("alarm", alarm),
         )
         threshold = None if threshold is None else finite_number("threshold", threshold)

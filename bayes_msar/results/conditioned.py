@@ -61,12 +61,12 @@ class Conditioned(Result):
     @property
     def stationary(self) -> Floats:
         """The long-run share of blocks in each regime."""
-        return self.parameters.stationary
+        return self._values["stationary"].copy()
 
     @property
     def duration(self) -> Floats:
         """The mean length of a visit to each regime, in blocks."""
-        return self.parameters.duration
+        return self._values["duration"].copy()
 
     @cached_property
     def likelihood_error(self) -> float:

@@ -13,7 +13,7 @@ from bayes_msar.em.curvature import Curvature, measure_curvature
 from bayes_msar.errors import InputError
 from bayes_msar.model.labels import CONSTRAINTS, check_constraint, ordering_key
 from bayes_msar.model.prepare import Prepared, prepare
-from bayes_msar.parts.blocks import Values, permute
+from bayes_msar.parts.blocks import Values, permute, sorting_order
 from bayes_msar.prediction import imputation
 from bayes_msar.results import text
 from bayes_msar.results.conditioned import Conditioned
@@ -128,7 +128,7 @@ class Estimate(Conditioned):
     def relabel(self, by: str) -> "Estimate":
         """The same fit, ordered by "precision", "intercept", "level" or "persistence"."""
         key = ordering_key(self._prepared, self._values, check_constraint(self._prepared, by))
-        return self._reordered(np.argsort(key, kind="stable"), by)
+        return self._reordered(sorting_order(key, self._prepared.chain.symmetries), by)
 
     def estimates(self) -> pd.DataFrame:
         """A row a parameter: its estimate and standard error."""
@@ -138,7 +138,9 @@ class Estimate(Conditioned):
         )
 
     def summary(self) -> text.Summary:
-        order = CONSTRAINTS.get(self.labels, "the order of the start")
+        order = text.describe_order(
+            self._prepared, CONSTRAINTS.get(self.labels, "the order of the start")
+        )
         title = f"Maximum likelihood estimates, regimes in {order}"
         criteria = f"AIC {self.aic:.3f}, BIC {self.bic:.3f} (lower is better), MSE {self.mse:.5g}"
         by_reason: dict[str, list[str]] = {}

@@ -9,7 +9,7 @@ from bayes_msar.compiled import Floats, Integers
 from bayes_msar.mcmc.pivot import find_pivot, nearest_order
 from bayes_msar.model.labels import ordering_key
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Block, Values, traits
+from bayes_msar.parts.blocks import Block, Values, sorting_order, traits
 
 DISTINCT = 3.0  # in robust sds. Sorting two identical regimes alone gives about 1.4.
 
@@ -31,7 +31,7 @@ def constraint_table(prepared: Prepared, stack: Values) -> pd.DataFrame:
     return table.sort_values(["groups", "separation"], ascending=False, kind="stable")
 
 
-def cluster_order(blocks: Iterable[Block], stack: Values) -> Integers:
+def cluster_order(blocks: Iterable[Block], stack: Values, symmetries: Integers | None) -> Integers:
     """Match every draw to the regimes' typical values, on all their parameters at once."""
     table = traits(blocks, stack)
     table[..., 0] *= -1  # the noisiest regime comes first
@@ -39,12 +39,16 @@ def cluster_order(blocks: Iterable[Block], stack: Values) -> Integers:
     if not table.size:
         return np.zeros((len(table), 1), dtype=np.int64)
     table = (table - table.mean(axis=(0, 1))) / table.std(axis=(0, 1))
-    pivot = find_pivot(table)
-    return pivot.order(table)[:, np.argsort(pivot.mean[:, 0])]
+    pivot = find_pivot(table, symmetries)
+    return pivot.order(table)[:, sorting_order(pivot.mean[:, 0], symmetries)]
 
 
-def matching_order(blocks: Sequence[Block], draws: Values, single: Values) -> Integers:
+def matching_order(
+    blocks: Sequence[Block], draws: Values, single: Values, symmetries: Integers | None
+) -> Integers:
     """The order that brings the regimes of a `single` draw closest to those of the `draws`."""
     drawn = traits(blocks, draws)
     middle, spread = drawn.mean(axis=(0, 1)), drawn.std(axis=0) + 1e-100
-    return nearest_order(traits(blocks, single) - middle, drawn.mean(axis=0) - middle, spread)[0]
+    return nearest_order(
+        traits(blocks, single) - middle, drawn.mean(axis=0) - middle, spread, symmetries
+    )[0]

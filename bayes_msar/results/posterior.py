@@ -16,7 +16,16 @@ from bayes_msar.errors import InputError, fraction, random_stream, whole_number
 from bayes_msar.mcmc.diagnostics import MEASURES, diagnose
 from bayes_msar.model.labels import CONSTRAINTS, OTHER_LABELS, check_constraint, ordering_key
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Block, Values, count_draws, permute, spaced, take, thinned
+from bayes_msar.parts.blocks import (
+    Block,
+    Values,
+    count_draws,
+    permute,
+    sorting_order,
+    spaced,
+    take,
+    thinned,
+)
 from bayes_msar.parts.chain import AnyPrior
 from bayes_msar.prediction.paths import replicate
 from bayes_msar.results import text
@@ -113,12 +122,13 @@ class Posterior(Result):
         """The same draws with the regimes renumbered; `by` is as `labels` in `bm.sample`."""
         if check_constraint(self._prepared, by, OTHER_LABELS) == "auto":
             by = self.constraints().index[0]
+        allowed = self._prepared.chain.symmetries
         if by == "random":
-            order = np.argsort(random_stream(seed).random(self._draws["initial"].shape))
+            order = sorting_order(random_stream(seed).random(self._draws["initial"].shape), allowed)
         elif by == "cluster":
-            order = cluster_order(self._blocks, self._draws)
+            order = cluster_order(self._blocks, self._draws, allowed)
         else:
-            order = np.argsort(ordering_key(self._prepared, self._draws, by), kind="stable")
+            order = sorting_order(ordering_key(self._prepared, self._draws, by), allowed)
         draws = self._prepared.chain.complete(permute(self._blocks, self._draws, order))
         return replace(self, _draws=draws, labels=by)
 
@@ -164,7 +174,12 @@ class Posterior(Result):
             raise InputError(f"beside needs the result of bm.fit for the same model, {self.model}.")
         own = self.relabel("auto") if self.labels == "random" else self
 
-        order = matching_order(self._prepared.emission.blocks, own._draws, estimate._stack)
+        order = matching_order(
+            self._prepared.emission.blocks,
+            own._draws,
+            estimate._stack,
+            self._prepared.chain.symmetries,
+        )
         left = estimate._reordered(order, "start").estimates()
         left.columns = ["em_estimate", "em_standard_error"]
         right = own.estimates(level)[["mean", "sd", "lower", "upper", "median"]]
@@ -175,7 +190,9 @@ class Posterior(Result):
 
     def summary(self, level: float = 0.9) -> text.Summary:
         table, (chains, draws) = self._shown(level), self._log_likelihood.shape
-        order = CONSTRAINTS.get(self.labels, f"{self.labels} order")
+        order = text.describe_order(
+            self._prepared, CONSTRAINTS.get(self.labels, f"{self.labels} order")
+        )
         title = f"Posterior, with {level:.0%} intervals; regimes in {order}"
         shown = table.drop(columns="ess_tail")
         run = (

@@ -62,9 +62,26 @@ def describe_model(prepared: Prepared) -> str:
     held = f"{name} ({model.block} steps)" if model.block > 1 else name
     lines = [
         wrap("  ", prepared.emission.equation()),
-        f"  The regime i may change every {held}, by {prepared.chain.describe()}.",
+        wrap("  ", f"The regime i may change every {held}, by {prepared.chain.describe()}."),
     ]
     return "\n".join([str(model), *lines])
+
+
+def describe_order(prepared: Prepared, constraint: str) -> str:
+    if (allowed := prepared.chain.symmetries) is None:
+        return constraint
+    return "the order of their moves" + f", and then {constraint}" * (len(allowed) > 1)
+
+
+def titled(blocks: Iterable[Block], table: pd.DataFrame) -> pd.DataFrame:
+    """With the names that summaries use."""
+    for block in blocks:
+        table = table.set_axis(
+            table.index.str.replace(
+                rf"^{block.name}\[", f"{block.title or block.name}[", regex=True
+            )
+        )
+    return table
 
 
 def describe_data(prepared: Prepared) -> str:
@@ -127,7 +144,9 @@ def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame) -> s
     formatters = {name: styles.get(name, number) for name in table}
     lines = [
         title,
-        table[~seasonal].rename_axis(None).to_string(formatters=formatters, col_space=9),
+        titled(prepared.blocks, table[~seasonal])
+        .rename_axis(None)
+        .to_string(formatters=formatters, col_space=9),
     ]
     if prepared.model.regimes > 1:
         lines.append(f"A duration is the mean length of a visit, in {block_name(prepared)}s.")

@@ -5,9 +5,10 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from bayes_msar.chains.driven import DrivenChain, shifted
 from bayes_msar.compiled import Floats
 from bayes_msar.model.labels import check_constraint, ordering_key
-from bayes_msar.parts.blocks import thinned
+from bayes_msar.parts.blocks import Values, thinned
 from bayes_msar.results import text
 from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
@@ -23,6 +24,7 @@ class View:
         self.clock = self.data.recordings[0].clock
         self.blocks = {block.name: block for block in self._prepared.blocks}
         self.account: Account | None = getattr(result, "_account", None)
+        self.drivers, self.allowed = self._prepared.chain.drivers, self._prepared.chain.allowed
         self.block_name = text.block_name(self._prepared)
 
     def label(self, on_model_scale: bool = False) -> str:
@@ -41,20 +43,31 @@ class View:
         """A block's values, with a first axis of one or many draws."""
         return cast(Result, self._result)._stack[name]
 
+    def uncertain_draws(self) -> Values:
+        """A posterior's, or those of an estimate's asymptotic law."""
+        result = cast(Result, self._result)
+        if isinstance(result, Estimate):
+            return result._forecast_stack(True, np.random.default_rng(0))
+        return result._stack
+
+    def moving_chances(self, driver: str) -> tuple[Floats, Floats, Floats]:
+        """Values of one driver; the matrix at each, the others at their means; and its draws."""
+        chain = cast(DrivenChain, self._prepared.chain)
+        k, points = chain.drivers.index(driver), np.tile(chain.center, (60, 1))
+        points[:, k] = np.linspace(chain.values[:, k].min(), chain.values[:, k].max(), len(points))
+        stacks = (
+            thinned(own, 1000)
+            for own in (cast(Result, self._result)._stack, self.uncertain_draws())
+        )
+        own, draws = (np.array([shifted(stack, z) for z in points]) for stack in stacks)
+        return points[:, k], own.mean(axis=1), draws
+
     def profiles(self) -> Floats:
         """Draws of the seasonal effects, with those of the harmonics at their columns' means."""
-        result, terms, design = (
-            cast(Result, self._result),
-            self._prepared.regressors,
-            self._prepared.design,
-        )
+        terms, design = self._prepared.regressors, self._prepared.design
         if not terms.harmonics:
             return self.draws("seasonal")
-        stack = (
-            result._forecast_stack(True, np.random.default_rng(0))
-            if isinstance(result, Estimate)
-            else result._stack
-        )
+        stack = self.uncertain_draws()
         out, waves = stack["seasonal"], terms.waves.T
         for name in stack.keys() & {"exog", "memory"}:
             means = np.split(design.columns[terms.spans[name]].mean(axis=1), len(waves))[0]
@@ -70,4 +83,4 @@ class View:
         """As a summary gives them: single numbers, and the seasonal profiles."""
         table = cast(Result, self._result)._shown()
         profile = text.in_profile(self.blocks.values(), table)
-        return table[~profile], table[profile]
+        return text.titled(self.blocks.values(), table[~profile]), table[profile]

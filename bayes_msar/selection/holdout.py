@@ -68,7 +68,7 @@ def _rough_posterior(prepared: Prepared, prior: AnyPrior, kept: Flags, seed: int
     """A few draws from one short chain, which is enough to rank forecasts."""
     design, blocks = select(prepared.design, _training_steps(prepared, kept))
     chain = prepared.chain.select(blocks, design.first)
-    target = cast(Sampled, prepared.emission).target(replace(prepared, design=design), chain, prior)
+    target = replace(prepared, design=design, span=design, chain=chain).target(prior)
     sampler = target.new_chain(np.random.default_rng(seed), lambda _: checkpoint())
     starts = 2 if len(design.response) > 1500 else 5
     sampler.start_near(distinct_modes(target.problem(), starts, seed)[0][0].values)

@@ -38,6 +38,7 @@ class Companions(TypedDict, total=False):
 
     exog: TableLike | None
     trials: TableLike | None
+    transition_exog: TableLike | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,6 +45,7 @@ class Scored:
     presample: int
     starts: tuple[int, ...]  # each recording's first scored step
     design: Design  # on the transformed scale
+    span: Design  # the steps that have regimes: those, after any presample as if unobserved
 
     def _join(self, field: Callable[[Recording], np.ndarray]) -> np.ndarray:
         pairs = zip(self.data.recordings, self.starts, strict=True)

@@ -60,16 +60,23 @@ def pack_series(data: Data) -> tuple[xr.Dataset, Facts]:
             ("row", "covariate"),
             np.concatenate([own.companion("exog") for own in recordings]),
         )
+    if drivers := data.columns.get("transition_exog", ()):
+        table = np.concatenate([own.companion("transition_exog") for own in recordings])
+        arrays["transition_exog"] = (("row", "driver"), table)
     facts = {
         name: getattr(data, name)
         for name in ("several", "name", "unit", "covariates", "notes", "sources", "zero")
     }
-    return arrays, facts | {"recordings": [_describe(own) for own in recordings]}
+    return arrays, facts | {
+        "drivers": drivers,
+        "recordings": [_describe(own) for own in recordings],
+    }
 
 
 def unpack_series(values: Floats, arrays: xr.Dataset, facts: Facts, presample: int) -> Data:
     columns = {
         "exog": tuple(facts["covariates"]),
+        "transition_exog": tuple(facts.get("drivers", ())),
         "trials": ("trials",) * bool(arrays["trials"].any()),
     }
     columns = {name: own for name, own in columns.items() if own}

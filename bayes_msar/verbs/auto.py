@@ -51,6 +51,7 @@ def auto(
     harmonics: int | Auto = "auto",
     switching: Collection[str] | None = "auto",
     season_start: int = 0,
+    transition_exog: TableLike | None = None,
     fill_exog: str | None = None,
     executor: Executor | None = None,
     cores: int | None = None,
@@ -65,6 +66,7 @@ def auto(
         horizon: The farthest step ahead that matters. The default is one cycle, or 4 steps.
         regimes, order, period, block, transform, floor, memory, harmonics, switching: Give any
             of these, as to `bm.MSAR`, to pin it.
+        transition_exog: Drivers of the moves, for every candidate. `exog` is never used so.
         executor: Where to try the candidates, as in `bm.compare`.
     """
     asked: dict[str, object] = dict(regimes=regimes, order=order, period=period, block=block)
@@ -76,7 +78,10 @@ def auto(
     }
     pins |= {"season_start": season_start} if season_start else {}
     check_executor(executor)
-    data, seed = gather(y, None, fill_exog, exog=exog), settle_seed(seed)
+    data, seed = (
+        gather(y, None, fill_exog, exog=exog, transition_exog=transition_exog),
+        settle_seed(seed),
+    )
     rules = _rules(data, pins)
     longest = max(rules.traits.observed // 8, 1)
     usual = min(rules.cycle if rules.cycle > 1 else 4, longest)
@@ -148,7 +153,7 @@ def _search(
 
 
 def _call(chosen: Candidate, data: Data, fill_exog: str | None, seed: int) -> str:
-    arguments = [f"bm.{chosen.model}", "y", *["exog=exog"] * bool(data.covariates)]
+    arguments = [f"bm.{chosen.model}", "y", *(f"{name}={name}" for name in data.columns)]
     arguments += [f"fill_exog={fill_exog!r}"] * bool(fill_exog)
     if chosen.exog_precision:
         changed = f"{chosen.model.transform!r}, exog_precision={chosen.exog_precision:g}"

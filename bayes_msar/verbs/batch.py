@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from bayes_msar.model.spec import Model, check_model
 from bayes_msar.results.batch import Batch
 from bayes_msar.results.cell import Settings
 from bayes_msar.series.containers import Recordings, TableLike
-from bayes_msar.series.data import gather
+from bayes_msar.series.data import Companions, gather
 from bayes_msar.verbs.jobs import Job, failure, run_jobs
 from bayes_msar.verbs.progress import announce
 from bayes_msar.verbs.sample import make_plan
@@ -31,6 +31,7 @@ def batch(
     presample: int | None = None,
     exog: Mapping[Any, TableLike | None] | None = None,
     trials: Mapping[Any, TableLike | None] | int | None = None,
+    transition_exog: Mapping[Any, TableLike | None] | None = None,
     fill_exog: str | None = None,
     draws: int = 1000,
     warmup: int = 1000,
@@ -53,7 +54,7 @@ def batch(
             function in place of a series is called to get it, and may raise InputError.
         method: "mcmc" for `bm.sample`, or "em" for `bm.fit`.
         seed: Each series' own seed comes from this and its name.
-        exog, trials: Dictionaries under the same names; trials may be one number.
+        exog, transition_exog, trials: Dictionaries under the same names; trials may be one number.
         executor, cores, cache: As in `bm.compare`.
 
     The remaining arguments go to `bm.sample` or `bm.fit`.
@@ -64,8 +65,13 @@ def batch(
     named = dict(enumerate(series)) if isinstance(series, list | tuple) else series
     if not isinstance(named, Mapping | pd.DataFrame) or not len(named):
         raise InputError("series must be a dictionary, a DataFrame or a list, and not empty.")
-    if exog is not None and not isinstance(exog, Mapping):
-        raise InputError("In a batch, exog must be a dictionary with a table for each series.")
+    given = {"exog": exog, "transition_exog": transition_exog}
+    tables = {kind: own for kind, own in given.items() if own is not None}
+    for kind, own in tables.items():
+        if not isinstance(own, Mapping):
+            raise InputError(
+                f"In a batch, {kind} must be a dictionary with a table for each series."
+            )
     plan, seed = make_plan(draws, warmup, chains, thin, jumps), settle_seed(seed)
     jobs, cells = {}, {}
     for name, y in named.items():
@@ -75,12 +81,12 @@ def batch(
         )
         try:
             values = y() if callable(y) else y
-            if exog is not None and name not in exog:
-                raise InputError(f"exog has no entry for {name!r}.")
+            if absent := [kind for kind, own in tables.items() if name not in own]:
+                raise InputError(f"{absent[0]} has no entry for {name!r}.")
             counts = trials.get(name) if isinstance(trials, Mapping) else trials
-            data = gather(
-                values, presample, fill_exog, exog=exog[name] if exog else None, trials=counts
-            )
+            known = cast(Companions, {kind: own[name] for kind, own in tables.items()})
+            known["trials"] = counts
+            data = gather(values, presample, fill_exog, **known)
             jobs[name] = Job(model, data, prior, settings)
         except InputError as error:
             cells[name] = failure(error)

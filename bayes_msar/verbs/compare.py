@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar.autoregression.prior import Prior
+from bayes_msar.chains.patterns import GivenMoves
 from bayes_msar.errors import InputError, finite_number, one_of, settle_seed, whole_number
 from bayes_msar.files import Pathlike
 from bayes_msar.model.parameters import Parameters
-from bayes_msar.model.parts import as_sampled
+from bayes_msar.model.parts import as_sampled, make_parts
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.spec import HMM, MSAR, Model, check_model, least_presample
 from bayes_msar.parts.chain import AnyPrior
@@ -23,7 +24,7 @@ from bayes_msar.results.estimate import Estimate
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Data, gather
 from bayes_msar.series.transforms import Scale
-from bayes_msar.verbs.evidence import METHODS
+from bayes_msar.verbs.evidence import METHODS, settle_method
 from bayes_msar.verbs.jobs import Job, run_jobs
 from bayes_msar.verbs.progress import announce
 from bayes_msar.verbs.sample import make_plan
@@ -45,15 +46,18 @@ def compare(
     floor: float | None = None,
     memory: Iterable[int] | int | None = (),
     harmonics: int = 0,
+    form: str = "intercept",
+    moves: GivenMoves = None,
     family: str | None = None,
     initial: str = "stationary",
-    method: str = "chib-jeliazkov",
+    method: str | None = None,
     criterion: str = "bic",
     prior: Prior | None = None,
     seed: int | None = 0,
     presample: int | None = None,
     exog: TableLike | None = None,
     trials: TableLike | None = None,
+    transition_exog: TableLike | None = None,
     fill_exog: str | None = None,
     draws: int = 1000,
     warmup: int = 1000,
@@ -74,10 +78,12 @@ def compare(
     Args:
         regimes, orders: The grid; by default 1 to 3 regimes and, for an MSAR, orders 0 to 2.
         models: Any models, in place of a grid.
-        period, block, transform, switching, season_start, floor, memory, harmonics: Of every
+        period, block, transform, switching, season_start, floor, memory, harmonics, form: Of every
             MSAR in the grid.
+        moves: Of every model in the grid. With "forward", k + 1 regimes weigh k breaks.
         family, initial: Compare HMMs of this family instead.
-        method: "chib-jeliazkov" or "bridge" for Bayes factors; "em" for likelihood criteria.
+        method: "chib-jeliazkov" or "bridge" for Bayes factors, by default as in `bm.evidence`;
+            "em" for likelihood criteria.
         criterion: With "em", whether "bic", "aic" or "mse" picks the best.
         presample: The default is the largest order.
         executor: Any `concurrent.futures.Executor`. By default, threads on `cores` local cores.
@@ -86,7 +92,8 @@ def compare(
 
     The remaining arguments go to `bm.sample` or `bm.fit`.
     """
-    one_of("method", method, (*METHODS, "em"))
+    if method is not None:
+        one_of("method", method, (*METHODS, "em"))
     one_of("criterion", criterion, ("bic", "aic", "mse"))
     shape = dict(
         period=period,
@@ -97,19 +104,27 @@ def compare(
         floor=floor,
         memory=MSAR(memory=memory).memory,
         harmonics=harmonics,
+        form=form,
     )
-    candidates, is_grid = _candidates(regimes, orders, models, shape, family, initial)
+    candidates, is_grid = _candidates(regimes, orders, models, shape, family, initial, moves)
     if method != "em":
         candidates = [as_sampled(model) for model in candidates]
     elif prior is not None:
         raise InputError('A prior plays no part with method="em". Leave it out.')
     least = max(map(least_presample, candidates))
     presample = least if presample is None else presample
-    data = gather(y, presample, fill_exog, exog=exog, trials=trials)
+    data = gather(
+        y, presample, fill_exog, exog=exog, trials=trials, transition_exog=transition_exog
+    )
     # A mistake that every model shares is an error; one model's own only marks its row.
     simplest = min(candidates, key=lambda model: (model.regimes, model.order))
-    if prepare(simplest, data).presample < least:
+    first = prepare(simplest, data)
+    if first.presample < least:
         raise InputError("presample must be at least the largest order, so that all score alike.")
+    drivers = np.zeros((1, len(first.chain.drivers)))
+    method = settle_method(
+        method, (make_parts(own, data, np.ones(1, dtype=bool), drivers) for own in candidates)
+    )
     priors = [None if method == "em" else _prior_for(model, data, prior) for model in candidates]
     plan = make_plan(draws, warmup, chains, thin, jumps)
     settings = Settings(method, settle_seed(seed), plan, labels, starts, stationary, missing)
@@ -162,14 +177,20 @@ def _numbers(given: Any, default: range) -> list[Any]:
 
 
 def _candidates(
-    regimes: Any, orders: Any, models: Any, shape: dict[str, Any], family: str | None, initial: str
+    regimes: Any,
+    orders: Any,
+    models: Any,
+    shape: dict[str, Any],
+    family: str | None,
+    initial: str,
+    moves: GivenMoves,
 ) -> tuple[list[Model], bool]:
     counts = _numbers(regimes, range(1, 4))
     if models is None and isinstance(counts[0], MSAR | HMM):
         models, regimes = counts, None
     reshaped = MSAR(**shape) != MSAR()
     if models is not None:
-        if regimes is not None or orders is not None or reshaped or family:
+        if regimes is not None or orders is not None or reshaped or family or moves is not None:
             raise InputError("Give a list of models or the settings of a grid, not both.")
         listed = _numbers(models, range(0))
         for model in listed:
@@ -178,12 +199,14 @@ def _candidates(
             raise InputError("Models of counts and of continuous values cannot be compared.")
         return listed, False
     if family is None and initial == "stationary":
-        return [MSAR(m, p, **shape) for m in counts for p in _numbers(orders, range(3))], True
+        return [
+            MSAR(m, p, moves=moves, **shape) for m in counts for p in _numbers(orders, range(3))
+        ], True
     if reshaped or _numbers(orders, range(1)) != [0]:
         raise InputError(
             "An HMM has no order, period or transform. Leave those out, or leave out family."
         )
-    return [HMM(m, family or "gaussian", initial=initial) for m in counts], True
+    return [HMM(m, family or "gaussian", initial=initial, moves=moves) for m in counts], True
 
 
 def prior_sensitivity(

@@ -16,6 +16,7 @@ def condition(
     presample: int | None = None,
     exog: TableLike | None = None,
     trials: TableLike | None = None,
+    transition_exog: TableLike | None = None,
     fill_exog: str | None = None,
 ) -> Conditioned:
     """The likelihood, regime probabilities, gaps and forecasts of `y` at known parameters.
@@ -24,5 +25,11 @@ def condition(
     """
     check_model(model)
     return make_conditioned(
-        prepare(model, gather(y, presample, fill_exog, exog=exog, trials=trials)), parameters
+        prepare(
+            model,
+            gather(
+                y, presample, fill_exog, exog=exog, trials=trials, transition_exog=transition_exog
+            ),
+        ),
+        parameters,
     )

@@ -1,15 +1,15 @@
 """The marginal likelihood of a sampled model."""
 
 import math
-from typing import cast
+from collections.abc import Iterable
 
 from bayes_msar import limits
 from bayes_msar.autoregression.gibbs.target import AutoregressiveTarget
 from bayes_msar.errors import InputError, one_of, random_stream, whole_number
 from bayes_msar.marginal_likelihood.bridge import bridge
 from bayes_msar.marginal_likelihood.chib_jeliazkov import chib_jeliazkov
+from bayes_msar.model.parts import Parts
 from bayes_msar.parts.blocks import spaced
-from bayes_msar.parts.emission import Sampled
 from bayes_msar.results.evidence import Evidence
 from bayes_msar.results.posterior import Posterior
 from bayes_msar.verbs.progress import announce, working
@@ -17,9 +17,22 @@ from bayes_msar.verbs.progress import announce, working
 METHODS = ("chib-jeliazkov", "bridge")
 
 
+def settle_method(method: str | None, models: Iterable[Parts]) -> str:
+    """Chib-Jeliazkov needs the conditionals of a plain autoregression on a plain chain."""
+    for own in models:
+        plain = own.chain.symmetries is None and not own.chain.drivers
+        if not (plain and own.emission.has_ordinates):
+            if method == "chib-jeliazkov":
+                raise InputError(
+                    f'Chib-Jeliazkov does not cover {own.model} here. Use method="bridge".'
+                )
+            return method or "bridge"
+    return method or "chib-jeliazkov"
+
+
 def evidence(
     posterior: Posterior,
-    method: str = "chib-jeliazkov",
+    method: str | None = None,
     *,
     seed: int | None = None,
     draws: int | None = None,
@@ -30,7 +43,8 @@ def evidence(
 
     Args:
         posterior: From `bm.sample`, under any `labels`.
-        method: "chib-jeliazkov", or "bridge" for an independent check.
+        method: "chib-jeliazkov", or "bridge" for an independent check. The default is the first
+            for the papers' kind of model, and the bridge for the extensions that it does not cover.
         draws: Sweeps in each reduced run, or proposals for the bridge. By default 4000 sweeps,
             repeated up to four times until the error is about 0.1, or 8000 proposals.
     """
@@ -41,14 +55,15 @@ def evidence(
 
 def estimate_evidence(
     posterior: Posterior,
-    method: str,
+    method: str | None,
     seed: int | None,
     draws: int | None,
     cores: int | None,
     progress: bool | None,
     rounds: int = 4,
 ) -> Evidence:
-    one_of("method", method, METHODS)
+    if method is not None:
+        one_of("method", method, METHODS)
     if not isinstance(posterior, Posterior) or posterior._applied:
         raise InputError(
             "The evidence needs the result of bm.sample on this very series. A maximum likelihood "
@@ -57,13 +72,14 @@ def estimate_evidence(
     if posterior._log_likelihood.shape[1] < 20:
         raise InputError("The evidence needs at least 20 draws a chain, and better 1000.")
     prepared, regimes, rng = posterior._prepared, posterior.model.regimes, random_stream(seed)
+    method = settle_method(method, [prepared])
     if method != "bridge" and regimes > limits.EVIDENCE_REGIMES:
         raise InputError(
             f'Past the limit of {limits.EVIDENCE_REGIMES} regimes, use method="bridge".'
         )
     if draws is not None:
         draws, rounds = whole_number("draws", draws, 100), 1
-    target = cast(Sampled, prepared.emission).target(prepared, prepared.chain, posterior.prior)
+    target = prepared.target(posterior.prior)
     flat = target.to_rows(target.scaling.to_engine(posterior._draws))
     rows = flat.reshape(*posterior._log_likelihood.shape, -1)
     with working(cores, progress) as workers:

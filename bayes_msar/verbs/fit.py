@@ -35,6 +35,7 @@ def fit(
     presample: int | None = None,
     exog: TableLike | None = None,
     trials: TableLike | None = None,
+    transition_exog: TableLike | None = None,
     fill_exog: str | None = None,
     progress: bool | None = None,
 ) -> Estimate:
@@ -46,19 +47,25 @@ def fit(
     Args:
         y: A Series, DataArray, array or list of numbers; or a list of such recordings.
         starts: How many starts to try for each number of regimes up to the model's. The default
-            is 24, or 6 on more than 100,000 steps; with `start`, only that one.
+            is 24; 96 under a pattern of moves; 6 on more than 100,000 steps; and with `start`,
+            only that one.
         start: Parameters to climb from.
         stationary: Keep only solutions whose regimes are stationary and all reach each other.
         missing: "integrate" the gaps out, or "restore" them as the restoration paper does.
         max_iterations: The most steps that any one start may take.
         presample: How many consecutive observed values to condition on; the order by default.
         exog: Covariates: a DataFrame aligned on the index, or an array with a row a step.
+        transition_exog: Covariates that drive the moves, given like `exog`. Each step's value
+            acts on the move into that step.
         trials: For binomial data, one number or one a step.
         fill_exog: Fill missing covariates by "interpolate", "previous" or "mean".
         progress: Whether to show a bar; by default, in a terminal or a notebook.
     """
     check_model(model)
-    prepared = prepare(model, gather(y, presample, fill_exog, exog=exog, trials=trials))
+    prepared = prepare(
+        model,
+        gather(y, presample, fill_exog, exog=exog, trials=trials, transition_exog=transition_exog),
+    )
     result = estimate(prepared, seed, starts, start, stationary, missing, max_iterations, progress)
     announce(result.warnings)
     return result
@@ -78,14 +85,12 @@ def estimate(
     restoring = one_of("missing", missing, ("integrate", "restore")) == "restore"
     long = len(prepared.design.response) > 100_000
     if starts is None:
-        starts = 1 if start is not None else 6 if long else 24
+        starts = 1 if start is not None else 6 if long else 24 if prepared.chain.nests else 96
     iterations = whole_number("max_iterations", max_iterations, 1)
     effort = Effort(whole_number("starts", starts, 1), iterations, 2 if long else 5, stationary)
     check_estimable(prepared, has_prior=False)
-    if restoring and prepared.model.memory:
-        raise InputError(
-            'missing="restore" cannot go with memory, which uses observed values only.'
-        )
+    if restoring and (prepared.model.memory or prepared.emission.covers_presample):
+        raise InputError('missing="restore" cannot go with memory or a switching mean.')
     problem, first = prepared.problem(), None
     scaling = problem.scaling
     if start is not None:
@@ -171,6 +176,17 @@ def _remarks(
             f"The stationarity rule changed the answer: a solution with an explosive regime or a "
             f"reducible chain has a log-likelihood {outcome.rejected:.3f} higher. "
             "stationary=False (--no-stationary) allows it."
+        )
+    if outcome.unbounded:
+        warnings.append(
+            "The likelihood keeps rising as a driver's effect on the moves runs to infinity, so it "
+            "has no finite maximum. "
+            + (
+                "These estimates stop at large effects, whose sizes mean little. "
+                if run.problem.chain.runs_away(run.values)
+                else "These estimates are the best finite local maximum. "
+            )
+            + "Use fewer drivers or regimes, or bm.sample, whose prior keeps effects finite."
         )
     if outcome.confined:
         notes.append(

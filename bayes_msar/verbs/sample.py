@@ -42,6 +42,7 @@ def sample(
     exog: TableLike | None = None,
     fill_exog: str | None = None,
     trials: TableLike | None = None,
+    transition_exog: TableLike | None = None,
     cores: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
@@ -60,12 +61,15 @@ def sample(
             "cluster" (by all their parameters at once) or "random".
         jumps: Whether to search for separate modes and jump between them. By default that
             happens only if different starts disagree.
-        presample, exog, fill_exog: As in `bm.fit`.
+        presample, exog, transition_exog, fill_exog: As in `bm.fit`.
         cores: How many threads to use; all cores by default.
         progress: Whether to show a bar; by default, in a terminal or a notebook.
     """
     model = as_sampled(model)
-    prepared = prepare(model, gather(y, presample, fill_exog, exog=exog, trials=trials))
+    prepared = prepare(
+        model,
+        gather(y, presample, fill_exog, exog=exog, trials=trials, transition_exog=transition_exog),
+    )
     plan = make_plan(draws, warmup, chains, thin, jumps)
     result = draw_posterior(prepared, prior, plan, labels, seed, cores, progress)
     announce(result.warnings)
@@ -103,7 +107,7 @@ def draw_posterior(
     check_estimable(prepared, has_prior=True)
     check_constraint(prepared, labels, OTHER_LABELS)
     prior = emission.choose_prior(prior, prepared.data)
-    target = emission.target(prepared, prepared.chain, prior)
+    target = prepared.target(prior)
     stored = plan.chains * max(plan.draws, plan.warmup) * target.size
     whole_number("Chains x draws x parameters", stored, 1, limits.STORED_NUMBERS)
     scaling, steps, latest = target.scaling, target.steps, list[tuple[Floats, Posterior]]()
@@ -172,12 +176,17 @@ def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
             posterior._prepared.design.observed, posterior._prepared.design.edges[:-1]
         )
         least = np.array([(seen @ own.passes().smoothed).min() for own in posterior._each(50)])
-        if (share := (least < 1).mean()) >= 0.25:
+        if (share := (least < 1).mean()) >= 0.25 and posterior._prepared.chain.forward:
+            notes.append(f"The last regime is not reached in {share:.0%} of the draws.")
+        elif share >= 0.25:
             warnings.append(
                 f"A regime is empty in {share:.0%} of the draws, and its parameters then come from "
                 f"the prior. The data may not support {regimes} regimes."
             )
-        elif (groups := posterior.constraints()["groups"].max()) < regimes:
+        elif (
+            posterior._prepared.chain.symmetries is None
+            and (groups := posterior.constraints()["groups"].max()) < regimes
+        ):
             notes.append(
                 f"No constraint shows more than {groups} distinct group(s) among the {regimes} "
                 "regimes, so their summaries blend. A regime may be nearly empty or redundant: try "

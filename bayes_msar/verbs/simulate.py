@@ -42,6 +42,7 @@ def simulate(
     seed: int | None = None,
     exog: TableLike | None = None,
     trials: TableLike | None = None,
+    transition_exog: TableLike | None = None,
 ) -> Simulation:
     """Simulate `length` steps, the first of them at t = 0.
 
@@ -50,8 +51,12 @@ def simulate(
     """
     check_model(model)
     whole_number("length", length, 1, limits.LENGTH)
-    data = gather(np.full(length, np.nan), exog=exog, trials=trials)
-    parts, known = make_parts(model, data, np.ones(1, dtype=bool)), data.recordings[0]
+    data = gather(
+        np.full(length, np.nan), exog=exog, trials=trials, transition_exog=transition_exog
+    )
+    known = data.recordings[0]
+    drivers = known.companion("transition_exog")[: model.block].mean(axis=0, keepdims=True)
+    parts = make_parts(model, data, np.ones(1, dtype=bool), drivers)
     parts.emission.check_data(data)
     check_trials(known.companion("trials"))
     for name, table in known.companions.items():
@@ -64,7 +69,7 @@ def simulate(
         find_transform(model.transform, floor=model.floor),
     )
     season, opens = calendar_of(model).place(np.arange(-lead, length))
-    opens[0], rows = False, np.maximum(np.arange(-lead, length), 0)
+    opens[: 1 + lead * parts.chain.forward], rows = False, np.maximum(np.arange(-lead, length), 0)
     companions = {name: table[rows] for name, table in known.companions.items()}
     exog = regressors.exog(known.companion("exog")[rows], season)
     history, least = regressors.history(past), least_of(model, transform)

@@ -1,10 +1,12 @@
 """Maximum likelihood against statsmodels and hmmlearn."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from hmmlearn.hmm import GaussianHMM
+from statsmodels.tsa.regime_switching.markov_autoregression import MarkovAutoregression
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import bayes_msar as bm
@@ -34,6 +36,27 @@ for label, options in {"default": {}, "30 EM steps first": {"em_iter": 30}}.item
         result.llf,
         theirs / ours if agree else np.nan,
     )
+
+filardo, hamilton = bm.datasets.filardo(), bm.MSAR(2, 4, form="mean", switching="intercept")
+for name, y, z in (
+    ("Hamilton", bm.datasets.gnp_growth(), None),
+    ("Filardo", filardo["ip_growth"], filardo["leading_indicator"]),
+):
+    drivers = None if z is None else np.column_stack([np.ones(len(z)), z])
+    peer = MarkovAutoregression(y.to_numpy(), 2, 4, switching_ar=False, exog_tvtp=drivers)
+    for ours_starts, their_starts in ((1, 0), (24, 24)):
+        fit_ours = partial(bm.fit, hamilton, y, transition_exog=z, starts=ours_starts)
+        np.random.seed(0)
+        ours, fit = fastest(fit_ours, 5)
+        theirs, result = fastest(partial(peer.fit, cov_type="none", search_reps=their_starts), 2)
+        ratio = theirs / ours if fit.log_likelihood >= result.llf - 1e-3 else np.nan
+        rows[f"{name}, {ours_starts} start(s)"] = (
+            ours,
+            theirs,
+            fit.log_likelihood,
+            result.llf,
+            ratio,
+        )
 
 chain = np.full((4, 4), 0.05) + 0.8 * np.eye(4)
 truth = bm.HMMParameters(chain, {"mean": [0, 1, 2, 3], "sd": [1, 1, 1, 1]})

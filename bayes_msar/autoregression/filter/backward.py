@@ -18,6 +18,7 @@ from bayes_msar.autoregression.filter.lattice import Lattice
 from bayes_msar.autoregression.products import Products, empty_products
 from bayes_msar.compiled import Floats, entry, inlined, kernel
 from bayes_msar.compiled.linalg import clear, copy
+from bayes_msar.markov.chain import entering
 from bayes_msar.markov.paths import first_child
 from bayes_msar.series.design import Design
 
@@ -45,12 +46,13 @@ def _pull_from_children(
     regimes, size = len(theta.precision), adjoints.shape[3]
     start, after = lattice.offset[b], lattice.offset[b + 1]
     children = lattice.offset[b + 2] - after
+    transition, moves = entering(theta.transition, b + 1), entering(out.moves, b + 1)
     for node in range(after - start):
         i, total = node % regimes, 0.0
         base = first_child(node, children, regimes, lattice.replaces[b + 1])
         for j in range(regimes):
             child = base + j
-            link = filtered.weight[start + node] * theta.transition[i, j]
+            link = filtered.weight[start + node] * transition[i, j]
             share = link / max(filtered.prior[after + child], 1e-305)
             mass = out.mass[after + child]
             if lattice.linked[b + 1]:
@@ -65,7 +67,7 @@ def _pull_from_children(
                         own[a, c] += share * merged[a, c]
                     mass += away * (merged[size, a] + 0.5 * turned)
                     own[size, a] += share * (merged[size, a] + turned)
-            out.moves[i, j] += share * mass
+            moves[i, j] += share * mass
             total += share * mass
         out.mass[start + node] = total
 
@@ -231,7 +233,7 @@ def run_smoother(
     shape = filtered.opening.shape[1:]
     out = Expectations(
         np.empty(len(filtered.weight)),
-        np.zeros((regimes, regimes)),
+        np.zeros(theta.transition.shape),
         empty_products(regimes, regressors, theta.seasonal.shape[1] * products),
         np.zeros((2, len(design.response))),
     )

@@ -10,6 +10,7 @@ from bayes_msar.autoregression.filter.kalman import observe, predict
 from bayes_msar.autoregression.filter.lattice import Lattice
 from bayes_msar.compiled import Floats, entry, inlined, kernel
 from bayes_msar.compiled.linalg import clear, copy
+from bayes_msar.markov.chain import entering, opening_law
 from bayes_msar.markov.filtering import weigh
 from bayes_msar.markov.paths import first_child, parents_of
 from bayes_msar.series.design import Design
@@ -105,13 +106,14 @@ def run_filter(design: Design, lattice: Lattice, theta: Theta, out: Filtered) ->
     for b in range(len(design.first)):
         prior, opening = out.prior[offset[b] : offset[b + 1]], out.opening[store[b] : store[b + 1]]
         parents = out.weight[offset[max(b - 1, 0)] : offset[b]]
+        transition = entering(theta.transition, b)
         if design.first[b]:
-            copy(theta.initial, prior)
+            copy(opening_law(theta.initial, theta.transition, b), prior)
         else:
-            _spread_weights(parents, theta.transition, lattice.replaces[b], prior)
+            _spread_weights(parents, transition, lattice.replaces[b], prior)
         if lattice.linked[b]:
             states = out.closing[store[b - 1] : store[b]]
-            _merge_states(parents, states, theta.transition, lattice.replaces[b], prior, opening)
+            _merge_states(parents, states, transition, lattice.replaces[b], prior, opening)
         else:
             clear(opening)
         if len(opening):

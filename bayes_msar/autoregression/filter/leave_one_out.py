@@ -24,6 +24,7 @@ from bayes_msar.autoregression.filter.predictive import (
 )
 from bayes_msar.compiled import Floats, entry, kernel
 from bayes_msar.compiled.linalg import copy, dot
+from bayes_msar.markov.chain import entering
 from bayes_msar.series.design import Design
 
 _MOST_MEMBERS = 2048
@@ -114,7 +115,8 @@ def _leave_each_out(
                         break
                     if step - t > order + lattice.linked[last + 1] * (order + 8):
                         break
-                    members, last = _fan_out(theta.transition, branch, members, origin), last + 1
+                    last += 1
+                    members = _fan_out(entering(theta.transition, last), branch, members, origin)
                 predict_all(theta, filtered.residuals, step, branch.mixture.states[:members])
                 _track(theta, order, design.observed[step], branch, members)
                 if design.observed[step]:

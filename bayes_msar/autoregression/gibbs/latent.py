@@ -9,6 +9,7 @@ from bayes_msar.autoregression.gaps import Equations, Gaps, draw_change, factor,
 from bayes_msar.autoregression.gibbs.state import Paths
 from bayes_msar.compiled import Floats, Integers, inlined, kernel
 from bayes_msar.compiled.linalg import copy
+from bayes_msar.markov.chain import entering, opening_law
 from bayes_msar.markov.filtering import forward, sample_backward
 from bayes_msar.series.design import Design
 
@@ -66,12 +67,14 @@ def _propose_regimes(
         table[0, i] += span_density(residual, weight, design.edges[low], start, precision, peak)
         table[-1, i] += span_density(residual, weight, stop, design.edges[high], precision, peak)
         if closed:
-            table[-1, i] += paths.log_transition[i, regimes[high]]
-    opening = theta.initial if first[0] else theta.transition[regimes[low - 1]]
-    forward(table, first, opening, theta.transition, paths.predicted, paths.filtered)
-    sample_backward(
-        first, theta.transition, paths.filtered[: high - low], rng, paths.proposed[low:high]
-    )
+            table[-1, i] += math.log(entering(theta.transition, high)[i, regimes[high]])
+    count, stacked = len(theta.initial), len(theta.transition) > len(theta.initial)
+    transition = theta.transition[low * count * stacked :]
+    opening = transition[regimes[low - 1]]
+    if first[0]:
+        opening = opening_law(theta.initial, theta.transition, low)
+    forward(table, first, opening, transition, paths.predicted, paths.filtered)
+    sample_backward(first, transition, paths.filtered[: high - low], rng, paths.proposed[low:high])
     differs = False
     for b in range(low, high):
         differs |= paths.proposed[b] != regimes[b]
@@ -111,8 +114,6 @@ def move_gaps(
 
     Given its imputed values, a block that is mostly missing would keep its regime for ever.
     """
-    for k in range(theta.transition.size):
-        paths.log_transition.flat[k] = math.log(theta.transition.flat[k])
     for g in range(len(pieces)):
         low, high, kept = pieces[g, 0], pieces[g, 1], 0
         start, stop = gaps.position[low], gaps.stop[high - 1]

@@ -22,6 +22,7 @@ class Hyperparameters(NamedTuple):
     pacf_mean: float
     pacf_precision: float
     dirichlet: Floats
+    stationary_start: bool
 
 
 class Schedule(NamedTuple):
@@ -43,6 +44,7 @@ class Constants(NamedTuple):
     layout: Layout
     prior: Hyperparameters
     period: int
+    drivers: int
 
 
 class State(NamedTuple):
@@ -58,7 +60,6 @@ class Paths(NamedTuple):
     predicted: Floats
     filtered: Floats
     proposed: Integers
-    log_transition: Floats
 
 
 class Workspace(NamedTuple):
@@ -84,7 +85,8 @@ GAP, AR, AR_WALK, TRANSITION = range(4)
 
 def _shapes(target: Constants) -> list[tuple[int, ...]]:
     m, regressors = target.layout.slot.shape
-    return [(m, m), (m,), (m, regressors), (m, target.period), (m,), (m, target.design.order)]
+    theta = [(m, m), (m,), (m, regressors), (m, target.period), (m,)]
+    return [*theta, (m, target.design.order), (m, m, target.drivers)]
 
 
 def parameter_size(target: Constants) -> int:
@@ -99,13 +101,19 @@ def split(target: Constants, vectors: Floats) -> tuple[Theta, Floats]:
         stop = start + math.prod(shape)
         parts.append(vectors[..., start:stop].reshape(*vectors.shape[:-1], *shape))
         start = stop
-    return Theta(*parts[:-1]), parts[-1]
+    return Theta(*parts[:-2]), parts[-2]
 
 
-def join(theta: Theta, unbounded: Floats) -> Floats:
+def effects_in(target: Constants, vectors: Floats) -> Floats:
+    """The drivers' effects, which end the parameters."""
+    shape, stop = _shapes(target)[-1], parameter_size(target)
+    return vectors[..., stop - math.prod(shape) : stop].reshape(*vectors.shape[:-1], *shape)
+
+
+def join(theta: Theta, *others: Floats) -> Floats:
     """The reverse of `split`."""
     lead = theta.precision.shape[:-1]
-    parts = [part.reshape(*lead, part.size // math.prod(lead)) for part in (*theta, unbounded)]
+    parts = [part.reshape(*lead, part.size // math.prod(lead)) for part in (*theta, *others)]
     return np.concatenate(parts, axis=-1)
 
 
@@ -126,7 +134,7 @@ def make_workspace(target: Constants, state: State) -> Workspace:
     return Workspace(
         design,
         Equations(np.empty((m, steps)), np.ones(steps), taps, state.theta.precision, np.empty(m)),
-        Paths(table, predicted, filtered, np.zeros(blocks, dtype=np.int64), np.empty((m, m))),
+        Paths(table, predicted, filtered, np.zeros(blocks, dtype=np.int64)),
         np.array([band, band]),
         np.empty(max(len(band), len(target.schedule.affected))),
         np.empty(steps + 1, dtype=np.int64),

@@ -96,8 +96,8 @@ def update_parameters(
     draw_precisions(work.products, layout.noise, prior, theta.precision, rng)
     if layout.transition_free:
         current = Probabilities(theta.transition, theta.initial)
-        draw_transition(target.design.first, state.regimes, prior.dirichlet, current, work.chain,
-                        work.tally[TRANSITION], rng)
+        draw_transition(target.design.first, state.regimes, prior.dirichlet, prior.stationary_start,
+                        current, work.chain, work.tally[TRANSITION], rng)
     # fmt: on
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln
 
+from bayes_msar.autoregression.equation import Theta
 from bayes_msar.autoregression.filter.likelihood import sufficient_depth
 from bayes_msar.autoregression.gaps import find_gaps
 from bayes_msar.autoregression.gibbs.chain import GibbsChain
@@ -12,11 +13,12 @@ from bayes_msar.autoregression.gibbs.schedule import make_schedule
 from bayes_msar.autoregression.gibbs.state import (
     Constants,
     Hyperparameters,
+    effects_in,
     join,
     parameter_size,
     split,
 )
-from bayes_msar.autoregression.pacf import to_ar
+from bayes_msar.autoregression.pacf import pull_inside, to_ar, to_pacf
 from bayes_msar.autoregression.prior import Prior
 from bayes_msar.autoregression.problem import AutoregressiveProblem
 from bayes_msar.autoregression.regression import Penalty
@@ -24,11 +26,10 @@ from bayes_msar.autoregression.scaling import Standardised
 from bayes_msar.autoregression.terms import Terms, assemble
 from bayes_msar.compiled import Floats
 from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
-from bayes_msar.markov.chain import stationary
-from bayes_msar.parts.blocks import Values
-from bayes_msar.parts.chain import RegimeChain
+from bayes_msar.parts.blocks import Values, take
+from bayes_msar.parts.chain import Probabilities, RegimeChain
 from bayes_msar.parts.problem import Problem
-from bayes_msar.parts.target import Target, Tick
+from bayes_msar.parts.target import Chain, Target, Tick
 from bayes_msar.series.design import Design
 
 
@@ -46,6 +47,7 @@ class AutoregressiveTarget(Target):
     def __init__(self, terms: Terms, chain: RegimeChain, design: Design, prior: Prior) -> None:
         self.terms, self.chain, self.prior, self.steps = terms, chain, prior, len(design.response)
         self.scaling = scaling = Standardised(terms, design, prior.center, prior.scale)
+        self.standardise = scaling.design
         design, period = scaling.design(design), terms.period
         gaps, (precision, mean) = find_gaps(design), np.zeros((2, len(design.columns)))
         seasonal = np.full(period, prior.seasonal_precision)
@@ -59,9 +61,12 @@ class AutoregressiveTarget(Target):
             (prior.pacf_mean, prior.pacf_precision),
         )
         linear = Penalty(mean, precision, seasonal, 1.0)
-        hyper = Hyperparameters(linear, *noise, *pacf, chain.dirichlet(prior))
+        hyper = Hyperparameters(linear, *noise, *pacf, chain.dirichlet(prior), chain.tied)
         schedule = make_schedule(design, gaps, terms.regimes, period)
-        self.constants = Constants(design, gaps, schedule, terms.layout(), hyper, period)
+        layout = terms.layout()._replace(transition_free=not chain.drivers)
+        self.constants = Constants(
+            design, gaps, schedule, layout, hyper, period, len(chain.drivers)
+        )
         self.size = parameter_size(self.constants)
         sampled = {"sigma": "precision", "ar": "unbounded"}
         own = [replace(block, name=sampled.get(block.name, block.name)) for block in terms.blocks]
@@ -69,22 +74,40 @@ class AutoregressiveTarget(Target):
 
     def split(self, rows: Floats) -> Values:
         theta, unbounded = split(self.constants, rows)
-        return theta._asdict() | self.terms.name(theta.coefficients) | {"unbounded": unbounded}
+        own = {"unbounded": unbounded} | self._effects(rows)
+        return theta._asdict() | self.terms.name(theta.coefficients) | own
+
+    def _effects(self, rows: Floats) -> Values:
+        return {"transition_exog": effects_in(self.constants, rows)} if self.chain.drivers else {}
+
+    def thetas(self, rows: Floats) -> list[Theta]:
+        """Each row as the filter takes it."""
+        own = [Theta(*parts) for parts in zip(*split(self.constants, rows)[0], strict=True)]
+        if not self.chain.drivers:
+            return own
+        views = self.split(rows)
+        laws = (self.chain.probabilities(take(views, k)) for k in range(len(rows)))
+        return [Theta(*law, *theta[2:]) for law, theta in zip(laws, own, strict=True)]
+
+    def row_near(self, values: Values) -> Floats:
+        pacf = np.nan_to_num(to_pacf(pull_inside(values["ar"], 0.995)))
+        return self.to_rows(self.chain.interior(values) | {"ar": to_ar(pacf), "pacf": pacf})
 
     def complete(self, rows: Floats) -> None:
         views = self.split(rows)
-        views["initial"][:] = stationary(views["transition"])
+        views["initial"][:] = self.chain.start(views)
         views["ar"][:] = to_ar(np.tanh(views["unbounded"] / 2))
 
     def to_values(self, rows: Floats) -> Values:
         theta, unbounded = split(self.constants, rows)
         drawn = {"precision": theta.precision, "pacf": np.tanh(unbounded / 2)}
-        chain = {"transition": theta.transition, "initial": theta.initial}
+        chain = {"transition": theta.transition, "initial": theta.initial} | self._effects(rows)
         return chain | self.terms.values(theta) | drawn
 
     def to_rows(self, stack: Values) -> Floats:
         unbounded = 2 * np.arctanh(np.clip(stack["pacf"], -1 + 1e-16, 1 - 1e-16))
-        return join(assemble(stack, self.chain.probabilities(stack)), unbounded)
+        theta = assemble(stack, Probabilities(stack["transition"], stack["initial"]))
+        return join(theta, unbounded, *[stack["transition_exog"] for _ in self.chain.drivers[:1]])
 
     def log_prior(self, rows: Floats) -> Floats:
         views, prior, linear = self.split(rows), self.prior, self.constants.prior.linear
@@ -107,11 +130,10 @@ class AutoregressiveTarget(Target):
         return total
 
     def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
-        thetas = [split(self.constants, row)[0] for row in rows]
-        return sufficient_depth(self.constants.design, thetas)
+        return sufficient_depth(self.constants.design, self.thetas(rows))
 
     def problem(self) -> Problem:
         return AutoregressiveProblem(self.terms, self.chain, self.constants.design, self.scaling)
 
-    def new_chain(self, rng: np.random.Generator, tick: Tick, depth: int = 1) -> GibbsChain:
-        return GibbsChain(self.constants, rng, tick, depth)
+    def new_chain(self, rng: np.random.Generator, tick: Tick, depth: int = 1) -> Chain:
+        return GibbsChain(self, rng, tick, depth)

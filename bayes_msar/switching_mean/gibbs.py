@@ -1,0 +1,167 @@
+"""The posterior of a switching mean. It has the prior and the rows of any autoregression."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_msar.autoregression.equation import Theta
+from bayes_msar.autoregression.gibbs.coefficients import draw_ar, draw_precisions
+from bayes_msar.autoregression.gibbs.state import MOVES, TRANSITION, Hyperparameters
+from bayes_msar.autoregression.gibbs.target import AutoregressiveTarget
+from bayes_msar.autoregression.prior import Prior
+from bayes_msar.autoregression.products import Products, empty_products
+from bayes_msar.autoregression.regression import Layout, System, empty_system
+from bayes_msar.autoregression.terms import Terms
+from bayes_msar.compiled import Floats, Integers, entry, kernel
+from bayes_msar.compiled.linalg import back_substitute, clear, eliminate
+from bayes_msar.markov.paths import draw_path
+from bayes_msar.parts.blocks import Values, take
+from bayes_msar.parts.chain import RegimeChain
+from bayes_msar.parts.problem import Problem
+from bayes_msar.parts.target import Chain, Tick
+from bayes_msar.series.design import Design
+from bayes_msar.switching_mean.filter import MeanFilter
+from bayes_msar.switching_mean.histories import Histories, Steps, regress
+from bayes_msar.switching_mean.problem import MeanProblem
+
+
+class _Work(NamedTuple):
+    layout: Layout
+    prior: Hyperparameters
+    precision: Floats  # the prior's, among one regime's coefficients of the mean
+    system: System
+    noise: Products
+    conditional: Floats
+    lags: Floats
+    tally: Floats
+
+
+@kernel
+def _apply(theta: Theta, slot: Integers, change: Floats) -> None:
+    for i in range(len(slot)):
+        for c in range(slot.shape[1]):
+            theta.coefficients[i, c] += change[slot[i, c]]
+
+
+@entry
+def _update(
+    steps: Steps,
+    theta: Theta,
+    unbounded: Floats,
+    path: Integers,
+    power: float,
+    histories: Histories,
+    work: _Work,
+    rng: np.random.Generator,
+) -> None:
+    """Given a path of regimes: the means, the AR terms, then the precisions."""
+    layout, matrix, change = work.layout, work.system.matrix, work.system.change
+    clear(histories.weights)
+    history = 0
+    for t in range(len(path)):
+        history = (history * len(unbounded) + path[t]) % len(steps.digits)
+        histories.weights[t, history] = power
+    regress(steps, theta, layout.slot, histories, matrix, work.noise)
+    for i in range(len(unbounded)):
+        for a in range(len(work.precision)):
+            row = layout.slot[i, a]
+            for b in range(len(work.precision) * (i == 0 or row != layout.slot[i - 1, a])):
+                away = work.prior.linear.mean[0] * (b == 0) - theta.coefficients[i, b]
+                matrix[row, layout.slot[i, b]] += work.precision[a, b]
+                matrix[-1, row] += work.precision[a, b] * away
+    eliminate(matrix, layout.linear)
+    clear(change)
+    for a in range(layout.linear):
+        change[a] = rng.standard_normal()
+    back_substitute(matrix, layout.linear, change)
+    _apply(theta, layout.slot, change)
+    regress(steps, theta, layout.slot, histories, matrix, work.noise)
+    # fmt: off
+    draw_ar(work.system, layout, work.prior, theta, unbounded, work.conditional, work.lags,
+            work.tally, rng)
+    # fmt: on
+    _apply(theta, layout.slot, change)
+    regress(steps, theta, layout.slot, histories, matrix, work.noise)
+    draw_precisions(work.noise, layout.noise, work.prior, theta.precision, rng)
+
+
+class MeanTarget(AutoregressiveTarget):
+    def __init__(
+        self, terms: Terms, chain: RegimeChain, design: Design, span: Design, prior: Prior
+    ) -> None:
+        super().__init__(terms, chain, design, prior)
+        self.span = self.standardise(span)
+
+    def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
+        return 1, 0.0
+
+    def problem(self) -> Problem:
+        return MeanProblem(self.terms, self.chain, self.constants.design, self.span, self.scaling)
+
+    def new_chain(self, rng: np.random.Generator, tick: Tick, depth: int = 1) -> Chain:
+        return MeanChain(self, rng, tick)
+
+
+class MeanChain(Chain):
+    def __init__(self, target: MeanTarget, rng: np.random.Generator, tick: Tick) -> None:
+        self.target, self.rng, self.tick, self.power = target, rng, tick, 1.0
+        self.parameters, terms = np.zeros(target.size), target.terms
+        self.views, self.filter = target.split(self.parameters), MeanFilter(terms, target.span)
+        self.moves = target.chain.sampler(self.views, target.prior)
+        prior, order = target.constants.prior, terms.order
+        seasons = prior.linear.seasonal_precision
+        precision = np.diag(np.r_[prior.linear.precision[:-order], seasons[:-1]])
+        precision[len(precision) - terms.period + 1 :, len(precision) - terms.period + 1 :] += (
+            seasons[-1]
+        )
+        layout, noise = self.filter.layout, empty_products(terms.regimes, 1, 0)
+        scratch = (np.empty((2, order + 1, order + 1)), np.empty((6, order)), np.zeros((4, 2)))
+        self.work = _Work(layout, prior, precision, empty_system(layout, 1), noise, *scratch)
+        self.moves.tally = self.work.tally[TRANSITION]
+
+    def use_depth(self, depth: int) -> None:
+        """There are no gaps, so the likelihood is exact."""
+
+    def start_near(self, values: Values) -> None:
+        self.move_to(self.target.row_near(values))
+
+    def move_to(self, row: Floats) -> None:
+        self.parameters[:] = row[: len(self.parameters)]
+        self.moves.refresh()
+        self.theta = self.filter.assemble(
+            self.target.to_values(self.parameters), self.moves.current
+        )
+
+    def log_likelihood(self, rows: Floats) -> Floats:
+        stack, own, chain = self.target.to_values(rows), self.filter, self.target.chain
+        each = (take(stack, k) for k in range(len(rows)))
+        return np.array([own.run(own.assemble(v, chain.probabilities(v))) for v in each])
+
+    def proposals(self) -> dict[str, Floats]:
+        return dict(zip(MOVES, self.work.tally, strict=True))
+
+    def temper(self, power: float) -> None:
+        self.power = float(power)
+
+    def advance(self, thin: int, out: Floats) -> None:
+        own, theta, views = self.filter, self.theta, self.views
+        for row in out:
+            for _ in range(thin):
+                row[-1] = own.run(theta, self.power)
+                self.regimes = path = draw_path(own.trellis(), self.rng)
+                _update(
+                    own.steps,
+                    theta,
+                    views["unbounded"],
+                    path,
+                    self.power,
+                    own.work,
+                    self.work,
+                    self.rng,
+                )
+                self.moves.draw(path, self.rng)
+            for name, part in (
+                own.name(theta.coefficients) | {"precision": theta.precision}
+            ).items():
+                views[name][:] = part
+            row[:-1] = self.parameters
