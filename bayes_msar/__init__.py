@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. Every other module path is priv
 from bayes_msar import datasets, plot
 from bayes_msar.autoregression.prior import Prior
 from bayes_msar.errors import ConvergenceWarning, InputError
+from bayes_msar.families.prior import HMMPrior
 from bayes_msar.io.read import read_series, read_table
 from bayes_msar.model.parameters import HMMParameters, Parameters
 from bayes_msar.model.spec import HMM, MSAR
@@ -42,6 +43,7 @@ __all__ = [
     "Evidence",
     "Forecast",
     "HMMParameters",
+    "HMMPrior",
     "InputError",
     "Parameters",
     "Posterior",

@@ -28,6 +28,8 @@ PRIOR = bm.Prior(
     stay=STAY,
     move=MOVE,
     transition_exog_precision=1,
+    df_mean=1.2,
+    df_precision=1,
 )
 
 
@@ -39,6 +41,7 @@ class Plain:
     length: int = 12
     driven: bool = False
     gaps: tuple = ()
+    limit: float | None = None
     prior = PRIOR
 
     def __post_init__(self):
@@ -51,6 +54,7 @@ class Plain:
         z = np.sin(1.7 * np.arange(self.length))
         self.z = (z - z[self.begin :].mean()) / z[self.begin :].std()
         self.given = {"transition_exog": self.z} if self.driven else {}
+        self.given["detection_limit"] = self.limit
 
     def draw_emission(self, count, rng):
         def each(name, values):
@@ -59,7 +63,8 @@ class Plain:
         shape, period = (count, self.m), self.model.period
         seasonal = each("seasonal", rng.normal(0, 2**-0.5, (*shape, period)))
         ar = np.tanh(each("ar", rng.normal(0.3, 1, (*shape, self.order))) / 2)
-        return {
+        df = {"df": each("df", 1 + rng.lognormal(1.2, 1, shape))}
+        return (df if self.model.noise == "student" else {}) | {
             "intercept": each("intercept", rng.normal(0.3, 2**0.5, shape)),
             "sigma": each("sigma", rng.gamma(3, 1, shape)) ** -0.5,
             "seasonal": seasonal - seasonal.mean(axis=2, keepdims=True),
@@ -99,16 +104,19 @@ class Plain:
         return mean + p["ar"][rows, now, 0] * (y[..., t - 1] - self.about_mean * earlier)
 
     def law(self, p, y, t, before, now):
-        return stats.norm(
-            self.centre(p, y, t, before, now), p["sigma"][np.arange(len(p["initial"])), now]
-        )
+        rows, centre = np.arange(len(p["initial"])), self.centre(p, y, t, before, now)
+        if "df" in p:
+            return stats.t(p["df"][rows, now], centre, p["sigma"][rows, now])
+        return stats.norm(centre, p["sigma"][rows, now])
 
     def log_density(self, law, value):
-        return law.logpdf(value)
+        if self.limit is not None and value <= self.limit:
+            return law.logcdf(self.limit)
+        return (law.logpmf if hasattr(law.dist, "pmf") else law.logpdf)(value)
 
     def record(self, y):
         y[:, list(self.gaps)] = np.nan
-        return y
+        return y if self.limit is None else np.maximum(y, self.limit)
 
     def draw_series(self, p, rng):
         count = len(p["initial"])
@@ -136,19 +144,101 @@ class Plain:
         return logsumexp(scores) - np.log(count), softmax(scores).std() * count**0.5
 
     def target(self, data, y):
-        recording = replace(data.recordings[0], values=y)
+        below = y <= (-np.inf if self.limit is None else self.limit)
+        limits = np.where(below, y, np.nan) if below.any() else None
+        recording = replace(data.recordings[0], values=np.where(below, np.nan, y), limits=limits)
         return prepare(self.model, replace(data, recordings=(recording,))).target(self.prior)
 
     def largest_drift(self, trials, sweeps=6):
         """The largest mean move of a parameter, its square or the fit, in standard errors."""
         rng = np.random.default_rng(0)
-        p, data = self.draw_prior(trials, rng), gather(np.ones(self.length), **self.given)
+        p, data = (
+            self.draw_prior(trials, rng),
+            gather(np.full(self.length, 0.5 + (self.limit or 0)), **self.given),
+        )
         moves = []
         for k, y in enumerate(self.draw_series(p, rng)):
+            if self.limit is not None and not (y > self.limit)[self.order :].any():
+                continue  # a choice made on the data alone leaves each posterior as it is
             target = self.target(data, y)
             chain = target.new_chain(rng, lambda _: None, depth=6)
             chain.move_to(before := target.to_rows(target.scaling.to_engine(take(p, k))))
             rows = np.array([before, chain.run(1, sweeps)[0, :-1]])
             values, fit = np.arcsinh(rows), np.arcsinh(chain.log_likelihood(rows))
             moves.append(np.diff(np.column_stack([values, values**2, fit]), axis=0)[0])
-        return np.abs(np.mean(moves, axis=0) / (np.std(moves, axis=0) + 1e-9)).max() * trials**0.5
+        return (
+            np.abs(np.mean(moves, axis=0) / (np.std(moves, axis=0) + 1e-9)).max()
+            * len(moves) ** 0.5
+        )
+
+
+POSITIVE = stats.gamma(4, scale=0.8)
+LAWS = {  # each parameter's prior; the law; and the parameters after an effect on the link
+    "gaussian": ({"mean": stats.norm(1, 2), "sd": POSITIVE}, stats.norm, None),
+    "logistic": ({"location": stats.norm(1, 2), "scale": POSITIVE}, stats.logistic, None),
+    "lognormal": (
+        {"meanlog": stats.norm(), "sdlog": stats.lognorm(0.4)},
+        lambda mean, sd: stats.lognorm(sd, scale=np.exp(mean)),
+        None,
+    ),
+    "exponential": ({"rate": POSITIVE}, lambda rate: stats.expon(0, 1 / rate), None),
+    "gamma": (
+        {"shape": POSITIVE, "rate": POSITIVE},
+        lambda shape, rate: stats.gamma(shape, 0, 1 / rate),
+        lambda effect, shape, rate: (shape, rate / np.exp(effect)),
+    ),
+    "beta": (dict.fromkeys("ab", stats.uniform(1, 5)), stats.beta, None),
+    "poisson": ({"rate": POSITIVE}, stats.poisson, lambda effect, rate: (rate * np.exp(effect),)),
+    "binomial": (
+        {"probability": stats.beta(2, 2)},
+        lambda chance: stats.binom(6, chance),
+        lambda effect, chance: (1 / (1 + (1 / chance - 1) * np.exp(-effect)),),
+    ),
+    "negative_binomial": (
+        {"mean": POSITIVE, "size": stats.lognorm(1, scale=3)},
+        lambda mean, size: stats.nbinom(size, size / (size + mean)),
+        lambda effect, mean, size: (mean * np.exp(effect), size),
+    ),
+    "zero_inflated_poisson": ({"rate": POSITIVE, "zero": stats.beta(2, 5)}, None, None),
+}
+
+
+class Inflated:
+    dist = stats.poisson
+
+    def __init__(self, rate, zero):
+        self.rate, self.zero = rate, zero
+
+    def logpmf(self, y):
+        return np.log(self.zero * (y == 0) + (1 - self.zero) * stats.poisson.pmf(y, self.rate))
+
+    def rvs(self, random_state):
+        return random_state.poisson(self.rate) * (random_state.random(len(self.rate)) > self.zero)
+
+
+@dataclass
+class PlainFamily(Plain):
+    """An HMM. Its covariate, if it has one, is the same series as its driver."""
+
+    exog: bool = False
+
+    def __post_init__(self):
+        super().__post_init__()
+        self.priors, self.kind, self.shifted = LAWS[self.model.family]
+        self.prior = bm.HMMPrior(
+            self.priors, STAY, MOVE, exog_precision=4, transition_exog_precision=1
+        )
+        self.given |= {"trials": 6 if self.model.family == "binomial" else None}
+        self.given |= {"exog": self.z if self.exog else None}
+
+    def draw_emission(self, count, rng):
+        p = {name: law.rvs((count, self.m), rng) for name, law in self.priors.items()}
+        p |= {"exog": rng.normal(0, 0.5, (count, self.m, 1))} if self.exog else {}
+        switching = self.model.switching or p
+        return {name: own if name in switching else own[:, [0] * self.m] for name, own in p.items()}
+
+    def law(self, p, y, t, before, now):
+        rows = np.arange(len(p["initial"]))
+        own = [p[name][rows, now] for name in self.priors]
+        own = self.shifted(p["exog"][rows, now, 0] * self.z[t], *own) if self.exog else own
+        return (self.kind or Inflated)(*own)

@@ -1,5 +1,6 @@
 """A switching autoregression as a part of a model."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import cast
 
@@ -13,7 +14,9 @@ from bayes_msar.autoregression.prior import Prior, check_domain, default_prior
 from bayes_msar.autoregression.problem import AutoregressiveProblem
 from bayes_msar.autoregression.scaling import Standardised
 from bayes_msar.autoregression.simulate import run_equation
+from bayes_msar.autoregression.simulated import SimulatedInference
 from bayes_msar.autoregression.stability import is_stable
+from bayes_msar.autoregression.student import StudentProblem
 from bayes_msar.autoregression.terms import Terms, coefficients_of
 from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.errors import InputError
@@ -26,11 +29,16 @@ from bayes_msar.series.data import NEEDS_TRIALS, Data
 from bayes_msar.series.design import opening_lags
 from bayes_msar.series.scales import location_and_spread
 from bayes_msar.series.scored import Scored
+from bayes_msar.series.transforms import find_transform
 
 
 class Autoregression(Terms):
     discrete = covers_presample = False
-    has_ordinates = True
+    usual_labels = "auto"
+
+    @property
+    def has_ordinates(self) -> bool:
+        return self.noise == "normal" and not self.covers_presample
 
     @property
     def constraints(self) -> tuple[str, ...]:
@@ -44,6 +52,13 @@ class Autoregression(Terms):
         if "trials" in data.columns:
             raise InputError(NEEDS_TRIALS)
         check_domain(data, self.transform)
+        if not data.is_censored:
+            return
+        if self.memory or self.noise == "student" or self.covers_presample:
+            raise InputError('A detection limit cannot go with memory, t noise or form="mean".')
+        limits = data.limits[~np.isnan(data.limits)]
+        if not (transform := find_transform(self.transform)).allows(limits).all():
+            raise InputError(f"Under this transform, detection_limit must be {transform.domain}.")
 
     def _feedback(self) -> Flags:
         """The columns whose mean is the series' own."""
@@ -65,12 +80,15 @@ class Autoregression(Terms):
 
     def inference(self, series: Scored, chain: RegimeChain, budget: int, causal: bool) -> Inference:
         depth = deepest(series.calendar.block, self.regimes, budget)
+        if self.noise == "student" or series.design.censored.any():
+            return SimulatedInference(self, series, chain, depth, causal, budget)
         return AutoregressiveInference(series, chain, depth, causal)
 
     def problem(self, series: Scored, chain: RegimeChain) -> Problem:
         design = series.design
         scaling = Standardised(self, design, *location_and_spread(design.response[design.observed]))
-        return AutoregressiveProblem(self, chain, scaling.design(design), scaling)
+        kind = StudentProblem if self.noise == "student" else AutoregressiveProblem
+        return kind(self, chain, scaling.design(design), scaling)
 
     def choose_prior(self, prior: object, data: Data) -> Prior:
         if prior is None:
@@ -79,9 +97,14 @@ class Autoregression(Terms):
             raise InputError(f"prior must be a bm.Prior, not {type(prior).__name__}.")
         return prior
 
+    def prior_from(self, facts: Mapping[str, object]) -> Prior:
+        return cast(Callable[..., Prior], Prior)(**facts)
+
     def drawn_blocks(self, prior: AnyPrior) -> tuple[Block, ...]:
         heavy = cast(Prior, prior).precision_shape <= 0.5  # an empty regime follows its prior
-        own = [replace(block, heavy=heavy and block.noise) for block in self.blocks]
+        own = [
+            replace(block, heavy=block.heavy or (heavy and block.noise)) for block in self.blocks
+        ]
         pairs = (("precision", "sigma"), ("pacf", "ar"))
         return (*own, *(replace(self.block(of), name=name, listed=False) for name, of in pairs))
 

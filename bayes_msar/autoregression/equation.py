@@ -51,13 +51,22 @@ def fill_residuals(design: Design, theta: Theta, out: Floats) -> None:
 
 @inlined
 def span_density(
-    residual: Floats, weight: Floats, start: int, stop: int, precision: float, constant: float
+    residual: Floats,
+    weight: Floats,
+    power: Floats,
+    start: int,
+    stop: int,
+    precision: float,
+    constant: float,
 ) -> float:
     """The weighted log density of the equations start:stop. `constant` is one's at zero."""
     total = spread(0.0)
     for t in range(start, stop, WIDTH):
         own = load(residual, t, stop)
-        total += load(weight, t, stop) * (spread(constant) - spread(0.5 * precision) * own * own)
+        total += (
+            load(power, t, stop) * spread(constant)
+            - load(weight, t, stop) * spread(0.5 * precision) * own * own
+        )
     return add_up(total)
 
 
@@ -78,4 +87,6 @@ def fill_table(
                 out[t, i] = weight[t] * (constant - 0.5 * own * residual[t] * residual[t])
         else:
             for b in range(len(out)):
-                out[b, i] = span_density(residual, weight, edges[b], edges[b + 1], own, constant)
+                out[b, i] = span_density(
+                    residual, weight, weight, edges[b], edges[b + 1], own, constant
+                )

@@ -25,7 +25,8 @@ class Equations(NamedTuple):
     """What the regimes' equations look like to a missing value."""
 
     residuals: Floats  # (regimes, steps)
-    weight: Floats  # the power to which each step's density is raised
+    weight: Floats  # of each step's square: its `power`, times any multiplier of its precision
+    power: Floats  # to which each step's density is raised
     taps: Floats  # (regimes, order + 1): 1, then minus the AR coefficients
     precision: Floats
     peak: Floats  # each regime's log density at a residual of zero
@@ -103,7 +104,7 @@ def log_evidence(
     for t in range(np.uint64(gaps.position[low]), np.uint64(gaps.stop[high - 1])):
         i = np.uint64(regimes[np.uint64(gaps.block[t])])
         square = equations.precision[i] * equations.residuals[i, t] ** 2
-        total += equations.weight[t] * (equations.peak[i] - 0.5 * square)
+        total += equations.power[t] * equations.peak[i] - 0.5 * equations.weight[t] * square
     for row in range(high - low):
         total += 0.5 * band[row, 0] * band[row, -1] ** 2
         product *= band[row, 0]
@@ -154,7 +155,7 @@ def draw_missing(
     count = len(theta.precision)
     taps = np.empty((count, design.order + 1))
     weight = np.ones(len(design.response))
-    equations = Equations(residuals, weight, taps, theta.precision, np.empty(count))
+    equations = Equations(residuals, weight, weight, taps, theta.precision, np.empty(count))
     change = np.empty(len(gaps.position))
     _draw_all(gaps, regimes, theta, equations, empty_band(gaps, design.order), rng, change)
     return design.response[gaps.position] + change

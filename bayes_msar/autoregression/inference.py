@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bayes_msar.autoregression.filter.backward import run_smoother
 from bayes_msar.autoregression.filter.forward import by_regime
 from bayes_msar.autoregression.filter.leave_one_out import leave_each_out
 from bayes_msar.autoregression.filter.likelihood import Filter, merging_error
@@ -32,9 +31,12 @@ class AutoregressiveInference:
 
     def run(self, values: Values) -> float:
         theta, self.values = assemble(values, self.chain.probabilities(values)), values
-        self.log_likelihood = self.filter.run(theta)
+        self.log_likelihood = self.filter.run(theta, values.get("df"))
         self.parts = (self.design, self.filter.lattice, theta, self.filter.filtered)
         return self.log_likelihood
+
+    def correction(self) -> float:
+        return 0.0
 
     def error(self) -> float:
         return (
@@ -45,7 +47,7 @@ class AutoregressiveInference:
 
     def _smooth(self) -> tuple[Smoothed, Floats]:
         lattice, filtered = self.filter.lattice, self.filter.filtered
-        mass, moves, _, errors = run_smoother(*self.parts, products=False)
+        mass, moves, _, errors = self.filter.smooth(products=False)
         tables = [
             by_regime(lattice, x, self.regimes) for x in (filtered.prior, filtered.weight, mass)
         ]

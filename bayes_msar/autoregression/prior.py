@@ -30,6 +30,7 @@ class Prior:
         exog_precision: A normal of mean zero on the effect of one sd of each covariate.
         memory_precision: A normal of mean zero on each memory coefficient.
         transition_exog_precision: A normal of mean zero on the effect of one sd of each driver.
+        df_mean, df_precision: A normal on log(df - 1), for t noise.
         stay, move: Dirichlet weights on and off the diagonal of the transition matrix. `stay`
             defaults to the number of regimes.
         center, scale: On the transformed scale, if the model has one.
@@ -50,6 +51,8 @@ class Prior:
     scale: float = 1.0
     memory_precision: float = 16.0
     transition_exog_precision: float = 0.25
+    df_mean: float = 1.8
+    df_precision: float = 0.5
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -58,7 +61,7 @@ class Prior:
                 vars(self)[name] = bool(value)
             elif not (name == "stay" and value is None):
                 vars(self)[name] = finite_number(name, value)
-                if value <= 0 and name not in ("intercept_mean", "pacf_mean", "center"):
+                if value <= 0 and name not in ("intercept_mean", "pacf_mean", "df_mean", "center"):
                     raise InputError(f"{name} must be above 0, not {value}.")
 
     @classmethod
@@ -93,6 +96,7 @@ class Prior:
             "pacf_precision",
             "exog_precision",
             "memory_precision",
+            "df_precision",
             "transition_exog_precision",
         )
         changes: dict[str, Any] = {name: getattr(self, name) / factor**2 for name in normals}
@@ -120,6 +124,7 @@ class Prior:
             "ar": f"{normal(self.pacf_mean, self.pacf_precision)} on log((1+r)/(1-r)) of each "
             "partial autocorrelation r",
             "exog": f"{normal(0, self.exog_precision)} for one sd of the covariate",
+            "df": f"{normal(self.df_mean, self.df_precision)} on log(df - 1)",
             "memory": normal(0, self.memory_precision),
             "sigma": f"Gamma(shape {self.precision_shape:.3g}, rate {self.precision_rate:.3g}) on "
             "1/sigma^2",

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from bayes_msar.autoregression.equation import Theta
-from bayes_msar.autoregression.filter.backward import run_smoother
-from bayes_msar.autoregression.filter.forward import by_regime, empty_filtered, run_filter
-from bayes_msar.autoregression.filter.lattice import deepest, make_lattice
-from bayes_msar.autoregression.filter.likelihood import sufficient_depth
+from bayes_msar.autoregression.filter.forward import by_regime
+from bayes_msar.autoregression.filter.lattice import deepest
+from bayes_msar.autoregression.filter.likelihood import Filter, sufficient_depth
 from bayes_msar.autoregression.least_squares import add_sure_steps, block_table, solve
 from bayes_msar.autoregression.pacf import ar_jacobian, pull_inside, to_ar, to_pacf
 from bayes_msar.autoregression.products import Products, empty_packed, empty_products
@@ -31,29 +30,33 @@ class AutoregressiveProblem(Problem):
     ) -> None:
         self.terms, self.chain, self.design, self.scaling = terms, chain, design, scaling
         regimes, period, regressors = terms.regimes, terms.period, len(design.columns)
-        self.seen = np.add.reduceat(design.observed.astype(float), design.edges[:-1])
+        self.seen = np.add.reduceat(
+            (design.observed | design.censored).astype(float), design.edges[:-1]
+        )
         self.floor = FLOOR * noise_scale(np.diff(design.response[design.observed]))
         self.layout = terms.layout()
         own = [block for block in terms.blocks if not (block.shared or block.noise)]
         self.own_parameters = sum(int(block.free[0].sum()) for block in own)
         self.depth = depth or deepest(np.diff(design.edges).max(), regimes, QUICK_BUDGET)
-        self.lattice = make_lattice(design, regimes, self.depth)
-        self.has_missing_lags = design.order > 0 and not design.observed.all()
+        self.filter = Filter(design, regimes, self.depth)
+        self.lattice, self.filtered = self.filter.lattice, self.filter.filtered
+        self.needs_states = (
+            design.order > 0 and not design.observed.all()
+        ) or design.censored.any()
         self.approximate = regimes > 1 and bool(self.lattice.linked.any())
-        self.filtered = empty_filtered(design, self.lattice, regimes)
         self.system = empty_system(self.layout, period)
         # The ridge damps each change, not the coefficient, so it moves no fixed point.
         self.ridge = Penalty(
             np.zeros(regressors), np.full(regressors, 1e-7), np.full(period, 1e-7), 0.0
         )
         self.profiles, self.noises = self.layout.profile.max() + 1, self.layout.noise.max() + 1
-        self.is_confined = False
+        self.is_confined, self.noise_switches = False, "sigma" in terms.switching
         steps = np.flatnonzero(design.observed)
         self._work = (np.empty(len(design.response)), steps, empty_packed(regressors))
 
     def with_regimes(self, regimes: int) -> "AutoregressiveProblem":
         terms, chain = self.terms.resized(regimes), self.chain.resized(regimes)
-        return AutoregressiveProblem(terms, chain, self.design, self.scaling)
+        return type(self)(terms, chain, self.design, self.scaling)
 
     def theta(self, values: Values) -> Theta:
         return assemble(values, self.chain.probabilities(values))
@@ -62,7 +65,7 @@ class AutoregressiveProblem(Problem):
         depth = sufficient_depth(self.design, [self.theta(values)])[0] if self.approximate else 0
         if depth <= self.depth:
             return self
-        exact = AutoregressiveProblem(self.terms, self.chain, self.design, self.scaling, depth)
+        exact = type(self)(self.terms, self.chain, self.design, self.scaling, depth)
         exact.is_confined = self.is_confined
         return exact
 
@@ -76,9 +79,9 @@ class AutoregressiveProblem(Problem):
 
     def expect(self, values: Values) -> Expected:
         design, filtered, theta = self.design, self.filtered, self.theta(values)
-        if self.has_missing_lags:
-            log_likelihood = run_filter(design, self.lattice, theta, filtered)
-            mass, moves, products, _ = run_smoother(design, self.lattice, theta, filtered)
+        if self.needs_states:
+            log_likelihood = self.filter.run(theta)
+            mass, moves, products, _ = self.filter.smooth(products=True)
             smoothed = by_regime(self.lattice, mass, self.terms.regimes)
         else:
             block_table(design, theta, filtered.sure, filtered.residuals, filtered.table)

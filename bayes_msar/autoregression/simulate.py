@@ -1,5 +1,6 @@
 """Run the equation forward."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,7 @@ def _run_equation(
     draws: Draws,
     steps: Steps,
     history: History | None,
+    df: Floats | None,
     origins: Origins,
     regimes: np.ndarray,
     rng: np.random.Generator,
@@ -65,9 +67,10 @@ def _run_equation(
             for step in range(horizons[-1]):
                 i, t = regimes[origin, path, step], row + step
                 own = coefficients[draw, i]
-                value = (
-                    own[0] + seasonal[draw, i, season[t]] + sigma[draw, i] * rng.standard_normal()
-                )
+                shock = rng.standard_normal()
+                if df is not None:
+                    shock /= math.sqrt(2.0 * rng.standard_gamma(0.5 * df[draw, i]) / df[draw, i])
+                value = own[0] + seasonal[draw, i, season[t]] + sigma[draw, i] * shock
                 for c in range(covariates):
                     value += own[1 + c] * exog[t, c]
                 for k in range(len(lags)):
@@ -107,5 +110,6 @@ def run_equation(
     steps = Steps(season, exog, terms.waves, horizons, future.start, future.least)
     sums = np.zeros(horizons[-1] + 1 if terms.memory else 0)
     work = _Workspace(np.empty(terms.order), sums, np.empty(len(terms.memory)))
-    _run_equation(draws, steps, future.history, origins, regimes, rng, work, out)
+    df = np.array(stack["df"], order="C") if "df" in stack else None
+    _run_equation(draws, steps, future.history, df, origins, regimes, rng, work, out)
     return out

@@ -19,6 +19,18 @@ PARTS = ("intercept", "ar", "seasonal", "sigma", "exog")
 EDGE = 0.9999  # the largest partial autocorrelation of a confined fit
 
 
+MOST_DF = 1e6
+DF = Support(
+    "1 or more",
+    lambda df: df >= 1,
+    lambda df: (df < 1 + 1e-6) | (df > 1e4),
+    lambda df: np.log(np.maximum(df - 1, 1e-300)),
+    lambda free: 1 + np.exp(free.clip(-30, 30)),
+    lambda df: np.log(df - 1),
+    unbounded="the noise is as good as normal",
+)
+
+
 def _at_edge(ar: Floats) -> Flags:
     nearest = np.abs(np.abs(to_pacf(ar)) - EDGE).min(axis=1, keepdims=True, initial=1.0)
     return np.broadcast_to(nearest < 1e-7, ar.shape)
@@ -30,6 +42,7 @@ class Terms(Regressors):
     switching: tuple[str, ...]
     transform: Scale
     form: str = "intercept"
+    noise: str = "normal"
 
     @property
     def regressors(self) -> Regressors:
@@ -47,6 +60,7 @@ class Terms(Regressors):
         blocks = (
             Block("intercept", m, hint=hint, title=self.form),
             Block("sigma", m, POSITIVE, noise=True),
+            *[Block("df", m, DF, heavy=True)] * (self.noise == "student"),
             Block("ar", m, Support(on_boundary=_at_edge), lags, "the model's order"),
             Block("exog", m, REAL, covariates, made, drawn=bool(self.covariates)),
             *[Block("memory", m, REAL, windows, "the number of memory terms")] * bool(self.memory),
@@ -101,6 +115,8 @@ class Terms(Regressors):
         terms += [f"{name('exog', column)} * {column}[t]" for column in self.covariates]
         terms += [f"{name('memory', w)} * mean({y}[t-{w}..t-1])" for w in self.memory]
         line = f"{y}[t] = {' + '.join(terms)} + {name('sigma')} * e[t]"
+        if self.noise == "student":
+            line += f", with e[t] Student t on {name('df')} degrees of freedom"
         if self.covariates and self._averages_covariates:
             line += f"; each covariate also enters by its mean over {self.period} steps"
         if self.harmonics and (self.memory or self.covariates):

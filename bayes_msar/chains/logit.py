@@ -128,7 +128,7 @@ def draw_rows(
 ) -> None:
     """A Metropolis-Hastings step for each row, from the Gaussian of one Newton step.
 
-    A quarter of the steps leave out the gradient, as Newton overshoots from far in a tail.
+    Some are short and leave out the gradient, as Newton misleads where a driver has outliers.
     """
     squares, matrix, change, kept = work
     for i in range(len(coefficients)):
@@ -137,12 +137,15 @@ def draw_rows(
             size += free[j] * own.shape[1]
         if size == 0:
             continue
-        pull, log_ratio = rng.random() < 0.75, 0.0
+        pull, log_ratio = rng.random() < 0.6, 0.0
+        narrowing = 1.0 if pull else math.exp(3.0 * rng.random())
         copy(own, kept)
         for side in range(2):
             density = _row_posterior(logits, prior, regimes, coefficients, i, squares, matrix)
             for a in range(size):
                 matrix[-1, a] *= pull
+                for b in range(a + 1):
+                    matrix[a, b] *= narrowing
             eliminate(matrix, size)
             if side == 0:
                 clear(change)

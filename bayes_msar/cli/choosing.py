@@ -132,7 +132,7 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
     folder.mkdir(parents=True, exist_ok=True)
     for name in ("summary.csv", *(f"{name}.nc" for name in stations)):
         check_output(folder / name, files)
-    known: inputs.Flags = {"exog": {}, "transition_exog": {}, "trials": {}}
+    known: inputs.Flags = {"exog": {}, "transition_exog": {}, "trials": {}, "detection_limit": {}}
 
     def reader(name: str) -> Callable[[], pd.Series]:
         def read() -> pd.Series:

@@ -9,13 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 import pandas as pd
 
 from bayes_msar.autoregression.prior import Prior
 from bayes_msar.errors import InputError, one_of
+from bayes_msar.families.prior import HMMPrior, law_named
 from bayes_msar.files import check_output
 from bayes_msar.io.options import Options
 from bayes_msar.io.read import read_table
+from bayes_msar.model.parts import as_sampled
 from bayes_msar.model.spec import HMM, MSAR, Model
 from bayes_msar.series.containers import Recordings
 
@@ -29,6 +32,24 @@ def reading_options(flags: Flags) -> Flags:
     }
 
 
+def _limits(given: str, file: str, values: pd.Series, options: Flags) -> pd.Series:
+    """A number applies to every value. A cell such as <0.5 has its own limit too."""
+    try:
+        limit = np.nan if given == "file" else float(given)
+    except ValueError:
+        raise InputError(
+            f"--detection-limit must be a number or the word file, not {given!r}."
+        ) from None
+    if options["resample"] or (file == "-" and given == "file"):
+        raise InputError(
+            "--detection-limit cannot go with --resample, or take standard input as file."
+        )
+    if file == "-":
+        return pd.Series(limit, values.index)
+    bounds = read_table(file, [str(values.name)], quiet=True, **options | {"censored": "bounds"})
+    return np.fmax(bounds.iloc[:, 0], limit)
+
+
 def read_one(file: str, flags: Flags, quiet: bool = False) -> Flags:
     """One file's `y` and companions."""
     covariates, drivers, trials = (
@@ -38,7 +59,9 @@ def read_one(file: str, flags: Flags, quiet: bool = False) -> Flags:
     )
     counted = [trials] if trials and not trials.isdigit() else []
     others = list(dict.fromkeys([*covariates, *drivers, *counted]))
-    table = read_table(file, [flags["column"], *others], quiet=quiet, **reading_options(flags))
+    limit, options = flags.get("detection_limit"), reading_options(flags)
+    options |= {"censored": "limit"} if limit else {}
+    table = read_table(file, [flags["column"], *others], quiet=quiet, **options)
 
     def columns(names: Sequence[str]) -> pd.DataFrame | None:
         return table.iloc[:, [1 + others.index(name) for name in names]] if names else None
@@ -48,6 +71,7 @@ def read_one(file: str, flags: Flags, quiet: bool = False) -> Flags:
         "exog": columns(covariates),
         "transition_exog": columns(drivers),
     }
+    given["detection_limit"] = limit and _limits(limit, file, table.iloc[:, 0], options)
     return given | {"trials": columns(counted) if counted else trials and int(trials)}
 
 
@@ -63,25 +87,18 @@ def read_all(files: Sequence[str], flags: Flags) -> Flags:
 
 
 def shape_of(flags: Flags) -> Flags:
-    switching = flags["switching"] and [part.strip() for part in flags["switching"].split(",")]
-    names = (
-        "period",
-        "block",
-        "transform",
-        "season_start",
-        "floor",
-        "memory",
-        "harmonics",
-        "form",
-        "moves",
-    )
-    return {name: flags[name] for name in names if name in flags} | {"switching": switching}
+    names = "period block transform season_start floor memory harmonics form moves noise"
+    shape = {name: flags[name] for name in names.split() if name in flags}
+    shape["switching"] = flags["switching"] and [
+        own.strip() for own in flags["switching"].split(",")
+    ]
+    return shape | ({"noise": shape["noise"].split(",")} if "," in (shape["noise"] or "") else {})
 
 
 def make_model(flags: Flags) -> Model:
     if flags["family"] is None and flags["initial"] == "stationary":
         return MSAR(flags["regimes"], flags["order"], **shape_of(flags))
-    if MSAR(1, flags["order"], **shape_of(flags | {"moves": None})) != MSAR(1):
+    if MSAR(1, flags["order"], **shape_of(flags | {"moves": None, "switching": None})) != MSAR(1):
         raise InputError(
             "An HMM (--family, --initial) has no order, period or transform. Leave those out."
         )
@@ -90,12 +107,35 @@ def make_model(flags: Flags) -> Model:
         flags["family"] or "gaussian",
         initial=flags["initial"],
         moves=flags["moves"],
+        switching=shape_of(flags)["switching"],
     )
 
 
-def make_prior(flags: Flags, y: Recordings | None = None) -> Prior | None:
+def _family_prior(flags: Flags) -> HMMPrior:
+    """From settings such as stay=8 and rate=gamma,2,0,10."""
+    if flags["prior"] == "paper":
+        raise InputError("--prior paper is for an autoregression. Use --prior-set.")
+    laws, numbers = {}, {}
+    for field, text in flags["prior_set"].items():
+        name, *rest = text.split(",")
+        try:
+            if field in ("stay", "move", "exog_precision", "transition_exog_precision"):
+                numbers[field] = float(text)
+            else:
+                laws[field] = law_named(name, tuple(map(float, rest)))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"Cannot read {field}={text}. Write a number, as in stay=8, or a SciPy "
+                "distribution with its shapes, loc and scale, as in rate=gamma,2,0,10."
+            ) from None
+    return HMMPrior(laws, **numbers)
+
+
+def make_prior(flags: Flags, y: Recordings | None = None) -> Prior | HMMPrior | None:
     if flags["prior"] == "data" and not flags["prior_set"]:
         return None
+    if isinstance(as_sampled(HMM(1, flags["family"] or "gaussian", initial=flags["initial"])), HMM):
+        return _family_prior(flags)
     if flags["prior"] == "data" and y is None:
         raise InputError(
             "In a batch each series scales its own prior. Use --prior-set with --prior paper."

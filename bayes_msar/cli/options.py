@@ -93,7 +93,7 @@ reading = _all(
     ),
     option("--missing", multiple=True, help="Another code or word that means missing."),
     option("--codes/--no-codes", default=True, help="Take far-off codes such as -999 as missing."),
-    option("--censored", type=click.Choice(CENSORED), help="How to take values like <0.5."),
+    option("--censored", type=click.Choice(CENSORED[:3]), help="How to take values like <0.5."),
     option(
         "--duplicates",
         type=click.Choice(DUPLICATES),
@@ -117,6 +117,11 @@ reading = _all(
     ),
 )
 trials = option("--trials", help="Binomial trials: a number, or a column.")
+detection_limit = option(
+    "--detection-limit",
+    metavar="NUMBER|file",
+    help="Values at or below it are known only to be so; file takes cells like <0.5.",
+)
 fill_exog = option(
     "--fill-exog", type=click.Choice(FILLS), help="How to fill missing covariate values."
 )
@@ -163,8 +168,10 @@ shape = _all(
         "--moves", callback=_moves, help="forward, or rows of allowed moves such as 110,111,011."
     ),
     exog,
+    option("--noise", default="normal", help="normal or student; for compare, or normal,student."),
     fill_exog,
     trials,
+    detection_limit,
     option("--presample", type=int, help="Values to condition on.  [default: the order]"),
 )
 pins = _all(
@@ -178,6 +185,9 @@ pins = _all(
     memory,
     option("--harmonics", type=int, help="Waves that vary the effects of memory and covariates."),
     option("--switching", help="What differs between regimes, such as intercept,sigma."),
+    option(
+        "--noise", type=click.Choice(["normal", "student", "auto"]), help="auto weighs the two."
+    ),
     option("--season-start", type=int, help="The calendar step at which a cycle begins."),
 )
 method = option(

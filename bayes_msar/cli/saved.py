@@ -80,6 +80,7 @@ def summary(fit: str) -> None:
 @click.option("--paths", type=int, help="Paths to simulate.  [default: 10000]")
 @options.seed
 @options.trials
+@options.detection_limit
 @options.fill_exog
 @options.reading
 def forecast(
@@ -162,6 +163,7 @@ _horizons = click.option(
 @click.option("--forecasts", type=click.Path(), help="Also write every forecast to this CSV file.")
 @options.seed
 @options.trials
+@options.detection_limit
 @options.fill_exog
 @options.reading
 def backtest(
@@ -208,6 +210,7 @@ def backtest(
 @_horizons
 @options.seed
 @options.trials
+@options.detection_limit
 @options.fill_exog
 @options.reading
 def report(fit: str, output: str, threshold: float | None, later: str | None, **flags: Any) -> None:

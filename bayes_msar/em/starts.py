@@ -21,13 +21,11 @@ def block_scores(problem: Problem) -> Floats:
     long_blocks = problem.seen.mean() > 4
     ways = [spread if long_blocks else nearby(spread, 9), level, residual, nearby(level, 9)]
     ways += [nearby(spread, 5) if long_blocks else spread, nearby(residual, 5)]
+    if not problem.noise_switches:
+        ways = ways[1:4] + ways[5:] + ways[:1]
     if problem.chain.forward:
-        ways = [
-            np.arange(len(seen), dtype=float),
-            ways[3],
-            ways[0],
-            np.arange(len(seen), dtype=float),
-        ]
+        time = np.arange(len(seen), dtype=float)
+        ways = [time, nearby(level, 9), nearby(spread, 9), time]
     ranks = np.argsort(np.argsort(ways, axis=1, kind="stable"), axis=1)
     return np.where(seen > 0, ranks / len(seen), 0.5)
 

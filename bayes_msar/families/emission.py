@@ -1,20 +1,25 @@
 """A family as a part of a model."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 
 from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.errors import InputError
+from bayes_msar.families.cases import Cases, CentredCovariates, parameters_at
+from bayes_msar.families.gibbs import FamilyTarget
 from bayes_msar.families.inference import FamilyInference
-from bayes_msar.families.laws import FAMILIES, Family
-from bayes_msar.families.problem import FamilyProblem, table_of
-from bayes_msar.parts.blocks import Block, Values, count_draws
-from bayes_msar.parts.chain import RegimeChain
+from bayes_msar.families.laws import FAMILIES, SIZE, Family
+from bayes_msar.families.prior import HMMPrior, complete_prior
+from bayes_msar.families.problem import FamilyProblem
+from bayes_msar.parts.blocks import REAL, Block, Values, count_draws
+from bayes_msar.parts.chain import AnyPrior, RegimeChain
 from bayes_msar.parts.inference import Future, Inference, Origins
 from bayes_msar.parts.problem import Problem
+from bayes_msar.parts.target import Target
 from bayes_msar.series.data import NEEDS_TRIALS, Data
 from bayes_msar.series.regressors import Regressors
 from bayes_msar.series.scored import Scored, check_values
@@ -24,8 +29,11 @@ from bayes_msar.series.scored import Scored, check_values
 class Independent:
     regimes: int
     name: str
+    covariates: tuple[str, ...] = ()
+    switching: Collection[str] | None = None
     covers_presample: ClassVar = False
     has_ordinates: ClassVar = False
+    usual_labels: ClassVar = "level"
     constraints: ClassVar = ("level", "precision", "persistence", "intercept")
 
     @property
@@ -34,7 +42,7 @@ class Independent:
 
     @property
     def regressors(self) -> Regressors:
-        return Regressors()
+        return Regressors(covariates=self.covariates)
 
     @property
     def discrete(self) -> bool:
@@ -43,17 +51,41 @@ class Independent:
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
         parameters = self.family.parameters.items()
-        return tuple(Block(name, self.regimes, support, noise=True) for name, support in parameters)
+        blocks = [
+            Block(name, self.regimes, kind, noise=True, heavy=kind is SIZE)
+            for name, kind in parameters
+        ]
+        if self.covariates:
+            blocks.append(
+                Block(
+                    "exog",
+                    self.regimes,
+                    REAL,
+                    {"covariate": self.covariates},
+                    "the number of covariates",
+                )
+            )
+        given = self.switching
+        return tuple(
+            replace(own, shared=given is not None and own.name not in given) for own in blocks
+        )
 
     def resized(self, regimes: int) -> Self:
         return replace(self, regimes=regimes)
 
     def equation(self) -> str:
-        return f"y[t] ~ {self.name}({', '.join(f'{block.name}[i]' for block in self.blocks)})"
+        names = [block.name + "[i]" * (not block.shared) for block in self.blocks]
+        line = f"y[t] ~ {self.name}({', '.join(names[: len(self.family.parameters)])})"
+        return line + f", with {names[-1]} . x[t] added to the link of its mean" * bool(
+            self.covariates
+        )
 
     def check_data(self, data: Data) -> None:
-        if data.covariates:
-            raise InputError("An HMM takes no covariates. Use bm.MSAR(order=0) with exog=.")
+        limits = data.limits[~np.isnan(data.limits)]
+        if len(limits) and not self.family.allows(limits, limits).all():
+            raise InputError(
+                f"For the {self.name} family, detection_limit must be {self.family.support}."
+            )
         if self.family.has_trials != ("trials" in data.columns):
             raise InputError(NEEDS_TRIALS)
         for k, own in enumerate(data.recordings):
@@ -71,14 +103,49 @@ class Independent:
         )
 
     def ordering(self, by: str, stack: Values, series: Scored) -> Floats:
-        law = self.family.law(np.ones(1), *(stack[block.name] for block in self.blocks))
-        return law.std() if by == "precision" else law.mean()
+        law = self.family.law(
+            np.ones(1),
+            *parameters_at(self.family, stack, series.design.columns[1:].mean(axis=1)[None]),
+        )
+        return (law.std() if by == "precision" else law.mean())[..., 0]
 
     def inference(self, series: Scored, chain: RegimeChain, budget: int, causal: bool) -> Inference:
         return FamilyInference(self.family, chain, series)
 
     def problem(self, series: Scored, chain: RegimeChain) -> Problem:
-        return FamilyProblem(self.family, chain, series)
+        return FamilyProblem(
+            self._scaling(series), chain, [b.name for b in self.blocks if b.shared]
+        )
+
+    def _scaling(self, series: Scored) -> CentredCovariates:
+        """A shared parameter cannot take in the centring of effects that switch."""
+        shared, probe = (
+            [block.shared for block in self.blocks],
+            np.full(len(self.family.parameters), 0.5),
+        )
+        moved = np.array(self.family.shifted(np.array(1.0), *probe)) != probe
+        return CentredCovariates(
+            Cases.of(self.family, series), shared[-1] or not (moved & shared[: len(moved)]).any()
+        )
+
+    def choose_prior(self, prior: object, data: Data) -> HMMPrior:
+        if not isinstance(prior, HMMPrior | None):
+            raise InputError(
+                f"The prior of an HMM must be a bm.HMMPrior, not {type(prior).__name__}."
+            )
+        values = np.where(np.isnan(data.values), data.limits, data.values)
+        trials = np.concatenate([own.companion("trials").sum(axis=1) for own in data.recordings])
+        known = ~np.isnan(values)
+        return complete_prior(prior or HMMPrior(), self.family, values[known], trials[known])
+
+    def prior_from(self, facts: Mapping[str, object]) -> HMMPrior:
+        return HMMPrior._from_facts(facts)
+
+    def drawn_blocks(self, prior: AnyPrior) -> tuple[Block, ...]:
+        return self.blocks
+
+    def target(self, series: Scored, chain: RegimeChain, prior: AnyPrior) -> Target:
+        return FamilyTarget(self._scaling(series), chain, self.blocks, cast(HMMPrior, prior))
 
     def is_stable(self, stack: Values, chain: RegimeChain, block: int) -> Flags:
         return np.ones(count_draws(stack), dtype=bool)
@@ -98,8 +165,11 @@ class Independent:
         horizons: Integers,
         rng: np.random.Generator,
     ) -> Floats:
-        table, kept = table_of(self.family, stack), regimes[..., horizons - 1].swapaxes(1, 2)
-        own = table[np.arange(kept.shape[2]) % len(table), kept]
+        kept, rows = regimes[..., horizons - 1].swapaxes(1, 2), origins.row[:, None] + horizons - 1
+        draws = np.arange(kept.shape[2]) % count_draws(stack)
+        own = tuple(stack[name][draws, kept] for name in self.family.parameters)
+        if self.covariates:
+            effect = np.einsum("ohpc,ohc->ohp", stack["exog"][draws, kept], future.exog[rows])
+            own = self.family.shifted(effect, *own)
         trials = future.companions.get("trials", np.zeros((len(future.opens), 1)))
-        counts = np.nan_to_num(trials[origins.row[:, None] + horizons - 1])
-        return self.family.draw(rng, counts, *np.moveaxis(own, -1, 0))
+        return self.family.draw(rng, np.nan_to_num(trials[rows]), *own)

@@ -5,8 +5,8 @@ from scipy.special import logsumexp
 
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import InputError
+from bayes_msar.families.cases import Cases, parameters_at
 from bayes_msar.families.laws import Family
-from bayes_msar.families.problem import density_table, table_of, trials_of
 from bayes_msar.families.tails import log_tails
 from bayes_msar.markov.filtering import Smoothed, future_evidence, smooth
 from bayes_msar.markov.paths import Trellis, draw_path, plain_trellis
@@ -19,19 +19,28 @@ from bayes_msar.series.scored import Scored
 class FamilyInference:
     def __init__(self, family: Family, chain: RegimeChain, series: Scored) -> None:
         self.family, self.chain, self.series, self.first = family, chain, series, chain.first
-        self.observed, self.values, self.trials = (
-            series.design.observed,
-            series.seen,
-            trials_of(series),
-        )
+        self.cases, self.observed = Cases.of(family, series), series.design.observed
+        self.trials, self.exog = series.companion("trials").sum(axis=1), series.design.columns[1:].T
 
     def run(self, values: Values) -> float:
-        self._parameters = values
+        self.values, self.table = values, self.cases.table(values)
         self.transition, initial = self.chain.probabilities(values)
-        self.emission, trials = table_of(self.family, values), self.trials[self.observed]
-        self.table = density_table(self.family, self.values, trials, self.observed, self.emission)
         self._passes = smooth(self.table, self.first, initial, self.transition)
         return self._passes.log_likelihood
+
+    def _parameters(self, exog: Floats) -> list[Floats]:
+        """Each as (regimes, steps)."""
+        shape = (self.chain.regimes, len(exog))
+        return [
+            np.broadcast_to(own, shape) for own in parameters_at(self.family, self.values, exog)
+        ]
+
+    def _means(self, exog: Floats, trials: Floats) -> Floats:
+        means = self.family.law(np.ones(1), *parameters_at(self.family, self.values, exog)).mean()
+        return means * (trials if self.family.has_trials else np.ones(len(exog)))
+
+    def correction(self) -> float:
+        return 0.0
 
     def error(self) -> float:
         return 0.0
@@ -50,23 +59,36 @@ class FamilyInference:
         return self.trials[~self.observed]
 
     def missing_moments(self) -> tuple[Floats, Floats]:
-        shares = self._passes.smoothed[~self.observed]
-        law = self.family.law(self._missing_trials()[:, None], *self.emission.T)
-        means, variances = law.stats()
-        mean = (shares * means).sum(axis=1)
-        return mean, (shares * (variances + (means - mean[:, None]) ** 2)).sum(axis=1)
+        shares = self._passes.smoothed[~self.observed].T
+        law = self.family.law(self._missing_trials(), *self._parameters(self.exog[~self.observed]))
+        mean = (shares * law.mean()).sum(axis=0)
+        return mean, (shares * (law.std() ** 2 + (law.mean() - mean) ** 2)).sum(axis=0)
 
     def draw_missing(self, rng: np.random.Generator) -> Floats:
-        regimes = draw_path(self.trellis(), rng)[~self.observed]
-        return self.family.draw(rng, self._missing_trials(), *self.emission[regimes].T)
+        unseen, trials, design = ~self.observed, self._missing_trials(), self.series.design
+        regimes, below = draw_path(self.trellis(), rng)[unseen], design.censored[unseen]
+        own = [
+            part[regimes, np.arange(len(regimes))] for part in self._parameters(self.exog[unseen])
+        ]
+        out = self.family.draw(rng, trials, *own)
+        if below.any():
+            law, limits = (
+                self.family.law(trials[below], *(part[below] for part in own)),
+                design.response[design.censored],
+            )
+            chances = np.exp(law.logcdf(limits)) * (1 - rng.random(len(limits)))
+            out[below] = np.where(chances > 0, np.minimum(law.ppf(chances), limits), limits)
+        return out
 
     def fitted(self) -> Floats:
-        mean = self._passes.smoothed @ self.family.law(np.ones(1), *self.emission.T).mean()
-        return mean * self.trials if self.trials.any() else mean
+        return (self._passes.smoothed.T * self._means(self.exog, self.trials)).sum(axis=0)
 
     def _mix_tails(self, shares: Floats) -> Floats:
-        trials = self.trials[self.observed]
-        tails = [log_tails(self.family, self.values, trials, *own) for own in self.emission]
+        trials, parameters = self.trials[self.observed], self._parameters(self.exog[self.observed])
+        tails = [
+            log_tails(self.family, self.series.seen, trials, *own)
+            for own in zip(*parameters, strict=True)
+        ]
         terms = np.concatenate([tails, self.table[self.observed].T[:, None]], axis=1)
         shares = shares[self.observed] / shares[self.observed].sum(axis=1, keepdims=True)
         with np.errstate(divide="ignore"):
@@ -88,8 +110,8 @@ class FamilyInference:
         """A mean need not be a possible value, so it is not fed back."""
         trials = future.companions.get("trials", np.ones((len(future.opens), 1)))
         shares, out = self._passes.filtered[-1], np.empty(len(trials))
-        matrices = self.chain.matrices(self._parameters, future)
-        for t, means in enumerate(trials * self.family.law(np.ones(1), *self.emission.T).mean()):
+        matrices = self.chain.matrices(self.values, future)
+        for t, means in enumerate(self._means(future.exog, trials[:, 0]).T):
             shares = shares @ matrices[t]
             out[t] = shares @ means if weighted else means[shares.argmax()]
         return out

@@ -5,7 +5,8 @@ Parameters come last in each method, in the order of `parameters`, and broadcast
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import scipy
@@ -16,6 +17,9 @@ from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
 from bayes_msar.parts.blocks import POSITIVE, PROBABILITY, RATE, REAL, Support
 
 Law = Any  # a frozen SciPy distribution, which has no public type
+SIZE = replace(
+    POSITIVE, on_boundary=lambda size: size > 1e4, unbounded="the counts are as good as Poisson"
+)
 
 
 class Family(ABC):
@@ -23,6 +27,7 @@ class Family(ABC):
     support = "finite"
     discrete = False
     has_trials = False
+    exact = True  # `estimate` is the maximum, and not only a start for it
 
     def allows(self, y: Floats, n: Floats) -> Flags:
         return np.isfinite(y)
@@ -35,12 +40,17 @@ class Family(ABC):
         """The spread on the working scale, which falls to zero when a regime collapses."""
         return np.full_like(parameters[0], np.inf)
 
-    @abstractmethod
-    def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats: ...
+    def shifted(self, effect: Floats, *parameters: Floats) -> tuple[Floats, ...]:
+        """The parameters once covariates add `effect` to the link of the mean.
+
+        Unless a family says otherwise, that is the first parameter, or its log if it is positive.
+        """
+        first, *rest = parameters
+        located = next(iter(self.parameters.values())) is REAL
+        return (first + effect if located else first * np.exp(effect), *rest)
 
     @abstractmethod
-    def score(self, y: Floats, n: Floats, *parameters: Floats) -> tuple[Floats, ...]:
-        """The log density's derivative by each parameter."""
+    def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats: ...
 
     @abstractmethod
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
@@ -68,11 +78,6 @@ class Gaussian(Family):
         out -= np.log(sd) + HALF_LOG_TWO_PI
         return out
 
-    def score(self, y: Floats, n: Floats, *parameters: Floats) -> tuple[Floats, ...]:
-        mean, sd = parameters
-        z = (y - mean) / sd
-        return z / sd, (z * z - 1) / sd
-
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         mean = float(share @ y)
         return mean, max(float(share @ (y - mean) ** 2) ** 0.5, floor)
@@ -97,9 +102,6 @@ class LogNormal(Gaussian):
     def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats:
         return super().log_density(np.log(y), n, *parameters) - np.log(y)
 
-    def score(self, y: Floats, n: Floats, *parameters: Floats) -> tuple[Floats, ...]:
-        return super().score(np.log(y), n, *parameters)
-
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         return super().estimate(np.log(y), n, share, floor)
 
@@ -120,12 +122,6 @@ class Logistic(Family):
         location, scale = parameters
         z = np.abs(y - location) / scale
         return -z - 2 * np.log1p(np.exp(-z)) - np.log(scale)
-
-    def score(self, y: Floats, n: Floats, *parameters: Floats) -> tuple[Floats, ...]:
-        location, scale = parameters
-        z = (y - location) / scale
-        pull = np.tanh(z / 2)
-        return pull / scale, (z * pull - 1) / scale
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         location = float(share @ y)
@@ -161,11 +157,11 @@ class Exponential(Family):
     def width(self, *parameters: Floats) -> Floats:
         return np.cbrt(1 / parameters[0])
 
+    def shifted(self, effect: Floats, *parameters: Floats) -> tuple[Floats, ...]:
+        return (parameters[0] * np.exp(-effect),)
+
     def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats:
         return np.log(parameters[0]) - parameters[0] * y
-
-    def score(self, y: Floats, n: Floats, *parameters: Floats) -> tuple[Floats, ...]:
-        return (1 / parameters[0] - y,)
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         return (1 / max(float(share @ y), floor**3),)
@@ -190,13 +186,12 @@ class Gamma(Family):
     def width(self, *parameters: Floats) -> Floats:
         return parameters[0] ** -0.5
 
+    def shifted(self, effect: Floats, *parameters: Floats) -> tuple[Floats, ...]:
+        return parameters[0], parameters[1] * np.exp(-effect)
+
     def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats:
         shape, rate = parameters
         return shape * np.log(rate) - special.gammaln(shape) + (shape - 1) * np.log(y) - rate * y
-
-    def score(self, y: Floats, n: Floats, *parameters: Floats) -> tuple[Floats, ...]:
-        shape, rate = parameters
-        return np.log(rate) - special.digamma(shape) + np.log(y), shape / rate - y
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         mean = float(share @ y)
@@ -227,14 +222,14 @@ class Beta(Family):
     def width(self, *parameters: Floats) -> Floats:
         return np.sqrt(1 / parameters[0] + 1 / parameters[1])
 
+    def shifted(self, effect: Floats, *parameters: Floats) -> tuple[Floats, ...]:
+        a, b = parameters
+        odds = np.log(a / b) + effect
+        return (a + b) * special.expit(odds), (a + b) * special.expit(-odds)
+
     def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats:
         a, b = parameters
         return (a - 1) * np.log(y) + (b - 1) * np.log1p(-y) - special.betaln(a, b)
-
-    def score(self, y: Floats, n: Floats, *parameters: Floats) -> tuple[Floats, ...]:
-        a, b = parameters
-        both = special.digamma(a + b)
-        return both - special.digamma(a) + np.log(y), both - special.digamma(b) + np.log1p(-y)
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         mean = float(share @ y)
@@ -270,9 +265,6 @@ class Poisson(Family):
     def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats:
         return special.xlogy(y, parameters[0]) - parameters[0] - special.gammaln(y + 1)
 
-    def score(self, y: Floats, n: Floats, *parameters: Floats) -> tuple[Floats, ...]:
-        return (y / parameters[0] - 1,)
-
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         return (max(float(share @ y), 1e-12),)
 
@@ -291,12 +283,12 @@ class Binomial(Family):
     def allows(self, y: Floats, n: Floats) -> Flags:
         return (y >= 0) & (y <= n) & (y == np.round(y))
 
+    def shifted(self, effect: Floats, *parameters: Floats) -> tuple[Floats, ...]:
+        return (special.expit(special.logit(parameters[0]) + effect),)
+
     def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats:
         ways = -np.log1p(n) - special.betaln(y + 1, n - y + 1)
         return ways + special.xlogy(y, parameters[0]) + special.xlog1py(n - y, -parameters[0])
-
-    def score(self, y: Floats, n: Floats, *parameters: Floats) -> tuple[Floats, ...]:
-        return (y / parameters[0] - (n - y) / (1 - parameters[0]),)
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         return (min(max(float(share @ y) / max(float(share @ n), 1e-300), 1e-12), 1 - 1e-12),)
@@ -308,7 +300,86 @@ class Binomial(Family):
         return np.asarray(rng.binomial(np.asarray(n, dtype=np.int64), parameters[0]), dtype=float)
 
 
+class NegativeBinomial(Poisson):
+    """The variance is mean + mean^2 / size."""
+
+    parameters: ClassVar = {"mean": RATE, "size": SIZE}
+    exact = False
+
+    def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats:
+        mean, size = parameters
+        # log(gamma(y + size) / gamma(size) / size^y), by Stirling where log gammas would cancel.
+        near = special.gammaln(y + size) - special.gammaln(size) - y * np.log(size)
+        far = (y + size - 0.5) * np.log1p(y / size) - y - y / (12 * size * (y + size))
+        rest = special.xlogy(y, mean) - (y + size) * np.log1p(mean / size) - special.gammaln(y + 1)
+        return np.where(size < 2000, near, far) + rest
+
+    def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
+        mean = max(float(share @ y), 1e-6)
+        return mean, min(mean**2 / max(float(share @ (y - mean) ** 2) - mean, 1e-12), 20 + 5 * mean)
+
+    def law(self, n: Floats, *parameters: Floats) -> Law:
+        return scipy.stats.nbinom(parameters[1], parameters[1] / (parameters[0] + parameters[1]))
+
+    def draw(self, rng: np.random.Generator, n: Floats, *parameters: Floats) -> Floats:
+        return super().draw(rng, n, rng.gamma(parameters[1], parameters[0] / parameters[1]))
+
+
+class _Inflated(NamedTuple):
+    """As much of a frozen SciPy distribution as we use."""
+
+    rate: Floats
+    zero: Floats
+
+    def mean(self) -> Floats:
+        return self.rate * (1 - self.zero)
+
+    def std(self) -> Floats:
+        return np.sqrt(self.mean() * (1 + self.rate * self.zero))
+
+    def logsf(self, y: Floats) -> Floats:
+        return np.where(y < 0, 0.0, np.log1p(-self.zero) + scipy.stats.poisson.logsf(y, self.rate))
+
+    def logcdf(self, y: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(
+                self.zero * (y >= 0) + (1 - self.zero) * scipy.stats.poisson.cdf(y, self.rate)
+            )
+
+    def ppf(self, q: Floats) -> Floats:
+        return np.maximum(
+            scipy.stats.poisson.ppf(np.maximum(q - self.zero, 0) / (1 - self.zero), self.rate), 0
+        )
+
+
+class ZeroInflatedPoisson(Poisson):
+    """Zero with the chance `zero`, and otherwise Poisson."""
+
+    parameters: ClassVar = {"rate": RATE, "zero": PROBABILITY}
+    exact = False
+
+    def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats:
+        rate, zero = parameters
+        with np.errstate(divide="ignore"):
+            counted = np.log1p(-zero) + super().log_density(y, n, rate)
+            return np.where(y == 0, np.logaddexp(np.log(zero), counted), counted)
+
+    def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
+        mean = max(float(share @ y), 1e-6)
+        zero = float(np.clip(1 - mean / max(float(share @ y**2) / mean - 1, mean), 0.03, 0.95))
+        return mean / (1 - zero), zero
+
+    def law(self, n: Floats, *parameters: Floats) -> Law:
+        return _Inflated(*parameters)
+
+    def draw(self, rng: np.random.Generator, n: Floats, *parameters: Floats) -> Floats:
+        rate, zero = np.broadcast_arrays(*parameters)
+        return super().draw(rng, n, rate * (rng.random(rate.shape) >= zero))
+
+
 FAMILIES: dict[str, Family] = {
-    family.__name__.lower(): family()
-    for family in (Gaussian, Poisson, Exponential, Binomial, Gamma, Beta, LogNormal, Logistic)
+    **{own.__name__.lower(): own() for own in (Gaussian, Poisson, Exponential, Binomial)},
+    **{own.__name__.lower(): own() for own in (Gamma, Beta, LogNormal, Logistic)},
+    "negative_binomial": NegativeBinomial(),
+    "zero_inflated_poisson": ZeroInflatedPoisson(),
 }

@@ -95,6 +95,8 @@ def parse_numbers(cells: pd.Series, table: Table, options: Options, guesses: lis
             where = f"Line {cells.index[np.argmax(place == k)]}, column {name!r}: {cell[:60]!r}"
             values[k] = _settle(where, cell, values[k], options.censored)
             bounded += int((place == k).sum())
+    if options.censored == "bounds":
+        return np.where([cell[:1] in ("<", "\u2264") for cell in distinct], values, np.nan)[place]
     if bounded:
         guesses.append(f"{bounded} value(s) at a detection limit taken as {options.censored!r}")
     if marks := [cell for cell, gone in zip(distinct, absent, strict=True) if gone and cell]:
@@ -114,7 +116,8 @@ def _settle(where: str, cell: str, value: float, censored: str | None) -> float:
     if censored is None:
         raise InputError(
             f"{where} lies beyond a detection limit. Say how to take such values, with censored= "
-            "(--censored): 'missing', 'half' of a lower limit, or the 'limit' itself."
+            "(--censored): 'missing', 'half' of a lower limit, or the 'limit' itself. To model "
+            "them as lying below it, fit with --detection-limit file."
         )
     halve = censored == "half" and cell[0] in "<\u2264"
     return np.nan if censored == "missing" else value / 2 if halve else value

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bayes_msar.errors import InputError, finite_number, one_of
 
-CENSORED = ("missing", "half", "limit")
+CENSORED = ("missing", "half", "limit", "bounds")
 DUPLICATES = ("first", "last", "mean")
 
 

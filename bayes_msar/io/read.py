@@ -49,7 +49,8 @@ def read_series(
         where: Keep the rows with these values, such as {"parameter": "o3"}.
         missing: More codes or words that mean a missing value.
         codes: False keeps values such as -999 that look like codes.
-        censored: Take values like "<0.5" as "missing", "half" the limit, or the "limit".
+        censored: Take values like "<0.5" as "missing", "half" the limit, or the "limit". "bounds"
+            reads those limits alone, with NaN elsewhere, to pass as `detection_limit=`.
         duplicates: Settle conflicting rows for one time by the "first", "last" or "mean".
         day_first: Whether 01/02/2024 is the first of February.
         time_format: A strptime format for unusual times.

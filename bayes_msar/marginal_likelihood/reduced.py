@@ -71,7 +71,7 @@ def reduced_run(
     left = arrived = -np.inf
     for _ in range(sweeps):
         update_parameters(target, state, work, rng)
-        update_latent(target, state, work, rng)
+        update_latent(target, state, work, None, None, False, rng)
         if layout.transition_free and len(theta.initial) > 1:
             exchange_labels(state, layout, linear, products, spare, work.system, work.seasons, rng)
         leave = arrive = 0.0

@@ -173,6 +173,28 @@ def smooth(table: Floats, first: Flags, initial: Floats, transition: Floats) -> 
     return Smoothed(peaks + total, *out[1:])
 
 
+@entry
+def _draw_regimes(
+    table: Floats,
+    first: Flags,
+    chain: tuple[Floats, Floats],
+    work: Floats,
+    rng: np.random.Generator,
+    out: Integers,
+) -> float:
+    total = forward(table, first, chain[1], chain[0], work[0], work[1])
+    sample_backward(first, chain[0], work[1], rng, out)
+    return total
+
+
+def filter_and_draw(
+    table: Floats, first: Flags, initial: Floats, transition: Floats, rng: np.random.Generator
+) -> tuple[float, Integers]:
+    """FF-BS: the log-likelihood, and a path of regimes."""
+    out, work = np.empty(len(table), dtype=np.int64), np.empty((2, *table.shape))
+    return _draw_regimes(table, first, (transition, initial), work, rng, out), out
+
+
 def future_evidence(passes: Smoothed, first: Flags, transition: Floats) -> Floats:
     """The density of all later blocks given each block's regime, up to a factor a row."""
     out = np.ones_like(passes.smoothed)

@@ -99,7 +99,7 @@ class Parameters(_Values):
     `memory` each repeat their columns for the first sine, the first cosine, and so on.
 
     `transition_exog` is (m, m, drivers), with zeros for staying. `transition` then holds where the
-    drivers are zero.
+    drivers are zero. `df` is (m,), for t noise, and `sigma` is then its scale.
     """
 
     transition: Floats
@@ -110,6 +110,7 @@ class Parameters(_Values):
     exog: Floats
     memory: Floats | None
     transition_exog: Floats | None
+    df: Floats | None
 
     def __init__(
         self,
@@ -121,6 +122,7 @@ class Parameters(_Values):
         exog: ArrayLike | None = None,
         memory: ArrayLike | None = None,
         transition_exog: ArrayLike | None = None,
+        df: ArrayLike | None = None,
     ) -> None:
         matrix = _transition(transition)
         m = len(matrix)
@@ -135,6 +137,7 @@ class Parameters(_Values):
             exog=_array("exog", [] if exog is None else exog, (m, None)),
             memory=None if memory is None else _array("memory", memory, (m, None)),
             transition_exog=_effects(transition_exog, m),
+            df=None if df is None else _array("df", df, (m,)),
         )
         if (self.sigma <= 0).any():
             raise InputError(f"sigma must be above 0, not {self.sigma.min():g}.")
@@ -155,13 +158,15 @@ class HMMParameters(_Values):
     """The parameters of an `HMM`.
 
     `emission` maps each of the family's parameter names to one value a regime. `initial` is the
-    first regime's distribution; a model with `initial="stationary"` does not need it.
+    first regime's distribution; a model with `initial="stationary"` does not need it. `exog` is
+    (regimes, covariates): effects on the family's mean, through its usual link.
     """
 
     transition: Floats
     emission: Mapping[str, Floats]
     initial: Floats | None
     transition_exog: Floats | None
+    exog: Floats | None
 
     def __init__(
         self,
@@ -169,6 +174,7 @@ class HMMParameters(_Values):
         emission: Mapping[str, ArrayLike],
         initial: ArrayLike | None = None,
         transition_exog: ArrayLike | None = None,
+        exog: ArrayLike | None = None,
     ) -> None:
         matrix = _transition(transition)
         if not isinstance(emission, Mapping):
@@ -179,13 +185,14 @@ class HMMParameters(_Values):
             emission=MappingProxyType({k: _array(k, v, shape) for k, v in emission.items()}),
             initial=None if initial is None else _probabilities("initial", initial, shape),
             transition_exog=_effects(transition_exog, len(matrix)),
+            exog=None if exog is None else _array("exog", exog, (*shape, None)),
         )
 
     @classmethod
     def _from(cls, values: Values, emission: Iterable[Block]) -> Self:
-        named = {block.name: values[block.name] for block in emission}
+        named = {block.name: values[block.name] for block in emission if block.name != "exog"}
         return cls(
-            values["transition"], named, values.get("initial"), values.get("transition_exog")
+            values["transition"], named, *map(values.get, ("initial", "transition_exog", "exog"))
         )
 
 

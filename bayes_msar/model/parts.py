@@ -10,11 +10,12 @@ from bayes_msar.chains.fixed import FixedChain
 from bayes_msar.chains.patterns import Moves
 from bayes_msar.compiled import Flags, Floats
 from bayes_msar.errors import InputError
+from bayes_msar.families.prior import HMMPrior
 from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.spec import HMM, MSAR, Model, check_model
 from bayes_msar.parts.blocks import Block, Values, take
 from bayes_msar.parts.chain import AnyPrior, RegimeChain
-from bayes_msar.parts.emission import Emission, Sampled
+from bayes_msar.parts.emission import Emission
 from bayes_msar.series.data import Data
 from bayes_msar.series.scored import Calendar
 
@@ -30,7 +31,7 @@ class Parts:
         return (*self.emission.blocks, *self.chain.blocks)
 
     def drawn_blocks(self, prior: AnyPrior) -> tuple[Block, ...]:
-        return (*cast(Sampled, self.emission).drawn_blocks(prior), *self.chain.blocks)
+        return (*self.emission.drawn_blocks(prior), *self.chain.blocks)
 
     def count_parameters(self, regimes: int) -> int:
         blocks = (*self.emission.resized(regimes).blocks, *self.chain.resized(regimes).blocks)
@@ -119,16 +120,13 @@ def calendar_of(model: Model) -> Calendar:
     return Calendar(model.period, model.block, model.season_start)
 
 
-def as_sampled(model: Model) -> Model:
-    """The model that `bm.sample` draws from."""
+def as_sampled(model: Model, prior: object = None) -> Model:
+    """A plain Gaussian or log-normal HMM is sampled as an MSAR, unless its prior is an HMM's."""
     check_model(model)
-    if not isinstance(model, HMM):
+    if not isinstance(model, HMM) or model.family not in ("gaussian", "lognormal"):
         return model
-    if model.family not in ("gaussian", "lognormal") or model.initial != "stationary":
-        raise InputError(
-            f"bm.sample does not support the {model.family} family with a {model.initial} start: "
-            "only gaussian and lognormal with a stationary one. Use bm.fit (--method em)."
-        )
+    if model.initial == "free" or model.switching is not None or isinstance(prior, HMMPrior):
+        return model
     return MSAR(
         model.regimes, transform="log" if model.family == "lognormal" else None, moves=model.moves
     )

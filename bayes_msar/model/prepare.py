@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from bayes_msar.model.parts import Parts, calendar_of, make_parts
 from bayes_msar.model.spec import Model, check_model, least_presample
 from bayes_msar.parts.blocks import Values, count_draws, take
 from bayes_msar.parts.chain import AnyPrior
-from bayes_msar.parts.emission import Sampled
 from bayes_msar.parts.inference import Inference
 from bayes_msar.parts.problem import Problem, WithChain
 from bayes_msar.parts.target import Target
@@ -28,6 +26,11 @@ class Prepared(Scored, Parts):
     def skipped(self) -> int:
         """How many steps came before the presample."""
         return sum(start - self.presample for start in self.starts)
+
+    @property
+    def is_non_gaussian(self) -> bool:
+        """Whether it has t noise or a limit, so that what is unobserved has no closed-form law."""
+        return self.model.noise == "student" or bool(self.design.censored.any())
 
     def __reduce__(self) -> tuple[object, ...]:
         return prepare, (self.model, self.data)  # all else follows from these
@@ -48,7 +51,7 @@ class Prepared(Scored, Parts):
         return problem
 
     def target(self, prior: AnyPrior) -> Target:
-        target = cast(Sampled, self.emission).target(self, self.chain.standardised(), prior)
+        target = self.emission.target(self, self.chain.standardised(), prior)
         target.scaling = WithChain(target.scaling, self.chain)
         return target
 

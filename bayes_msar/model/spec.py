@@ -16,6 +16,8 @@ from bayes_msar.parts.emission import Emission
 from bayes_msar.series.transforms import Scale, check_scale
 from bayes_msar.switching_mean.emission import SwitchingMean
 
+NOISES = ("normal", "student")
+
 
 @dataclass(frozen=True, init=False)
 class MSAR:
@@ -46,6 +48,7 @@ class MSAR:
         moves: Rows of zeros and ones, where 0 forbids a move; or "forward" for change points.
         form: "mean" is Hamilton's model. The AR terms then act on each lag's departure from the
             mean of its own regime, `intercept` holds that mean, and `block` is 1.
+        noise: "student" makes `e` Student t. Its `df` is estimated, and `switching` may name it.
     """
 
     regimes: int
@@ -60,6 +63,7 @@ class MSAR:
     harmonics: int
     moves: Moves
     form: str
+    noise: str
     initial: ClassVar[str] = "stationary"
     _parameters: ClassVar = Parameters
 
@@ -78,16 +82,17 @@ class MSAR:
         harmonics: int = 0,
         moves: GivenMoves = None,
         form: str = "intercept",
+        noise: str = "normal",
     ) -> None:
         given = memory if isinstance(memory, Iterable) else [] if memory is None else [memory]
         windows = {whole_number("Each memory window", w, 1, limits.WINDOW) for w in given}
         whole_number("The number of memory windows", len(windows), 0, limits.COVARIATES)
-        vars(self)["memory"] = tuple(sorted(windows))
+        vars(self).update(memory=tuple(sorted(windows)), noise=one_of("noise", noise, NOISES))
         if switching is None or isinstance(switching, str):
             switching = self._parts if switching is None else [switching]
         if not isinstance(switching, Collection):
             raise InputError(f"switching must be a list of names from {PARTS}, not {switching!r}.")
-        chosen = {one_of("switching", part, (*PARTS, "memory")) for part in switching}
+        chosen = {one_of("switching", part, (*PARTS, "memory", "df")) for part in switching}
         vars(self)["form"] = one_of("form", form, ("intercept", "mean"))
         block = (1 if form == "mean" else period) if block is None else block
         vars(self).update(
@@ -103,8 +108,10 @@ class MSAR:
         )
         vars(self)["moves"] = check_moves(moves, self.regimes)
         if form == "mean":
-            if self.block > 1 or self.memory or harmonics:
-                raise InputError('form="mean" cannot go with memory, harmonics or a block above 1.')
+            if self.block > 1 or self.memory or harmonics or noise != "normal":
+                raise InputError(
+                    'form="mean" cannot go with memory, harmonics, t noise or a block above 1.'
+                )
             histories = self.regimes ** (self.order + 1)
             whole_number('For form="mean", regimes^(order + 1)', histories, 1, limits.HISTORIES)
         if harmonics and 2 * harmonics >= period:
@@ -114,7 +121,7 @@ class MSAR:
 
     @property
     def _parts(self) -> tuple[str, ...]:
-        return PARTS + ("memory",) * bool(self.memory)
+        return PARTS + ("memory",) * bool(self.memory) + ("df",) * (self.noise == "student")
 
     def __str__(self) -> str:
         options = [f"regimes={self.regimes}", f"order={self.order}"]
@@ -131,6 +138,7 @@ class MSAR:
                 ("harmonics", 0),
                 ("moves", None),
                 ("form", "intercept"),
+                ("noise", "normal"),
             )
             if getattr(self, name) != default
         ]
@@ -139,7 +147,7 @@ class MSAR:
     def _emission(self, covariates: tuple[str, ...]) -> Emission:
         names = ("regimes", "order", "period", "switching", "transform", "memory", "harmonics")
         kind = SwitchingMean if self.form == "mean" and self.order else Autoregression
-        terms = {name: getattr(self, name) for name in (*names, "form")}
+        terms = {name: getattr(self, name) for name in (*names, "form", "noise")}
         return kind(covariates=covariates, **terms)
 
 
@@ -149,11 +157,13 @@ class HMM:
 
     Args:
         regimes: How many regimes there are.
-        family: "gaussian", "poisson", "exponential", "binomial", "gamma", "beta", "lognormal"
-            or "logistic".
+        family: "gaussian", "poisson", "exponential", "binomial", "gamma", "beta", "lognormal",
+            "logistic", "negative_binomial" or "zero_inflated_poisson".
         initial: "stationary" starts the chain from its stationary distribution; "free"
             estimates the first regime's distribution too.
         moves: As for an `MSAR`.
+        switching: Which of the family's parameters, and "exog", differ between regimes; all by
+            default.
     """
 
     regimes: int = 2
@@ -161,6 +171,8 @@ class HMM:
     _: KW_ONLY
     initial: str = "stationary"
     moves: GivenMoves = None
+    switching: Collection[str] | str | None = None
+    noise: ClassVar[str] = "normal"
     order: ClassVar[int] = 0
     period: ClassVar[int] = 1
     block: ClassVar[int] = 1
@@ -175,15 +187,23 @@ class HMM:
         one_of("family", self.family, FAMILIES)
         one_of("initial", self.initial, ("stationary", "free"))
         vars(self)["moves"] = check_moves(self.moves, self.regimes, self.initial == "free")
+        if self.switching is not None:
+            names = (*FAMILIES[self.family].parameters, "exog")
+            given = [self.switching] if isinstance(self.switching, str) else self.switching
+            chosen = {one_of("switching", name, names) for name in given}
+            vars(self)["switching"] = (
+                None if len(chosen) == len(names) else tuple(n for n in names if n in chosen)
+            )
 
     def __repr__(self) -> str:
-        moves = f", moves={self.moves!r}" * (self.moves is not None)
+        given = {name: getattr(self, name) for name in ("moves", "switching")}
+        rest = "".join(f", {name}={own!r}" for name, own in given.items() if own is not None)
         return (
-            f"HMM(regimes={self.regimes}, family={self.family!r}, initial={self.initial!r}{moves})"
+            f"HMM(regimes={self.regimes}, family={self.family!r}, initial={self.initial!r}{rest})"
         )
 
     def _emission(self, covariates: tuple[str, ...]) -> Emission:
-        return Independent(self.regimes, self.family)
+        return Independent(self.regimes, self.family, covariates, self.switching)
 
 
 Model = MSAR | HMM

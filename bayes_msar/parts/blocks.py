@@ -28,6 +28,7 @@ class Support:
     from_free: Callable[[Floats], Floats] = np.asarray
     log_slope: Callable[[Floats], Floats] = np.zeros_like  # of `from_free`, where it gives this
     total: float | None = None  # what the last axis sums to
+    unbounded: str = ""  # what it means if an estimate runs to infinity
 
 
 REAL = Support()

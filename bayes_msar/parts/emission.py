@@ -1,6 +1,7 @@
 """The emission: the law of a block's values, given its regime and the past."""
 
-from typing import Protocol, Self, runtime_checkable
+from collections.abc import Mapping
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -32,6 +33,10 @@ class Emission(Protocol):
     @property
     def has_ordinates(self) -> bool:
         """Whether Chib and Jeliazkov's method covers it."""
+
+    @property
+    def usual_labels(self) -> str:
+        """What `labels="auto"` comes to in a new posterior."""
 
     @property
     def constraints(self) -> tuple[str, ...]:
@@ -75,13 +80,11 @@ class Emission(Protocol):
         The paths take the draws in turn.
         """
 
-
-@runtime_checkable
-class Sampled(Emission, Protocol):
-    """An emission with a prior and a Gibbs update."""
-
     def choose_prior(self, prior: object, data: Data) -> AnyPrior:
         """The user's prior, checked; or the default for these data."""
+
+    def prior_from(self, facts: Mapping[str, object]) -> AnyPrior:
+        """A saved prior."""
 
     def drawn_blocks(self, prior: AnyPrior) -> tuple[Block, ...]:
         """Its blocks as a posterior has them."""

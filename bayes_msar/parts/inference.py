@@ -53,8 +53,11 @@ class Inference(Protocol):
     def run(self, values: Values) -> float:
         """The log-likelihood."""
 
+    def correction(self) -> float:
+        """What a slower, more exact method adds to that."""
+
     def error(self) -> float:
-        """Roughly how far that is from exact."""
+        """Roughly how far their sum is from exact."""
 
     def passes(self) -> Smoothed: ...
 

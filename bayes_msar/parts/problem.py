@@ -42,6 +42,7 @@ class Problem(ABC):
     scaling = Scaling()
     seen: Floats  # observed values in each block
     floor: float
+    noise_switches = True
     own_parameters = 1  # how many values a regime needs before it has a residual
 
     @abstractmethod

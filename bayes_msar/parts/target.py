@@ -10,6 +10,7 @@ from bayes_msar.compiled import Floats
 from bayes_msar.parts.blocks import Block, Values
 from bayes_msar.parts.chain import RegimeChain
 from bayes_msar.parts.problem import Problem, Scaling
+from bayes_msar.threads import Workers
 
 _SLICE = 0.1  # seconds of sweeps between looks at the progress bar and at Ctrl-C
 Tick = Callable[[int], None]  # hears how many sweeps have passed, and may raise to stop a chain
@@ -108,6 +109,12 @@ class Target(ABC):
     @abstractmethod
     def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
         """The least depth that is as good as any around these rows, and its error."""
+
+    def correction(
+        self, rows: Floats, depth: int, rng: np.random.Generator, workers: Workers
+    ) -> tuple[float, float]:
+        """By how much the exact log-likelihood exceeds a chain's at these rows, and its error."""
+        return 0.0, 0.0
 
     @abstractmethod
     def problem(self) -> Problem: ...

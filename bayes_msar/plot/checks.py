@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from bayes_msar.errors import whole_number
+from bayes_msar.families.laws import Law
 from bayes_msar.plot import style
 from bayes_msar.results.base import Result
 from bayes_msar.results.view import View
@@ -32,13 +33,24 @@ def _values(result: Result, kind: str) -> pd.Series:
     return result.residuals(kind, scale="model")
 
 
-def _groups(result: Result, kind: str) -> Iterator[tuple[str, str, np.ndarray]]:
-    """Label, colour and residuals. Normal scores are normal only when all regimes are pooled."""
+def _groups(result: Result, kind: str) -> Iterator[tuple[str, str, np.ndarray, Law]]:
+    """Label, colour, residuals and their law. Normal scores are normal only when pooled."""
     values, path = _values(result, kind), View(result).by_step(result.decode("marginal"))
     for regime in range(result.model.regimes if kind == "raw" else 1):
         own = values[((path == regime) | (kind != "raw")) & np.isfinite(values)].to_numpy()
         if len(own) > 1 and own.std() > 0:
-            yield f"Regime {regime}" if kind == "raw" else "All regimes", style.colour(regime), own
+            law = scipy.stats.norm(own.mean(), own.std())
+            if kind == "raw" and "df" in View(result).blocks:
+                df, sigma = (
+                    np.median(View(result).draws(name)[:, regime]) for name in ("df", "sigma")
+                )
+                law = scipy.stats.t(df, 0, sigma)
+            yield (
+                f"Regime {regime}" if kind == "raw" else "All regimes",
+                style.colour(regime),
+                own,
+                law,
+            )
 
 
 def histogram(result: Result, ax: Axes | None = None) -> Axes:
@@ -71,33 +83,33 @@ def residuals(
 
 
 def residual_histogram(result: Result, ax: Axes | None = None, *, kind: str = "raw") -> Axes:
-    """The residuals, with the normal of the same mean and sd dashed."""
+    """The residuals, with the normal of the same mean and sd, or the fitted t, dashed."""
     groups, ax = list(_groups(result, kind)), style.axes(ax, (5.5, 3.6))
-    for label, tint, own in groups:
-        z = np.linspace(-4, 4, 200)
-        bins = int(min(40, 3 + len(own) ** 0.5))
-        ax.hist(own, bins=bins, density=True, color=tint, alpha=0.4, label=label)
-        ax.plot(
-            own.mean() + own.std() * z,
-            np.exp(-z * z / 2) / (own.std() * np.sqrt(2 * np.pi)),
-            "--",
-            color=tint,
+    for label, tint, own, law in groups:
+        centre, scale = law.args[-2:]
+        x, bins = centre + scale * np.linspace(-5, 5, 200), int(min(40, 3 + len(own) ** 0.5))
+        edges = np.linspace(
+            max(own.min(), centre - 8 * scale), min(own.max(), centre + 8 * scale), bins
         )
+        ax.hist(own, list(edges), density=True, color=tint, alpha=0.4, label=label)
+        ax.plot(x, law.pdf(x), "--", color=tint)
     ax.set(xlabel=_NAMES[kind], ylabel="Density")
     style.legend(ax, columnspacing=1)
     return ax
 
 
 def residual_qq(result: Result, ax: Axes | None = None, *, kind: str = "raw") -> Axes:
-    """The residuals against normal quantiles. Raw ones are standardised first."""
+    """The residuals against the quantiles of their law. Raw ones are standardised first."""
     groups, ax = list(_groups(result, kind)), style.axes(ax, (5.5, 3.6))
-    for label, tint, own in groups:
-        scores = np.sort((own - own.mean()) / own.std() if kind == "raw" else own)
-        normal = ndtri((np.arange(len(own)) + 0.5) / len(own))
-        ax.plot(normal, scores, ".", markersize=4, color=tint, label=label)
+    name = "Normal"
+    for label, tint, own, law in groups:
+        (centre, scale), name = law.args[-2:], "Student-t" if law.dist.name == "t" else "Normal"
+        scores = np.sort((own - centre) / scale if kind == "raw" else own)
+        expected = (law.ppf((np.arange(len(own)) + 0.5) / len(own)) - centre) / scale
+        ax.plot(expected, scores, ".", markersize=4, color=tint, label=label)
     ax.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
     ax.set(
-        xlabel="Normal quantile", ylabel="Standardised residual" if kind == "raw" else _NAMES[kind]
+        xlabel=f"{name} quantile", ylabel="Standardised residual" if kind == "raw" else _NAMES[kind]
     )
     style.legend(ax, columnspacing=1, markerscale=2)
     return ax

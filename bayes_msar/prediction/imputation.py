@@ -36,7 +36,9 @@ def table(prepared: Prepared, stack: Values, level: float, seed: int | None) -> 
     median, lower, upper = prepared.transform.inverse(
         quantiles(values, levels, prepared.emission.discrete)
     )
-    if prepared.transform.is_identity:  # the moments are known without simulation
+    if (
+        prepared.transform.is_identity and not prepared.is_non_gaussian
+    ):  # the moments are known without simulation
         each = prepared.each(stack, budget_for(stack))
         means, variances = np.stack([own.missing_moments() for own in each], axis=1)
         mean, sd = means.mean(axis=0), np.sqrt(variances.mean(axis=0) + means.var(axis=0))

@@ -113,6 +113,7 @@ def adequacy(result: Result) -> list[str]:
     if values.hasnans:
         lines.append(
             f"{values.isna().sum()} of {len(values)} values are missing "
+            f"{'or under the detection limit ' * View(result).data.is_censored}"
             f"({values.isna().mean():.0%}). The estimates allow for that uncertainty."
         )
     return lines

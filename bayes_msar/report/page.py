@@ -74,7 +74,7 @@ def _check_items(result: Result) -> list[Item]:
         picture(
             plot.residual_histogram,
             result,
-            "The residuals, with normal curves dashed.",
+            "The residuals, with the model's curves dashed.",
             HALF,
             kind=kind,
         ),

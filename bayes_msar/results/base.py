@@ -102,7 +102,7 @@ class Result(ABC):
 
     @property
     def observed(self) -> pd.Series:
-        """The whole series on its regular grid, with NaN where it is missing."""
+        """The whole series on its regular grid, with NaN where it is missing or censored."""
         data = self._prepared.data
         return pd.Series(
             data.values, self._prepared.labels((0,) * len(data.recordings)), name=data.name
@@ -120,8 +120,8 @@ class Result(ABC):
 
     @property
     def observations(self) -> int:
-        """How many observed values the likelihood scores."""
-        return int(self._prepared.design.observed.sum())
+        """How many observed or censored values the likelihood scores."""
+        return int((self._prepared.design.observed | self._prepared.design.censored).sum())
 
     def _each(self, most: int | None = None, budget: int | None = None) -> Iterator[Inference]:
         """The inference at each draw in turn, or at `most` of them evenly spaced."""
@@ -184,7 +184,7 @@ class Result(ABC):
         return pd.Series(votes.argmax(axis=1), self._prepared.block_index, name="regime")
 
     def impute(self, level: float = 0.9, *, seed: int | None = 0) -> pd.DataFrame:
-        """A row for each missing value after the presample: mean, median, sd, lower, upper."""
+        """A row for each missing or censored value: mean, median, sd, lower, upper."""
         level = fraction("level", level)
         return imputation.table(self._prepared, self._stack, level, seed)
 
@@ -284,12 +284,18 @@ class Result(ABC):
         exog: TableLike | None = None,
         trials: TableLike | None = None,
         transition_exog: TableLike | None = None,
+        detection_limit: TableLike | None = None,
         fill_exog: str | None = None,
     ) -> "Result":
         """The same parameters or draws, on other data. Nothing is estimated again."""
         return self._on(
             self._prepare(
-                new_y, fill_exog, exog=exog, trials=trials, transition_exog=transition_exog
+                new_y,
+                fill_exog,
+                exog=exog,
+                trials=trials,
+                transition_exog=transition_exog,
+                detection_limit=detection_limit,
             )
         )
 
@@ -383,6 +389,7 @@ class Result(ABC):
         exog: TableLike | None = None,
         trials: TableLike | None = None,
         transition_exog: TableLike | None = None,
+        detection_limit: TableLike | None = None,
         fill_exog: str | None = None,
     ) -> Backtest:
         """Forecast `new_y` from each of its steps, seeing nothing later, and score the forecasts.
@@ -398,7 +405,12 @@ class Result(ABC):
         """
         new, alarm = (
             self._prepare(
-                new_y, fill_exog, exog=exog, trials=trials, transition_exog=transition_exog
+                new_y,
+                fill_exog,
+                exog=exog,
+                trials=trials,
+                transition_exog=transition_exog,
+                detection_limit=detection_limit,
             ),
             fraction("alarm", alarm),
         )

@@ -1,7 +1,8 @@
 """A model on a series, at given parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -70,7 +71,7 @@ class Conditioned(Result):
 
     @cached_property
     def likelihood_error(self) -> float:
-        """Roughly how far merging paths in long gaps moves the log-likelihood; 0 if it is exact."""
+        """Roughly how far the log-likelihood may be off, from its gaps; 0 if it is exact."""
         return next(self._each()).error()
 
     def estimates(self) -> pd.DataFrame:
@@ -80,7 +81,7 @@ class Conditioned(Result):
     def _likelihood_line(self) -> str:
         line = f"Log-likelihood {self.log_likelihood:.4f}"
         if self.likelihood_error >= 1e-4:
-            line += f" (long gaps merge regime paths; error about {self.likelihood_error:.1g})"
+            line += f" (approximate across gaps; error about {self.likelihood_error:.1g})"
         return line
 
     def summary(self) -> text.Summary:
@@ -93,8 +94,13 @@ class Conditioned(Result):
         return text.compose(sections, self.warnings, self.notes)
 
 
-def log_likelihood_at(prepared: Prepared, parameters: AnyParameters) -> float:
-    value = prepared.inference(FULL_BUDGET).run(prepared.to_values(parameters))
+Known = TypeVar("Known", bound=Conditioned)
+
+
+def log_likelihood_at(prepared: Prepared, parameters: AnyParameters, rough: bool = False) -> float:
+    inference = prepared.inference(FULL_BUDGET)
+    value = inference.run(prepared.to_values(parameters))
+    value += 0.0 if rough or not np.isfinite(value) else inference.correction()
     if not np.isfinite(value):
         raise InputError(
             "The series is impossible under these parameters: some value has no density in any "
@@ -103,6 +109,17 @@ def log_likelihood_at(prepared: Prepared, parameters: AnyParameters) -> float:
     return value + prepared.log_jacobian
 
 
+def with_doubts(result: Known) -> Known:
+    if not result._prepared.is_non_gaussian or result.likelihood_error <= 0.5:
+        return result
+    doubt = (
+        f"The log-likelihood is only good to about {result.likelihood_error:.1g}, as it has no "
+        "closed form across these gaps. Do not rest a close comparison on it. The draws of "
+        "bm.sample do not depend on it."
+    )
+    return replace(result, warnings=(*result.warnings, doubt))
+
+
 def make_conditioned(prepared: Prepared, parameters: AnyParameters) -> Conditioned:
     value = log_likelihood_at(prepared, parameters)
-    return Conditioned(prepared, (), prepared.data.notes, parameters, value)
+    return with_doubts(Conditioned(prepared, (), prepared.data.notes, parameters, value))

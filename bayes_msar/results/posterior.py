@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from bayes_msar import limits
-from bayes_msar.autoregression.prior import Prior
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, fraction, random_stream, whole_number
 from bayes_msar.mcmc.diagnostics import MEASURES, diagnose
@@ -81,7 +80,10 @@ class Posterior(Result):
 
     @classmethod
     def _from_record(cls, record: Record) -> "Posterior":
-        prepared, prior = record.prepared, Prior(**record.facts["prior"])
+        prepared, prior = (
+            record.prepared,
+            record.prepared.emission.prior_from(record.facts["prior"]),
+        )
         stats = record.groups["sample_stats"]["completed_log_likelihood"].to_numpy()
         draws = from_dataset(prepared.drawn_blocks(prior), record.groups["posterior"], stats.shape)
         own = {name: record.facts[name.lstrip("_")] for name in _FACTS}
@@ -99,7 +101,8 @@ class Posterior(Result):
     def draws(self) -> xr.Dataset:
         """The draws by `chain` and `draw`, on the model's scale."""
         blocks = [block for block in self._blocks if block.drawn]
-        return to_dataset(blocks, self._draws, self._log_likelihood.shape)
+        out = to_dataset(blocks, self._draws, self._log_likelihood.shape)
+        return out.assign({new: out[old] for new, old in self.settings.get("aliases", {}).items()})
 
     @property
     def selection(self) -> pd.DataFrame | None:
@@ -253,7 +256,7 @@ class Posterior(Result):
             values = replicate(prepared, prepared.stable(stack), count, random_stream(seed))
             add("posterior_predictive", values[seen].T, chosen)
         if log_likelihood:
-            size = chains * draws * self.observations
+            size = chains * draws * len(prepared.seen)
             whole_number("Draws x observed values", size, 1, limits.STORED_NUMBERS)
             every = replace(self, _averaged=chains * draws)._each()
             scores = np.array([own.one_step()[:, 2] for own in every])

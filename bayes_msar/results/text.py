@@ -93,7 +93,9 @@ def describe_data(prepared: Prepared) -> str:
         lines.append(f"  {label}{len(own.index)} steps of {own.clock}, {span}")
     if len(data.recordings) > 10:
         lines.append(f"  and {len(data.recordings) - 10} more recordings")
-    missing = np.concatenate([np.r_[False, np.isnan(own.values), False] for own in data.recordings])
+    cuts = np.cumsum([len(own.values) for own in data.recordings])[:-1]
+    absent = np.split(np.isnan(data.values) & np.isnan(data.limits), cuts)
+    missing = np.concatenate([np.r_[False, own, False] for own in absent])
     runs = np.diff(np.flatnonzero(np.diff(missing)))[::2]
     if len(runs):
         share = runs.sum() / (len(missing) - 2 * len(data.recordings))
@@ -103,6 +105,10 @@ def describe_data(prepared: Prepared) -> str:
         )
     else:
         lines.append("  0 missing")
+    if data.is_censored:
+        lines.append(
+            f"  {(~np.isnan(data.limits)).sum()} known only to be at or below a detection limit"
+        )
     lines.append(
         f"  {design.observed.sum()} observed values scored in {len(design.first)} blocks, after a "
         f"presample of {prepared.presample}; {counted(prepared.skipped, 'step')} came before it"

@@ -36,7 +36,7 @@ def _margin(row: Row) -> str:
 def _reason(subject: str, rows: list[Row], chosen: Candidate) -> str:
     value, scored = _value(chosen, subject), [row for row in rows if np.isfinite(row.gain)]
     if taken := [row for row in scored if row.taken and _value(row.candidate, subject) == value]:
-        sharper = subject == "regimes" and taken[-1].sharper
+        sharper = subject in ("regimes", "noise") and taken[-1].sharper
         also = "clearly sharpened one-step forecasts, and " if sharper else ""
         return f"{value}: it {also}{_margin(taken[-1])}."
     if subject == "regimes" and chosen.model.regimes == 1:
@@ -65,7 +65,7 @@ def give_account(
     ]
     if floor is not None and "floor" not in pins:
         reasons.append(f"floor={floor:g}: no observed value is lower.")
-    if pins:
+    if pins := {name: own for name, own in pins.items() if (name, own) != ("noise", "normal")}:
         reasons.append(f"As asked: {', '.join(f'{name}={own!r}' for name, own in pins.items())}.")
     share = search.share(chosen)
     skill = (

@@ -13,7 +13,6 @@ from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import MSAR
 from bayes_msar.parts.blocks import Values, count_draws, thinned
 from bayes_msar.parts.chain import AnyPrior
-from bayes_msar.parts.emission import Sampled
 from bayes_msar.parts.inference import BACKTEST_BUDGET, QUICK_BUDGET
 from bayes_msar.prediction.horizon import following
 from bayes_msar.prediction.marginals import climatology_crps, crps, tamed
@@ -33,7 +32,7 @@ class Candidate:
     exog_precision: float | None = None  # in place of the default prior's
 
     def prior(self, data: Data) -> AnyPrior:
-        usual = cast(Sampled, self.model._emission(data.covariates)).choose_prior(None, data)
+        usual = self.model._emission(data.covariates).choose_prior(None, data)
         if self.exog_precision is None:
             return usual
         return replace(cast(Prior, usual), exog_precision=self.exog_precision)

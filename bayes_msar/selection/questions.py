@@ -18,7 +18,7 @@ from bayes_msar.selection.traits import Traits
 Changes = Mapping[str, object]
 MOST_ORDER = 4
 _POWERS = (1, 0.8, 0.6, 0.4, 0.2, 0)
-_ALL_BUT_COVARIATES = tuple(part for part in (*PARTS, "memory") if part != "exog")
+_ALL_BUT_COVARIATES = tuple(part for part in (*PARTS, "memory", "df") if part != "exog")
 
 
 class Question(NamedTuple):
@@ -28,6 +28,7 @@ class Question(NamedTuple):
     # An answer also wins if its one-step densities are clearly better, and its forecasts gain
     # at least this many standard errors. CRPS alone hardly sees regimes of calm and noise.
     margin_if_sharper: float = np.inf
+    keeps_sharpness: bool = False  # an answer loses if those densities are clearly worse
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,7 @@ class Rules:
             "floor": traits.floor,
             "memory": self._windows()[0] if rich and self._windows() else (),
             "harmonics": 2 * rich,
+            "noise": "normal",
             "switching": _ALL_BUT_COVARIATES if self.has_covariates and rich else None,
             "exog_precision": 900.0 if self.has_covariates and rich else None,
         }
@@ -104,12 +106,15 @@ class Rules:
         yield each("harmonics", range(3), 1.5)
         if self.has_covariates:
             yield each("exog_precision", (None, 30.0, 900.0), 1.5)
+        yield Question("noise", [{"noise": "student"}], 1.5, -1.0)  # before regimes soak up tails
         yield self._regimes(current())
         if "regimes" not in self.pins and current().regimes == 2:
             yield Question("regimes", [{"regimes": 3}], 2.0, 1.5 if rich else 0.5)
         if current().regimes > 1 and traits.least >= 0 and "transform" not in self.pins:
             power = cast(float, 1 if current().transform is None else current().transform)
             yield each("transform", [own for own in _POWERS if abs(own - power) < 0.3])
+        if current().regimes > 1:  # and tails may have stood in for regimes
+            yield Question("noise", [{"noise": "normal"}], -1.0, keeps_sharpness=True)
         if current().regimes > 1 and not rich:  # lags may have stood in for the regimes
             yield each("order", range(current().order), 0.0)
             yield each("memory", [()], 0.0)

@@ -20,11 +20,17 @@ class Row(NamedTuple):
     crps: float  # as a share of climatology's
     gain: float  # the share by which it is below that of the model in hand
     standard_error: float
-    sharper: bool = False  # its one-step log score is three standard errors higher
+    sharpening: float = 0.0  # its gain in one-step log score, in standard errors
     taken: bool = False
     note: str = ""
 
+    @property
+    def sharper(self) -> bool:
+        return self.sharpening > 3
+
     def beats(self, question: Question) -> bool:
+        if question.keeps_sharpness and self.sharpening < -2:
+            return False
         margin = min(question.margin, question.margin_if_sharper if self.sharper else np.inf)
         return self.gain > margin * max(self.standard_error, _LEAST_GAIN)
 
@@ -58,7 +64,9 @@ class Search:
             return Row(subject, candidate, self.share(candidate), 1.0, 0.0)
         gain, error = _total((held[:, 0] - own[:, 0]) / max(held[:, 0].sum(), 1e-300))
         density, doubt = _total(own[:, 2] - held[:, 2])
-        return Row(subject, candidate, self.share(candidate), gain, error, density > 3 * doubt)
+        return Row(
+            subject, candidate, self.share(candidate), gain, error, density / max(doubt, 1e-9)
+        )
 
     def _ask(self, question: Question) -> None:
         answers: dict[Candidate, Changes] = {}

@@ -39,6 +39,7 @@ class Companions(TypedDict, total=False):
     exog: TableLike | None
     trials: TableLike | None
     transition_exog: TableLike | None
+    detection_limit: TableLike | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +48,15 @@ class Recording:
     index: pd.Index
     values: Floats
     companions: Mapping[str, Floats]  # those that were given, each (steps, columns)
+    limits: Floats | None = None  # of the values known only to be at or below one; else NaN
 
     def companion(self, name: str) -> Floats:
         return self.companions.get(name, np.empty((len(self.values), 0)))
 
     def part(self, steps: slice) -> "Recording":
         companions = {name: table[steps] for name, table in self.companions.items()}
-        return Recording(self.clock, self.index[steps], self.values[steps], companions)
+        limits = None if self.limits is None else self.limits[steps]
+        return Recording(self.clock, self.index[steps], self.values[steps], companions, limits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,16 @@ class Data:
     @property
     def values(self) -> Floats:
         return np.concatenate([own.values for own in self.recordings])
+
+    @property
+    def limits(self) -> Floats:
+        return np.concatenate(
+            [own.values * np.nan if own.limits is None else own.limits for own in self.recordings]
+        )
+
+    @property
+    def is_censored(self) -> bool:
+        return any(own.limits is not None for own in self.recordings)
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -129,6 +142,18 @@ def _usable_index(index: pd.Index, what: str, notes: list[str]) -> pd.Index:
     return usable
 
 
+def _censor(values: Floats, limit: Floats, what: str) -> tuple[Floats, Floats | None]:
+    """A value at or below its limit counts as unobserved, and the limit is kept beside it."""
+    if limit.shape[1] != 1:
+        raise InputError(f"detection_limit must be a number or one column, not {limit.shape[1]}.")
+    below = values <= limit[:, 0]
+    if below.any() and not (~below & ~np.isnan(values)).any():
+        raise InputError(f"{what} lies wholly at or below its detection limit. Check the limit.")
+    return np.where(below, np.nan, values), np.where(
+        below, limit[:, 0], np.nan
+    ) if below.any() else None
+
+
 def _record(
     y: object, tables: Mapping[str, object], fill: str | None, what: str, notes: list[str]
 ) -> tuple[Recording, dict[str, tuple[str, ...]]]:
@@ -144,9 +169,12 @@ def _record(
     if len(grid) > len(place):
         notes.append(f"{what} lacks {len(grid) - len(place)} steps; they count as missing.")
     labels = series.index if isinstance(y, pd.Series | pd.DataFrame | xr.DataArray) else None
-    companions, columns = {}, {}
+    companions, columns, values, bounds = {}, {}, on_grid(values, place, len(grid)), None
     for name, table in tables.items():
         x, names = align(table, name, Rows(grid, place, labels))
+        if name == "detection_limit":
+            values, bounds = _censor(values, x, what)
+            continue
         if name == "trials":
             x, names = x[:, :1], (name,)
         elif fill and (holes := int(np.isnan(x).sum())):
@@ -154,7 +182,7 @@ def _record(
             notes.append(f"{what} had {holes} missing covariate values, filled by {fill!r}.")
         if x.any() if name == "trials" else x.size:
             companions[name], columns[name] = x, names
-    return Recording(clock, grid, on_grid(values, place, len(grid)), companions), columns
+    return Recording(clock, grid, values, companions, bounds), columns
 
 
 def gather(

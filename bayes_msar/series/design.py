@@ -18,6 +18,7 @@ class Design(NamedTuple):
     first: Flags  # the block starts a recording
     order: int
     rising: Integers  # for how many steps from here the season goes up by one; all, if period is 1
+    censored: Flags  # not observed, but known to be at most its stand-in
 
 
 def rising_runs(season: Integers, period: int) -> Integers:
@@ -43,7 +44,9 @@ def select(design: Design, kept: Flags) -> tuple[Design, Integers]:
         design.observed[steps],
     )
     edges, rising = np.append(starts, len(steps)), rising_runs(season, period)
-    return Design(*part, season, edges, first, design.order, rising), block[starts]
+    return Design(*part, season, edges, first, design.order, rising, design.censored[steps]), block[
+        starts
+    ]
 
 
 def head(design: Design, stop: int) -> Design:

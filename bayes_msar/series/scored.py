@@ -131,19 +131,33 @@ def lay_out(
         latest = np.maximum.accumulate(np.where(observed, np.arange(len(observed)), -1))
         values = transform.forward(own.values)
         filled = np.where(latest < 0, 0.0, values[latest])
+        below = np.zeros(len(filled), dtype=bool) if own.limits is None else ~np.isnan(own.limits)
+        if own.limits is not None:
+            filled[below] = transform.forward(own.limits[below])
         lags = [filled[start - k : len(filled) - k] for k in range(1, order + 1)]
         place = calendar.place(own.clock.ticks(own.index, calendar.period)[start:])
         made = [regressors.exog(own.companion("exog"), place[0]).T]
         if history := regressors.history(values):
             made.append(regressors.vary(history.means[start:-1], place[0]).T)
         columns = np.vstack([np.ones(count), *made, *lags])
-        parts.append((columns, filled[start:], observed[start:], *place, np.arange(count) == 0))
-    columns, response, observed, season, opens, first = (
+        parts.append(
+            (
+                columns,
+                filled[start:],
+                observed[start:],
+                below[start:],
+                *place,
+                np.arange(count) == 0,
+            )
+        )
+    columns, response, observed, censored, season, opens, first = (
         np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)
     )
     steps = (np.ascontiguousarray(columns), response, observed, season)
     edges = np.append(np.flatnonzero(opens), len(opens))
-    return Design(*steps, edges, first[opens], order, rising_runs(season, calendar.period))
+    return Design(
+        *steps, edges, first[opens], order, rising_runs(season, calendar.period), censored
+    )
 
 
 def check_values(data: Data, allows: Callable[[Recording], Flags], rule: str, remedy: str) -> None:

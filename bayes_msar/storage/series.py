@@ -60,6 +60,8 @@ def pack_series(data: Data) -> tuple[xr.Dataset, Facts]:
             ("row", "covariate"),
             np.concatenate([own.companion("exog") for own in recordings]),
         )
+    if data.is_censored:
+        arrays["detection_limit"] = ("row", data.limits)
     if drivers := data.columns.get("transition_exog", ()):
         table = np.concatenate([own.companion("transition_exog") for own in recordings])
         arrays["transition_exog"] = (("row", "driver"), table)
@@ -86,7 +88,8 @@ def unpack_series(values: Floats, arrays: xr.Dataset, facts: Facts, presample: i
         rows, clock = slice(start, start + own["steps"]), Clock(**own["clock"])
         index = _index(labels[rows], own, clock).rename(own["name"])
         companions = {name: table[rows] for name, table in tables.items()}
-        recordings.append(Recording(clock, index, values[rows], companions))
+        limits = arrays["detection_limit"].to_numpy()[rows] if "detection_limit" in arrays else None
+        recordings.append(Recording(clock, index, values[rows], companions, limits))
         start = rows.stop
     names = (facts["several"], facts["name"], facts["unit"], columns)
     return Data(

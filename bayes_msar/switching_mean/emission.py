@@ -25,7 +25,7 @@ from bayes_msar.switching_mean.problem import MeanProblem
 
 
 class SwitchingMean(Autoregression):
-    covers_presample, has_ordinates = True, False
+    covers_presample = True
 
     def check_data(self, data: Data) -> None:
         super().check_data(data)

@@ -33,6 +33,9 @@ class MeanInference:
         self.log_likelihood = own.run(own.assemble(values, self.chain.probabilities(values)))
         return self.log_likelihood
 
+    def correction(self) -> float:
+        return 0.0
+
     def error(self) -> float:
         return 0.0
 

@@ -17,15 +17,15 @@ class MeanProblem(AutoregressiveProblem):
         self, terms: Terms, chain: RegimeChain, design: Design, span: Design, scaling: Scaling
     ) -> None:
         super().__init__(terms, chain, design, scaling)
-        self.span, self.filter, self.seen = (
+        self.span, self.histories, self.seen = (
             span,
             MeanFilter(terms, span),
             span.observed.astype(float),
         )
         linear, places = 1 + len(terms.covariates), self._places
         lags = linear + terms.order
-        self._order = np.empty(self.filter.layout.size, dtype=np.int64)  # each slot's coordinate
-        self._order[self.filter.layout.slot] = np.hstack(
+        self._order = np.empty(self.histories.layout.size, dtype=np.int64)  # each slot's coordinate
+        self._order[self.histories.layout.slot] = np.hstack(
             [places[:, :linear], places[:, lags:-1], places[:, linear:lags]]
         )
 
@@ -34,14 +34,14 @@ class MeanProblem(AutoregressiveProblem):
         return MeanProblem(terms, chain, self.design, self.span, self.scaling)
 
     def expect(self, values: Values) -> Expected:
-        own = self.filter
+        own = self.histories
         log_likelihood = own.run(own.assemble(values, self.chain.probabilities(values)))
         moves, (matrix, noise) = own.smooth(), own.regress()
         detail = (matrix + np.tril(matrix, -1).T, noise.gram[:, 0, 0], noise.gram[:, 1, 1])
         return Expected(log_likelihood, own.by_regime(own.work.weights), moves, detail)
 
     def _step(self, values: Values, detail: tuple[Floats, ...], stop: int | None = None) -> Values:
-        (matrix, counts, squares), own = detail, self.filter
+        (matrix, counts, squares), own = detail, self.histories
         stop, change = stop or own.layout.size, np.zeros(own.layout.size)
         change[:stop] = np.linalg.solve(
             matrix[:stop, :stop] + 1e-7 * np.eye(stop), matrix[-1, :stop]
@@ -58,7 +58,7 @@ class MeanProblem(AutoregressiveProblem):
 
     def from_weights(self, weights: Floats) -> Values:
         """The means first, as if there were no lags."""
-        own, values = self.filter, {block.name: block.default() for block in self.terms.blocks}
+        own, values = self.histories, {block.name: block.default() for block in self.terms.blocks}
         values["sigma"] += 1.0
         own.work.weights[:] = 1.0
         for k, digit in enumerate(own.steps.digits.T):
@@ -74,7 +74,7 @@ class MeanProblem(AutoregressiveProblem):
         single = self.with_regimes(1)
         weights = np.ones((len(self.seen), 1))
         single.expect(single.chain.from_weights(weights) | single.from_weights(weights))
-        work = single.filter.work
+        work = single.histories.work
         return np.hstack([work.departures, work.residuals, np.abs(work.residuals)])
 
     def _terms(self, values: Values, expected: Expected) -> tuple[Floats, Floats]:

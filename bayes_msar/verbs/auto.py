@@ -50,6 +50,7 @@ def auto(
     memory: Iterable[int] | int | Auto | None = "auto",
     harmonics: int | Auto = "auto",
     switching: Collection[str] | None = "auto",
+    noise: str = "normal",
     season_start: int = 0,
     transition_exog: TableLike | None = None,
     fill_exog: str | None = None,
@@ -66,12 +67,18 @@ def auto(
         horizon: The farthest step ahead that matters. The default is one cycle, or 4 steps.
         regimes, order, period, block, transform, floor, memory, harmonics, switching: Give any
             of these, as to `bm.MSAR`, to pin it.
+        noise: "auto" weighs Student-t against normal noise, which takes longer.
         transition_exog: Drivers of the moves, for every candidate. `exog` is never used so.
         executor: Where to try the candidates, as in `bm.compare`.
     """
     asked: dict[str, object] = dict(regimes=regimes, order=order, period=period, block=block)
     asked |= dict(
-        transform=transform, floor=floor, memory=memory, harmonics=harmonics, switching=switching
+        transform=transform,
+        floor=floor,
+        memory=memory,
+        harmonics=harmonics,
+        switching=switching,
+        noise=noise,
     )
     pins = {
         name: own for name, own in asked.items() if not (isinstance(own, str) and own == "auto")

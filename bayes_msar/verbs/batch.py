@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_msar.autoregression.prior import Prior
 from bayes_msar.errors import InputError, one_of, settle_seed
+from bayes_msar.families.prior import HMMPrior
 from bayes_msar.files import Pathlike
 from bayes_msar.model.parts import as_sampled
 from bayes_msar.model.spec import Model, check_model
@@ -27,11 +28,12 @@ def batch(
     *,
     method: str = "mcmc",
     seed: int | None = 0,
-    prior: Prior | None = None,
+    prior: Prior | HMMPrior | None = None,
     presample: int | None = None,
     exog: Mapping[Any, TableLike | None] | None = None,
     trials: Mapping[Any, TableLike | None] | int | None = None,
     transition_exog: Mapping[Any, TableLike | None] | None = None,
+    detection_limit: Mapping[Any, TableLike | None] | float | None = None,
     fill_exog: str | None = None,
     draws: int = 1000,
     warmup: int = 1000,
@@ -54,14 +56,15 @@ def batch(
             function in place of a series is called to get it, and may raise InputError.
         method: "mcmc" for `bm.sample`, or "em" for `bm.fit`.
         seed: Each series' own seed comes from this and its name.
-        exog, transition_exog, trials: Dictionaries under the same names; trials may be one number.
+        exog, transition_exog, trials, detection_limit: Dictionaries under the same names. The
+            last two may be one number.
         executor, cores, cache: As in `bm.compare`.
 
     The remaining arguments go to `bm.sample` or `bm.fit`.
     """
     check_model(model)
     sampling = one_of("method", method, ("mcmc", "em")) == "mcmc"
-    model = as_sampled(model) if sampling else model
+    model = as_sampled(model, prior) if sampling else model
     named = dict(enumerate(series)) if isinstance(series, list | tuple) else series
     if not isinstance(named, Mapping | pd.DataFrame) or not len(named):
         raise InputError("series must be a dictionary, a DataFrame or a list, and not empty.")
@@ -85,7 +88,12 @@ def batch(
                 raise InputError(f"{absent[0]} has no entry for {name!r}.")
             counts = trials.get(name) if isinstance(trials, Mapping) else trials
             known = cast(Companions, {kind: own[name] for kind, own in tables.items()})
-            known["trials"] = counts
+            limit = (
+                detection_limit.get(name)
+                if isinstance(detection_limit, Mapping)
+                else detection_limit
+            )
+            known |= {"trials": counts, "detection_limit": limit}
             data = gather(values, presample, fill_exog, **known)
             jobs[name] = Job(model, data, prior, settings)
         except InputError as error:

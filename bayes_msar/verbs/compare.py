@@ -11,13 +11,13 @@ import pandas as pd
 from bayes_msar.autoregression.prior import Prior
 from bayes_msar.chains.patterns import GivenMoves
 from bayes_msar.errors import InputError, finite_number, one_of, settle_seed, whole_number
+from bayes_msar.families.prior import HMMPrior
 from bayes_msar.files import Pathlike
 from bayes_msar.model.parameters import Parameters
 from bayes_msar.model.parts import as_sampled, make_parts
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.spec import HMM, MSAR, Model, check_model, least_presample
 from bayes_msar.parts.chain import AnyPrior
-from bayes_msar.parts.emission import Sampled
 from bayes_msar.results.cell import Cell, Settings
 from bayes_msar.results.comparison import Comparison
 from bayes_msar.results.estimate import Estimate
@@ -47,17 +47,19 @@ def compare(
     memory: Iterable[int] | int | None = (),
     harmonics: int = 0,
     form: str = "intercept",
+    noise: str | Sequence[str] = "normal",
     moves: GivenMoves = None,
     family: str | None = None,
     initial: str = "stationary",
     method: str | None = None,
     criterion: str = "bic",
-    prior: Prior | None = None,
+    prior: Prior | HMMPrior | None = None,
     seed: int | None = 0,
     presample: int | None = None,
     exog: TableLike | None = None,
     trials: TableLike | None = None,
     transition_exog: TableLike | None = None,
+    detection_limit: TableLike | None = None,
     fill_exog: str | None = None,
     draws: int = 1000,
     warmup: int = 1000,
@@ -80,6 +82,7 @@ def compare(
         models: Any models, in place of a grid.
         period, block, transform, switching, season_start, floor, memory, harmonics, form: Of every
             MSAR in the grid.
+        noise: Of every MSAR; or ["normal", "student"], to weigh the grid under each.
         moves: Of every model in the grid. With "forward", k + 1 regimes weigh k breaks.
         family, initial: Compare HMMs of this family instead.
         method: "chib-jeliazkov" or "bridge" for Bayes factors, by default as in `bm.evidence`;
@@ -106,15 +109,26 @@ def compare(
         harmonics=harmonics,
         form=form,
     )
-    candidates, is_grid = _candidates(regimes, orders, models, shape, family, initial, moves)
+    kinds = [shape | {"noise": own} for own in ([noise] if isinstance(noise, str) else noise)]
+    grids = [
+        _candidates(regimes, orders, models, own, family, initial, moves)
+        for own in kinds or [shape]
+    ]
+    candidates, is_grid = [m for grid, _ in grids for m in grid], len(grids) == 1 and grids[0][1]
     if method != "em":
-        candidates = [as_sampled(model) for model in candidates]
+        candidates = [as_sampled(model, prior) for model in candidates]
     elif prior is not None:
         raise InputError('A prior plays no part with method="em". Leave it out.')
     least = max(map(least_presample, candidates))
     presample = least if presample is None else presample
     data = gather(
-        y, presample, fill_exog, exog=exog, trials=trials, transition_exog=transition_exog
+        y,
+        presample,
+        fill_exog,
+        exog=exog,
+        trials=trials,
+        transition_exog=transition_exog,
+        detection_limit=detection_limit,
     )
     # A mistake that every model shares is an error; one model's own only marks its row.
     simplest = min(candidates, key=lambda model: (model.regimes, model.order))
@@ -123,7 +137,9 @@ def compare(
         raise InputError("presample must be at least the largest order, so that all score alike.")
     drivers = np.zeros((1, len(first.chain.drivers)))
     method = settle_method(
-        method, (make_parts(own, data, np.ones(1, dtype=bool), drivers) for own in candidates)
+        method,
+        (make_parts(own, data, np.ones(1, dtype=bool), drivers) for own in candidates),
+        data.is_censored,
     )
     priors = [None if method == "em" else _prior_for(model, data, prior) for model in candidates]
     plan = make_plan(draws, warmup, chains, thin, jumps)
@@ -161,7 +177,7 @@ def _from_fewer_lags(job: Job, own: Cell, cells: list[Cell]) -> Job | None:
 
 
 def _prior_for(model: Model, data: Data, prior: AnyPrior | None) -> AnyPrior | None:
-    emission = cast(Sampled, model._emission(data.covariates))
+    emission = model._emission(data.covariates)
     try:
         emission.check_data(data)
     except InputError:  # its own row will say why

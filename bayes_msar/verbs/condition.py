@@ -6,6 +6,7 @@ from bayes_msar.model.spec import Model, check_model
 from bayes_msar.results.conditioned import Conditioned, make_conditioned
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import gather
+from bayes_msar.verbs.progress import announce
 
 
 def condition(
@@ -17,6 +18,7 @@ def condition(
     exog: TableLike | None = None,
     trials: TableLike | None = None,
     transition_exog: TableLike | None = None,
+    detection_limit: TableLike | None = None,
     fill_exog: str | None = None,
 ) -> Conditioned:
     """The likelihood, regime probabilities, gaps and forecasts of `y` at known parameters.
@@ -24,12 +26,20 @@ def condition(
     The other arguments are as in `bm.fit`.
     """
     check_model(model)
-    return make_conditioned(
+    result = make_conditioned(
         prepare(
             model,
             gather(
-                y, presample, fill_exog, exog=exog, trials=trials, transition_exog=transition_exog
+                y,
+                presample,
+                fill_exog,
+                exog=exog,
+                trials=trials,
+                transition_exog=transition_exog,
+                detection_limit=detection_limit,
             ),
         ),
         parameters,
     )
+    announce(result.warnings)
+    return result

@@ -17,10 +17,10 @@ from bayes_msar.verbs.progress import announce, working
 METHODS = ("chib-jeliazkov", "bridge")
 
 
-def settle_method(method: str | None, models: Iterable[Parts]) -> str:
+def settle_method(method: str | None, models: Iterable[Parts], censored: bool) -> str:
     """Chib-Jeliazkov needs the conditionals of a plain autoregression on a plain chain."""
     for own in models:
-        plain = own.chain.symmetries is None and not own.chain.drivers
+        plain = own.chain.symmetries is None and not own.chain.drivers and not censored
         if not (plain and own.emission.has_ordinates):
             if method == "chib-jeliazkov":
                 raise InputError(
@@ -72,7 +72,7 @@ def estimate_evidence(
     if posterior._log_likelihood.shape[1] < 20:
         raise InputError("The evidence needs at least 20 draws a chain, and better 1000.")
     prepared, regimes, rng = posterior._prepared, posterior.model.regimes, random_stream(seed)
-    method = settle_method(method, [prepared])
+    method = settle_method(method, [prepared], prepared.data.is_censored)
     if method != "bridge" and regimes > limits.EVIDENCE_REGIMES:
         raise InputError(
             f'Past the limit of {limits.EVIDENCE_REGIMES} regimes, use method="bridge".'
@@ -89,7 +89,9 @@ def estimate_evidence(
         else:
             assert isinstance(target, AutoregressiveTarget)
             value, error = chib_jeliazkov(target, rows, depth, draws or 4000, rounds, rng, workers)
-    value += prepared.log_jacobian - posterior.observations * math.log(target.scaling.scale)
+        shift, doubt = target.correction(flat[spaced(len(flat), 32)], depth, rng, workers)
+    value, merging = value + shift, math.hypot(merging, doubt)
+    value += prepared.log_jacobian - len(prepared.seen) * math.log(target.scaling.scale)
     error, warnings = math.hypot(error, merging), []
     if not posterior.converged:
         warnings.append(

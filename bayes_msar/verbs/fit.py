@@ -15,7 +15,7 @@ from bayes_msar.model.parameters import AnyParameters, HMMParameters, Parameters
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import Model, check_model
 from bayes_msar.parts.blocks import take
-from bayes_msar.results.conditioned import log_likelihood_at
+from bayes_msar.results.conditioned import log_likelihood_at, with_doubts
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import gather
@@ -36,6 +36,7 @@ def fit(
     exog: TableLike | None = None,
     trials: TableLike | None = None,
     transition_exog: TableLike | None = None,
+    detection_limit: TableLike | None = None,
     fill_exog: str | None = None,
     progress: bool | None = None,
 ) -> Estimate:
@@ -57,6 +58,7 @@ def fit(
         exog: Covariates: a DataFrame aligned on the index, or an array with a row a step.
         transition_exog: Covariates that drive the moves, given like `exog`. Each step's value
             acts on the move into that step.
+        detection_limit: A number, or one a step. A value at or below it is known only to be so.
         trials: For binomial data, one number or one a step.
         fill_exog: Fill missing covariates by "interpolate", "previous" or "mean".
         progress: Whether to show a bar; by default, in a terminal or a notebook.
@@ -64,7 +66,15 @@ def fit(
     check_model(model)
     prepared = prepare(
         model,
-        gather(y, presample, fill_exog, exog=exog, trials=trials, transition_exog=transition_exog),
+        gather(
+            y,
+            presample,
+            fill_exog,
+            exog=exog,
+            trials=trials,
+            transition_exog=transition_exog,
+            detection_limit=detection_limit,
+        ),
     )
     result = estimate(prepared, seed, starts, start, stationary, missing, max_iterations, progress)
     announce(result.warnings)
@@ -89,12 +99,18 @@ def estimate(
     iterations = whole_number("max_iterations", max_iterations, 1)
     effort = Effort(whole_number("starts", starts, 1), iterations, 2 if long else 5, stationary)
     check_estimable(prepared, has_prior=False)
-    if restoring and (prepared.model.memory or prepared.emission.covers_presample):
-        raise InputError('missing="restore" cannot go with memory or a switching mean.')
+    if restoring and (
+        prepared.model.memory or prepared.emission.covers_presample or prepared.is_non_gaussian
+    ):
+        raise InputError(
+            'missing="restore" takes no memory, switching mean, t noise or detection limit.'
+        )
     problem, first = prepared.problem(), None
     scaling = problem.scaling
     if start is not None:
-        log_likelihood_at(prepared, start)  # refuses a start under which the data are impossible
+        log_likelihood_at(
+            prepared, start, rough=True
+        )  # refuses a start under which the data are impossible
         first = scaling.to_engine(prepared.to_values(start))
     restored = None
     with working(1, progress) as workers:
@@ -112,6 +128,12 @@ def estimate(
     value = log_likelihood_at(prepared, parameters)
     trace = np.array(run.trace) - run.log_likelihood + value
     warnings, notes = _remarks(prepared, outcome, effort, restoring)
+    notes += [
+        f"{label} ran to infinity, and stops at a large value: {block.support.unbounded}."
+        for block in prepared.emission.blocks
+        for label, at in block.rows()
+        if block.support.unbounded and parameters._arrays()[block.name][at] > 1e4
+    ]
     warnings += prepared.describe_instability(take(prepared.to_values(parameters), None))
     status = _status(outcome, iterations)
     converged = bool(outcome.converged)
@@ -128,6 +150,7 @@ def estimate(
         outcome.confined,
         restored,
     )
+    result = with_doubts(result)
     keep_order = start is not None and starts == 1
     return result if keep_order else result.relabel(prepared.emission.constraints[0])
 

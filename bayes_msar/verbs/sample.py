@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from bayes_msar import limits
 from bayes_msar.autoregression.prior import Prior
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, settle_seed, whole_number
+from bayes_msar.families.prior import HMMPrior
 from bayes_msar.mcmc.diagnostics import shortfall
 from bayes_msar.mcmc.sampler import Plan, Sampler
 from bayes_msar.model.estimable import check_estimable, describe_ties
@@ -19,7 +19,6 @@ from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import Model
 from bayes_msar.parts.blocks import thinned
 from bayes_msar.parts.chain import AnyPrior
-from bayes_msar.parts.emission import Sampled
 from bayes_msar.results.posterior import Posterior
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import gather
@@ -35,7 +34,7 @@ def sample(
     chains: int = 4,
     seed: int | None = None,
     thin: int | None = None,
-    prior: Prior | None = None,
+    prior: Prior | HMMPrior | None = None,
     labels: str = "auto",
     jumps: bool | None = None,
     presample: int | None = None,
@@ -43,35 +42,50 @@ def sample(
     fill_exog: str | None = None,
     trials: TableLike | None = None,
     transition_exog: TableLike | None = None,
+    detection_limit: TableLike | None = None,
     cores: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
     """Draw from the posterior by Metropolis-within-Gibbs.
 
     Args:
-        model: An MSAR. A Gaussian or log-normal HMM is sampled as the MSAR of order 0.
+        model: A plain Gaussian or log-normal HMM is sampled as the MSAR of order 0, unless it is
+            given an `HMMPrior`.
         y: A Series, DataArray, array or list of numbers; or a list of such recordings.
         draws, warmup: How many draws each chain keeps, and how many it discards first.
         seed: The same seed gives the same draws on any number of cores.
         thin: Sweeps for each draw. By default it grows until R-hat is at most 1.01 and bulk
             and tail ESS are at least 400, up to 64.
-        prior: The default is `Prior.from_data(y, model.transform)`.
+        prior: The default is `Prior.from_data(y, model.transform)`, or for an HMM an `HMMPrior`
+            made from the data.
         labels: How to number the regimes: "precision" (decreasing), "intercept", "level" or
-            "persistence" (increasing), "auto" (whichever of those separates them best),
+            "persistence" (increasing), "auto" (whichever of those separates them best; for an
+            HMM, "level"),
             "cluster" (by all their parameters at once) or "random".
         jumps: Whether to search for separate modes and jump between them. By default that
             happens only if different starts disagree.
-        presample, exog, transition_exog, fill_exog: As in `bm.fit`.
+        presample, exog, transition_exog, detection_limit, fill_exog: As in `bm.fit`.
         cores: How many threads to use; all cores by default.
         progress: Whether to show a bar; by default, in a terminal or a notebook.
     """
-    model = as_sampled(model)
+    asked, model = model, as_sampled(model, prior)
     prepared = prepare(
         model,
-        gather(y, presample, fill_exog, exog=exog, trials=trials, transition_exog=transition_exog),
+        gather(
+            y,
+            presample,
+            fill_exog,
+            exog=exog,
+            trials=trials,
+            transition_exog=transition_exog,
+            detection_limit=detection_limit,
+        ),
     )
     plan = make_plan(draws, warmup, chains, thin, jumps)
     result = draw_posterior(prepared, prior, plan, labels, seed, cores, progress)
+    if model is not asked:
+        names = zip(asked._emission(()).blocks, ("intercept", "sigma"), strict=True)
+        vars(result)["settings"] = {**result.settings, "aliases": {b.name: old for b, old in names}}
     announce(result.warnings)
     return result
 
@@ -103,7 +117,7 @@ def draw_posterior(
     cores: int | None,
     progress: bool | None,
 ) -> Posterior:
-    emission, seed = cast(Sampled, prepared.emission), settle_seed(seed)
+    emission, seed = prepared.emission, settle_seed(seed)
     check_estimable(prepared, has_prior=True)
     check_constraint(prepared, labels, OTHER_LABELS)
     prior = emission.choose_prior(prior, prepared.data)
@@ -133,6 +147,7 @@ def draw_posterior(
     )
     vars(judged)["settings"] = settings
     converged, warnings, notes = _verdict(judged)
+    labels = emission.usual_labels if labels == "auto" else labels
     same = labels in ("auto", judged.labels)
     ordered = judged if same else unlabelled(rows).relabel(labels, seed=seed)
     remarks = (*prepared.data.notes, *notes)

@@ -12,11 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_msar.autoregression.equation import Theta, ar_of
-from bayes_msar.autoregression.filter.forward import Filtered
-from bayes_msar.autoregression.filter.kalman import observe, predict
+from bayes_msar.autoregression.filter.forward import Filtered, forecast_step, update_step
+from bayes_msar.autoregression.filter.kalman import observe
 from bayes_msar.autoregression.filter.lattice import Lattice
+from bayes_msar.autoregression.filter.sites import (
+    Mixing,
+    forget_newest,
+    limit_site,
+    noise_site,
+    undo_absorb,
+)
 from bayes_msar.autoregression.products import Products, empty_products
-from bayes_msar.compiled import Floats, entry, inlined, kernel
+from bayes_msar.compiled import Flags, Floats, entry, inlined, kernel
 from bayes_msar.compiled.linalg import clear, copy
 from bayes_msar.markov.chain import entering
 from bayes_msar.markov.paths import first_child
@@ -162,6 +169,49 @@ def _undo_prediction(ar: Floats, adjoint: Floats) -> None:
 
 
 @kernel
+def _undo_noise(
+    seen: bool, mixing: Mixing, i: int, mass: float, adjoint: Floats, scratch: _Scratch
+) -> None:
+    if not seen:
+        mixing.pulls[2, i] += 0.5 * adjoint[0, 0]
+        return
+    forget_newest(adjoint)
+    noise_site(scratch.state, mixing, i)
+    plain, by_variance, by_df = mixing.ratios[0], mixing.ratios[1], mixing.ratios[2]
+    ratios = (plain[1], plain[2], plain[3], plain[4])
+    pull = undo_absorb(scratch.state, mass, ratios, adjoint, scratch.vectors[0])
+    for n in range(3):
+        mixing.pulls[0, i] += 0.5 * pull[n] * by_variance[n + 2]
+        mixing.pulls[1, i] += pull[n] * by_df[n]
+
+
+@kernel
+def _add_gradient(
+    design: Design,
+    t: int,
+    adjoint: Floats,
+    mass: float,
+    precision: float,
+    scratch: _Scratch,
+    gram: Floats,
+    sums: Floats,
+) -> None:
+    """For t noise: the exact gradient in the last row, and above it a rough information."""
+    state, centre, last = scratch.state, scratch.vectors[0], len(design.columns)
+    lags, by_mean = last - design.order, adjoint[-1, 0] / precision
+    sums[last, design.season[t]] += by_mean
+    for a in range(last):
+        centre[a] = design.columns[a, t] + (state[-1, a - lags + 1] if a >= lags else 0.0)
+        gram[last, a] += by_mean * centre[a]
+        for j in range(design.order + 1 if a >= lags else 0):
+            gram[last, a] += adjoint[0, j] * state[j, a - lags + 1] / precision
+        weighted = max(mass, 0.0) * centre[a] * design.observed[t]
+        sums[a, design.season[t]] += weighted
+        for b in range(a + 1):
+            gram[a, b] += weighted * centre[b]
+
+
+@kernel
 def _recross_block(
     design: Design,
     lattice: Lattice,
@@ -170,6 +220,8 @@ def _recross_block(
     out: Expectations,
     scratch: _Scratch,
     b: int,
+    censored: Flags | None,
+    mixing: Mixing | None,
 ) -> None:
     """Replay each node's steps through block b, then undo them one by one."""
     start, stop, state = design.edges[b], design.edges[b + 1], scratch.state
@@ -181,22 +233,30 @@ def _recross_block(
         copy(filtered.opening[lattice.store[b] + node], state)
         for t in range(start, stop):
             if lattice.unsure[t]:
-                predict(state, ar, residual[t], variance)
+                forecast_step(state, ar, residual[t], variance, design.observed[t], mixing, i)
                 copy(state, scratch.before[t - start])
-                if design.observed[t]:
-                    observe(state)
+                update_step(state, design.observed[t], censored, t, mixing, i)
         for t in range(stop - 1, start - 1, -1):
             if not lattice.unsure[t]:
                 continue
             copy(scratch.before[t - start], state)
-            if design.observed[t]:
-                observe(state)
-            _smoothed_moments(state, adjoint, mass, scratch)
-            if sums.shape[1]:
-                _add_products(design, t, residual[t], ar, mass, scratch, gram, sums)
-            if design.observed[t]:
-                _undo_observation(scratch.before[t - start], mass, adjoint)
+            if censored is not None:  # noqa: SIM102
+                if censored[t]:
+                    undo_absorb(state, mass, limit_site(state)[1:], adjoint, scratch.vectors[0])
+            if mixing is not None:
+                _undo_noise(design.observed[t], mixing, i, mass, adjoint, scratch)
+                if sums.shape[1]:
+                    _add_gradient(design, t, adjoint, mass, theta.precision[i], scratch, gram, sums)
+                _smoothed_moments(state, adjoint, mass, scratch)
             else:
+                if design.observed[t]:
+                    observe(state)
+                _smoothed_moments(state, adjoint, mass, scratch)
+                if sums.shape[1]:
+                    _add_products(design, t, residual[t], ar, mass, scratch, gram, sums)
+                if design.observed[t]:
+                    _undo_observation(scratch.before[t - start], mass, adjoint)
+            if not design.observed[t]:
                 mean, shift = state[-1, 0], scratch.moments[-1, 0]
                 out.errors[0, t] += mass * mean + shift
                 out.errors[1, t] += scratch.moments[0, 0] + mean * (mass * mean + 2.0 * shift)
@@ -211,6 +271,8 @@ def _run_smoother(
     filtered: Filtered,
     out: Expectations,
     scratch: _Scratch,
+    censored: Flags | None,
+    mixing: Mixing | None,
 ) -> None:
     blocks = len(design.first)
     for b in range(blocks - 1, -1, -1):
@@ -222,11 +284,17 @@ def _run_smoother(
         else:
             _pull_from_children(lattice, theta, filtered, out, scratch.adjoints, b)
         if states:
-            _recross_block(design, lattice, theta, filtered, out, scratch, b)
+            _recross_block(design, lattice, theta, filtered, out, scratch, b, censored, mixing)
 
 
 def run_smoother(
-    design: Design, lattice: Lattice, theta: Theta, filtered: Filtered, products: bool = True
+    design: Design,
+    lattice: Lattice,
+    theta: Theta,
+    filtered: Filtered,
+    censored: Flags | None,
+    mixing: Mixing | None,
+    products: bool,
 ) -> Expectations:
     """What the whole series says of the regimes and the gaps, after `run_filter`."""
     regimes, regressors = theta.coefficients.shape
@@ -245,5 +313,5 @@ def run_smoother(
         np.empty(shape),
         np.empty((2, regressors + 1)),
     )
-    _run_smoother(design, lattice, theta, filtered, out, scratch)
+    _run_smoother(design, lattice, theta, filtered, out, scratch, censored, mixing)
     return out

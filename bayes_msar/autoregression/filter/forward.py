@@ -8,7 +8,14 @@ import numpy as np
 from bayes_msar.autoregression.equation import Theta, ar_of, fill_residuals, fill_table
 from bayes_msar.autoregression.filter.kalman import observe, predict
 from bayes_msar.autoregression.filter.lattice import Lattice
-from bayes_msar.compiled import Floats, entry, inlined, kernel
+from bayes_msar.autoregression.filter.sites import (
+    Mixing,
+    absorb,
+    forget_newest,
+    limit_site,
+    noise_site,
+)
+from bayes_msar.compiled import Flags, Floats, entry, inlined, kernel
 from bayes_msar.compiled.linalg import clear, copy
 from bayes_msar.markov.chain import entering, opening_law
 from bayes_msar.markov.filtering import weigh
@@ -79,8 +86,51 @@ def _merge_states(
                     merged[a, b] += share * (states[k, a, b] + spread)
 
 
+@inlined
+def forecast_step(
+    state: Floats,
+    ar: Floats,
+    residual: float,
+    variance: float,
+    seen: bool,
+    mixing: Mixing | None,
+    i: int,
+) -> None:
+    if mixing is not None:  # an observed value's noise is left to its site
+        variance = 0.0 if seen else mixing.unseen[i]
+    predict(state, ar, residual, variance)
+
+
+@inlined
+def update_step(
+    state: Floats, seen: bool, censored: Flags | None, t: int, mixing: Mixing | None, i: int
+) -> float:
+    """Take in what is known of step t, and return its log density or chance."""
+    if censored is not None:  # noqa: SIM102  (Numba drops the branch only if it stands alone)
+        if censored[t]:
+            log_chance, first, second, _, _ = limit_site(state)
+            absorb(state, first, second)
+            return log_chance
+    if not seen:
+        return 0.0
+    if mixing is not None:
+        log_density = noise_site(state, mixing, i)
+        absorb(state, mixing.ratios[0, 1], mixing.ratios[0, 2])
+        forget_newest(state)
+        return log_density
+    return observe(state)
+
+
 @kernel
-def _cross_block(design: Design, lattice: Lattice, theta: Theta, out: Filtered, b: int) -> None:
+def _cross_block(
+    design: Design,
+    lattice: Lattice,
+    theta: Theta,
+    out: Filtered,
+    b: int,
+    censored: Flags | None,
+    mixing: Mixing | None,
+) -> None:
     """Carry each node's state over the block's unsure steps, adding their log densities."""
     regimes = len(theta.precision)
     for node in range(lattice.store[b + 1] - lattice.store[b]):
@@ -90,17 +140,25 @@ def _cross_block(design: Design, lattice: Lattice, theta: Theta, out: Filtered, 
         total = out.table[b, i]
         for t in range(design.edges[b], design.edges[b + 1]):
             if lattice.unsure[t]:
-                predict(state, ar, out.residuals[i, t], variance)
-                if design.observed[t]:
-                    total += observe(state)
+                seen = design.observed[t]
+                forecast_step(state, ar, out.residuals[i, t], variance, seen, mixing, i)
+                total += update_step(state, seen, censored, t, mixing, i)
         out.scratch[node] = total
 
 
 @entry
-def run_filter(design: Design, lattice: Lattice, theta: Theta, out: Filtered) -> float:
-    """Fill `out` and return the log-likelihood."""
-    fill_residuals(design, theta, out.residuals)
-    fill_table(design.edges, out.residuals, out.sure, theta.precision, out.table)
+def run_filter(
+    design: Design,
+    lattice: Lattice,
+    theta: Theta,
+    out: Filtered,
+    censored: Flags | None,
+    mixing: Mixing | None,
+) -> float:
+    """Fill `out` and return the log-likelihood. With t noise, its residuals and table come in."""
+    if mixing is None:
+        fill_residuals(design, theta, out.residuals)
+        fill_table(design.edges, out.residuals, out.sure, theta.precision, out.table)
     offset, store = lattice.offset, lattice.store
     log_likelihood = 0.0
     for b in range(len(design.first)):
@@ -117,7 +175,7 @@ def run_filter(design: Design, lattice: Lattice, theta: Theta, out: Filtered) ->
         else:
             clear(opening)
         if len(opening):
-            _cross_block(design, lattice, theta, out, b)
+            _cross_block(design, lattice, theta, out, b, censored, mixing)
         density = out.scratch if len(opening) else out.table[b]
         peak, total = weigh(prior, density, out.weight[offset[b] : offset[b + 1]])
         log_likelihood += peak + math.log(total)

@@ -3,9 +3,12 @@
 import numpy as np
 
 from bayes_msar.autoregression.equation import Theta
+from bayes_msar.autoregression.filter.backward import Expectations, run_smoother
 from bayes_msar.autoregression.filter.forward import empty_filtered, run_filter
 from bayes_msar.autoregression.filter.lattice import deepest, make_lattice
+from bayes_msar.autoregression.filter.sites import make_mixing, t_peak
 from bayes_msar.autoregression.gaps import draw_missing, find_gaps
+from bayes_msar.autoregression.least_squares import block_table
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.markov.paths import Trellis, draw_path
 from bayes_msar.parts.inference import FULL_BUDGET
@@ -19,10 +22,22 @@ class Filter:
         self.design, self.gaps = design, find_gaps(design)
         self.lattice = make_lattice(design, regimes, depth, causal)
         self.filtered = empty_filtered(design, self.lattice, regimes)
+        self.censored = design.censored if design.censored.any() else None
 
-    def run(self, theta: Theta) -> float:
-        self.theta = theta
-        return run_filter(self.design, self.lattice, theta, self.filtered)
+    def run(self, theta: Theta, df: Floats | None = None) -> float:
+        design, out, self.theta, self.mixing = self.design, self.filtered, theta, None
+        if df is not None:
+            self.mixing = make_mixing(df, theta.precision)
+            block_table(design, theta, out.sure, out.residuals, out.table)
+            self.squares = out.residuals**2 * (theta.precision / df)[:, None]
+            self.logs = np.log1p(self.squares)
+            steps = t_peak(df, theta.precision)[:, None] - (df[:, None] + 1) / 2 * self.logs
+            out.table[:] = np.add.reduceat(steps * out.sure, design.edges[:-1], axis=1).T
+        return run_filter(design, self.lattice, theta, out, self.censored, self.mixing)
+
+    def smooth(self, products: bool) -> Expectations:
+        parts = (self.design, self.lattice, self.theta, self.filtered)
+        return run_smoother(*parts, self.censored, self.mixing, products)
 
     def trellis(self) -> Trellis:
         shape = (self.design.first, self.lattice.replaces, self.lattice.offset)

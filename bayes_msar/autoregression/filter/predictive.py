@@ -9,6 +9,7 @@ from bayes_msar.autoregression.equation import Theta, ar_of
 from bayes_msar.autoregression.filter.forward import Filtered
 from bayes_msar.autoregression.filter.kalman import observe, predict
 from bayes_msar.autoregression.filter.lattice import Lattice
+from bayes_msar.autoregression.filter.sites import log_normal_cdf
 from bayes_msar.compiled import Floats, entry, kernel
 from bayes_msar.compiled.linalg import clear, copy, eliminate
 from bayes_msar.markov.chain import pick
@@ -34,19 +35,10 @@ def log_add(left: float, right: float) -> float:
 
 
 @kernel
-def _log_normal_cdf(z: float) -> float:
-    if z > -35.0:
-        return math.log(0.5 * math.erfc(-z / math.sqrt(2.0)))
-    square = z * z
-    series = math.log1p((3.0 / square - 1.0) / square)
-    return series - 0.5 * square - math.log(-z * math.sqrt(2.0 * math.pi))
-
-
-@kernel
 def add_tails(log_weight: float, z: float, out: Floats) -> None:
     """Add a member's share of log P(Y < y) and of log P(Y > y)."""
-    out[0] = log_add(out[0], log_weight + _log_normal_cdf(z))
-    out[1] = log_add(out[1], log_weight + _log_normal_cdf(-z))
+    out[0] = log_add(out[0], log_weight + log_normal_cdf(z))
+    out[1] = log_add(out[1], log_weight + log_normal_cdf(-z))
 
 
 @kernel

@@ -6,20 +6,26 @@ import numpy as np
 
 from bayes_msar.autoregression.equation import Theta
 from bayes_msar.autoregression.filter.likelihood import Filter
+from bayes_msar.autoregression.gaps import empty_band, find_gaps
 from bayes_msar.autoregression.gibbs.state import (
     MOVES,
     TRANSITION,
+    Censoring,
     Constants,
+    Student,
     make_state,
     make_workspace,
     parameter_size,
 )
 from bayes_msar.autoregression.gibbs.sweep import advance
 from bayes_msar.autoregression.prior import Prior
+from bayes_msar.autoregression.products import empty_products
+from bayes_msar.autoregression.terms import Terms
 from bayes_msar.compiled import Floats
 from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.chain import RegimeChain
 from bayes_msar.parts.target import Chain, Tick
+from bayes_msar.series.design import Design
 
 
 class Owner(Protocol):
@@ -28,6 +34,8 @@ class Owner(Protocol):
     constants: Constants
     chain: RegimeChain
     prior: Prior
+    terms: Terms
+    design: Design
 
     def split(self, rows: Floats) -> Values: ...
 
@@ -46,10 +54,33 @@ class GibbsChain(Chain):
         self.state = state._replace(theta=theta)
         self.work = make_workspace(self.target, self.state)
         self.moves.tally = self.work.tally[TRANSITION]
+        self.student = self._student() if self.target.student else None
+        self.censoring = self._censoring() if owner.design.censored.any() else None
         self.use_depth(depth)
 
+    def _student(self) -> Student:
+        terms, prior, steps = self.owner.terms, self.owner.prior, len(self.target.design.response)
+        shares_df, shares_sigma = (terms.block(name).shared for name in ("df", "sigma"))
+        counts, noise = np.zeros(terms.regimes, dtype=np.int64), empty_products(terms.regimes, 1, 0)
+        scratch = (np.ones(steps), np.empty((terms.regimes, steps)), counts, noise)
+        df = self.owner.split(self.parameters)["df"]
+        return Student(
+            df,
+            shares_df,
+            shares_sigma,
+            terms.layout().noise,
+            (prior.df_mean, prior.df_precision),
+            *scratch,
+        )
+
+    def _censoring(self) -> Censoring:
+        design = self.owner.design
+        runs = find_gaps(design._replace(observed=~design.censored))
+        limits, band = design.response[runs.position], empty_band(runs, design.order)
+        return Censoring(runs, limits, limits.copy(), band, np.empty(len(band)))
+
     def use_depth(self, depth: int) -> None:
-        self.filter = Filter(self.target.design, len(self.state.unbounded), depth)
+        self.filter = Filter(self.owner.design, len(self.state.unbounded), depth)
 
     def start_near(self, values: Values) -> None:
         self.move_to(self.owner.row_near(values))
@@ -57,23 +88,46 @@ class GibbsChain(Chain):
     def move_to(self, row: Floats) -> None:
         self.parameters[:] = row[: len(self.parameters)]
         self.moves.refresh()
-        self.filter.run(self.state.theta)
-        self.state.regimes[:], self.state.imputed[:] = self.filter.draw(self.rng)
+        self.filter.run(self.state.theta, self.student and self.student.df)
+        self.state.regimes[:], values = self.filter.draw(self.rng)
+        below = self.owner.design.censored[~self.owner.design.observed]
+        self.state.imputed[:] = values[~below]
+        if own := self.censoring:
+            own.values[:] = np.minimum(values[below], own.limits)
+            self.work.design.response[own.runs.position] = own.values
+            for lag in range(1, self.owner.design.order + 1):
+                reach = own.runs.position + lag < own.runs.stop
+                column = self.work.design.columns[lag - 1 - self.owner.design.order]
+                column[own.runs.position[reach] + lag] = own.values[reach]
+        if self.censoring or (self.student and len(values)):  # those draws were only Gaussian
+            self.redraw_latent(20 if self.censoring else 6)
+
+    def _sweep(self, hold: bool, thin: int, out: Floats) -> None:
+        extras = (self.student, self.censoring, hold)
+        advance(self.target, self.state, self.work, *extras, thin, self.rng, out)
+
+    def redraw_latent(self, sweeps: int) -> None:
+        self._sweep(True, sweeps, np.empty((1, len(self.parameters) + 1)))
+
+    def unobserved(self) -> Floats:
+        """The present draw of each missing or censored value."""
+        return self.work.design.response[~self.owner.design.observed]
 
     def log_likelihood(self, rows: Floats) -> Floats:
-        return np.array([self.filter.run(theta) for theta in self.owner.thetas(rows)])
+        dfs = self.owner.split(rows)["df"] if self.student else [None] * len(rows)
+        return np.array(list(map(self.filter.run, self.owner.thetas(rows), dfs)))
 
     def proposals(self) -> dict[str, Floats]:
         return dict(zip(MOVES, self.work.tally, strict=True))
 
     def temper(self, power: float) -> None:
-        self.work.equations.weight[:] = np.where(self.target.design.observed, power, 1.0)
+        self.work.equations.power[:] = np.where(self.target.design.observed, power, 1.0)
 
     def advance(self, thin: int, out: Floats) -> None:
         if not self.target.drivers:
-            advance(self.target, self.state, self.work, thin, self.rng, out)
+            self._sweep(False, thin, out)
             return
         for k in np.repeat(range(len(out)), thin):  # the sweep leaves such a chain to us
-            advance(self.target, self.state, self.work, 1, self.rng, out[k : k + 1])
+            self._sweep(False, 1, out[k : k + 1])
             self.moves.draw(self.state.regimes, self.rng)
             out[k, :-1] = self.parameters

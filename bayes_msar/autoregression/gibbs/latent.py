@@ -6,7 +6,8 @@ import numpy as np
 
 from bayes_msar.autoregression.equation import Theta, fill_table, span_density
 from bayes_msar.autoregression.gaps import Equations, Gaps, draw_change, factor, log_evidence
-from bayes_msar.autoregression.gibbs.state import Paths
+from bayes_msar.autoregression.gibbs.state import Paths, Student
+from bayes_msar.autoregression.gibbs.student import fill_t_table, log_mixing_ratio
 from bayes_msar.compiled import Floats, Integers, inlined, kernel
 from bayes_msar.compiled.linalg import copy
 from bayes_msar.markov.chain import entering, opening_law
@@ -32,11 +33,15 @@ def draw_regimes(
     equations: Equations,
     paths: Paths,
     regimes: Integers,
+    student: Student | None,
     rng: np.random.Generator,
 ) -> float:
     """FF-BS. Returns the log-likelihood of the completed series."""
     table, first = paths.table, design.first
-    fill_table(design.edges, equations.residuals, equations.weight, theta.precision, table)
+    if student is None:
+        fill_table(design.edges, equations.residuals, equations.weight, theta.precision, table)
+    else:
+        fill_t_table(design.edges, equations, student, table)
     total = forward(table, first, theta.initial, theta.transition, paths.predicted, paths.filtered)
     sample_backward(first, theta.transition, paths.filtered, rng, regimes)
     return total
@@ -60,12 +65,16 @@ def _propose_regimes(
     table, first = paths.table[low:high], design.first[low:high]
     closed = high < len(regimes) and not design.first[high]
     for i in range(len(theta.precision)):
-        residual, weight = equations.residuals[i], equations.weight
+        residual, weight, power = equations.residuals[i], equations.weight, equations.power
         precision, peak = theta.precision[i], equations.peak[i]
         for b in range(len(table)):
             table[b, i] = 0.0
-        table[0, i] += span_density(residual, weight, design.edges[low], start, precision, peak)
-        table[-1, i] += span_density(residual, weight, stop, design.edges[high], precision, peak)
+        table[0, i] += span_density(
+            residual, weight, power, design.edges[low], start, precision, peak
+        )
+        table[-1, i] += span_density(
+            residual, weight, power, stop, design.edges[high], precision, peak
+        )
         if closed:
             table[-1, i] += math.log(entering(theta.transition, high)[i, regimes[high]])
     count, stacked = len(theta.initial), len(theta.transition) > len(theta.initial)
@@ -82,7 +91,7 @@ def _propose_regimes(
 
 
 @inlined
-def _move_values(
+def move_values(
     gaps: Gaps, low: int, change: Floats, equations: Equations, imputed: Floats
 ) -> None:
     residuals, taps = equations.residuals, equations.taps
@@ -108,6 +117,7 @@ def move_gaps(
     regimes: Integers,
     imputed: Floats,
     tally: Floats,
+    student: Student | None,
     rng: np.random.Generator,
 ) -> None:
     """Move each gap's regimes with its values integrated out, then redraw the values.
@@ -128,10 +138,16 @@ def move_gaps(
             if contested:
                 log_ratio = log_evidence(gaps, low, high, path, equations, bands[side]) - log_ratio
         if contested:
+            if student is not None:
+                for b in range(span[2], span[3]):
+                    own = student.multipliers[design.edges[b] : design.edges[b + 1]]
+                    log_ratio += log_mixing_ratio(
+                        own, student.df[paths.proposed[b]], student.df[regimes[b]]
+                    )
             tally[1] += 1.0
             if -rng.standard_exponential() < log_ratio:
                 tally[0] += 1.0
                 kept = 1
                 copy(paths.proposed[span[2] : span[3]], regimes[span[2] : span[3]])
         draw_change(bands[kept], rng, change[: high - low])
-        _move_values(gaps, low, change[: high - low], equations, imputed)
+        move_values(gaps, low, change[: high - low], equations, imputed)

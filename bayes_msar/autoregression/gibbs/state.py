@@ -10,6 +10,7 @@ from bayes_msar.autoregression.gaps import Equations, Gaps, empty_band
 from bayes_msar.autoregression.products import Products, empty_packed, empty_products
 from bayes_msar.autoregression.regression import Layout, Penalty, System, empty_system
 from bayes_msar.compiled import Floats, Integers
+from bayes_msar.parts.blocks import Values
 from bayes_msar.series.design import Design
 
 
@@ -44,6 +45,7 @@ class Constants(NamedTuple):
     layout: Layout
     prior: Hyperparameters
     period: int
+    student: bool
     drivers: int
 
 
@@ -53,6 +55,26 @@ class State(NamedTuple):
     unbounded: Floats  # (regimes, order) partial autocorrelations on the prior's scale
     imputed: Floats
     regimes: Integers  # drawn afresh at the start of every sweep
+
+
+class Student(NamedTuple):
+    df: Floats
+    shares_df: bool
+    shares_sigma: bool
+    groups: Integers  # of sigma
+    prior: tuple[float, float]  # the mean and precision of log(df - 1)
+    multipliers: Floats
+    residuals: Floats  # each regime's own, side by side
+    counts: Integers
+    noise: Products
+
+
+class Censoring(NamedTuple):
+    runs: Gaps
+    limits: Floats
+    values: Floats
+    band: Floats
+    change: Floats
 
 
 class Paths(NamedTuple):
@@ -86,7 +108,7 @@ GAP, AR, AR_WALK, TRANSITION = range(4)
 def _shapes(target: Constants) -> list[tuple[int, ...]]:
     m, regressors = target.layout.slot.shape
     theta = [(m, m), (m,), (m, regressors), (m, target.period), (m,)]
-    return [*theta, (m, target.design.order), (m, m, target.drivers)]
+    return [*theta, (m, target.design.order), (m * target.student,), (m, m, target.drivers)]
 
 
 def parameter_size(target: Constants) -> int:
@@ -101,13 +123,18 @@ def split(target: Constants, vectors: Floats) -> tuple[Theta, Floats]:
         stop = start + math.prod(shape)
         parts.append(vectors[..., start:stop].reshape(*vectors.shape[:-1], *shape))
         start = stop
-    return Theta(*parts[:-2]), parts[-2]
+    return Theta(*parts[:5]), parts[5]
 
 
-def effects_in(target: Constants, vectors: Floats) -> Floats:
-    """The drivers' effects, which end the parameters."""
-    shape, stop = _shapes(target)[-1], parameter_size(target)
-    return vectors[..., stop - math.prod(shape) : stop].reshape(*vectors.shape[:-1], *shape)
+def extras_in(target: Constants, vectors: Floats) -> Values:
+    """The parameters that only some models have. They come last."""
+    (df, effects), stop = _shapes(target)[-2:], parameter_size(target)
+    cut, out = stop - math.prod(effects), {}
+    if target.student:
+        out["df"] = vectors[..., cut - df[0] : cut]
+    if target.drivers:
+        out["transition_exog"] = vectors[..., cut:stop].reshape(*vectors.shape[:-1], *effects)
+    return out
 
 
 def join(theta: Theta, *others: Floats) -> Floats:
@@ -127,13 +154,15 @@ def make_state(target: Constants) -> State:
 def make_workspace(target: Constants, state: State) -> Workspace:
     design, (m, regressors) = target.design, target.layout.slot.shape
     steps, blocks, order = len(design.response), len(design.first), design.order
-    if len(target.gaps.position):
+    if len(target.gaps.position) or design.censored.any():
         design = design._replace(columns=design.columns.copy(), response=design.response.copy())
+    power = np.ones(steps)
+    weight = np.ones(steps) if target.student else power
     taps, band = np.empty((m, order + 1)), empty_band(target.gaps, order)
     table, predicted, filtered = np.empty((3, blocks, m))
     return Workspace(
         design,
-        Equations(np.empty((m, steps)), np.ones(steps), taps, state.theta.precision, np.empty(m)),
+        Equations(np.empty((m, steps)), weight, power, taps, state.theta.precision, np.empty(m)),
         Paths(table, predicted, filtered, np.zeros(blocks, dtype=np.int64)),
         np.array([band, band]),
         np.empty(max(len(band), len(target.schedule.affected))),

@@ -9,10 +9,20 @@ import numpy as np
 
 from bayes_msar.autoregression.equation import fill_residuals
 from bayes_msar.autoregression.gaps import describe
+from bayes_msar.autoregression.gibbs.censored import draw_censored
 from bayes_msar.autoregression.gibbs.coefficients import draw_ar, draw_linear, draw_precisions
 from bayes_msar.autoregression.gibbs.latent import draw_regimes, move_gaps, write_imputed
 from bayes_msar.autoregression.gibbs.sparse_seasons import shift_sparse_seasons
-from bayes_msar.autoregression.gibbs.state import GAP, TRANSITION, Constants, State, Workspace
+from bayes_msar.autoregression.gibbs.state import (
+    GAP,
+    TRANSITION,
+    Censoring,
+    Constants,
+    State,
+    Student,
+    Workspace,
+)
+from bayes_msar.autoregression.gibbs.student import draw_df, draw_multipliers
 from bayes_msar.autoregression.products import MANY_COLUMNS, accumulate, accumulate_chosen
 from bayes_msar.autoregression.regression import build
 from bayes_msar.chains.gibbs import draw_transition
@@ -63,21 +73,43 @@ def refresh(target: Constants, state: State, work: Workspace) -> None:
 
 @inlined
 def update_latent(
-    target: Constants, state: State, work: Workspace, rng: np.random.Generator
+    target: Constants,
+    state: State,
+    work: Workspace,
+    student: Student | None,
+    censoring: Censoring | None,
+    hold: bool,
+    rng: np.random.Generator,
 ) -> float:
-    """Regimes and missing values. Returns the log-likelihood of the completed series."""
+    """Regimes and unobserved values. Returns the log-likelihood of the completed series.
+
+    Some parameters mix best among these, unless they are to `hold`.
+    """
     design, gaps, theta, equations = work.design, target.gaps, state.theta, work.equations
+    regimes, prior = state.regimes, target.prior
     refresh(target, state, work)
-    log_likelihood = draw_regimes(design, theta, equations, work.paths, state.regimes, rng)
+    log_likelihood = draw_regimes(design, theta, equations, work.paths, regimes, student, rng)
+    if student is not None:
+        if not hold:
+            draw_df(design.edges, regimes, equations, student, prior, rng)
+        draw_multipliers(design.edges, regimes, equations, student, rng)
+        if not hold:
+            draw_precisions(student.noise, student.groups, prior, theta.precision, rng)
+            describe(theta, equations)
+    if censoring is not None:
+        draw_censored(censoring, regimes, equations, rng)
+        write_imputed(design, censoring.runs, censoring.values)
     if len(state.imputed):
         # fmt: off
         move_gaps(design, gaps, target.schedule.pieces, theta, equations, work.paths, work.bands,
-                  work.change, state.regimes, state.imputed, work.tally[GAP], rng)
-        shift_sparse_seasons(design, gaps, target.schedule, target.layout, target.prior.linear,
-                             state, equations, work.seasons, work.change, rng)
+                  work.change, regimes, state.imputed, work.tally[GAP], student, rng)
+        if not hold:
+            shift_sparse_seasons(design, gaps, target.schedule, target.layout, prior.linear, state,
+                                 equations, work.seasons, work.change, rng)
         # fmt: on
         write_imputed(design, gaps, state.imputed)
-    gather_products(state.regimes, work)
+    if not hold:
+        gather_products(regimes, work)
     return log_likelihood
 
 
@@ -106,6 +138,9 @@ def advance(
     target: Constants,
     state: State,
     work: Workspace,
+    student: Student | None,
+    censoring: Censoring | None,
+    hold: bool,
     thin: int,
     rng: np.random.Generator,
     out: Floats,
@@ -113,6 +148,7 @@ def advance(
     """Fill each row of `out` after `thin` sweeps: the parameters, then the log-likelihood."""
     for row in range(len(out)):
         for _ in range(thin):
-            out[row, -1] = update_latent(target, state, work, rng)
-            update_parameters(target, state, work, rng)
+            out[row, -1] = update_latent(target, state, work, student, censoring, hold, rng)
+            if not hold:
+                update_parameters(target, state, work, rng)
         copy(state.vector, out[row, :-1])

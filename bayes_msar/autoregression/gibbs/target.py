@@ -6,14 +6,15 @@ import numpy as np
 from scipy.special import gammaln
 
 from bayes_msar.autoregression.equation import Theta
-from bayes_msar.autoregression.filter.likelihood import sufficient_depth
+from bayes_msar.autoregression.filter.likelihood import Filter, sufficient_depth
+from bayes_msar.autoregression.filter.particle_runs import ParticleFilter
 from bayes_msar.autoregression.gaps import find_gaps
 from bayes_msar.autoregression.gibbs.chain import GibbsChain
 from bayes_msar.autoregression.gibbs.schedule import make_schedule
 from bayes_msar.autoregression.gibbs.state import (
     Constants,
     Hyperparameters,
-    effects_in,
+    extras_in,
     join,
     parameter_size,
     split,
@@ -23,6 +24,7 @@ from bayes_msar.autoregression.prior import Prior
 from bayes_msar.autoregression.problem import AutoregressiveProblem
 from bayes_msar.autoregression.regression import Penalty
 from bayes_msar.autoregression.scaling import Standardised
+from bayes_msar.autoregression.student import StudentProblem
 from bayes_msar.autoregression.terms import Terms, assemble
 from bayes_msar.compiled import Floats
 from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
@@ -31,6 +33,7 @@ from bayes_msar.parts.chain import Probabilities, RegimeChain
 from bayes_msar.parts.problem import Problem
 from bayes_msar.parts.target import Chain, Target, Tick
 from bayes_msar.series.design import Design
+from bayes_msar.threads import Workers
 
 
 def _log_normal(values: Floats, mean: Floats | float, precision: Floats | float) -> Floats:
@@ -48,7 +51,13 @@ class AutoregressiveTarget(Target):
         self.terms, self.chain, self.prior, self.steps = terms, chain, prior, len(design.response)
         self.scaling = scaling = Standardised(terms, design, prior.center, prior.scale)
         self.standardise = scaling.design
-        design, period = scaling.design(design), terms.period
+        self.design, period, student = (
+            scaling.design(design),
+            terms.period,
+            terms.noise == "student",
+        )
+        # The sweep's other updates take the censored values as they stand.
+        design = self.design._replace(observed=design.observed | design.censored)
         gaps, (precision, mean) = find_gaps(design), np.zeros((2, len(design.columns)))
         seasonal = np.full(period, prior.seasonal_precision)
         seasonal[-1] *= prior.symmetric_seasonal
@@ -64,8 +73,9 @@ class AutoregressiveTarget(Target):
         hyper = Hyperparameters(linear, *noise, *pacf, chain.dirichlet(prior), chain.tied)
         schedule = make_schedule(design, gaps, terms.regimes, period)
         layout = terms.layout()._replace(transition_free=not chain.drivers)
+        layout = layout._replace(noise=np.full(terms.regimes, -1)) if student else layout
         self.constants = Constants(
-            design, gaps, schedule, layout, hyper, period, len(chain.drivers)
+            design, gaps, schedule, layout, hyper, period, student, len(chain.drivers)
         )
         self.size = parameter_size(self.constants)
         sampled = {"sigma": "precision", "ar": "unbounded"}
@@ -74,11 +84,8 @@ class AutoregressiveTarget(Target):
 
     def split(self, rows: Floats) -> Values:
         theta, unbounded = split(self.constants, rows)
-        own = {"unbounded": unbounded} | self._effects(rows)
+        own = {"unbounded": unbounded} | extras_in(self.constants, rows)
         return theta._asdict() | self.terms.name(theta.coefficients) | own
-
-    def _effects(self, rows: Floats) -> Values:
-        return {"transition_exog": effects_in(self.constants, rows)} if self.chain.drivers else {}
 
     def thetas(self, rows: Floats) -> list[Theta]:
         """Each row as the filter takes it."""
@@ -91,6 +98,7 @@ class AutoregressiveTarget(Target):
 
     def row_near(self, values: Values) -> Floats:
         pacf = np.nan_to_num(to_pacf(pull_inside(values["ar"], 0.995)))
+        values = values | {name: values[name].clip(1.5, 30) for name in values.keys() & {"df"}}
         return self.to_rows(self.chain.interior(values) | {"ar": to_ar(pacf), "pacf": pacf})
 
     def complete(self, rows: Floats) -> None:
@@ -101,13 +109,17 @@ class AutoregressiveTarget(Target):
     def to_values(self, rows: Floats) -> Values:
         theta, unbounded = split(self.constants, rows)
         drawn = {"precision": theta.precision, "pacf": np.tanh(unbounded / 2)}
-        chain = {"transition": theta.transition, "initial": theta.initial} | self._effects(rows)
+        chain = {"transition": theta.transition, "initial": theta.initial} | extras_in(
+            self.constants, rows
+        )
         return chain | self.terms.values(theta) | drawn
 
     def to_rows(self, stack: Values) -> Floats:
         unbounded = 2 * np.arctanh(np.clip(stack["pacf"], -1 + 1e-16, 1 - 1e-16))
         theta = assemble(stack, Probabilities(stack["transition"], stack["initial"]))
-        return join(theta, unbounded, *[stack["transition_exog"] for _ in self.chain.drivers[:1]])
+        return join(
+            theta, unbounded, *(stack[name] for name in ("df", "transition_exog") if name in stack)
+        )
 
     def log_prior(self, rows: Floats) -> Floats:
         views, prior, linear = self.split(rows), self.prior, self.constants.prior.linear
@@ -123,6 +135,9 @@ class AutoregressiveTarget(Target):
         }
         if self.terms.memory:
             densities["memory"] = _log_normal(views["memory"], 0.0, prior.memory_precision)
+        if "df" in views:
+            free = np.log(views["df"] - 1)
+            densities["df"] = _log_normal(free, prior.df_mean, prior.df_precision) - free
         total = self.chain.log_prior(views, prior)
         for name, density in densities.items():
             own = density if name in self.terms.switching else density[:, :1]
@@ -130,10 +145,27 @@ class AutoregressiveTarget(Target):
         return total
 
     def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
-        return sufficient_depth(self.constants.design, self.thetas(rows))
+        return sufficient_depth(self.design, self.thetas(rows))
 
     def problem(self) -> Problem:
-        return AutoregressiveProblem(self.terms, self.chain, self.constants.design, self.scaling)
+        kind = StudentProblem if self.constants.student else AutoregressiveProblem
+        return kind(self.terms, self.chain, self.design, self.scaling)
+
+    def correction(
+        self, rows: Floats, depth: int, rng: np.random.Generator, workers: Workers
+    ) -> tuple[float, float]:
+        def miss(job: tuple[Floats, np.random.Generator]) -> float:
+            own, df = Filter(self.design, self.terms.regimes, depth), self.split(job[0]).get("df")
+            rough, exact = own.run(self.thetas(job[0][None])[0], df), ParticleFilter(own, df)
+            if not exact.is_needed:
+                return 0.0
+            pair = [exact.log_likelihood(job[1]) for _ in range(2)]
+            return float(np.mean(pair) + np.var(pair) - rough)  # a log is low by half its variance
+
+        if not (self.constants.student or self.design.censored.any()):
+            return 0.0, 0.0
+        misses = workers.map(miss, zip(rows, rng.spawn(len(rows)), strict=True))
+        return float(np.mean(misses)), float(np.std(misses, ddof=1) / len(misses) ** 0.5)
 
     def new_chain(self, rng: np.random.Generator, tick: Tick, depth: int = 1) -> Chain:
         return GibbsChain(self, rng, tick, depth)

@@ -1,0 +1,64 @@
+"""Whole sweeps for Poisson counts under a gamma prior, where a compiled loop pays."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_msar.chains.gibbs import draw_transition
+from bayes_msar.compiled import Flags, Floats, Integers, entry
+from bayes_msar.compiled.linalg import clear, copy
+from bayes_msar.markov.filtering import forward, sample_backward
+from bayes_msar.parts.chain import Probabilities
+
+
+class Counts(NamedTuple):
+    values: Floats  # zero where missing
+    known: Floats
+    first: Flags
+    dirichlet: Floats
+    tied: bool
+    shape: float
+    rate: float
+    constant: float  # of the log-likelihood
+
+
+@entry
+def advance_poisson(
+    counts: Counts,
+    parameters: Floats,
+    views: tuple[Probabilities, Floats],
+    work: tuple[Floats, Floats, Floats, Floats],
+    regimes: Integers,
+    power: float,
+    thin: int,
+    rng: np.random.Generator,
+    out: Floats,
+) -> None:
+    (chain, rates), (tables, sums, squares, tally) = views, work
+    for row in range(len(out)):
+        for _ in range(thin):
+            for i in range(len(rates)):
+                log_rate = math.log(rates[i])
+                for t in range(len(regimes)):
+                    tables[0, t, i] = power * (
+                        counts.values[t] * log_rate - counts.known[t] * rates[i]
+                    )
+            total = forward(
+                tables[0], counts.first, chain.initial, chain.transition, tables[1], tables[2]
+            )
+            out[row, -1] = total + counts.constant
+            sample_backward(counts.first, chain.transition, tables[2], rng, regimes)
+            clear(sums)
+            for t in range(len(regimes)):
+                sums[0, regimes[t]] += power * counts.values[t]
+                sums[1, regimes[t]] += power * counts.known[t]
+            for i in range(len(rates)):
+                rates[i] = max(
+                    rng.standard_gamma(counts.shape + sums[0, i]) / (counts.rate + sums[1, i]),
+                    1e-80,
+                )
+            draw_transition(
+                counts.first, regimes, counts.dirichlet, counts.tied, chain, squares, tally, rng
+            )
+        copy(parameters, out[row, :-1])

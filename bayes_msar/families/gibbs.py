@@ -1,0 +1,238 @@
+"""The posterior of a hidden Markov model, and one update that serves any family."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayes_msar.compiled import Flags, Floats, Integers
+from bayes_msar.families.cases import CentredCovariates
+from bayes_msar.families.conjugate import Counts, advance_poisson
+from bayes_msar.families.laws import Poisson
+from bayes_msar.families.prior import HMMPrior
+from bayes_msar.families.problem import STEP, FamilyProblem, case_scores
+from bayes_msar.markov.filtering import filter_and_draw, smooth
+from bayes_msar.parts.blocks import Block, Values, take
+from bayes_msar.parts.chain import RegimeChain
+from bayes_msar.parts.problem import Problem
+from bayes_msar.parts.target import Chain, Target, Tick
+
+Derivatives = tuple[Floats, Floats, Floats]  # for each group: log density, gradient, information
+
+
+def newton_move(
+    terms: Callable[[Floats], Derivatives], at: Floats, rng: np.random.Generator
+) -> tuple[Floats, Flags]:
+    """A Metropolis-Hastings step for each row, from the Gaussian of one Newton step.
+
+    Some steps leave out the gradient and change the scale, as Newton misleads far in a tail.
+    """
+    pull, size = (1.0, 1.0) if rng.random() < 0.75 else (0.0, np.exp(rng.uniform(-1.5, 1.0)))
+
+    def proposal(point: Floats) -> tuple[Floats, Floats, Floats]:
+        height, gradient, information = terms(point)
+        root = np.linalg.cholesky(information)
+        centre = point + pull * np.linalg.solve(information, gradient[..., None])[..., 0]
+        return height, centre, root.swapaxes(1, 2) / size
+
+    (here, centre, root), noise = proposal(at), rng.standard_normal(at.shape)
+    new = centre + np.linalg.solve(root, noise[..., None])[..., 0]
+    there, centre, back_root = proposal(new)
+    back = (back_root @ (at - centre)[..., None])[..., 0]
+    slopes = np.log(back_root.diagonal(0, 1, 2) / root.diagonal(0, 1, 2)).sum(axis=1)
+    ratio = there - here + slopes + 0.5 * (noise**2 - back**2).sum(axis=1)
+    taken = -rng.standard_exponential(len(at)) < ratio
+    return np.where(taken[:, None], new, at), taken
+
+
+class FamilyTarget(Target):
+    def __init__(
+        self,
+        scaling: CentredCovariates,
+        chain: RegimeChain,
+        blocks: tuple[Block, ...],
+        prior: HMMPrior,
+    ) -> None:
+        self.centred, self.scaling, self.chain, self.prior = scaling, scaling, chain, prior
+        self.cases, self.own, self.laws = scaling.cases, blocks, prior.emission
+        self.blocks = (*(block for block in chain.blocks if not block.derived), *blocks)
+        self._stored = (
+            *(b for b in chain.blocks if b.name == "initial" and b.derived),
+            *self.blocks,
+        )
+        self._edges = np.cumsum([0, *(block.free.size for block in self._stored)])
+        self.size, self.steps = int(self._edges[-1]), len(self.cases.known)
+
+    def split(self, rows: Floats) -> Values:
+        return {
+            block.name: rows[..., self._edges[k] : self._edges[k + 1]].reshape(
+                *rows.shape[:-1], *block.shape
+            )
+            for k, block in enumerate(self._stored)
+        }
+
+    def complete(self, rows: Floats) -> None:
+        views = self.split(rows)
+        views["initial"][:] = self.chain.start(views)
+
+    def to_values(self, rows: Floats) -> Values:
+        return self.split(rows)
+
+    def to_rows(self, stack: Values) -> Floats:
+        lead = stack["initial"].shape[:-1]
+        return np.concatenate([stack[b.name].reshape(*lead, -1) for b in self._stored], axis=-1)
+
+    def log_prior(self, rows: Floats) -> Floats:
+        views, precision = self.split(rows), self.prior.exog_precision
+        total = self.chain.log_prior(views, self.prior)
+        for block in self.own:
+            values = views[block.name][:, block.free]
+            if block.name == "exog":
+                total += 0.5 * (np.log(precision / (2 * np.pi)) - precision * values**2).sum(axis=1)
+            else:
+                total += self.laws[block.name].logpdf(values).sum(axis=1)
+        return total
+
+    def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
+        return 1, 0.0
+
+    def problem(self) -> Problem:
+        return FamilyProblem(self.centred, self.chain, [b.name for b in self.own if b.shared])
+
+    def new_chain(self, rng: np.random.Generator, tick: Tick, depth: int = 1) -> Chain:
+        law, cases, chain = self.laws.get("rate"), self.cases, self.chain
+        plain = not (cases.exog.size or cases.is_censored or chain.drivers or chain.free_start)
+        poisson = type(cases.family) is Poisson and plain and not self.own[0].shared
+        if poisson and law and law.dist.name == "gamma" and law.args[1] == 0:
+            return PoissonChain(self, rng, tick)
+        return FamilyChain(self, rng, tick)
+
+
+class FamilyChain(Chain):
+    def __init__(self, target: FamilyTarget, rng: np.random.Generator, tick: Tick) -> None:
+        self.target, self.rng, self.tick, self.power = target, rng, tick, 1.0
+        self.parameters, self.tally = np.zeros(target.size), np.zeros(2)
+        self.views, self.supports = target.split(self.parameters), target.cases.family.parameters
+        self.moves = target.chain.sampler(self.views, target.prior)
+        self.shared = np.concatenate([np.full(own.free[0].size, own.shared) for own in target.own])
+
+    @cached_property
+    def _least(self) -> Floats:
+        """The prior's information in the free coordinates, from its quartiles."""
+        laws, effects = self.target.laws, len(self.shared) - len(self.supports)
+        spans = [
+            np.ptp(own.to_free(laws[name].ppf([0.25, 0.75]))) for name, own in self.supports.items()
+        ]
+        return np.r_[(np.array(spans) / 1.35) ** -2, [self.target.prior.exog_precision] * effects]
+
+    def use_depth(self, depth: int) -> None:
+        """The likelihood is exact."""
+
+    def start_near(self, values: Values) -> None:
+        inside = {
+            name: values[name].clip(*law.ppf([1e-3, 0.999]))
+            for name, law in self.target.laws.items()
+        }
+        self.move_to(self.target.to_rows(self.target.chain.interior(values) | inside))
+
+    def move_to(self, row: Floats) -> None:
+        self.parameters[:] = row[: len(self.parameters)]
+        self.moves.refresh()
+
+    def log_likelihood(self, rows: Floats) -> Floats:
+        target, stack, out = self.target, self.target.split(rows), np.empty(len(rows))
+        with np.errstate(all="ignore"):
+            for k in range(len(rows)):
+                transition, initial = target.chain.probabilities(values := take(stack, k))
+                out[k] = smooth(
+                    target.cases.table(values), target.chain.first, initial, transition
+                )[0]
+        return out
+
+    def proposals(self) -> dict[str, Floats]:
+        return {"emission": self.tally, "transition": self.moves.tally}
+
+    def temper(self, power: float) -> None:
+        self.power = float(power)
+
+    def _undo(self, free: Floats) -> list[Floats]:
+        return [kind.from_free(own) for kind, own in zip(self.supports.values(), free, strict=True)]
+
+    def _prior_terms(self, table: Floats) -> tuple[Floats, Floats]:
+        """Each coordinate's log prior and its slope, for a (regimes, coordinates) table."""
+        precision = self.target.prior.exog_precision
+        height, slope = -0.5 * precision * table**2, -precision * table
+        for k, (name, kind) in enumerate(self.supports.items()):
+            values = kind.from_free(table[:, k] + STEP * np.array([[0], [1], [-1]]))
+            here, above, below = self.target.laws[name].logpdf(values) + kind.log_slope(values)
+            height[:, k], slope[:, k] = here, (above - below) / (2 * STEP)
+        return height, slope
+
+    def _terms(
+        self, table: Floats, moving: Flags, regime: Integers, member: Floats, at: Floats
+    ) -> Derivatives:
+        table, count = table.copy(), len(self.supports)
+        table[:, moving] = at
+        own = table.T[:, regime]
+        logs, scores = case_scores(self.target.cases, own[:count], self._undo, own[count:])
+        height, slope = (part[: len(at), moving] for part in self._prior_terms(table))
+        weighted = self.power * member[:, None] * (scores := scores[moving])
+        information = np.nan_to_num(weighted @ scores.T, posinf=0, neginf=0)
+        information += np.eye(moving.sum()) * (self._least[moving] + 1e-10 * information)
+        group = regime * (len(at) > 1)
+        height = height.sum(axis=1) + self.power * np.bincount(group, logs, len(at))
+        return height, np.nan_to_num(slope + weighted.sum(axis=2), posinf=0, neginf=0), information
+
+    def _draw_emission(self, regime: Integers) -> None:
+        views, count = self.views, len(self.supports)
+        columns = [kind.to_free(views[name]) for name, kind in self.supports.items()]
+        table = np.column_stack(columns + [views[name] for name in views.keys() & {"exog"}])
+        for moving, groups in ((~self.shared, len(table)), (self.shared, 1)):
+            if moving.any():
+                member = (regime * (groups > 1) == np.arange(groups)[:, None]).astype(float)
+                terms = partial(self._terms, table, moving, regime, member)
+                table[:, moving], taken = newton_move(terms, table[:groups, moving], self.rng)
+                self.tally += taken.sum(), len(taken)
+        for name, values in zip(self.supports, self._undo(table.T[:count]), strict=True):
+            views[name][:] = values
+        if "exog" in views:
+            views["exog"][:] = table[:, count:]
+
+    def advance(self, thin: int, out: Floats) -> None:
+        cases, first, (transition, initial) = (
+            self.target.cases,
+            self.target.chain.first,
+            self.moves.current,
+        )
+        with np.errstate(all="ignore"):  # a wild proposal is refused, whatever it comes to
+            for row in out:
+                for _ in range(thin):
+                    table = self.power * cases.table(self.views)
+                    row[-1], regimes = filter_and_draw(table, first, initial, transition, self.rng)
+                    self._draw_emission(regimes[cases.rows])
+                    self.moves.draw(regimes, self.rng)
+                row[:-1] = self.parameters
+
+
+class PoissonChain(FamilyChain):
+    def __init__(self, target: FamilyTarget, rng: np.random.Generator, tick: Tick) -> None:
+        super().__init__(target, rng, tick)
+        cases, chain, (shape, _, scale) = target.cases, target.chain, target.laws["rate"].args
+        values, m = np.zeros(target.steps), chain.regimes
+        values[cases.rows] = cases.y
+        moves = (chain.first, chain.dirichlet(target.prior), chain.tied)
+        self.counts = Counts(
+            values, cases.known.astype(float), *moves, shape, 1 / scale, -gammaln(values + 1).sum()
+        )
+        self.work = (
+            np.empty((3, target.steps, m)),
+            np.empty((2, m)),
+            np.empty((4, m, m)),
+            self.moves.tally,
+        )
+        self.regimes = np.empty(target.steps, dtype=np.int64)
+
+    def advance(self, thin: int, out: Floats) -> None:
+        state = (self.parameters, (self.moves.current, self.views["rate"]), self.work, self.regimes)
+        advance_poisson(self.counts, *state, self.power, thin, self.rng, out)
