@@ -1,4 +1,4 @@
-"""Harte's eight families: recovery and pseudo-residuals, then the earthquake counts."""
+"""Every family: recovery and pseudo-residuals, then the earthquake counts."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -16,10 +16,12 @@ EMISSIONS = {
     "beta": {"a": [2, 9], "b": [9, 6]},
     "lognormal": {"meanlog": [0, 1.5], "sdlog": [0.4, 0.6]},
     "logistic": {"location": [-2, 2], "scale": [0.5, 0.9]},
+    "negative_binomial": {"mean": [2, 15], "size": [3, 6]},
+    "zero_inflated_poisson": {"rate": [3, 10], "zero": [0.4, 0.1]},
 }
 study = Study("families", __doc__)
 rng, rows = np.random.default_rng(1), {}
-panels = plt.subplots(2, 4, figsize=(14, 6.5), layout="constrained")[1].flat
+panels = plt.subplots(2, 5, figsize=(17, 6.5), layout="constrained")[1].flat
 for (family, emission), ax in zip(EMISSIONS.items(), panels, strict=True):
     model, truth = bm.HMM(2, family), bm.HMMParameters([[0.9, 0.1], [0.2, 0.8]], emission)
     scores, residuals = [], []

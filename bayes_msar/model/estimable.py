@@ -93,5 +93,5 @@ def describe_ties(prepared: Prepared) -> str | None:
         return None
     return (
         f"{found}. A regime can shrink onto such ties with almost no noise. If they come from a "
-        "stuck instrument or a detection limit, set them to NaN."
+        "stuck instrument, set them to NaN; if from a detection limit, give detection_limit=."
     )

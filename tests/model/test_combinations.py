@@ -1,0 +1,57 @@
+"""The manual's table of what combines is true, cell by cell."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayes_msar as bm
+
+PAGE = (Path(__file__).parents[2] / "docs" / "model.md").read_text()
+HEADER, _, *ROWS = [
+    [cell.strip() for cell in line.strip("|").split("|")]
+    for line in re.findall(r"^\|.*", PAGE.partition("## What combines")[2], re.MULTILINE)
+]
+EMISSIONS = {
+    "Normal": lambda **chain: bm.MSAR(2, 1, transform=0.5, **chain),
+    "Memory": lambda **chain: bm.MSAR(2, 1, 4, memory=4, harmonics=1, **chain),
+    "Student": lambda **chain: bm.MSAR(2, 1, noise="student", memory=4, **chain),
+    "Switching": lambda **chain: bm.MSAR(2, 1, form="mean", **chain),
+    "A": lambda **chain: bm.HMM(2, "lognormal", switching=["meanlog", "sdlog"], **chain),
+}
+MOVES = {"Forbidden moves": [[1, 1], [1, 0]], "Change points": "forward"}
+CELLS = [
+    (re.search(r"\w+", row[0])[0], column, cell == "yes")
+    for row in ROWS
+    for column, cell in zip(HEADER[1:], row[1:], strict=True)
+]
+
+
+@pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
+@pytest.mark.parametrize(("emission", "option", "works"), CELLS)
+def test_each_pair_works_or_is_refused(emission, option, works, tmp_path):
+    rng = np.random.default_rng(0)
+    y, x = np.exp(rng.normal(np.repeat([1, 2], 60), 0.3)), rng.normal(size=123)
+    model = EMISSIONS[emission](moves=MOVES.get(option))
+    name = {"Driven moves": "transition_exog", "Covariates": "exog"}.get(option)
+    given, ahead = ({name: part} if name else {} for part in (x[:120], x[120:]))
+    given |= {"detection_limit": np.quantile(y, 0.03)} if option == "Detection limit" else {}
+    y[[20, 21, 70] if option == "Gaps" else []] = np.nan
+    if not works:
+        with pytest.raises(bm.InputError, match="cannot"):
+            bm.fit(model, y, **given)
+        return
+    fit = bm.fit(model, y, starts=2, **given)
+    again = bm.condition(model, y, fit.parameters, **given)
+    assert again.log_likelihood == pytest.approx(fit.log_likelihood)
+    post = bm.sample(model, y, draws=60, warmup=20, chains=1, jumps=False, seed=0, **given)
+    assert bm.evidence(post, "bridge", draws=200, seed=0).log_marginal_likelihood < (
+        fit.log_likelihood + 5
+    )
+    post.save(tmp_path / "fit.nc")
+    kept, loaded = (
+        own.forecast(3, seed=0, paths=20, **ahead).paths
+        for own in (post, bm.load(tmp_path / "fit.nc"))
+    )
+    assert kept.equals(loaded) and np.isfinite(kept).all(axis=None)
