@@ -8,8 +8,9 @@ from bayes_msar.autoregression.prior import Prior
 from bayes_msar.errors import ConvergenceWarning, InputError
 from bayes_msar.families.prior import HMMPrior
 from bayes_msar.io.read import read_series, read_table
-from bayes_msar.model.parameters import HMMParameters, Parameters
+from bayes_msar.model.parameters import HMMParameters, Parameters, VectorParameters
 from bayes_msar.model.spec import HMM, MSAR
+from bayes_msar.model.vector_spec import MSVAR
 from bayes_msar.report.page import write_report
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
@@ -21,6 +22,7 @@ from bayes_msar.results.evidence import Evidence
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.posterior import Posterior
 from bayes_msar.results.saved import load
+from bayes_msar.vector.prior import VectorPrior
 from bayes_msar.verbs.auto import auto
 from bayes_msar.verbs.batch import batch
 from bayes_msar.verbs.compare import compare, prior_sensitivity
@@ -34,6 +36,7 @@ from bayes_msar.version import __version__
 __all__ = [
     "HMM",
     "MSAR",
+    "MSVAR",
     "Backtest",
     "Batch",
     "Comparison",
@@ -50,6 +53,8 @@ __all__ = [
     "Prior",
     "Result",
     "Simulation",
+    "VectorParameters",
+    "VectorPrior",
     "__version__",
     "auto",
     "batch",

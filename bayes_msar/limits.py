@@ -3,6 +3,7 @@
 LENGTH = 20_000_000  # steps on the regular grid, all recordings together
 REGIMES = 20
 ORDER = 100
+SERIES = 12  # in one model: its work grows as their cube
 PERIOD = 2_000
 COVARIATES = 100
 COLUMNS = 500  # of the equation, with means and harmonics

@@ -143,6 +143,9 @@ class Plain:
         scores = self.log_likelihood(self.draw_prior(count, np.random.default_rng(1)), y)
         return logsumexp(scores) - np.log(count), softmax(scores).std() * count**0.5
 
+    def blank(self):
+        return gather(np.full(self.length, 0.5 + (self.limit or 0)), **self.given)
+
     def target(self, data, y):
         below = y <= (-np.inf if self.limit is None else self.limit)
         limits = np.where(below, y, np.nan) if below.any() else None
@@ -152,10 +155,7 @@ class Plain:
     def largest_drift(self, trials, sweeps=6):
         """The largest mean move of a parameter, its square or the fit, in standard errors."""
         rng = np.random.default_rng(0)
-        p, data = (
-            self.draw_prior(trials, rng),
-            gather(np.full(self.length, 0.5 + (self.limit or 0)), **self.given),
-        )
+        p, data = self.draw_prior(trials, rng), self.blank()
         moves = []
         for k, y in enumerate(self.draw_series(p, rng)):
             if self.limit is not None and not (y > self.limit)[self.order :].any():

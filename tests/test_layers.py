@@ -7,8 +7,9 @@ import pytest
 import bayes_msar as bm
 
 ROOT = Path(bm.__file__).parent
-LAYERS = """compiled times series markov parts chains families autoregression switching_mean model
-em mcmc marginal_likelihood prediction selection storage io results verbs plot report cli""".split()  # noqa: SIM905
+LAYERS = """compiled times series markov parts chains families autoregression switching_mean vector
+model em mcmc marginal_likelihood prediction selection storage io results verbs plot report
+cli""".split()  # noqa: SIM905
 TREES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         file.read_text(encoding="utf-8")

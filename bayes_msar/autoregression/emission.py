@@ -1,6 +1,6 @@
 """A switching autoregression as a part of a model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import cast
 
@@ -32,6 +32,16 @@ from bayes_msar.series.scored import Scored
 from bayes_msar.series.transforms import find_transform
 
 
+def usable_constraints(blocks: Iterable[Block], regimes: int) -> tuple[str, ...]:
+    own = {block.name for block in blocks if not (block.shared or block.idle)}
+    differs = {"precision": {"sigma", "covariance"}, "intercept": {"intercept"}}
+    differs["level"] = {"intercept", "ar", "exog", "memory"}
+    return (
+        *(name for name, parts in differs.items() if own & parts or regimes == 1),
+        "persistence",
+    )
+
+
 class Autoregression(Terms):
     discrete = covers_presample = False
     usual_labels = "auto"
@@ -42,11 +52,7 @@ class Autoregression(Terms):
 
     @property
     def constraints(self) -> tuple[str, ...]:
-        own = {block.name for block in self.blocks if not (block.shared or block.idle)}
-        differs = {"precision": {"sigma"}, "intercept": {"intercept"}}
-        differs["level"] = {"intercept", "ar", "exog", "memory"}
-        usable = [name for name, parts in differs.items() if own & parts or self.regimes == 1]
-        return (*usable, "persistence")
+        return usable_constraints(self.blocks, self.regimes)
 
     def check_data(self, data: Data) -> None:
         if "trials" in data.columns:

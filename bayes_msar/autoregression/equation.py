@@ -3,14 +3,16 @@
 import math
 from typing import NamedTuple
 
-from bayes_msar.compiled import Floats, Integers, inlined, kernel, view
-from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
+import numpy as np
+
+from bayes_msar.compiled import Floats, Index, Integers, inlined, kernel, view
+from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI, dot
 from bayes_msar.compiled.simd import WIDTH, add_up, load, spread, store
 from bayes_msar.series.design import Design
 
 
 class Theta(NamedTuple):
-    """One value of every parameter."""
+    """One value of every parameter. Several series have an equation for each series and regime."""
 
     transition: Floats
     initial: Floats
@@ -20,8 +22,24 @@ class Theta(NamedTuple):
 
 
 @view
-def ar_of(theta: Theta, regime: int, order: int) -> Floats:
+def ar_of(theta: Theta, regime: Index, order: int) -> Floats:
     return theta.coefficients[regime, theta.coefficients.shape[1] - order :]
+
+
+@inlined
+def equation_of(series: Integers | None, t: Index, regime: Index, regimes: int) -> np.uint64:
+    """The row of Theta that holds at step t."""
+    if series is None:
+        return np.uint64(regime)
+    return np.uint64(series[t] * regimes) + np.uint64(regime)
+
+
+@inlined
+def ends_step(series: Integers | None, t: int) -> bool:
+    """Whether the lags at t are whole steps, as at the last of several series."""
+    if series is None:
+        return True
+    return series[t] == series[-1]
 
 
 @kernel
@@ -90,3 +108,24 @@ def fill_table(
                 out[b, i] = span_density(
                     residual, weight, weight, edges[b], edges[b + 1], own, constant
                 )
+
+
+@kernel
+def fill_cells(
+    design: Design, theta: Theta, weight: Floats, residuals: Floats, out: Floats
+) -> None:
+    """The residuals and the table of several series. The cells of a step share its weight."""
+    regimes, regressors = len(residuals), design.columns.T
+    for i in range(regimes):
+        peak = 0.0
+        for precision in theta.precision[i::regimes]:
+            peak += peak_density(precision) * regimes / len(theta.precision)
+        for b in range(len(out)):
+            total = 0.0
+            for t in range(design.edges[b], design.edges[b + 1]):
+                e = equation_of(design.series, t, i, regimes)
+                own = design.response[t] - theta.seasonal[e, np.uint64(design.season[t])]
+                own -= dot(theta.coefficients[e], regressors[t])
+                residuals[i, t] = own
+                total += weight[t] * (peak - 0.5 * theta.precision[e] * own * own)
+            out[b, i] = total

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.autoregression.equation import Theta, ar_of, peak_density
-from bayes_msar.compiled import Floats, Integers, entry, inlined, kernel
+from bayes_msar.autoregression.equation import Theta, ar_of, equation_of, peak_density, span_density
+from bayes_msar.compiled import Floats, Index, Integers, entry, inlined, kernel
 from bayes_msar.series.design import Design, block_of_step, recording_stop
 
 
@@ -19,6 +19,7 @@ class Gaps(NamedTuple):
     stop: Integers  # one past the last equation that it enters
     bounds: Integers  # gap g holds the missing values bounds[g]:bounds[g + 1]
     block: Integers  # the block of every step
+    series: Integers | None  # as in the design
 
 
 class Equations(NamedTuple):
@@ -27,9 +28,9 @@ class Equations(NamedTuple):
     residuals: Floats  # (regimes, steps)
     weight: Floats  # of each step's square: its `power`, times any multiplier of its precision
     power: Floats  # to which each step's density is raised
-    taps: Floats  # (regimes, order + 1): 1, then minus the AR coefficients
+    taps: Floats  # (equations, order + 1): 1, then minus the AR coefficients
     precision: Floats
-    peak: Floats  # each regime's log density at a residual of zero
+    peak: Floats  # each equation's log density at a residual of zero
 
 
 def find_gaps(design: Design) -> Gaps:
@@ -38,7 +39,9 @@ def find_gaps(design: Design) -> Gaps:
     # Without lags nothing ties neighbours, but their regimes still move best together.
     tied = np.minimum(position + max(design.order, 1) + 1, recording_stop(design, position))
     starts = np.flatnonzero(position >= np.r_[0, tied[:-1]][: len(position)])
-    return Gaps(position, stop, np.append(starts, len(position)), block_of_step(design.edges))
+    return Gaps(
+        position, stop, np.append(starts, len(position)), block_of_step(design.edges), design.series
+    )
 
 
 def empty_band(gaps: Gaps, order: int) -> Floats:
@@ -74,13 +77,14 @@ def factor(
         here = np.uint64(position[a])
         for t in range(here, np.uint64(gaps.stop[a])):
             i = np.uint64(regimes[np.uint64(gaps.block[t])])
-            scaled = equations.precision[i] * equations.weight[t] * taps[i, t - here]
+            e = equation_of(gaps.series, t, i, len(equations.residuals))
+            scaled = equations.precision[e] * equations.weight[t] * taps[e, t - here]
             band[row, right] -= scaled * equations.residuals[i, t]
             for k in range(width + np.uint64(1)):
                 lag = t - np.uint64(position[a - k])
                 if lag >= right:
                     break
-                band[row, k] += scaled * taps[i, lag]
+                band[row, k] += scaled * taps[e, lag]
         diagonal, solved = band[row, 0], band[row, right]
         for back in range(width):
             far = width - back
@@ -96,6 +100,26 @@ def factor(
 
 
 @inlined
+def step_density(series: Integers | None, equations: Equations, t: Index, i: Index) -> float:
+    e = equation_of(series, t, i, len(equations.residuals))
+    square = equations.precision[e] * equations.residuals[i, t] ** 2
+    return equations.power[t] * equations.peak[e] - 0.5 * equations.weight[t] * square
+
+
+@inlined
+def stretch_density(
+    series: Integers | None, equations: Equations, start: int, stop: int, i: int
+) -> float:
+    if series is None:
+        own = (equations.residuals[i], equations.weight, equations.power)
+        return span_density(*own, start, stop, equations.precision[i], equations.peak[i])
+    total = 0.0
+    for t in range(start, stop):
+        total += step_density(series, equations, t, i)
+    return total
+
+
+@inlined
 def log_evidence(
     gaps: Gaps, low: int, high: int, regimes: Integers, equations: Equations, band: Floats
 ) -> float:
@@ -103,8 +127,7 @@ def log_evidence(
     total, product = 0.0, 1.0
     for t in range(np.uint64(gaps.position[low]), np.uint64(gaps.stop[high - 1])):
         i = np.uint64(regimes[np.uint64(gaps.block[t])])
-        square = equations.precision[i] * equations.residuals[i, t] ** 2
-        total += equations.power[t] * equations.peak[i] - 0.5 * equations.weight[t] * square
+        total += step_density(gaps.series, equations, t, i)
     for row in range(high - low):
         total += 0.5 * band[row, 0] * band[row, -1] ** 2
         product *= band[row, 0]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayes_msar.autoregression.equation import Theta
 from bayes_msar.autoregression.filter.forward import by_regime
 from bayes_msar.autoregression.filter.leave_one_out import leave_each_out
 from bayes_msar.autoregression.filter.likelihood import Filter, merging_error
@@ -29,8 +30,11 @@ class AutoregressiveInference:
         self.design, self.chain, self.regimes, self.depth = design, chain, chain.regimes, depth
         self.filter = Filter(design, self.regimes, depth, causal)
 
+    def _theta(self, values: Values) -> Theta:
+        return assemble(values, self.chain.probabilities(values))
+
     def run(self, values: Values) -> float:
-        theta, self.values = assemble(values, self.chain.probabilities(values)), values
+        theta, self.values = self._theta(values), values
         self.log_likelihood = self.filter.run(theta, values.get("df"))
         self.parts = (self.design, self.filter.lattice, theta, self.filter.filtered)
         return self.log_likelihood
@@ -83,7 +87,8 @@ class AutoregressiveInference:
 
     def one_step(self) -> Floats:
         out = np.full((len(self.design.response), 3), -np.inf)
-        one_step(*self.parts, self._mixture(), out)
+        unseen = None if self.design.series is None else self._mixture()
+        one_step(*self.parts, self._mixture(), unseen, out)
         return out[self.design.observed]
 
     def leave_one_out(self) -> Floats:

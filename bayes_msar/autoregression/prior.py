@@ -141,9 +141,9 @@ class Prior:
         return "\n".join([f"Prior, for (y {shift}) / {self.scale:.4g} on the model's scale", *rows])
 
 
-def check_domain(data: Data, name: Scale) -> None:
+def check_domain(data: Data, name: Scale, column: str = "") -> None:
     transform = find_transform(name)
-    rule = f"transform={name!r} needs values that are {transform.domain}"
+    rule = f"transform={name!r}{column} needs values that are {transform.domain}"
     remedy = "Set them to NaN if they are not measurements; for true zeros use 'log1p' or a power."
     check_values(data, lambda own: transform.allows(own.values), rule, remedy)
 

@@ -9,7 +9,7 @@ import click
 
 from bayes_msar.cli.choosing import batch, compare
 from bayes_msar.cli.fitting import auto, fit, inspect
-from bayes_msar.cli.saved import backtest, forecast, impute, report, summary
+from bayes_msar.cli.saved import backtest, forecast, impulse_response, impute, report, summary
 from bayes_msar.errors import ConvergenceWarning, InputError
 from bayes_msar.version import __version__
 
@@ -40,7 +40,19 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[inspect, auto, fit, compare, summary, forecast, impute, backtest, report, batch],
+    commands=[
+        inspect,
+        auto,
+        fit,
+        compare,
+        summary,
+        forecast,
+        impute,
+        impulse_response,
+        backtest,
+        report,
+        batch,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="bayes-msar")

@@ -53,6 +53,7 @@ def _settings(flags: inputs.Flags) -> inputs.Flags:
 @options.shape
 @options.estimating
 @options.spreading
+@options.several
 @options.reading
 def compare(
     files: tuple[str, ...], outputs: tuple[str, ...], sensitivity: bool, **flags: Any

@@ -3,6 +3,7 @@
 from typing import Any
 
 import click
+import pandas as pd
 
 import bayes_msar as bm
 from bayes_msar.cli import inputs, options
@@ -29,11 +30,12 @@ def inspect(file: str, **flags: Any) -> None:
     """Show how FILE is read, without fitting. Use - for standard input."""
     y = inputs.read_one(file, flags, quiet=True)["y"]
     click.echo(y.attrs["reading"])
-    if y.count():
-        click.echo(
-            f"Observed {y.count()}: minimum {y.min():.10g}, median {y.median():.10g}, "
-            f"mean {y.mean():.10g}, maximum {y.max():.10g}."
-        )
+    for name, own in pd.DataFrame(y).items():
+        if own.count():
+            click.echo(
+                f"Observed {own.count()}{f' of {name}' * (y.ndim > 1)}: minimum {own.min():.10g}, "
+                f"median {own.median():.10g}, mean {own.mean():.10g}, maximum {own.max():.10g}."
+            )
 
 
 @click.command()
@@ -46,6 +48,7 @@ def inspect(file: str, **flags: Any) -> None:
 @options.size
 @options.shape
 @options.estimating
+@options.several
 @options.reading
 def fit(
     files: tuple[str, ...], output: str | None, method: str, beside_em: bool, **flags: Any
@@ -93,6 +96,7 @@ def fit(
 @options.seed
 @options.running
 @options.scheduler
+@options.several
 @options.reading
 def auto(files: tuple[str, ...], output: str | None, tried: bool, **flags: Any) -> None:
     """Choose a model by its forecasts, and fit it. Any of the model's flags pins that choice."""

@@ -1,7 +1,8 @@
 """From flags to series, models and settings."""
 
 import os
-from collections.abc import Iterator, Sequence
+import statistics
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import fields, replace
@@ -12,15 +13,20 @@ import click
 import numpy as np
 import pandas as pd
 
+from bayes_msar import limits
 from bayes_msar.autoregression.prior import Prior
-from bayes_msar.errors import InputError, one_of
+from bayes_msar.errors import InputError, one_of, whole_number
 from bayes_msar.families.prior import HMMPrior, law_named
 from bayes_msar.files import check_output
 from bayes_msar.io.options import Options
-from bayes_msar.io.read import read_table
+from bayes_msar.io.read import group_values, read_table
 from bayes_msar.model.parts import as_sampled
 from bayes_msar.model.spec import HMM, MSAR, Model
+from bayes_msar.model.vector_spec import vector_model
 from bayes_msar.series.containers import Recordings
+from bayes_msar.series.several import as_frame
+from bayes_msar.times.clock import regular_grid
+from bayes_msar.vector.prior import VectorPrior
 
 Flags = dict[str, Any]
 SAMPLING = ("draws", "warmup", "chains", "thin", "jumps", "labels")
@@ -61,13 +67,15 @@ def read_one(file: str, flags: Flags, quiet: bool = False) -> Flags:
     others = list(dict.fromkeys([*covariates, *drivers, *counted]))
     limit, options = flags.get("detection_limit"), reading_options(flags)
     options |= {"censored": "limit"} if limit else {}
-    table = read_table(file, [flags["column"], *others], quiet=quiet, **options)
+    wanted = list(flags["column"]) or [None]
+    table = read_table(file, [*wanted, *others], quiet=quiet, **options)
+    count = len(wanted)
 
     def columns(names: Sequence[str]) -> pd.DataFrame | None:
-        return table.iloc[:, [1 + others.index(name) for name in names]] if names else None
+        return table.iloc[:, [count + others.index(name) for name in names]] if names else None
 
     given = {
-        "y": table.iloc[:, 0],
+        "y": table.iloc[:, 0] if count == 1 else table.iloc[:, :count],
         "exog": columns(covariates),
         "transition_exog": columns(drivers),
     }
@@ -75,15 +83,65 @@ def read_one(file: str, flags: Flags, quiet: bool = False) -> Flags:
     return given | {"trials": columns(counted) if counted else trials and int(trials)}
 
 
+def _joined(parts: Mapping[str, Flags]) -> Flags:
+    """Several readings as one table. Each gives its own covariates, unless all agree."""
+    steps = {name: str(regular_grid(own["y"].index)[0]) for name, own in parts.items()}
+    usual = statistics.mode(steps.values())
+    for name, step in steps.items():
+        if step != usual:
+            raise InputError(
+                f"{name!r} is on a different time step, {step} and not {usual}. Use --resample."
+            )
+    out: Flags = dict(next(iter(parts.values())))
+    for kind in ("y", "exog", "transition_exog"):
+        if out[kind] is None:
+            continue
+        tables = {name: pd.DataFrame(own[kind]) for name, own in parts.items()}
+        if kind != "y" and all(table.equals(out[kind]) for table in tables.values()):
+            continue
+        columns = {}
+        for name, table in tables.items():
+            for label in table:
+                own = table[label].copy()
+                own.attrs = own.attrs | {
+                    "unit": table.attrs.get("units", {}).get(label, own.attrs.get("unit", ""))
+                }
+                own.attrs["source"] = parts[name]["y"].attrs.get("source")
+                columns[name if kind == "y" and table.shape[1] == 1 else f"{name} {label}"] = own
+        out[kind] = as_frame(columns, "The input")
+    return out
+
+
+def _read_groups(file: str, flags: Flags) -> Flags:
+    if not (by := flags.get("by")):
+        return read_one(file, flags)
+    if file == "-":
+        raise InputError("--by reads its file several times, so it cannot take standard input.")
+    values = group_values(file, by, **reading_options(flags))
+    whole_number(f"The number of series, one for each {by},", len(values), 1, limits.SERIES)
+    return _joined(
+        {own: read_one(file, flags | {"where": flags["where"] | {by: own}}) for own in values}
+    )
+
+
 def read_all(files: Sequence[str], flags: Flags) -> Flags:
-    """As `read_one`. Several files are several recordings."""
-    parts = [read_one(file, flags) for file in files]
+    """As `read_one`. Several files are several recordings, or with --joint several series."""
+    parts = [_read_groups(file, flags) for file in files]
+    if flags.get("joint"):
+        stems = [Path(file).stem for file in files]
+        return _joined(
+            dict(zip(stems if len(set(stems)) == len(stems) else files, parts, strict=True))
+        )
     if len(parts) == 1:
         return parts[0]
     return {
         name: None if own is None else [part[name] for part in parts]
         for name, own in parts[0].items()
     }
+
+
+def is_joint(flags: Flags) -> bool:
+    return len(flags["column"]) > 1 or bool(flags.get("by") or flags.get("joint"))
 
 
 def shape_of(flags: Flags) -> Flags:
@@ -96,6 +154,9 @@ def shape_of(flags: Flags) -> Flags:
 
 
 def make_model(flags: Flags) -> Model:
+    if is_joint(flags):
+        rest = shape_of(flags) | {name: flags[name] for name in ("family", "initial")}
+        return vector_model(flags["regimes"], flags["order"], **rest)
     if flags["family"] is None and flags["initial"] == "stationary":
         return MSAR(flags["regimes"], flags["order"], **shape_of(flags))
     if MSAR(1, flags["order"], **shape_of(flags | {"moves": None, "switching": None})) != MSAR(1):
@@ -131,22 +192,29 @@ def _family_prior(flags: Flags) -> HMMPrior:
     return HMMPrior(laws, **numbers)
 
 
-def make_prior(flags: Flags, y: Recordings | None = None) -> Prior | HMMPrior | None:
+def make_prior(flags: Flags, y: Recordings | None = None) -> Prior | HMMPrior | VectorPrior | None:
     if flags["prior"] == "data" and not flags["prior_set"]:
         return None
-    if isinstance(as_sampled(HMM(1, flags["family"] or "gaussian", initial=flags["initial"])), HMM):
+    kind = VectorPrior if is_joint(flags) else Prior
+    if kind is VectorPrior and flags["prior"] == "paper":
+        raise InputError("--prior paper is for a single series. Use --prior-set.")
+    if kind is Prior and isinstance(
+        as_sampled(HMM(1, flags["family"] or "gaussian", initial=flags["initial"])), HMM
+    ):
         return _family_prior(flags)
-    if flags["prior"] == "data" and y is None:
+    if flags["prior"] == "data" and y is None and kind is Prior:
         raise InputError(
             "In a batch each series scales its own prior. Use --prior-set with --prior paper."
         )
     changes: Flags = {}
     for name, value in flags["prior_set"].items():
-        one_of("A field of the prior", name, [field.name for field in fields(Prior)])
+        one_of("A field of the prior", name, [field.name for field in fields(kind)])
         try:
             changes[name] = float({"true": 1, "false": 0}.get(value.lower(), value))
         except ValueError:
             raise InputError(f"The prior's {name} must be a number, not {value!r}.") from None
+    if kind is VectorPrior:
+        return VectorPrior(**changes)
     transform = "log" if flags["family"] == "lognormal" else flags["transform"]
     return replace(
         Prior.paroli_spezia() if flags["prior"] == "paper" else Prior.from_data(y, transform),

@@ -60,6 +60,23 @@ class NameOrPower(click.ParamType):
             self.fail(str(error))
 
 
+class ForEachSeries(click.ParamType):
+    """One value, or such as o3=log,no2=0.5."""
+
+    def __init__(self, kind: click.ParamType) -> None:
+        self.kind, self.name = kind, kind.name
+
+    def convert(
+        self, value: object, parameter: click.Parameter | None, context: click.Context | None
+    ) -> object:
+        if not isinstance(value, str) or "=" not in value:
+            return self.kind.convert(value, parameter, context)
+        pairs = re.findall(r"(.+?)=([^,=]*)(?:,|$)", value)
+        return {
+            name.strip(): self.kind.convert(own.strip(), parameter, context) for name, own in pairs
+        }
+
+
 def _pairs(
     context: click.Context, parameter: click.Parameter, given: tuple[str, ...]
 ) -> dict[str, str]:
@@ -82,7 +99,7 @@ def _moves(
 
 
 reading = _all(
-    option("--column", help="The column of values, by name or number."),
+    option("--column", multiple=True, help="The column of values; repeat it for several series."),
     option("--time", multiple=True, help="The time column; repeat it for a date and a time."),
     option(
         "--where",
@@ -116,6 +133,14 @@ reading = _all(
         help="The share of values that such a mean needs.",
     ),
 )
+several = _all(
+    option(
+        "--by", help="Take each value of this column, such as station, as one of several series."
+    ),
+    option(
+        "--joint", is_flag=True, help="Take the files as several series, and not as recordings."
+    ),
+)
 trials = option("--trials", help="Binomial trials: a number, or a column.")
 detection_limit = option(
     "--detection-limit",
@@ -126,9 +151,13 @@ fill_exog = option(
     "--fill-exog", type=click.Choice(FILLS), help="How to fill missing covariate values."
 )
 transform = option(
-    "--transform", type=NameOrPower(), help="log, log1p, sqrt, or a power from 0 to 2."
+    "--transform",
+    type=ForEachSeries(NameOrPower()),
+    help="log, log1p, sqrt, or a power from 0 to 2.",
 )
-floor = option("--floor", type=float, help="The least value that a forecast may take.")
+floor = option(
+    "--floor", type=ForEachSeries(click.FLOAT), help="The least value that a forecast may take."
+)
 memory = option(
     "--memory", type=Numbers(), help="Windows of running means, such as 3,24,168, or none."
 )
@@ -247,7 +276,9 @@ spreading = _all(
     option("--resume/--no-resume", default=True, help="Keep and reuse finished fits."),
 )
 threshold = option(
-    "--threshold", type=float, help="A level whose exceedances matter, in the data's units."
+    "--threshold",
+    type=ForEachSeries(click.FLOAT),
+    help="A level whose exceedances matter, in the data's units.",
 )
 window = option("--window", type=int, help="Steps in the running mean whose daily peak matters.")
 level = option("--level", default=0.9, show_default=True, help="The coverage of intervals.")

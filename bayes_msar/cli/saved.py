@@ -3,15 +3,18 @@
 from typing import Any
 
 import click
+import numpy as np
 import pandas as pd
 
 import bayes_msar as bm
 from bayes_msar.cli import inputs, options
-from bayes_msar.errors import InputError
+from bayes_msar.errors import InputError, fraction
 from bayes_msar.files import check_output, write_text
 from bayes_msar.io.write import to_csv
 from bayes_msar.results.text import wrap
 from bayes_msar.results.view import View
+from bayes_msar.series.several import PerSeries
+from bayes_msar.vector.simulate import SHOCKS
 
 _fit = click.argument("fit")
 _future = click.option(
@@ -51,7 +54,8 @@ def _later(result: bm.Result, files: tuple[str, ...], flags: inputs.Flags) -> in
         files,
         flags
         | {
-            "column": flags["column"] or data.name,
+            "column": flags["column"]
+            or (() if flags["by"] or flags["joint"] else tuple(map(str, data.names))),
             "exog": data.covariates,
             "transition_exog": View(result).drivers,
         },
@@ -73,7 +77,12 @@ def summary(fit: str) -> None:
 @options.window
 @options.level
 @options.csv_output
-@click.option("--data", metavar="FILE", help="Forecast from the end of this newer file instead.")
+@click.option(
+    "--data",
+    metavar="FILE",
+    multiple=True,
+    help="Forecast from the end of this newer file instead.",
+)
 @click.option("--origin", help="The last time to use.  [default: the end]")
 @click.option("--recording", default=-1, help="Which recording to continue.  [default: the last]")
 @_future
@@ -82,14 +91,20 @@ def summary(fit: str) -> None:
 @options.trials
 @options.detection_limit
 @options.fill_exog
+@options.several
 @options.reading
 def forecast(
-    fit: str, steps: int, threshold: float | None, level: float, output: str | None, **flags: Any
+    fit: str,
+    steps: int,
+    threshold: PerSeries[float | None],
+    level: float,
+    output: str | None,
+    **flags: Any,
 ) -> None:
     """Forecast from a saved FIT."""
-    result = _open(fit, output, flags["data"], flags["future"])
+    result = _open(fit, output, *flags["data"], flags["future"])
     if flags["data"]:
-        result = result.apply(**_later(result, (flags["data"],), flags))
+        result = result.apply(**_later(result, flags["data"], flags))
     origin, trials = flags["origin"], flags["trials"]
     numbered = View(result).data.recordings[0].clock.unit == "position"
     ahead = result.forecast(
@@ -101,14 +116,19 @@ def forecast(
     )
     _show(ahead.table(level, threshold), output)
     if (window := flags["window"]) is not None:
-        peaks = ahead.peak(window, level)
-        if threshold is not None:
-            peaks["exceedance"] = ahead.exceedance(threshold, "day", window)
-        click.echo(f"\nEach day's highest {window}-step mean")
-        _show(peaks, None)
+        for view in View(result).each():
+            peaks = view.own(ahead).peak(window, level)
+            if (own := view.threshold(threshold)) is not None:
+                peaks["exceedance"] = view.own(ahead).exceedance(own, "day", window)
+            click.echo(
+                f"\nEach day's highest {window}-step mean" + f" of {view.series}" * bool(view.names)
+            )
+            _show(peaks, None)
     elif threshold is not None and result.model.period > 1:
         daily = ahead.exceedance(threshold, by="day").to_string(float_format="{:.3f}".format)
-        click.echo(f"\nChance of exceeding {threshold:g} at any forecast step of each {daily}")
+        shown = f"{threshold:g}" if isinstance(threshold, float) else "each threshold"
+        between = "day\n" * bool(View(result).names)
+        click.echo(f"\nChance of exceeding {shown} at any forecast step of each {between}{daily}")
 
 
 @click.command()
@@ -124,10 +144,18 @@ def impute(
     """Estimate the missing values of a saved FIT."""
     result = _open(fit, output)
     if draws is not None:
-        table = result.imputations(draws, seed=seed).add_prefix("draw_")
+        table = result.imputations(draws, seed=seed)
+        table.columns = ["_".join(["draw", *map(str, np.atleast_1d(own))]) for own in table]
     elif completed:
+        missing = result.observed.isna()
         table = pd.concat(
-            [result.completed(), result.observed.isna().rename("was_missing")], axis=1
+            [
+                result.completed(),
+                missing.add_suffix("_was_missing")
+                if missing.ndim > 1
+                else missing.rename("was_missing"),
+            ],
+            axis=1,
         )
     else:
         table = result.impute(level, seed=seed or 0)
@@ -165,6 +193,7 @@ _horizons = click.option(
 @options.trials
 @options.detection_limit
 @options.fill_exog
+@options.several
 @options.reading
 def backtest(
     fit: str, files: tuple[str, ...], output: str | None, forecasts: str | None, **flags: Any
@@ -179,10 +208,10 @@ def backtest(
         name: flags[name] for name in ("horizons", "threshold", "window", "alarm", "level", "scale")
     }
     scored = result.backtest(**_later(result, files, flags), **settings, seed=flags["seed"] or 0)
-    _show(scored.scores.T.rename_axis(columns="horizon"), None)
+    _show(scored.scores.T, None)
     if scored.peak_scores is not None:
         click.echo(f"\nThe next day's highest {scored.window}-step mean")
-        _show(scored.peak_scores.to_frame(), None)
+        _show(pd.DataFrame(scored.peak_scores.T), None)
     if output:
         _show(scored.scores, output)
     if forecasts:
@@ -205,19 +234,26 @@ def backtest(
 @click.option("--title", help="The page's heading.")
 @_future
 @click.option(
-    "--backtest", "later", metavar="FILE", help="Also score forecasts of this later file."
+    "--backtest",
+    "later",
+    metavar="FILE",
+    multiple=True,
+    help="Also score forecasts of this later file.",
 )
 @_horizons
 @options.seed
 @options.trials
 @options.detection_limit
 @options.fill_exog
+@options.several
 @options.reading
-def report(fit: str, output: str, threshold: float | None, later: str | None, **flags: Any) -> None:
+def report(
+    fit: str, output: str, threshold: PerSeries[float | None], later: tuple[str, ...], **flags: Any
+) -> None:
     """Write a saved FIT up as one self-contained HTML page."""
-    result, seed, scored = _open(fit, output, later, flags["future"]), flags["seed"] or 0, None
+    result, seed, scored = _open(fit, output, *later, flags["future"]), flags["seed"] or 0, None
     if later:
-        given = _later(result, (later,), flags)
+        given = _later(result, later, flags)
         scored = result.backtest(
             **given,
             horizons=flags["horizons"],
@@ -237,3 +273,36 @@ def report(fit: str, output: str, threshold: float | None, later: str | None, **
         seed=seed,
     )
     click.echo(f"Saved {output}", err=True)
+
+
+@click.command()
+@_fit
+@click.option("--steps", default=12, show_default=True, help="How far after the shock.")
+@click.option(
+    "--shocks",
+    type=click.Choice(SHOCKS),
+    default="cholesky",
+    show_default=True,
+    help="How shocks are identified.",
+)
+@options.level
+@options.csv_output
+def impulse_response(fit: str, steps: int, shocks: str, level: float, output: str | None) -> None:
+    """List how each series of a saved FIT responds to a shock to each."""
+    responses, tail = (
+        _open(fit, output).impulse_response(steps, shocks),
+        (1 - fraction("level", level)) / 2,
+    )
+    if "draw" not in responses.dims:
+        _show(responses.to_dataframe(), output)
+        return
+    levels = {"median": 0.5, "lower": tail, "upper": 1 - tail}
+    _show(
+        pd.DataFrame(
+            {
+                name: responses.quantile(q, ("chain", "draw")).to_series()
+                for name, q in levels.items()
+            }
+        ),
+        output,
+    )

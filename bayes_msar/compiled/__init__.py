@@ -20,10 +20,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Index = int | np.uint64
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _NEWEST_TESTED = (0, 68)
-_ARGUMENT_FOLDERS = ("series", "parts", "autoregression", "gibbs", "filter")
+_ARGUMENT_FOLDERS = ("series", "parts", "autoregression", "gibbs", "filter", "vector")
 
 
 def _load_pipeline() -> ModuleType | None:

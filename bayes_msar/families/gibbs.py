@@ -16,7 +16,7 @@ from bayes_msar.markov.filtering import filter_and_draw, smooth
 from bayes_msar.parts.blocks import Block, Values, take
 from bayes_msar.parts.chain import RegimeChain
 from bayes_msar.parts.problem import Problem
-from bayes_msar.parts.target import Chain, Target, Tick
+from bayes_msar.parts.target import BlockTarget, Chain, Tick
 
 Derivatives = tuple[Floats, Floats, Floats]  # for each group: log density, gradient, information
 
@@ -46,7 +46,7 @@ def newton_move(
     return np.where(taken[:, None], new, at), taken
 
 
-class FamilyTarget(Target):
+class FamilyTarget(BlockTarget):
     def __init__(
         self,
         scaling: CentredCovariates,
@@ -54,34 +54,10 @@ class FamilyTarget(Target):
         blocks: tuple[Block, ...],
         prior: HMMPrior,
     ) -> None:
-        self.centred, self.scaling, self.chain, self.prior = scaling, scaling, chain, prior
+        super().__init__(chain, blocks)
+        self.centred, self.scaling, self.prior = scaling, scaling, prior
         self.cases, self.own, self.laws = scaling.cases, blocks, prior.emission
-        self.blocks = (*(block for block in chain.blocks if not block.derived), *blocks)
-        self._stored = (
-            *(b for b in chain.blocks if b.name == "initial" and b.derived),
-            *self.blocks,
-        )
-        self._edges = np.cumsum([0, *(block.free.size for block in self._stored)])
-        self.size, self.steps = int(self._edges[-1]), len(self.cases.known)
-
-    def split(self, rows: Floats) -> Values:
-        return {
-            block.name: rows[..., self._edges[k] : self._edges[k + 1]].reshape(
-                *rows.shape[:-1], *block.shape
-            )
-            for k, block in enumerate(self._stored)
-        }
-
-    def complete(self, rows: Floats) -> None:
-        views = self.split(rows)
-        views["initial"][:] = self.chain.start(views)
-
-    def to_values(self, rows: Floats) -> Values:
-        return self.split(rows)
-
-    def to_rows(self, stack: Values) -> Floats:
-        lead = stack["initial"].shape[:-1]
-        return np.concatenate([stack[b.name].reshape(*lead, -1) for b in self._stored], axis=-1)
+        self.steps = len(self.cases.known)
 
     def log_prior(self, rows: Floats) -> Floats:
         views, precision = self.split(rows), self.prior.exog_precision

@@ -180,4 +180,7 @@ def _read(source: Source, columns: list[str | None], options: Options) -> pd.Dat
     )
     guessed = "\nAssumed: " + "; ".join(dict.fromkeys(guesses)) + "." if guesses else ""
     values.attrs = {"reading": line + guessed, "unit": _unit(table, frame, chosen[0])}
+    values.attrs["units"] = {
+        name: _unit(table, frame, own) for name, own in zip(values, chosen, strict=True)
+    }
     return values

@@ -72,7 +72,9 @@ class Coordinates:
             if block.shared:
                 own[:, 1:] = own[:, :1]
             if (total := block.support.total) is not None:
-                own[:, block.dependent] = (total - own.sum(axis=-1)).reshape(len(rows), -1)
+                own[:, block.dependent] = (total - own.sum(axis=block.summed)).reshape(
+                    len(rows), -1
+                )
             if total:
                 used = block.free | block.dependent
                 outside = own[:, used].min(axis=1) <= 0

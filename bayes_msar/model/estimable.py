@@ -1,16 +1,20 @@
 """Whether a series can support estimation at all, and what in it may mislead."""
 
+from itertools import combinations, product
+
 import numpy as np
 
 from bayes_msar.chains.driven import DrivenChain
 from bayes_msar.errors import InputError
 from bayes_msar.model.prepare import Prepared
+from bayes_msar.series.scored import Scored, check_steps
 
 
 def check_estimable(prepared: Prepared, has_prior: bool) -> None:
     """Raise an InputError for a series that no fit can make sense of."""
     model = prepared.model
     values = prepared.seen
+    check_series(prepared)
     if has_prior:  # a prior can carry the regimes, but not one whole equation
         needed = len(prepared.design.columns) + model.period + 1
     else:
@@ -32,6 +36,35 @@ def check_estimable(prepared: Prepared, has_prior: bool) -> None:
         )
     _check_collinear(prepared)
     _check_drivers(prepared)
+
+
+def check_series(prepared: Prepared) -> None:
+    """Each of several series must vary, and say something that the others do not."""
+    names = prepared.data.series
+    for name, own in zip(names, prepared.marginals, strict=False):
+        if not len(own.seen):
+            raise InputError(f"The column {name!r} is empty: it has no scored value. Leave it out.")
+        if np.ptp(own.seen) == 0:
+            raise InputError(f"The column {name!r} is constant, at {own.seen[0]:g}. Leave it out.")
+    check_steps(prepared.data)
+    groups = [*combinations(range(len(names)), 2), *(range(k + 1) for k in range(2, len(names)))]
+    for table, (*others, last) in product(
+        (prepared.values, prepared.transform.forward(prepared.values)), groups
+    ):
+        rows = table[:, [*others, last]]
+        rows = rows[~np.isnan(rows).any(axis=1)]
+        if len(np.unique(rows, axis=0)) < len(others) + 4 or not np.ptp(rows, axis=0).all():
+            continue
+        rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
+        weights = np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
+        if (rows[:, -1] - rows[:, :-1] @ weights).std() < 1e-6:
+            partners = [
+                repr(names[k]) for k, own in zip(others, weights, strict=True) if abs(own) > 1e-5
+            ]
+            raise InputError(
+                f"The column {names[last]!r} is a copy or an exact combination of "
+                f"{', '.join(partners)}. Leave one of them out."
+            )
 
 
 def _check_drivers(prepared: Prepared) -> None:
@@ -79,6 +112,19 @@ def describe_ties(prepared: Prepared) -> str | None:
     """A sentence on heavy ties or long flat stretches in continuous data, if there are any."""
     if prepared.emission.discrete:
         return None
+    found = {own.data.name: ties for own in prepared.marginals if (ties := _ties(own))}
+    if not found:
+        return None
+    where = "; ".join(
+        f"In {name!r}, " * bool(prepared.data.series) + own for name, own in found.items()
+    )
+    return (
+        f"{where}. A regime can shrink onto such ties with almost no noise. If they come from a "
+        "stuck instrument, set them to NaN; if from a detection limit, give detection_limit=."
+    )
+
+
+def _ties(prepared: Scored) -> str | None:
     values = prepared.seen
     levels, counts = np.unique(values, return_counts=True)
     runs = np.flatnonzero(np.r_[True, np.diff(values) != 0, True])
@@ -86,12 +132,7 @@ def describe_ties(prepared: Prepared) -> str | None:
     length = runs[longest + 1] - runs[longest]
     if length >= 20 and length > 0.5 * counts.max():
         start = prepared.index[prepared.design.observed][runs[longest]]
-        found = f"{length} values in a row are tied at {values[runs[longest]]:g}, from {start}"
-    elif counts.max() >= max(5, 0.2 * len(values)):
-        found = f"{counts.max()} of {len(values)} values are tied at {levels[counts.argmax()]:g}"
-    else:
-        return None
-    return (
-        f"{found}. A regime can shrink onto such ties with almost no noise. If they come from a "
-        "stuck instrument, set them to NaN; if from a detection limit, give detection_limit=."
-    )
+        return f"{length} values in a row are tied at {values[runs[longest]]:g}, from {start}"
+    if counts.max() >= max(5, 0.2 * len(values)):
+        return f"{counts.max()} of {len(values)} values are tied at {levels[counts.argmax()]:g}"
+    return None

@@ -12,6 +12,7 @@ from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError
 from bayes_msar.markov.chain import durations, stationary
 from bayes_msar.parts.blocks import Block, Values
+from bayes_msar.vector.terms import whitening
 
 
 def _array(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
@@ -53,6 +54,26 @@ def _transition(values: ArrayLike) -> Floats:
 
 def _effects(values: ArrayLike | None, regimes: int) -> Floats | None:
     return None if values is None else _array("transition_exog", values, (regimes, regimes, None))
+
+
+def _check_zero_sum(seasonal: Floats, sigma: Floats, which: str = "") -> None:
+    for regime, row in enumerate(seasonal):
+        if abs(row.sum()) > 1e-6 * max(np.abs(row).sum(), sigma[regime]):
+            raise InputError(
+                f"Row {regime} of seasonal{which} sums to {row.sum():.4g}; it must sum to zero. "
+                "Subtract its mean, and add that mean to the intercept."
+            )
+
+
+def _covariance(values: ArrayLike, regimes: int, series: int) -> Floats:
+    array = _array("covariance", values, (regimes, series, series))
+    for regime, own in enumerate(array):
+        scale = np.sqrt(np.abs(np.outer(own.diagonal(), own.diagonal())))
+        if (np.abs(own - own.T) > 1e-6 * scale).any() or np.isnan(whitening(own)).any():
+            raise InputError(
+                f"The covariance of regime {regime} must be symmetric and positive definite."
+            )
+    return _array("covariance", (array + array.swapaxes(1, 2)) / 2, array.shape)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -141,12 +162,7 @@ class Parameters(_Values):
         )
         if (self.sigma <= 0).any():
             raise InputError(f"sigma must be above 0, not {self.sigma.min():g}.")
-        for regime, row in enumerate(self.seasonal):
-            if abs(row.sum()) > 1e-6 * max(np.abs(row).sum(), self.sigma[regime]):
-                raise InputError(
-                    f"Row {regime} of seasonal sums to {row.sum():.4g}; it must sum to zero. "
-                    "Subtract its mean, and add that mean to the intercept."
-                )
+        _check_zero_sum(self.seasonal, self.sigma)
 
     @classmethod
     def _from(cls, values: Values, emission: Iterable[Block]) -> Self:
@@ -196,4 +212,58 @@ class HMMParameters(_Values):
         )
 
 
-AnyParameters = Parameters | HMMParameters
+@dataclass(frozen=True, init=False, eq=False)
+class VectorParameters(_Values):
+    """The parameters of an `MSVAR`, on the transformed scales if it has any.
+
+    With m regimes and d series the shapes are: transition (m, m), intercept (m, d), covariance
+    (m, d, d), ar (m, order, d, d), seasonal (m, period, d), which sums to zero over seasons, and
+    exog (m, d, covariates). Row j of an `ar` matrix is the equation of series j. `transition_exog`
+    and `initial` are as for the other models.
+    """
+
+    transition: Floats
+    intercept: Floats
+    covariance: Floats
+    ar: Floats
+    seasonal: Floats
+    exog: Floats
+    transition_exog: Floats | None
+    initial: Floats | None
+
+    def __init__(
+        self,
+        transition: ArrayLike,
+        intercept: ArrayLike,
+        covariance: ArrayLike,
+        ar: ArrayLike | None = None,
+        seasonal: ArrayLike | None = None,
+        exog: ArrayLike | None = None,
+        transition_exog: ArrayLike | None = None,
+        initial: ArrayLike | None = None,
+    ) -> None:
+        matrix = _transition(transition)
+        m, d = _array("intercept", intercept, (len(matrix), None)).shape
+        vars(self).update(
+            transition=matrix,
+            intercept=_array("intercept", intercept, (m, d)),
+            covariance=_covariance(covariance, m, d),
+            ar=_array("ar", np.zeros((m, 0, d, d)) if ar is None else ar, (m, None, d, d)),
+            seasonal=_array(
+                "seasonal", np.zeros((m, 1, d)) if seasonal is None else seasonal, (m, None, d)
+            ),
+            exog=_array("exog", np.zeros((m, d, 0)) if exog is None else exog, (m, d, None)),
+            transition_exog=_effects(transition_exog, m),
+            initial=None if initial is None else _probabilities("initial", initial, (m,)),
+        )
+        for k in range(d):
+            _check_zero_sum(
+                self.seasonal[..., k], np.sqrt(self.covariance[:, k, k]), f", series {k},"
+            )
+
+    @classmethod
+    def _from(cls, values: Values, emission: Iterable[Block]) -> Self:
+        return cls(**{own.name: values[own.name] for own in fields(cls) if own.name in values})
+
+
+AnyParameters = Parameters | HMMParameters | VectorParameters

@@ -37,13 +37,18 @@ class Parts:
         blocks = (*self.emission.resized(regimes).blocks, *self.chain.resized(regimes).blocks)
         return sum(int(block.free.sum()) for block in blocks if not block.derived)
 
+    @property
+    def _remedy(self) -> str:
+        fewer = "fewer or shorter memory windows" if self.model.memory else "the series' changes"
+        return f"Use {fewer}, or fewer regimes."
+
     def stable(self, stack: Values) -> Values:
         """The draws whose paths do not explode."""
         kept = self.emission.is_stable(stack, self.chain, self.model.block)
         if not kept.any():
             raise InputError(
-                f"The paths of {self.model} would explode: with its memory terms, the equation "
-                "amplifies a disturbance. Use fewer or shorter windows, or fewer regimes."
+                f"The paths of {self.model} would explode: the equation amplifies a "
+                f"disturbance. {self._remedy}"
             )
         return stack if kept.all() else take(stack, np.flatnonzero(kept))
 
@@ -54,8 +59,8 @@ class Parts:
             return []
         which = "so it cannot be forecast" if share == 1 else f"in {share:.0%} of the draws"
         return [
-            f"With its memory terms the equation amplifies a disturbance, {which}. Forecasts leave "
-            "such draws out. Use fewer or shorter windows, or fewer regimes."
+            f"The equation amplifies a disturbance, {which}. Forecasts leave such draws out. "
+            f"{self._remedy}"
         ]
 
     def to_parameters(self, values: Values) -> AnyParameters:
@@ -88,6 +93,11 @@ class Parts:
 
 def _check(block: Block, values: Floats) -> None:
     name, valid = block.name, block.support.allows(values)
+    if values.shape != block.shape and not block.sized_by:
+        raise InputError(
+            f"{name} needs the shape {block.shape}, for ({', '.join(block.coords)}), not "
+            f"{values.shape}."
+        )
     if values.shape != block.shape:
         raise InputError(
             f"{name} has {values.shape[-1]} columns, but {block.sized_by} is {block.shape[-1]}."
@@ -100,7 +110,10 @@ def _check(block: Block, values: Floats) -> None:
 
 def make_parts(model: Model, data: Data, first: Flags, drivers: Floats) -> Parts:
     """`drivers` has a row for each block of the chain."""
-    emission, names = model._emission(data.covariates), data.columns.get("transition_exog", ())
+    emission, names = (
+        model._emission(data.covariates, data.series),
+        data.columns.get("transition_exog", ()),
+    )
     shape = (model.regimes, first, model.initial == "free", cast(Moves, model.moves), names)
     if not names:
         return Parts(model, FixedChain(*shape), emission)

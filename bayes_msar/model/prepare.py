@@ -17,6 +17,7 @@ from bayes_msar.parts.problem import Problem, WithChain
 from bayes_msar.parts.target import Target
 from bayes_msar.series.data import FILLS, Data
 from bayes_msar.series.scored import Scored, first_scored, lay_out, transform_for
+from bayes_msar.series.several import for_each_series
 from bayes_msar.series.transforms import is_power, stand_in_for_zero
 
 
@@ -73,6 +74,8 @@ class Prepared(Scored, Parts):
 
 def prepare(model: Model, data: Data) -> Prepared:
     check_model(model)
+    if model._joint != bool(data.series):
+        raise InputError(f"{model} is for a single series, and cannot be set beside an MSVAR.")
     given, least = data.presample, least_presample(model)
     presample = least if given is None else whole_number("presample", given, 0)
     if presample < least:
@@ -83,7 +86,7 @@ def prepare(model: Model, data: Data) -> Prepared:
     whole_number("The number of covariates", len(data.covariates), 0, limits.COVARIATES)
     drivers = data.columns.get("transition_exog", ())
     whole_number("The number of drivers", len(drivers), 0, limits.COVARIATES)
-    emission = model._emission(data.covariates)
+    emission = model._emission(data.covariates, data.series)
     regressors, steps = emission.regressors, sum(len(own.values) for own in data.recordings)
     columns = whole_number(
         "The number of columns", regressors.spans["ar"].stop - 1, 0, limits.COLUMNS
@@ -94,8 +97,10 @@ def prepare(model: Model, data: Data) -> Prepared:
     )
     whole_number("Steps x (order + covariates + 4 x regimes)", size, 0, limits.STORED_NUMBERS)
     emission.check_data(data)
-    if is_power(model.transform) and data.zero is None:
-        data = replace(data, zero=stand_in_for_zero(data.values))
+    if not data.zeros and any(
+        map(is_power, for_each_series("transform", model.transform, data.names))
+    ):
+        data = replace(data, zeros=tuple(stand_in_for_zero(own.values) for own in data.marginals))
     starts = tuple(first_scored(data, k, presample) for k in range(len(data.recordings)))
     lead = presample * emission.covers_presample
     for k, start in enumerate(starts):
@@ -110,7 +115,8 @@ def prepare(model: Model, data: Data) -> Prepared:
         span = lay_out(data, earliest, calendar, transform, replace(regressors, order=0))
         span = span._replace(observed=rows[rows >= 0] >= lead)
     known = np.concatenate([own.companion("transition_exog") for own in data.recordings])[rows >= 0]
-    means = np.add.reduceat(known, span.edges[:-1]) / np.diff(span.edges)[:, None]
+    edges = span.edges // span.width
+    means = np.add.reduceat(known, edges[:-1]) / np.diff(edges)[:, None]
     parts = make_parts(model, data, span.first, means)
     series = (data, calendar, transform, regressors, presample, starts, design, span)
     return Prepared(model, parts.chain, parts.emission, *series)

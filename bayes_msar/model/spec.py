@@ -1,4 +1,4 @@
-"""The two kinds of model."""
+"""The kinds of model."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import KW_ONLY, dataclass
@@ -12,7 +12,9 @@ from bayes_msar.errors import InputError, finite_number, one_of, whole_number
 from bayes_msar.families.emission import Independent
 from bayes_msar.families.laws import FAMILIES
 from bayes_msar.model.parameters import HMMParameters, Parameters
+from bayes_msar.model.vector_spec import MSVAR
 from bayes_msar.parts.emission import Emission
+from bayes_msar.series.several import Name
 from bayes_msar.series.transforms import Scale, check_scale
 from bayes_msar.switching_mean.emission import SwitchingMean
 
@@ -66,6 +68,7 @@ class MSAR:
     noise: str
     initial: ClassVar[str] = "stationary"
     _parameters: ClassVar = Parameters
+    _joint: ClassVar = False
 
     def __init__(
         self,
@@ -144,7 +147,7 @@ class MSAR:
         ]
         return f"MSAR({', '.join(options)})"
 
-    def _emission(self, covariates: tuple[str, ...]) -> Emission:
+    def _emission(self, covariates: tuple[str, ...], series: tuple[Name, ...] = ()) -> Emission:
         names = ("regimes", "order", "period", "switching", "transform", "memory", "harmonics")
         kind = SwitchingMean if self.form == "mean" and self.order else Autoregression
         terms = {name: getattr(self, name) for name in (*names, "form", "noise")}
@@ -181,6 +184,7 @@ class HMM:
     floor: ClassVar[None] = None
     memory: ClassVar[tuple[int, ...]] = ()
     _parameters: ClassVar = HMMParameters
+    _joint: ClassVar = False
 
     def __post_init__(self) -> None:
         vars(self)["regimes"] = whole_number("regimes", self.regimes, 1, limits.REGIMES)
@@ -202,15 +206,15 @@ class HMM:
             f"HMM(regimes={self.regimes}, family={self.family!r}, initial={self.initial!r}{rest})"
         )
 
-    def _emission(self, covariates: tuple[str, ...]) -> Emission:
+    def _emission(self, covariates: tuple[str, ...], series: tuple[Name, ...] = ()) -> Emission:
         return Independent(self.regimes, self.family, covariates, self.switching)
 
 
-Model = MSAR | HMM
+Model = MSAR | HMM | MSVAR
 
 
 def check_model(model: object) -> None:
-    if not isinstance(model, MSAR | HMM):
+    if not isinstance(model, Model):
         raise InputError(
             "The first argument must be a model, such as bm.MSAR(regimes=2, order=1), not "
             f"{type(model).__name__}."

@@ -27,7 +27,7 @@ class Support:
     to_free: Callable[[Floats], Floats] = np.asarray
     from_free: Callable[[Floats], Floats] = np.asarray
     log_slope: Callable[[Floats], Floats] = np.zeros_like  # of `from_free`, where it gives this
-    total: float | None = None  # what the last axis sums to
+    total: float | None = None  # what one axis sums to
     unbounded: str = ""  # what it means if an estimate runs to infinity
 
 
@@ -75,6 +75,7 @@ class Block:
     noise: bool = False  # it sets a regime's spread, and so can collapse
     heavy: bool = False  # its posterior mean may be infinite
     hint: str = ""  # how it may come to be unidentified
+    summed: int = -1  # the axis that its support's total is over
     title: str = ""  # what summaries call it, if not by its name
     allowed: Flags | bool = True  # the entries that the model has; the others never change
 
@@ -101,7 +102,7 @@ class Block:
                 own = np.where(used.diagonal(), own, used.argmax(axis=1))
             out[np.arange(self.regimes), own] = True
         elif self.support.total is not None:
-            out[..., -1] = True
+            np.moveaxis(out, self.summed, -1)[..., -1] = True
         return out
 
     @cached_property

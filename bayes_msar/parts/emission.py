@@ -77,7 +77,7 @@ class Emission(Protocol):
     ) -> Floats:
         """(origins, horizons, paths) along `regimes`, which is (origins, paths, steps).
 
-        The paths take the draws in turn.
+        The paths take the draws in turn. Several series add a last axis.
         """
 
     def choose_prior(self, prior: object, data: Data) -> AnyPrior:

@@ -72,7 +72,11 @@ class Inference(Protocol):
         """Each step's mean given its lags, weighted by the smoothed probabilities."""
 
     def one_step(self) -> Floats:
-        """(observed, 3): log P(Y < y), log P(Y > y) and the log density, given the past."""
+        """(observed, 3): log P(Y < y), log P(Y > y) and the log density, given the past.
+
+        Among several series the past is the earlier steps, and a step's first observed cell holds
+        its joint density.
+        """
 
     def leave_one_out(self) -> Floats:
         """(observed, 2): the same tails, given all other values."""

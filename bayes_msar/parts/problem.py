@@ -12,7 +12,8 @@ FLOOR = 1e-3  # the least noise, as a share of the typical one-step change
 class Scaling:
     """Carries parameters between the user's units and an engine's. This one changes nothing."""
 
-    center, scale = 0.0, 1.0
+    center: float | Floats = 0.0  # one for each of several series
+    scale: float | Floats = 1.0
 
     def to_user(self, values: Values) -> Values:
         return values

@@ -2,7 +2,8 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -121,3 +122,36 @@ class Target(ABC):
 
     @abstractmethod
     def new_chain(self, rng: np.random.Generator, tick: Tick, depth: int = 1) -> Chain: ...
+
+
+class BlockTarget(Target):
+    """A target whose rows are its blocks, one after another."""
+
+    def __init__(self, chain: RegimeChain, blocks: Iterable[Block]) -> None:
+        self.chain = chain
+        self.blocks = (*(block for block in chain.blocks if not block.derived), *blocks)
+        self._stored = (
+            *(b for b in chain.blocks if b.name == "initial" and b.derived),
+            *self.blocks,
+        )
+        self._edges = np.cumsum([0, *(block.free.size for block in self._stored)])
+        self.size = int(self._edges[-1])
+
+    def split(self, rows: Floats) -> Values:
+        return {
+            block.name: rows[..., start:stop].reshape(*rows.shape[:-1], *block.shape)
+            for block, (start, stop) in zip(self._stored, pairwise(self._edges), strict=True)
+        }
+
+    def complete(self, rows: Floats) -> None:
+        views = self.split(rows)
+        views["initial"][:] = self.chain.start(views)
+
+    def to_values(self, rows: Floats) -> Values:
+        return self.split(rows)
+
+    def to_rows(self, stack: Values) -> Floats:
+        lead = stack["initial"].shape[:-1]
+        return np.concatenate(
+            [stack[b.name].reshape(*lead, b.free.size) for b in self._stored], axis=-1
+        )

@@ -1,6 +1,7 @@
 """Pictures of results. Each draws on `ax`, or on a new figure, and returns what it drew on.
 
 Matplotlib is imported only when a picture is drawn. Traces and rank plots come from ArviZ.
+For several series, `series=` names the one to draw; by default each gets a panel.
 """
 
 from bayes_msar.plot.checks import (
@@ -11,6 +12,7 @@ from bayes_msar.plot.checks import (
     residuals,
 )
 from bayes_msar.plot.choice import bayes_factors, permutation
+from bayes_msar.plot.impulse import impulse_response
 from bayes_msar.plot.moves import change_points, transitions
 from bayes_msar.plot.prediction import backtest, backtest_errors, forecast, reliability
 from bayes_msar.plot.regimes import fitted, gaps, regime_probabilities, seasonal, series
@@ -25,6 +27,7 @@ __all__ = [
     "forecast",
     "gaps",
     "histogram",
+    "impulse_response",
     "permutation",
     "regime_probabilities",
     "reliability",

@@ -17,6 +17,7 @@ from bayes_msar.families.laws import Law
 from bayes_msar.plot import style
 from bayes_msar.results.base import Result
 from bayes_msar.results.view import View
+from bayes_msar.series.several import Name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,26 +25,27 @@ if TYPE_CHECKING:
 _NAMES = {"raw": "Residual", "forecast": "One-step normal score", "pseudo": "Pseudo-residual"}
 
 
-def _values(result: Result, kind: str) -> pd.Series:
-    style.expect(result, Result, "bm.sample, bm.fit or bm.condition")
+def _values(view: View, kind: str) -> pd.Series:
     if kind == "series":
-        return pd.Series(
-            View(result).transform.forward(result.observed.to_numpy()), result.observed.index
-        )
-    return result.residuals(kind, scale="model")
+        observed = view.own(view.result.observed)
+        return pd.Series(view.transform.forward(observed.to_numpy()), observed.index)
+    return view.own(view.result.residuals(kind, scale="model"))
 
 
-def _groups(result: Result, kind: str) -> Iterator[tuple[str, str, np.ndarray, Law]]:
+def _name(view: View, kind: str) -> str:
+    return _NAMES[kind] + style.literal(f" of {view.data.name}") * bool(view.names)
+
+
+def _groups(view: View, kind: str) -> Iterator[tuple[str, str, np.ndarray, Law]]:
     """Label, colour, residuals and their law. Normal scores are normal only when pooled."""
-    values, path = _values(result, kind), View(result).by_step(result.decode("marginal"))
+    result = view.result
+    values, path = _values(view, kind), view.by_step(result.decode("marginal"))
     for regime in range(result.model.regimes if kind == "raw" else 1):
         own = values[((path == regime) | (kind != "raw")) & np.isfinite(values)].to_numpy()
         if len(own) > 1 and own.std() > 0:
             law = scipy.stats.norm(own.mean(), own.std())
-            if kind == "raw" and "df" in View(result).blocks:
-                df, sigma = (
-                    np.median(View(result).draws(name)[:, regime]) for name in ("df", "sigma")
-                )
+            if kind == "raw" and "df" in view.blocks:
+                df, sigma = (np.median(view.draws(name)[:, regime]) for name in ("df", "sigma"))
                 law = scipy.stats.t(df, 0, sigma)
             yield (
                 f"Regime {regime}" if kind == "raw" else "All regimes",
@@ -53,14 +55,17 @@ def _groups(result: Result, kind: str) -> Iterator[tuple[str, str, np.ndarray, L
             )
 
 
-def histogram(result: Result, ax: Axes | None = None) -> Axes:
+@style.each_series
+def histogram(result: Result, ax: Axes | None = None, *, series: Name | None = None) -> Axes:
     """The observed values, on the model's scale."""
-    values, ax = _values(result, "series").dropna(), style.axes(ax, (5, 3.4))
+    view = style.view_of(result, series)
+    values, ax = _values(view, "series").dropna(), style.axes(ax, (5, 3.4))
     ax.hist(values, bins=int(min(40, 2 * len(values) ** 0.5)), density=True, color=style.BLUE)
-    ax.set(xlabel=style.value_label(result, on_model_scale=True), ylabel="Density")
+    ax.set(xlabel=style.value_label(view, on_model_scale=True), ylabel="Density")
     return ax
 
 
+@style.each_series
 def residuals(
     result: Result,
     ax: Axes | None = None,
@@ -69,22 +74,28 @@ def residuals(
     start: Hashable = None,
     end: Hashable = None,
     recording: int = 0,
+    series: Name | None = None,
 ) -> Axes:
     """The residuals through time."""
+    view = style.view_of(result, series)
     values, ax = (
-        style.window(result, _values(result, kind), recording, start, end),
+        style.window(result, _values(view, kind), recording, start, end),
         style.axes(ax, (9, 2.6)),
     )
     ax.plot(style.times(values.index), values, color=style.BLUE, linewidth=0.6)
     ax.axhline(0, color=style.GREY, linewidth=0.6)
-    ax.set_ylabel(_NAMES[kind])
+    ax.set_ylabel(_name(view, kind))
     style.time_axis(ax, values.index)
     return ax
 
 
-def residual_histogram(result: Result, ax: Axes | None = None, *, kind: str = "raw") -> Axes:
+@style.each_series
+def residual_histogram(
+    result: Result, ax: Axes | None = None, *, kind: str = "raw", series: Name | None = None
+) -> Axes:
     """The residuals, with the normal of the same mean and sd, or the fitted t, dashed."""
-    groups, ax = list(_groups(result, kind)), style.axes(ax, (5.5, 3.6))
+    view = style.view_of(result, series)
+    groups, ax = list(_groups(view, kind)), style.axes(ax, (5.5, 3.6))
     for label, tint, own, law in groups:
         centre, scale = law.args[-2:]
         x, bins = centre + scale * np.linspace(-5, 5, 200), int(min(40, 3 + len(own) ** 0.5))
@@ -93,14 +104,18 @@ def residual_histogram(result: Result, ax: Axes | None = None, *, kind: str = "r
         )
         ax.hist(own, list(edges), density=True, color=tint, alpha=0.4, label=label)
         ax.plot(x, law.pdf(x), "--", color=tint)
-    ax.set(xlabel=_NAMES[kind], ylabel="Density")
+    ax.set(xlabel=_name(view, kind), ylabel="Density")
     style.legend(ax, columnspacing=1)
     return ax
 
 
-def residual_qq(result: Result, ax: Axes | None = None, *, kind: str = "raw") -> Axes:
+@style.each_series
+def residual_qq(
+    result: Result, ax: Axes | None = None, *, kind: str = "raw", series: Name | None = None
+) -> Axes:
     """The residuals against the quantiles of their law. Raw ones are standardised first."""
-    groups, ax = list(_groups(result, kind)), style.axes(ax, (5.5, 3.6))
+    view = style.view_of(result, series)
+    groups, ax = list(_groups(view, kind)), style.axes(ax, (5.5, 3.6))
     name = "Normal"
     for label, tint, own, law in groups:
         (centre, scale), name = law.args[-2:], "Student-t" if law.dist.name == "t" else "Normal"
@@ -109,7 +124,8 @@ def residual_qq(result: Result, ax: Axes | None = None, *, kind: str = "raw") ->
         ax.plot(expected, scores, ".", markersize=4, color=tint, label=label)
     ax.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
     ax.set(
-        xlabel=f"{name} quantile", ylabel="Standardised residual" if kind == "raw" else _NAMES[kind]
+        xlabel=f"{name} quantile",
+        ylabel=_name(view, kind).replace("Residual", "Standardised residual", kind == "raw"),
     )
     style.legend(ax, columnspacing=1, markerscale=2)
     return ax
@@ -124,11 +140,18 @@ def autocorrelations(values: pd.Series, lags: int) -> np.ndarray:
     return np.array(products) / (centred**2).mean()
 
 
+@style.each_series
 def correlogram(
-    result: Result, ax: Axes | None = None, *, kind: str = "forecast", lags: int | None = None
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    kind: str = "forecast",
+    lags: int | None = None,
+    series: Name | None = None,
 ) -> Axes:
     """Autocorrelations of residuals, or with `kind="series"` of the values themselves."""
-    values, ax = _values(result, kind), style.axes(ax, (7, 3))
+    view = style.view_of(result, series)
+    values, ax = _values(view, kind), style.axes(ax, (7, 3))
     usual = min(max(5 * result.model.period, 30), 400, max(len(values) // 3, 1))
     count = usual if lags is None else whole_number("lags", lags, 1)
     bound = 1.96 / np.sqrt(values.count())
@@ -137,8 +160,11 @@ def correlogram(
     )
     ax.vlines(np.arange(1, count + 1), 0, autocorrelations(values, count), color=style.BLUE)
     ax.axhline(0, color=style.GREY, linewidth=0.6)
-    clock = View(result).clock
+    clock = view.clock
     ax.set_xlabel("Lag" if clock.unit == "position" else f"Lag, in steps of {clock}")
-    ax.set_ylabel(f"Autocorrelation of\n{_NAMES.get(kind, 'the value').lower()}s")
+    ax.set_ylabel(
+        f"Autocorrelation of\n{_NAMES.get(kind, 'the value').lower()}s"
+        + style.literal(f"\nof {view.data.name}") * bool(view.names)
+    )
     style.legend(ax)
     return ax

@@ -14,23 +14,27 @@ from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.view import View
+from bayes_msar.series.several import Name, PerSeries
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@style.each_series
 def forecast(
     result: Forecast | Result,
     ax: Axes | None = None,
     *,
-    threshold: float | None = None,
+    threshold: PerSeries[float | None] = None,
     history: int | None = None,
+    series: Name | None = None,
 ) -> Axes:
     """The fan of a forecast after its `history` last values. A fit is first forecast one cycle."""
     if isinstance(result, Result):
         result = result.forecast(max(result.model.period, 12), seed=0)
     style.expect(result, Forecast, "forecast")
-    ax, own = style.axes(ax), View(result).data.recordings[0]
+    view, result = View(result, series), result if series is None else result[series]
+    ax, own, threshold = style.axes(ax), view.data.recordings[0], view.threshold(threshold)
     bands = result.quantile([0.05, 0.25, 0.5, 0.75, 0.95])
     past = pd.Series(own.values, own.index).iloc[-(history or max(2 * len(bands), 30)) :]
     x = style.times(bands.index)
@@ -54,16 +58,24 @@ def forecast(
             linewidth=1,
             label=f"Threshold {threshold:g}",
         )
-    ax.set_ylabel(style.value_label(result))
+    ax.set_ylabel(style.value_label(view))
     style.time_axis(ax, bands.index)
     style.legend(ax)
     return ax
 
 
-def backtest(result: Backtest, ax: Axes | None = None, *, score: str = "rmse") -> Axes:
+def _one(result: Backtest, series: Name | None) -> Backtest:
+    style.expect(result, Backtest, "backtest")
+    return result if series is None else result[series]
+
+
+@style.each_series
+def backtest(
+    result: Backtest, ax: Axes | None = None, *, score: str = "rmse", series: Name | None = None
+) -> Axes:
     """The "rmse" or "mae" by horizon, beside persistence and the seasonal mean; or the "crps",
     beside climatology's."""
-    style.expect(result, Backtest, "backtest")
+    result = _one(result, series)
     one_of("score", score, ("rmse", "mae", "crps"))
     ax, scores = style.axes(ax, (6.5, 3.6)), result.scores
     lines = (
@@ -102,11 +114,17 @@ def _at_horizon(result: Backtest, horizon: int, recording: int | None = None) ->
     return rows
 
 
+@style.each_series
 def backtest_errors(
-    result: Backtest, ax: Axes | None = None, *, horizon: int | None = None, recording: int = 0
+    result: Backtest,
+    ax: Axes | None = None,
+    *,
+    horizon: int | None = None,
+    recording: int = 0,
+    series: Name | None = None,
 ) -> Axes:
     """The errors at one horizon, through time; the shortest by default."""
-    style.expect(result, Backtest, "backtest")
+    result = _one(result, series)
     horizon = result.scores.index[0] if horizon is None else horizon
     rows = _at_horizon(result, horizon, recording)
     ax, index = style.axes(ax, (9, 2.6)), pd.Index(rows["time"])
@@ -117,13 +135,20 @@ def backtest_errors(
     return ax
 
 
-def reliability(result: Backtest, ax: Axes | None = None, *, horizon: int | None = None) -> Axes:
+@style.each_series
+def reliability(
+    result: Backtest,
+    ax: Axes | None = None,
+    *,
+    horizon: int | None = None,
+    series: Name | None = None,
+) -> Axes:
     """How often the threshold was passed, against the chance that was given.
 
     It shows the next day's peak if the backtest has a window, and else one horizon, the longest
     by default. The bars are 90% Jeffreys intervals that take the cases as independent.
     """
-    style.expect(result, Backtest, "backtest")
+    result = _one(result, series)
     if result.threshold is None:
         raise InputError("A reliability plot needs a backtest with threshold=.")
     rows = result.peaks

@@ -17,11 +17,13 @@ from bayes_msar.plot import style
 from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.results.view import View
+from bayes_msar.series.several import Name, PerSeries
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@style.each_series
 def series(
     result: Result,
     ax: Axes | None = None,
@@ -29,13 +31,13 @@ def series(
     start: Hashable = None,
     end: Hashable = None,
     recording: int = 0,
-    threshold: float | None = None,
+    threshold: PerSeries[float | None] = None,
+    series: Name | None = None,
 ) -> Axes:
     """The series, coloured by each block's likeliest regime."""
-    values, ax = style.scored(result, recording, start, end), style.axes(ax)
-    path = style.window(
-        result, View(result).by_step(result.decode("marginal")), recording, start, end
-    )
+    view = style.view_of(result, series)
+    values, ax = style.scored(view, recording, start, end), style.axes(ax)
+    path = style.window(result, view.by_step(result.decode("marginal")), recording, start, end)
     x, dense = style.times(values.index), len(values) > 400
     ax.plot(x, values, color="#cccccc", linewidth=0.6)
     for regime in range(result.model.regimes):
@@ -48,7 +50,7 @@ def series(
             marker=".",
             markersize=1.2 if dense else 5,
         )
-    if threshold is not None:
+    if (threshold := view.threshold(threshold)) is not None:
         ax.axhline(
             threshold,
             color=style.INK,
@@ -56,7 +58,7 @@ def series(
             linewidth=1,
             label=f"Threshold {threshold:g}",
         )
-    ax.set_ylabel(style.value_label(result))
+    ax.set_ylabel(style.value_label(view))
     style.time_axis(ax, values.index)
     style.legend(ax)
     return ax
@@ -72,7 +74,8 @@ def regime_probabilities(
     recording: int = 0,
 ) -> Axes:
     """The regimes' probabilities, stacked."""
-    index, ax = style.scored(result, recording, start, end).index, style.axes(ax, (9, 2.4))
+    view = style.view_of(result, None).each()[0]
+    index, ax = style.scored(view, recording, start, end).index, style.axes(ax, (9, 2.4))
     table = style.window(
         result, View(result).by_step(result.regime_probabilities(kind)), recording, start, end
     )
@@ -108,36 +111,40 @@ def _season_axis(ax: Axes, result: Result) -> None:
     ax.set_xlabel(title)
 
 
-def seasonal(result: Result, ax: Axes | None = None, *, level: float = 0.9) -> Axes:
+@style.each_series
+def seasonal(
+    result: Result, ax: Axes | None = None, *, level: float = 0.9, series: Name | None = None
+) -> Axes:
     """Each regime's seasonal effects, with a posterior or asymptotic band.
 
     With harmonics, the memory terms and covariates are held at their means.
     """
-    style.expect(result, Result, "bm.sample, bm.fit or bm.condition")
+    view = style.view_of(result, series)
     if result.model.period == 1:
         raise InputError("This model has no seasonal profile: its period is 1.")
     ax, tail, draws = (
         style.axes(ax, (7, 3.4)),
         (1 - fraction("level", level)) / 2,
-        View(result).profiles(),
+        view.profiles(),
     )
     mean, (lower, upper) = draws.mean(axis=0), np.quantile(draws, [tail, 1 - tail], axis=0)
     if isinstance(result, Estimate) and len(draws) == 1:
-        reach = ndtri(1 - tail) * result.standard_errors.seasonal
+        reach = ndtri(1 - tail) * view.along_series(result.standard_errors.seasonal)
         lower, upper = mean - reach, mean + reach
-    shared = View(result).blocks["seasonal"].shared
+    shared = view.blocks["seasonal"].shared
     for k in range(1 if shared else len(mean)):
         ax.fill_between(
             range(mean.shape[1]), lower[k], upper[k], color=style.colour(k), alpha=0.2, linewidth=0
         )
         ax.plot(mean[k], color=style.colour(k), label="All regimes" if shared else f"Regime {k}")
     ax.axhline(0, color=style.GREY, linewidth=0.6)
-    ax.set_ylabel(f"Effect on {style.value_label(result, on_model_scale=True)}")
+    ax.set_ylabel(f"Effect on {style.value_label(view, on_model_scale=True)}")
     _season_axis(ax, result)
     style.legend(ax)
     return ax
 
 
+@style.each_series
 def gaps(
     result: Result,
     ax: Axes | None = None,
@@ -146,15 +153,19 @@ def gaps(
     start: Hashable = None,
     end: Hashable = None,
     recording: int = 0,
+    series: Name | None = None,
 ) -> Axes:
     """Imputed values with their intervals; by default around the longest gap."""
-    values, ax = style.scored(result, recording, start, end), style.axes(ax)
+    view = style.view_of(result, series)
+    values, ax = style.scored(view, recording, start, end), style.axes(ax)
     if start is None and end is None and values.hasnans:
         runs = np.flatnonzero(np.diff(np.r_[False, values.isna(), False])).reshape(-1, 2)
         low, high = runs[np.diff(runs).argmax()]
         margin = max(3 * result.model.period, 30, (high - low) // 3)
         values = values.iloc[max(low - margin, 0) : high + margin]
-    table = style.window(result, result.impute(level), recording, None, None).reindex(values.index)
+    table = style.window(result, view.own(result.impute(level)), recording, None, None).reindex(
+        values.index
+    )
     x = style.times(values.index)
     # Each band reaches its observed neighbours, so that a gap of one step shows.
     lower, upper = (table[name].fillna(values) for name in ("lower", "upper"))
@@ -171,12 +182,13 @@ def gaps(
         markersize=2.5,
         label="Imputed median",
     )
-    ax.set_ylabel(style.value_label(result))
+    ax.set_ylabel(style.value_label(view))
     style.time_axis(ax, values.index)
     style.legend(ax)
     return ax
 
 
+@style.each_series
 def fitted(
     result: Result,
     ax: Axes | None = None,
@@ -184,18 +196,22 @@ def fitted(
     start: Hashable = None,
     end: Hashable = None,
     recording: int = 0,
+    series: Name | None = None,
 ) -> Axes:
     """Actual and fitted values; by default over the last five cycles or 200 steps."""
-    values, ax = style.scored(result, recording, start, end), style.axes(ax)
+    view = style.view_of(result, series)
+    values, ax = style.scored(view, recording, start, end), style.axes(ax)
     if start is None and end is None:
         values = values.iloc[
             -max(5 * result.model.period, 120 if result.model.period > 12 else 200) :
         ]
     x = style.times(values.index)
-    means = style.window(result, result.fitted(), recording, None, None).reindex(values.index)
+    means = style.window(result, view.own(result.fitted()), recording, None, None).reindex(
+        values.index
+    )
     ax.plot(x, values, ".", color=style.INK, markersize=4, label="Actual")
     ax.plot(x, means, color=style.BLUE, linewidth=1.2, label="Fitted")
-    ax.set_ylabel(style.value_label(result))
+    ax.set_ylabel(style.value_label(view))
     style.time_axis(ax, values.index)
     style.legend(ax)
     return ax

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable
+from functools import wraps
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from bayes_msar.errors import InputError, whole_number
 from bayes_msar.results.base import Result
-from bayes_msar.results.forecast import Forecast
-from bayes_msar.results.view import View
+from bayes_msar.results.view import View, series_of
+from bayes_msar.series.several import Name
 from bayes_msar.times.clock import stamps_of
 
 if TYPE_CHECKING:
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#000000")
 INK, GREY, BLUE, RED = "#222222", "#999999", _PALETTE[0], _PALETTE[3]
+
+
+Picture = TypeVar("Picture", bound=Callable[..., object])
 
 
 def colour(regime: int) -> str:
@@ -43,6 +47,26 @@ def axes(ax: Axes | None, size: tuple[float, float] = (9, 3.2)) -> Axes:
         ax = plt.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def each_series(draw: Picture) -> Picture:
+    """Several series get a panel each, unless `series` names one. A given `ax` gets the first."""
+
+    @wraps(draw)
+    def panels(result: object, ax: Axes | None = None, **options: object) -> object:
+        names = series_of(result)
+        if not names or options.get("series") is not None:
+            return draw(result, ax, **options)
+        if ax is not None or len(names) == 1:
+            return draw(result, ax, **options | {"series": names[0]})
+        import matplotlib.pyplot as plt
+
+        out = plt.subplots(len(names), figsize=(9, 2.8 * len(names)), layout="constrained")[1]
+        for name, panel in zip(names, out, strict=True):
+            draw(result, panel, **options | {"series": name})
+        return out
+
+    return cast(Picture, panels)
 
 
 def legend(ax: Axes, columns: int = 5, **options: Any) -> None:
@@ -75,8 +99,8 @@ def time_axis(ax: Axes, index: pd.Index) -> None:
     ax.margins(x=0.005)
 
 
-def value_label(result: Result | Forecast, on_model_scale: bool = False) -> str:
-    return literal(View(result).label(on_model_scale))
+def value_label(view: View, on_model_scale: bool = False) -> str:
+    return literal(view.label(on_model_scale))
 
 
 def window(
@@ -90,9 +114,13 @@ def window(
     return table.loc[start:end]
 
 
-def scored(result: Result, recording: int, start: Hashable, end: Hashable) -> pd.Series:
+def view_of(result: Result, series: Name | None) -> View:
     expect(result, Result, "bm.sample, bm.fit or bm.condition")
-    values = window(result, View(result).scored(), recording, start, end)
+    return View(result, series)
+
+
+def scored(view: View, recording: int, start: Hashable, end: Hashable) -> pd.Series:
+    values = window(view.result, view.scored(), recording, start, end)
     if values.empty:
         raise InputError(f"The series has no scored step from {start} to {end}.")
     return values

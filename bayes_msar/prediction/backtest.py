@@ -1,6 +1,6 @@
 """Forecasts from every step of a later series, each made without seeing what follows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,8 @@ from bayes_msar.prediction.horizon import days, following
 from bayes_msar.prediction.marginals import climatology_crps, crps, tamed
 from bayes_msar.prediction.paths import draw_origins, run_forward
 from bayes_msar.prediction.peaks import day_starts, measured_peaks, running_means
+from bayes_msar.series.scored import Scored
+from bayes_msar.series.several import Name
 from bayes_msar.series.transforms import RAW
 
 _DRAWS = 200  # posterior draws that filter the new series
@@ -24,6 +26,8 @@ _NUMBERS_AT_ONCE = 2_000_000
 
 @dataclass(frozen=True)
 class Scoring:
+    """How one series is scored. Those of several differ only in their thresholds."""
+
     horizons: Integers
     threshold: float | None
     level: float
@@ -33,7 +37,7 @@ class Scoring:
 
 
 def _describe(
-    own: Prepared, values: Floats, actual: Floats, largest: Floats, options: Scoring
+    own: Scored, values: Floats, actual: Floats, largest: Floats, options: Scoring
 ) -> dict[str, Floats]:
     """Summarise (origins, horizons, paths) simulated values against what happened."""
     transform = own.transform if options.user_scale else RAW
@@ -49,22 +53,35 @@ def _describe(
     return out
 
 
+def _actual(own: Scored, options: Scoring) -> Floats:
+    """(origins, horizons): what happened, on the scale that is scored."""
+    values = own.values if options.user_scale else own.transform.forward(own.values)
+    padded = np.pad(values, (0, options.horizons[-1]), constant_values=np.nan)
+    return padded[np.arange(len(values))[:, None] + options.horizons]
+
+
 def _forecast_recording(
-    own: Prepared, stack: Values, trained: Prepared, options: Scoring, rng: np.random.Generator
-) -> pd.DataFrame:
-    design, horizons, paths = own.design, options.horizons, options.paths
-    steps, reach = len(design.response), int(horizons[-1])
-    raw = own.values
-    scale = np.asarray if options.user_scale else own.transform.forward
-    target = np.arange(steps)[:, None] + horizons
-    actual = np.pad(scale(raw), (0, reach), constant_values=np.nan)[target]
-    ahead = following(own, reach)
-    largest = np.maximum.accumulate(design.response)[:, None, None]
-    inference = own.inference(BACKTEST_BUDGET, causal=True)
+    own: Prepared,
+    stack: Values,
+    trained: Prepared,
+    each: Sequence[Scoring],
+    rng: np.random.Generator,
+) -> list[pd.DataFrame]:
+    horizons, paths, steps = each[0].horizons, each[0].paths, len(own.index)
+    ahead, inference = (
+        following(own, int(horizons[-1])),
+        own.inference(BACKTEST_BUDGET, causal=True),
+    )
+    actual = [_actual(series, each[0]) for series in own.marginals]
+    largest = [
+        np.maximum.accumulate(series.design.response)[:, None, None] for series in own.marginals
+    ]
     # Each batch has its own random stream, and its size does not depend on the data.
-    batch = max(1, _NUMBERS_AT_ONCE // (paths * max(len(horizons), reach // 8)))
-    span = batch * max(1, 5 * _NUMBERS_AT_ONCE // (batch * paths * (design.order + 1)))
-    parts = []
+    batch = max(
+        1, _NUMBERS_AT_ONCE // (paths * max(len(horizons) * len(each), int(horizons[-1]) // 8))
+    )
+    span = batch * max(1, 5 * _NUMBERS_AT_ONCE // (batch * paths * (own.design.order + 1)))
+    parts: list[list[dict[str, Floats]]] = [[] for _ in each]
     for start in range(0, steps, span):
         (stream,) = rng.spawn(1)
         count = min(span, steps - start)
@@ -72,8 +89,20 @@ def _forecast_recording(
         for first in range(0, count, batch):
             some = Origins._make(part[first : first + batch] for part in origins)
             rows = slice(start + first, start + first + len(some.regime))
-            values = run_forward(own, stack, some, ahead, horizons, stream)[0]
-            parts.append(_describe(own, values, actual[rows], largest[rows], options))
+            for k, values in enumerate(
+                own.unstack(run_forward(own, stack, some, ahead, horizons, stream)[0])
+            ):
+                known = (actual[k][rows], largest[k][rows], each[k])
+                parts[k].append(_describe(own.marginals[k], np.ascontiguousarray(values), *known))
+    return list(map(_tabulate, own.marginals, trained.marginals, parts, each))
+
+
+def _tabulate(
+    own: Scored, trained: Scored, parts: list[dict[str, Floats]], options: Scoring
+) -> pd.DataFrame:
+    design, horizons, raw, steps = own.design, options.horizons, own.values, len(own.index)
+    scale = np.asarray if options.user_scale else own.transform.forward
+    target, actual = np.arange(steps)[:, None] + horizons, _actual(own, options)
     origin, column = np.nonzero(target < steps)
     at = target[origin, column]
     latest = pd.Series(own.data.recordings[0].values).ffill().to_numpy()[own.starts[0] :]
@@ -91,33 +120,47 @@ def _forecast_recording(
 
 
 def _forecast_peaks(
-    own: Prepared, stack: Values, trained: Prepared, options: Scoring, rng: np.random.Generator
-) -> pd.DataFrame:
+    own: Prepared,
+    stack: Values,
+    trained: Prepared,
+    each: Sequence[Scoring],
+    rng: np.random.Generator,
+) -> list[pd.DataFrame]:
     """Each day's peak, from the last step of the day before."""
-    window, paths, values = options.window or 1, options.paths, own.data.recordings[0].values
-    actual, starts = (
-        measured_peaks(own, window),
-        day_starts(days(own, own.data.recordings[0].index)),
-    )
-    lengths, later = np.diff(starts, append=len(values)), np.flatnonzero(starts > own.starts[0])
-    reach, tail, rows = int(lengths.max()), (1 - options.level) / 2, []
+    window, paths, index = each[0].window or 1, each[0].paths, own.data.recordings[0].index
+    starts = day_starts(days(own, index))
+    lengths, later = np.diff(starts, append=len(index)), np.flatnonzero(starts > own.starts[0])
+    reach, tail = int(lengths.max()), (1 - each[0].level) / 2
     inference, ahead = own.inference(BACKTEST_BUDGET, causal=True), following(own, reach)
-    batch = max(1, 3 * _NUMBERS_AT_ONCE // (paths * (reach + own.design.order)))
+    batch = max(1, 3 * _NUMBERS_AT_ONCE // (paths * (reach * len(each) + own.design.order)))
+    rows: list[list[list[float]]] = [[] for _ in each]
     for some in np.split(later, range(batch, len(later), batch)) if len(later) else ():
         (stream,) = rng.spawn(1)
         origins = draw_origins(inference, stack, starts[some] - own.starts[0] - 1, paths, stream)
-        simulated = run_forward(own, stack, origins, ahead, np.arange(reach) + 1, stream)[0]
-        for k, day in zip(some, own.transform.inverse(simulated), strict=True):
-            before = values[max(starts[k] - window, 0) : starts[k]]
-            peaks = np.fmax.reduce(running_means(before, day[: lengths[k]], window))
-            chance = (peaks > (np.inf if options.threshold is None else options.threshold)).mean()
-            rows.append([*np.quantile(peaks, [0.5, tail, 1 - tail]), chance])
-    table = pd.DataFrame(rows, columns=["median", "lower", "upper", "exceedance"], dtype=float)
-    table.insert(0, "actual", actual.to_numpy()[later])
-    table.insert(0, "day", actual.index[later])
-    if options.threshold is None:
-        return table.drop(columns="exceedance")
-    return table.assign(exceeded=table["actual"] > options.threshold)
+        simulated = own.transform.inverse(
+            run_forward(own, stack, origins, ahead, np.arange(reach) + 1, stream)[0]
+        )
+        for series, values, options, found in zip(
+            own.marginals, own.unstack(simulated), each, rows, strict=True
+        ):
+            for k, day in zip(some, values, strict=True):
+                before = series.data.recordings[0].values[max(starts[k] - window, 0) : starts[k]]
+                peaks = np.fmax.reduce(running_means(before, day[: lengths[k]], window))
+                chance = (
+                    peaks > (np.inf if options.threshold is None else options.threshold)
+                ).mean()
+                found.append([*np.quantile(peaks, [0.5, tail, 1 - tail]), chance])
+    tables = []
+    for series, options, found in zip(own.marginals, each, rows, strict=True):
+        table = pd.DataFrame(found, columns=["median", "lower", "upper", "exceedance"], dtype=float)
+        actual = measured_peaks(series, window).iloc[later]
+        table.insert(0, "actual", actual.to_numpy())
+        table.insert(0, "day", actual.index)
+        if options.threshold is None:
+            tables.append(table.drop(columns="exceedance"))
+        else:
+            tables.append(table.assign(exceeded=table["actual"] > options.threshold))
+    return tables
 
 
 def check_horizons(new: Prepared, horizons: Sequence[int], paths: int) -> Integers:
@@ -136,20 +179,29 @@ def check_horizons(new: Prepared, horizons: Sequence[int], paths: int) -> Intege
 
 
 def rolling_forecasts(
-    trained: Prepared, new: Prepared, stack: Values, options: Scoring, rng: np.random.Generator
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """A row for each origin and horizon; and, with a window, a row for each day's peak."""
-    stack = thinned(stack, min(options.paths, _DRAWS))
+    trained: Prepared,
+    new: Prepared,
+    stack: Values,
+    each: Sequence[Scoring],
+    rng: np.random.Generator,
+) -> list[tuple[pd.DataFrame, pd.DataFrame | None]]:
+    """For each series: a row for each origin and horizon; with a window, one for each day."""
+    stack = thinned(stack, min(each[0].paths, _DRAWS))
 
-    def for_each_recording(forecast: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+    def for_each_recording(forecast: Callable[..., list[pd.DataFrame]]) -> list[pd.DataFrame]:
         tables = [
-            forecast(new.recording(k), stack, trained, options, stream)
+            forecast(new.recording(k), stack, trained, each, stream)
             for k, stream in enumerate(rng.spawn(len(new.data.recordings)))
         ]
         if not new.data.several:
             return tables[0]
-        joined = pd.concat(dict(enumerate(tables)), names=["recording"])
-        return joined.reset_index("recording").reset_index(drop=True)
+        return [stacked(dict(enumerate(own)), "recording") for own in zip(*tables, strict=True)]
 
     steps = for_each_recording(_forecast_recording)
-    return steps, for_each_recording(_forecast_peaks) if options.window else None
+    peaks = for_each_recording(_forecast_peaks) if each[0].window else [None] * len(each)
+    return list(zip(steps, peaks, strict=True))
+
+
+def stacked(tables: Mapping[Name, pd.DataFrame], column: str) -> pd.DataFrame:
+    """One under another, with their keys in a first column."""
+    return pd.concat(tables, names=[column]).reset_index(column).reset_index(drop=True)

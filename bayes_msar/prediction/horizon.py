@@ -15,6 +15,7 @@ from bayes_msar.parts.inference import Future
 from bayes_msar.series.containers import Rows, align
 from bayes_msar.series.data import Companions, Recording, check_trials, match_columns
 from bayes_msar.series.regressors import History
+from bayes_msar.series.scored import Scored
 from bayes_msar.series.transforms import RAW, Transform
 from bayes_msar.times.clock import stamps_of
 
@@ -112,7 +113,7 @@ def least_of(model: Model, transform: Transform) -> tuple[float, float]:
 
 def known_future(recording: Prepared) -> Future:
     """A recording's scored steps, as steps to simulate. The first is no change of regime."""
-    design = recording.design
+    design = recording.steps
     opens = np.zeros(len(design.response), dtype=bool)
     opens[design.edges[1:-1]] = True
     companions = {name: recording.companion(name) for name in recording.data.columns}
@@ -125,16 +126,16 @@ def known_future(recording: Prepared) -> Future:
 
 def following(recording: Prepared, reach: int) -> Future:
     """Row t is the step after scored step t. The last one repeats `reach` times."""
-    steps = len(recording.design.response)
+    steps = len(recording.index)
     rows = np.minimum(np.arange(steps + reach) + 1, steps - 1)
     return known_future(recording).take(rows, recording.starts[0] + 1)
 
 
-def days(recording: Prepared, index: pd.Index) -> pd.Index:
+def days(recording: Scored, index: pd.Index) -> pd.Index:
     """The calendar day of each label or, without a calendar, its seasonal cycle."""
-    own, model = recording.data.recordings[0], recording.model
+    own, calendar = recording.data.recordings[0], recording.calendar
     if own.clock.unit != "position":
         return stamps_of(index).tz_localize(None).normalize().rename("day")
-    return (((index - own.index[0]) // own.clock.size - model.season_start) // model.period).rename(
-        "day"
-    )
+    return (
+        ((index - own.index[0]) // own.clock.size - calendar.season_start) // calendar.period
+    ).rename("day")

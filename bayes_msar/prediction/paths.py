@@ -59,9 +59,10 @@ def forecast_paths(
 ) -> tuple[Floats, np.ndarray]:
     """Values and regimes, each (steps, paths)."""
     past, steps = horizon.past, len(horizon.index)
-    paths = int(np.clip(20_000_000 // steps, 500, 10_000)) if paths is None else paths
-    whole_number("Steps x paths", steps * whole_number("paths", paths, 1), 1, limits.STORED_NUMBERS)
-    stack, last = thinned(stack, min(paths, 2000)), np.array([len(past.design.response) - 1])
+    size = steps * past.design.width
+    paths = int(np.clip(20_000_000 // size, 500, 10_000)) if paths is None else paths
+    whole_number("Steps x paths", size * whole_number("paths", paths, 1), 1, limits.STORED_NUMBERS)
+    stack, last = thinned(stack, min(paths, 2000)), np.array([len(past.index) - 1])
     origins = draw_origins(past.inference(DRAWS_BUDGET), stack, last, paths, rng)._replace(
         row=0 * last
     )
@@ -78,6 +79,6 @@ def replicate(prepared: Prepared, stack: Values, paths: int, rng: np.random.Gene
         origins = origins._replace(
             lags=own.emission.opening_lags(stack, own, origins.regime[0])[None]
         )
-        steps = np.arange(len(own.design.response)) + 1
+        steps = np.arange(len(own.index)) + 1
         parts.append(run_forward(own, stack, origins, known_future(own), steps, rng)[0][0])
     return prepared.transform.inverse(np.concatenate(parts))

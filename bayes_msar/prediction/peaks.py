@@ -10,8 +10,8 @@ import pandas as pd
 from bayes_msar import limits
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import whole_number
-from bayes_msar.model.prepare import Prepared
 from bayes_msar.prediction.horizon import days
+from bayes_msar.series.scored import Scored
 
 _NEEDED = 0.75
 
@@ -31,7 +31,7 @@ def day_starts(day: pd.Index) -> Integers:
     return np.flatnonzero(np.r_[True, day[1:] != day[:-1]])
 
 
-def forecast_peaks(past: Prepared, index: pd.Index, values: Floats, window: int) -> pd.DataFrame:
+def forecast_peaks(past: Scored, index: pd.Index, values: Floats, window: int) -> pd.DataFrame:
     """A row a day and a column a path. A day that has begun counts its observed steps."""
     own, day = past.data.recordings[0], days(past, index)
     starts, begun = day_starts(day), int((days(past, own.index) == day[0]).sum())
@@ -42,7 +42,7 @@ def forecast_peaks(past: Prepared, index: pd.Index, values: Floats, window: int)
     return pd.DataFrame(peaks, day[starts])
 
 
-def measured_peaks(recording: Prepared, window: int) -> pd.Series:
+def measured_peaks(recording: Scored, window: int) -> pd.Series:
     """NaN for a day with too few values, such as one that the series covers only in part."""
     own = recording.data.recordings[0]
     means, day = (

@@ -24,8 +24,8 @@ def chance(probability: float) -> str:
     return "over 99%" if probability > 0.99 else f"{probability:.0%}"
 
 
-def amount(result: Result, value: float) -> str:
-    return f"{short(value)} {View(result).data.unit}".strip()
+def amount(view: View, value: float) -> str:
+    return f"{short(value)} {view.data.unit}".strip()
 
 
 def _stands_out(regime: int, by: dict[int, float], gap: float, low: str, high: str) -> list[str]:
@@ -54,35 +54,63 @@ def _moves(result: Result) -> list[str]:
     return lines
 
 
+def of_series(view: View, lines: list[str]) -> list[str]:
+    """With the series' name in front, if there are several."""
+    return [f"{view.data.name}: " * bool(view.names) + line for line in lines]
+
+
+def _characters(view: View) -> dict[int, tuple[str, str, str]]:
+    """For each regime that holds values of one series: what stands out, their mean and noise."""
+    result, seen = view.result, view.scored().notna().to_numpy()
+    weights = view.by_step(result.regime_probabilities())[seen].to_numpy()
+    held = [regime for regime, own in enumerate(weights.T) if own.sum() >= 1]
+    errors = view.own(result.residuals())[seen]
+    level = {k: np.average(view.scored()[seen], weights=weights[:, k]) for k in held}
+    noise = {k: np.average(errors**2, weights=weights[:, k]) ** 0.5 for k in held}
+    out = {}
+    for regime in held:
+        words = _stands_out(regime, level, 0.3 * view.scored().std(), "low", "high")
+        words += _stands_out(regime, noise, 0.25 * min(noise.values()), "steady", "changeable")
+        out[regime] = (
+            " and ".join(words),
+            amount(view, level[regime]),
+            amount(view, noise[regime]),
+        )
+    return out
+
+
 def regimes(result: Result) -> list[str]:
     if result.model.regimes == 1:
         return ["The model has a single regime: the series is taken to behave alike throughout."]
     view, probabilities = View(result), result.regime_probabilities()
-    block, seen = view.block_name, view.scored().notna().to_numpy()
-    weights, errors = view.by_step(probabilities)[seen].to_numpy(), result.residuals()[seen]
-    lasting = np.median(view.draws("duration"), axis=0)
-    held = [regime for regime, own in enumerate(weights.T) if own.sum() >= 1]
-    level = {k: np.average(view.scored()[seen], weights=weights[:, k]) for k in held}
-    noise = {k: np.average(errors**2, weights=weights[:, k]) ** 0.5 for k in held}
+    block, lasting = view.block_name, np.median(view.draws("duration"), axis=0)
+    characters = {own.data.name: _characters(own) for own in view.each()}
     lines = [
         "A regime is a stretch in which the series keeps one pattern of level, memory and noise."
     ]
     for regime in range(result.model.regimes):
-        if regime not in held:
+        held = {name: own[regime] for name, own in characters.items() if regime in own}
+        if not held:
             lines.append(f"Regime {regime} is hardly ever seen.")
             continue
-        words = _stands_out(regime, level, 0.3 * view.scored().std(), "low", "high")
-        words += _stands_out(regime, noise, 0.25 * min(noise.values()), "steady", "changeable")
-        kind = f"is {' and '.join(words)}. It " * bool(words)
         spell = f" and lasts {short(lasting[regime])} {block}s on average" * (
             result.model.moves != "forward"
         )
-        lines.append(
-            f"Regime {regime} {kind}holds "
-            f"{probabilities[regime].mean():.0%} of {block}s{spell}. Its values average "
-            f"{amount(result, level[regime])}, and typically land {amount(result, noise[regime])} "
-            "from what the model expects."
-        )
+        share = f"holds {probabilities[regime].mean():.0%} of {block}s{spell}."
+        line = f"Regime {regime} {share}"
+        for name, (words, level, noise) in held.items():
+            values = (
+                f" Its values average {level}, and typically land {noise} from what the "
+                "model expects."
+            )
+            if view.names:
+                line += (
+                    f" {name} {f'is {words}, ' * bool(words)}averages {level} and has "
+                    f"errors of about {noise}."
+                )
+            else:
+                line = f"Regime {regime} {f'is {words}. It ' * bool(words)}{share}{values}"
+        lines.append(line)
     last = probabilities.iloc[-1]
     return [
         *lines,
@@ -92,8 +120,9 @@ def regimes(result: Result) -> list[str]:
     ]
 
 
-def adequacy(result: Result) -> list[str]:
-    scores, values = result.residuals("forecast"), result.observed
+def adequacy(view: View) -> list[str]:
+    result = view.result
+    scores, values = view.own(result.residuals("forecast")), view.own(result.observed)
     inside = (scores.dropna().abs() < 1.6449).mean()
     lines = [
         f"In this series, {inside:.0%} of values fell inside the model's 90% range one step ahead."
@@ -113,7 +142,7 @@ def adequacy(result: Result) -> list[str]:
     if values.hasnans:
         lines.append(
             f"{values.isna().sum()} of {len(values)} values are missing "
-            f"{'or under the detection limit ' * View(result).data.is_censored}"
+            f"{'or under the detection limit ' * view.data.is_censored}"
             f"({values.isna().mean():.0%}). The estimates allow for that uncertainty."
         )
-    return lines
+    return of_series(view, lines)

@@ -1,34 +1,35 @@
 """What is forecast, and how well such forecasts did, in plain words."""
 
+from typing import cast
+
 import pandas as pd
 
 from bayes_msar.report.findings import amount, chance, short, when
 from bayes_msar.results.backtest import Backtest
-from bayes_msar.results.base import Result
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.text import counted
 from bayes_msar.results.view import View
 
 
-def _steps(result: Result, count: int) -> str:
-    size, name = str(View(result).clock).split(" ", 1)
+def _steps(view: View, count: int) -> str:
+    size, name = str(view.clock).split(" ", 1)
     return counted(count, name if size == "1" and name != "row" else "step")
 
 
-def _peak(result: Result, window: int) -> str:
-    return "highest value" if window == 1 else f"highest mean over {_steps(result, window)}"
+def _peak(view: View, window: int) -> str:
+    return "highest value" if window == 1 else f"highest mean over {_steps(view, window)}"
 
 
-def _range(result: Result, row: pd.Series) -> str:
+def _range(view: View, row: pd.Series) -> str:
     return (
-        f"about {amount(result, row['median'])}, with a 90% range of {short(row['lower'])} to "
+        f"about {amount(view, row['median'])}, with a 90% range of {short(row['lower'])} to "
         f"{short(row['upper'])}"
     )
 
 
-def _tomorrow(result: Result, forecast: Forecast) -> pd.Timestamp | None:
+def _tomorrow(view: View, forecast: Forecast) -> pd.Timestamp | None:
     """The day after the last one of the series, if it has many steps and all are forecast."""
-    view, steps = View(result), forecast.mean.index
+    steps = forecast.mean.index
     if view.clock.unit != "microsecond" or not isinstance(steps, pd.DatetimeIndex):
         return None
     day = view.data.recordings[-1].index[-1].tz_localize(None).normalize() + pd.Timedelta(days=1)
@@ -36,11 +37,11 @@ def _tomorrow(result: Result, forecast: Forecast) -> pd.Timestamp | None:
     return day if beyond > day and (steps.tz_localize(None).normalize() == day).sum() > 1 else None
 
 
-def ahead(result: Result, forecast: Forecast, threshold: float | None, window: int) -> list[str]:
-    if (day := _tomorrow(result, forecast)) is not None:
+def ahead(view: View, forecast: Forecast, threshold: float | None, window: int) -> list[str]:
+    if (day := _tomorrow(view, forecast)) is not None:
         line = (
-            f"On the next day, {when(day)}, the {_peak(result, window)} should be "
-            f"{_range(result, forecast.peak(window).loc[day])}."
+            f"On the next day, {when(day)}, the {_peak(view, window)} should be "
+            f"{_range(view, forecast.peak(window).loc[day])}."
         )
         passing = None if threshold is None else forecast.exceedance(threshold, "day", window)[day]
         ever = ""
@@ -48,26 +49,26 @@ def ahead(result: Result, forecast: Forecast, threshold: float | None, window: i
         table = forecast.table()
         peak, ever = table["median"].idxmax(), " at least once"
         line = (
-            f"Over the next {_steps(result, len(table))} the forecast is highest at {when(peak)}: "
-            f"{_range(result, table.loc[peak])}."
+            f"Over the next {_steps(view, len(table))} the forecast is highest at {when(peak)}: "
+            f"{_range(view, table.loc[peak])}."
         )
         passing = None if threshold is None else (forecast.paths > threshold).any(axis=1).mean()
     if threshold is None or passing is None:
         return [line]
-    return [f"{line} The chance of passing {amount(result, threshold)}{ever} is {chance(passing)}."]
+    return [f"{line} The chance of passing {amount(view, threshold)}{ever} is {chance(passing)}."]
 
 
 def _against(skill: float) -> str:
     return f"{abs(skill):.0%} {'below' if skill >= 0 else 'above'}"
 
 
-def skill(result: Result, backtest: Backtest) -> list[str]:
+def skill(view: View, backtest: Backtest) -> list[str]:
     scores, peaks = backtest.scores.dropna(subset="skill"), backtest.peak_scores
     if scores.empty:
         return []
     ends = dict.fromkeys([scores.index[0], scores.index[-1]])
     gains = " and ".join(
-        f"{_against(scores['skill'][h])} climatology's {_steps(result, h)} ahead" for h in ends
+        f"{_against(scores['skill'][h])} climatology's {_steps(view, h)} ahead" for h in ends
     )
     lines = [
         f"On later data, the model's error was {gains}, where climatology forecasts the season's "
@@ -75,10 +76,10 @@ def skill(result: Result, backtest: Backtest) -> list[str]:
         "the values."
     ]
     if peaks is not None and backtest.window and peaks["days"]:
-        miss, level = amount(result, peaks["mae"]), amount(result, backtest.threshold or 0)
+        miss, level = amount(view, peaks["mae"]), amount(view, cast(float, backtest.threshold or 0))
         line = (
             f"Over {peaks['days']:.0f} later days, its forecast of the next day's "
-            f"{_peak(result, backtest.window)} was off by {miss} on average."
+            f"{_peak(view, backtest.window)} was off by {miss} on average."
         )
         if backtest.threshold is not None:
             line += (

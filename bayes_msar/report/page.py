@@ -1,6 +1,8 @@
 """One self-contained HTML file about a fit."""
 
+from collections.abc import Callable
 from importlib import resources
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,7 @@ from bayes_msar.errors import InputError
 from bayes_msar.files import Pathlike, check_output, write_text
 from bayes_msar.prediction.peaks import check_window
 from bayes_msar.report import findings, outlook
-from bayes_msar.report.items import HALF, Item, picture, table
+from bayes_msar.report.items import HALF, WIDE, Item, picture, table
 from bayes_msar.results import text
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
@@ -18,31 +20,25 @@ from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.posterior import Posterior
 from bayes_msar.results.view import View
 from bayes_msar.series.containers import TableLike
+from bayes_msar.series.several import PerSeries
 from bayes_msar.version import __version__
 
 
-def _regime_items(result: Result, threshold: float | None) -> list[Item]:
-    items, count = [], len(View(result).data.recordings)
+def _regime_items(result: Result, threshold: PerSeries[float | None]) -> list[Item]:
+    items, count, views = [], len(View(result).data.recordings), View(result).each()
     for k in range(min(count, 6)):
         which = f" Recording {k} of {count}, counting from 0." * (count > 1)
-        items.append(
+        caption = f"The series, coloured by its likeliest regime.{which}"
+        items += [
             picture(
-                plot.series,
-                result,
-                f"The series, coloured by its likeliest regime.{which}",
-                recording=k,
-                threshold=threshold,
+                plot.series, result, caption, recording=k, threshold=threshold, series=own.series
             )
-        )
+            for own in views
+        ]
         if result.model.regimes > 1:
+            caption = f"How sure each regime is.{which}"
             items.append(
-                picture(
-                    plot.regime_probabilities,
-                    result,
-                    f"How sure each regime is.{which}",
-                    (9.0, 2.2),
-                    recording=k,
-                )
+                picture(plot.regime_probabilities, result, caption, (9.0, 2.2), recording=k)
             )
     if result.model.regimes > 1 and result.model.moves == "forward":
         items.append(picture(plot.change_points, result, "When each break fell."))
@@ -54,43 +50,72 @@ def _regime_items(result: Result, threshold: float | None) -> list[Item]:
             "The push that each season gives on top of what earlier values carry over, "
             "with 90% bands."
         )
-        items.append(picture(plot.seasonal, result, caption))
-    if View(result).scored().hasnans:
-        gappy = int(result.impute().index[0][0]) if View(result).data.several else 0
-        items.append(picture(plot.gaps, result, "The longest gap, filled in.", recording=gappy))
+        items += [picture(plot.seasonal, result, caption, series=own.series) for own in views]
+    for own in views:
+        if own.scored().hasnans:
+            gappy = int(own.scored().isna().idxmax()[0]) if own.data.several else 0
+            items.append(
+                picture(
+                    plot.gaps,
+                    result,
+                    "The longest gap, filled in.",
+                    recording=gappy,
+                    series=own.series,
+                )
+            )
     return items
 
 
-def _check_items(result: Result) -> list[Item]:
-    kind = "raw" if "sigma" in View(result).blocks else "pseudo"
-    items = [
+def _shock_items(result: Result) -> list[Item]:
+    """Generalised responses, as a report should not depend on the order of the columns."""
+    names, steps = View(result).names, min(max(result.model.period, 12), 48)
+    pairs = list(permutations(names, 2))[: 12 * bool(result.model.order)]
+    return [
         picture(
-            plot.fitted,
+            plot.impulse_response,
             result,
-            "Actual and fitted values at the end. Over the whole series the RMSE is "
-            f"{result.rmse:.3g} and the MAE {result.mae:.3g}.",
+            f"{response} after a surprise of one sd in {shock}, with what usually comes with it.",
+            HALF,
+            steps=steps,
+            response=response,
+            shock=shock,
+            shocks="generalised",
+        )
+        for shock, response in pairs
+    ]
+
+
+def _residual_items(view: View) -> list[Item]:
+    result, kind = view.result, "raw" if view.blocks.keys() & {"sigma", "covariance"} else "pseudo"
+    errors = f"the RMSE is {view.own(result.rmse):.3g} and the MAE {view.own(result.mae):.3g}"
+
+    def of(
+        draw: Callable[..., object],
+        caption: str,
+        size: tuple[float, float] = WIDE,
+        **options: object,
+    ) -> Item:
+        return picture(draw, result, caption, size, series=view.series, **options)
+
+    return [
+        of(
+            plot.fitted,
+            f"Actual and fitted values at the end. Over the whole series {errors}.",
             recording=-1,
         ),
-        picture(
+        of(
             plot.residual_histogram,
-            result,
             "The residuals, with the model's curves dashed.",
             HALF,
             kind=kind,
         ),
-        picture(
-            plot.residual_qq,
-            result,
-            "Points off the line are heavier or lighter tails.",
-            HALF,
-            kind=kind,
-        ),
-        picture(
-            plot.correlogram,
-            result,
-            "Bars well outside the band are patterns that the model misses.",
-        ),
+        of(plot.residual_qq, "Points off the line are heavier or lighter tails.", HALF, kind=kind),
+        of(plot.correlogram, "Bars well outside the band are patterns that the model misses."),
     ]
+
+
+def _check_items(result: Result) -> list[Item]:
+    items = [item for view in View(result).each() for item in _residual_items(view)]
     if isinstance(result, Posterior) and result.model.regimes > 1:
         items.append(
             picture(
@@ -144,7 +169,7 @@ def write_report(
     result: Result,
     path: Pathlike,
     *,
-    threshold: float | None = None,
+    threshold: PerSeries[float | None] = None,
     window: int | None = None,
     steps: int | None = None,
     exog: TableLike | None = None,
@@ -166,7 +191,7 @@ def write_report(
 
     if not isinstance(result, Result):
         raise InputError("A report needs the result of bm.sample, bm.fit or bm.condition.")
-    data = View(result).data
+    data, views = View(result).data, View(result).each()
     check_output(path, data.sources)
     window = check_window(window if window is not None else (backtest and backtest.window) or 1)
     said, notes, account = [], list(result.notes), View(result).account
@@ -179,19 +204,26 @@ def write_report(
             raise
         notes.append(f"There is no forecast. {error}")
     else:
-        said += outlook.ahead(result, forecast, threshold, window)
-        sections["Forecast"] = _forecast_items(forecast, threshold)
+        for view in views:
+            own, level = view.own(forecast), view.threshold(threshold)
+            said += findings.of_series(view, outlook.ahead(view, own, level, window))
+            sections.setdefault("Forecast", []).extend(_forecast_items(own, level))
     if backtest is not None:
-        said += outlook.skill(result, backtest)
-        sections["Forecasts of later data"] = _backtest_items(backtest)
+        for view in views:
+            said += findings.of_series(view, outlook.skill(view, view.own(backtest)))
+            sections.setdefault("Forecasts of later data", []).extend(
+                _backtest_items(view.own(backtest))
+            )
     elif account:
         said.append(account.skill)
     groups = {
         "Outlook": said,
         "Regimes": findings.regimes(result),
-        "Checks": findings.adequacy(result),
+        "Checks": [line for view in views for line in findings.adequacy(view)],
     }
     sections["Regimes through time"] = _regime_items(result, threshold)
+    if shocks := _shock_items(result):
+        sections["Responses to shocks"] = shocks
     sections["How well it fits"] = _check_items(result)
     sections["Estimates"] = _estimate_items(result)
     first, last = data.recordings[0].index[0], data.recordings[-1].index[-1]

@@ -1,10 +1,18 @@
 """Out-of-sample forecasts and their scores."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
+from bayes_msar.model.prepare import Prepared
+from bayes_msar.parts.blocks import Values
+from bayes_msar.prediction.backtest import Scoring, rolling_forecasts, stacked
+from bayes_msar.prediction.peaks import measured_peaks
+from bayes_msar.prediction.scores import peak_scores, score_table
 from bayes_msar.results.notebook import as_html
+from bayes_msar.series.several import Name, PerSeries, series_number
 
 MAIN_SCORES = ["crps", "climatology_crps", "skill", "mae", "rmse", "coverage"]
 
@@ -22,21 +30,28 @@ class Backtest:
         peaks: With a window, a row for each day's peak as forecast at the end of the day before.
         peak_scores: Their scores. Brier skill is against the training series' frequency.
         level: The coverage that the intervals aim at.
+
+    With several series, each table has rows for each, and `backtest[name]` is one of them alone.
     """
 
     scores: pd.DataFrame
     forecasts: pd.DataFrame
-    threshold: float | None
+    threshold: PerSeries[float | None]
     unit: str
     window: int | None = None
     peaks: pd.DataFrame | None = None
-    peak_scores: pd.Series | None = None
+    peak_scores: pd.Series | pd.DataFrame | None = None
     level: float = 0.9
+    _series: Mapping[Name, "Backtest"] = field(default_factory=dict)
+
+    def __getitem__(self, name: Name) -> "Backtest":
+        return list(self._series.values())[series_number(name, list(self._series))]
 
     def _peak_table(self) -> dict[str, pd.DataFrame]:
         if self.peak_scores is None:
             return {}
-        return {f"The next day's highest {self.window}-step mean": self.peak_scores.to_frame().T}
+        table = self.peak_scores if self._series else self.peak_scores.to_frame().T
+        return {f"The next day's highest {self.window}-step mean": table}
 
     def __repr__(self) -> str:
         tables = {"": self.scores} | self._peak_table()
@@ -48,3 +63,44 @@ class Backtest:
     def _repr_html_(self) -> str:
         main = self.scores.filter([*MAIN_SCORES, "brier", "count"])
         return as_html(f"Backtest of {self.unit}", {"Scores by horizon": main} | self._peak_table())
+
+
+def run_backtest(
+    trained: Prepared,
+    new: Prepared,
+    stack: Values,
+    each: Sequence[Scoring],
+    alarm: float,
+    rng: np.random.Generator,
+) -> Backtest:
+    parts = {}
+    for k, (table, peaks) in enumerate(rolling_forecasts(trained, new, stack, each, rng)):
+        own, options, of_peaks = new.marginals[k], each[k], None
+        if options.window:
+            earlier = [
+                measured_peaks(part.marginals[k], options.window)
+                for part in trained.each_recording()
+            ]
+            of_peaks = peak_scores(peaks, pd.concat(earlier), options.threshold)
+        scores = score_table(table, options.horizons.tolist(), alarm)
+        unit = own.data.label(None if options.user_scale else own.transform.name)
+        rest = (unit, options.window, peaks, of_peaks, options.level)
+        parts[new.data.names[k]] = Backtest(scores, table, options.threshold, *rest)
+    first = parts[new.data.names[0]]
+    if not new.data.series:
+        return first
+
+    def of_all(name: str) -> dict[Name, pd.DataFrame]:
+        return {series: getattr(own, name) for series, own in parts.items()}
+
+    thresholds = {name: own for name, own in of_all("threshold").items() if own is not None}
+    joint = replace(first, threshold=thresholds or None, unit=new.data.label(), _series=parts)
+    joint = replace(
+        joint,
+        scores=pd.concat(of_all("scores"), names=["series"]),
+        forecasts=stacked(of_all("forecasts"), "series"),
+    )
+    if first.window is None:
+        return joint
+    of_peaks = pd.DataFrame(of_all("peak_scores")).T.rename_axis("series")
+    return replace(joint, peaks=stacked(of_all("peaks"), "series"), peak_scores=of_peaks)

@@ -12,40 +12,42 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import ndtri_exp
 
+from bayes_msar import limits
 from bayes_msar.compiled import Floats
-from bayes_msar.errors import (
-    InputError,
-    finite_number,
-    fraction,
-    one_of,
-    random_stream,
-    whole_number,
-)
+from bayes_msar.errors import InputError, fraction, one_of, random_stream, whole_number
 from bayes_msar.files import Pathlike
 from bayes_msar.markov.paths import decode
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import Model
-from bayes_msar.parts.blocks import Values, count_draws, take, thinned
+from bayes_msar.parts.blocks import Block, Values, count_draws, take, thinned
 from bayes_msar.parts.inference import DRAWS_BUDGET, Inference, budget_for
 from bayes_msar.prediction import imputation
-from bayes_msar.prediction.backtest import Scoring, check_horizons, rolling_forecasts
+from bayes_msar.prediction.backtest import Scoring, check_horizons
 from bayes_msar.prediction.horizon import make_horizon
 from bayes_msar.prediction.paths import forecast_paths, replicate
-from bayes_msar.prediction.peaks import check_window, measured_peaks
-from bayes_msar.prediction.scores import peak_scores, score_table
-from bayes_msar.results.backtest import Backtest
+from bayes_msar.prediction.peaks import check_window
+from bayes_msar.results.backtest import Backtest, run_backtest
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.notebook import as_html
 from bayes_msar.results.text import Summary, in_profile, titled
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions, gather, like
+from bayes_msar.series.several import PerSeries, thresholds_for
+from bayes_msar.storage.arrays import to_dataset
 from bayes_msar.storage.netcdf import Record, write_record
 from bayes_msar.storage.series import Facts
+from bayes_msar.vector.simulate import impulse_responses
+
+
+def _plain(value: np.floating | pd.Series) -> float | pd.Series:
+    return value if isinstance(value, pd.Series) else float(value)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(ABC):
     """A model, a series, and one or many values of the parameters.
+
+    For an MSVAR, what would be a Series is a DataFrame with a column for each series.
 
     Attributes:
         warnings: Reasons not to trust the result as it stands.
@@ -101,12 +103,22 @@ class Result(ABC):
         return self._prepared.model
 
     @property
-    def observed(self) -> pd.Series:
+    def observed(self) -> pd.Series | pd.DataFrame:
         """The whole series on its regular grid, with NaN where it is missing or censored."""
-        data = self._prepared.data
-        return pd.Series(
-            data.values, self._prepared.labels((0,) * len(data.recordings)), name=data.name
+        return self._whole(self._prepared.data.values)
+
+    def _whole(self, values: Floats) -> pd.Series | pd.DataFrame:
+        prepared = self._prepared
+        return prepared.labelled(
+            values, prepared.data.name, prepared.labels((0,) * len(prepared.starts))
         )
+
+    def _by_draw(self, values: Floats, index: pd.Index) -> pd.DataFrame:
+        """From (steps, draws), and then any series."""
+        columns, names = pd.RangeIndex(values.shape[1], name="draw"), self._prepared.data.series
+        if names:
+            columns = pd.MultiIndex.from_product([columns, names], names=["draw", "series"])
+        return pd.DataFrame(values.reshape(len(index), -1), index, columns)
 
     @property
     def presample(self) -> int:
@@ -185,29 +197,28 @@ class Result(ABC):
 
     def impute(self, level: float = 0.9, *, seed: int | None = 0) -> pd.DataFrame:
         """A row for each missing or censored value: mean, median, sd, lower, upper."""
-        level = fraction("level", level)
-        return imputation.table(self._prepared, self._stack, level, seed)
+        key = (fraction("level", level), seed)
+        if seed is None or vars(self).get("_imputed", [None])[0] != key:  # a report asks often
+            vars(self)["_imputed"] = (key, imputation.table(self._prepared, self._stack, *key))
+        return vars(self)["_imputed"][1].copy()
 
     def imputations(self, draws: int = 20, *, seed: int | None = None) -> pd.DataFrame:
         """Completed series for multiple imputation: a column a joint draw of all gaps."""
         whole_number("draws", draws, 1)
-        rng, observed = random_stream(seed), self.observed
-        values = imputation.joint_draws(self._prepared, self._stack, draws, rng)
-        filled = imputation.fill(self._prepared, observed, self._prepared.transform.inverse(values))
-        return pd.DataFrame(filled.T, observed.index, pd.RangeIndex(draws, name="draw"))
+        values = imputation.joint_draws(self._prepared, self._stack, draws, random_stream(seed))
+        filled = imputation.fill(self._prepared, imputation.to_user(self._prepared, values))
+        return self._by_draw(filled.swapaxes(0, 1), self.observed.index)
 
-    def completed(self, using: str = "mean") -> pd.Series:
+    def completed(self, using: str = "mean") -> pd.Series | pd.DataFrame:
         """The series with each gap after the presample filled by its "mean" or "median"."""
         values = self.impute()[one_of("using", using, ("mean", "median"))].to_numpy()
-        observed = self.observed
-        filled = imputation.fill(self._prepared, observed, values[None])[0]
-        return pd.Series(filled, observed.index, name=observed.name)
+        return self._whole(imputation.fill(self._prepared, values[None])[0])
 
     @cached_property
     def _fitted(self) -> Floats:
         return self._average(lambda inference: inference.fitted(), 400)
 
-    def fitted(self, scale: str = "user") -> pd.Series:
+    def fitted(self, scale: str = "user") -> pd.Series | pd.DataFrame:
         """Each step's mean given its lags, weighted by the smoothed regime probabilities.
 
         The mean is taken on the model's scale. `scale="user"` then undoes any transform.
@@ -215,12 +226,12 @@ class Result(ABC):
         values = self._fitted
         if one_of("scale", scale, ("user", "model")) == "user":
             values = self._prepared.transform.inverse(values)
-        return pd.Series(values, self._prepared.index, name="fitted", copy=True)
+        return self._prepared.labelled(values, "fitted")
 
     def _at_observed(self, values: Floats, name: str) -> pd.Series:
-        out = np.full(len(self._prepared.index), np.nan)
+        out = np.full(len(self._prepared.design.observed), np.nan)
         out[self._prepared.design.observed] = values
-        return pd.Series(out, self._prepared.index, name=name)
+        return self._prepared.labelled(out, name)
 
     def _log_average(self, answers: Iterator[Floats]) -> Floats:
         total, count = next(answers), 1
@@ -232,17 +243,18 @@ class Result(ABC):
     def _one_step(self) -> Floats:
         return self._log_average(inference.one_step() for inference in self._each(200))
 
-    def residuals(self, kind: str = "raw", scale: str = "user") -> pd.Series:
+    def residuals(self, kind: str = "raw", scale: str = "user") -> pd.Series | pd.DataFrame:
         """Residuals of the scored steps, NaN where the value is missing.
 
         "raw" is the value less `fitted(scale)`. "forecast" is the normal score of the value given
         its past, and "pseudo" given all other values. Counts take Harte's mid-point correction.
+        For several series, the past is the earlier steps.
         """
         prepared = self._prepared
         if one_of("kind", kind, ("raw", "forecast", "pseudo")) == "raw":
             fitted, values = self.fitted(scale), prepared.values
             actual = values if scale == "user" else prepared.transform.forward(values)
-            return (actual - fitted).rename("residual")
+            return prepared.labelled(actual - fitted.to_numpy(), "residual")
         if kind == "forecast":
             tails = self._one_step
         else:
@@ -252,29 +264,56 @@ class Result(ABC):
         return self._at_observed(np.where(tails[:, 0] < tails[:, 1], score, -score), "residual")
 
     def log_scores(self, scale: str = "user") -> pd.Series:
-        """The log density of each observed value given its past."""
+        """The log density of each observed value given its past; of several series, jointly."""
         scores = self._one_step[:, 2]
         if one_of("scale", scale, ("user", "model")) == "user":
             scores = scores + self._prepared.log_slopes
-        return self._at_observed(scores, "log_score")
+        table = pd.DataFrame(self._at_observed(scores, "log_score"))
+        return table.sum(axis=1, min_count=1).rename("log_score")
 
     @property
-    def mse(self) -> float:
-        """The mean square of the raw residuals."""
-        return float((self.residuals() ** 2).mean())
+    def mse(self) -> float | pd.Series:
+        """The mean square of the raw residuals, for each series."""
+        return _plain((self.residuals() ** 2).mean())
 
     @property
-    def rmse(self) -> float:
+    def rmse(self) -> float | pd.Series:
         return self.mse**0.5
 
     @property
-    def mae(self) -> float:
-        return float(self.residuals().abs().mean())
+    def mae(self) -> float | pd.Series:
+        return _plain(self.residuals().abs().mean())
+
+    def impulse_response(self, steps: int = 12, shocks: str = "cholesky") -> xr.DataArray:
+        """How each series of an MSVAR responds to a shock to each, while a regime lasts.
+
+        It is on the model's scale, from step 0, and for a posterior by chain and draw.
+
+        Args:
+            shocks: "cholesky" is one sd of a series' noise given that of the columns before it,
+                which so cannot respond at once: it depends on their order. "generalised" (Pesaran
+                and Shin) takes each series as the first. "unit" adds 1 to one series alone.
+        """
+        names = list(map(str, self._prepared.data.series))
+        if not names:
+            raise InputError("Impulse responses need a bm.MSVAR.")
+        stack, lead = self._every_draw()
+        size = (whole_number("steps", steps, 0) + 1) * stack["covariance"].size
+        whole_number("Draws x regimes x steps x series^2", size, 1, limits.STORED_NUMBERS)
+        axes = {"step": range(steps + 1), "response": names, "shock": names}
+        block = Block("impulse_response", self.model.regimes, axes=axes)
+        return to_dataset([block], {block.name: impulse_responses(stack, steps, shocks)}, lead)[
+            block.name
+        ]
+
+    def _every_draw(self) -> tuple[Values, tuple[int, ...]]:
+        """All draws, and their number of chains and draws if they have any."""
+        return self._stack, ()
 
     def _prepare(
         self, y: Recordings, fill_exog: str | None, **given: Unpack[Companions]
     ) -> Prepared:
-        data = gather(y, self.presample, fill_exog, **given)
+        data = gather(y, self.presample, fill_exog, self.model._joint, **given)
         return prepare(self.model, like(data, self._prepared.data))
 
     def apply(
@@ -354,7 +393,7 @@ class Result(ABC):
         exog: TableLike | None = None,
         trials: TableLike | None = None,
         transition_exog: TableLike | None = None,
-    ) -> pd.Series:
+    ) -> pd.Series | pd.DataFrame:
         """The restoration paper's forecasts, each fed back as if it had been observed.
 
         "weighted" averages the regimes' means by their probabilities. "chain" takes the mean of
@@ -372,14 +411,14 @@ class Result(ABC):
         )
         each = past.each(thinned(self._stable, 200), DRAWS_BUDGET)
         mean = np.mean([own.point_forecast(future, weighted) for own in each], axis=0)
-        return pd.Series(past.transform.inverse(mean), index, name=method)
+        return past.labelled(past.transform.inverse(mean), method, index)
 
     def backtest(
         self,
         new_y: Recordings,
         horizons: Sequence[int] = (1, 6, 24),
         *,
-        threshold: float | None = None,
+        threshold: PerSeries[float | None] = None,
         window: int | None = None,
         alarm: float = 0.5,
         level: float = 0.9,
@@ -403,38 +442,24 @@ class Result(ABC):
             scale: "model" scores the transformed values.
             exog: The covariates of `new_y`. Their future values are taken as known.
         """
-        new, alarm = (
-            self._prepare(
-                new_y,
-                fill_exog,
-                exog=exog,
-                trials=trials,
-                transition_exog=transition_exog,
-                detection_limit=detection_limit,
-            ),
-            fraction("alarm", alarm),
-        )
-        threshold = None if threshold is None else finite_number("threshold", threshold)
+        given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
+        new = self._prepare(new_y, fill_exog, **given | {"detection_limit": detection_limit})
         user_scale = one_of("scale", scale, ("user", "model")) == "user"
-        wanted = check_horizons(new, horizons, paths)
-        window, level = window if window is None else check_window(window), fraction("level", level)
-        options, trained = (
-            Scoring(wanted, threshold, level, user_scale, paths, window),
-            self._prepared,
+        wanted, level = check_horizons(new, horizons, paths), fraction("level", level)
+        window = window if window is None else check_window(window)
+        each = [
+            Scoring(wanted, own, level, user_scale, paths, window)
+            for own in thresholds_for(threshold, new.data.names)
+        ]
+        return run_backtest(
+            self._prepared, new, self._stable, each, fraction("alarm", alarm), random_stream(seed)
         )
-        table, peaks = rolling_forecasts(trained, new, self._stable, options, random_stream(seed))
-        unit, of_peaks = new.data.label(None if user_scale else new.transform.name), None
-        if window:
-            earlier = pd.concat([measured_peaks(own, window) for own in trained.each_recording()])
-            of_peaks = peak_scores(peaks, earlier, threshold)
-        scores = score_table(table, wanted.tolist(), alarm)
-        return Backtest(scores, table, threshold, unit, window, peaks, of_peaks, level)
 
     def replicate(self, draws: int = 100, *, seed: int | None = None) -> pd.DataFrame:
         """New series like this one, from its presample: a row a scored step, a column a draw."""
         stack = thinned(self._stable, whole_number("draws", draws, 1))
         values = replicate(self._prepared, stack, draws, random_stream(seed))
-        return pd.DataFrame(values, self._prepared.index, pd.RangeIndex(draws, name="draw"))
+        return self._by_draw(values, self._prepared.index)
 
     def save(self, path: Pathlike) -> None:
         """Write a NetCDF file that `bm.load` opens. The file appears whole or not at all."""

@@ -60,9 +60,7 @@ class Estimate(Conditioned):
         """The series as `missing="restore"` completed it."""
         if self._restored is None:
             raise InputError('Only a fit with missing="restore" has this. Use completed().')
-        observed = self.observed
-        values = imputation.fill(self._prepared, observed, self._restored[None])[0]
-        return pd.Series(values, observed.index, name=observed.name)
+        return self._whole(imputation.fill(self._prepared, self._restored[None])[0])
 
     def _maximised(self) -> Prepared:
         """The series whose likelihood the parameters maximise."""
@@ -142,7 +140,8 @@ class Estimate(Conditioned):
             self._prepared, CONSTRAINTS.get(self.labels, "the order of the start")
         )
         title = f"Maximum likelihood estimates, regimes in {order}"
-        criteria = f"AIC {self.aic:.3f}, BIC {self.bic:.3f} (lower is better), MSE {self.mse:.5g}"
+        errors = ", ".join(f"{own:.5g}" for own in np.atleast_1d(self.mse))
+        criteria = f"AIC {self.aic:.3f}, BIC {self.bic:.3f} (lower is better), MSE {errors}"
         by_reason: dict[str, list[str]] = {}
         for label, reason in self.standard_errors.reasons.items():
             by_reason.setdefault(reason, []).append(label)

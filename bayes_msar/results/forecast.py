@@ -1,7 +1,10 @@
 """Simulated futures."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import wraps
+from inspect import signature
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -13,43 +16,91 @@ from bayes_msar.prediction.horizon import days
 from bayes_msar.prediction.marginals import quantiles, tamed
 from bayes_msar.prediction.peaks import check_window, forecast_peaks, running_means
 from bayes_msar.results.notebook import as_html
+from bayes_msar.series.scored import Scored
+from bayes_msar.series.several import Name, PerSeries, series_number, thresholds_for
+
+Method = TypeVar("Method", bound=Callable[..., pd.Series | pd.DataFrame])
+
+
+def _for_each_series(method: Method) -> Method:
+    """With several series, set each one's answer beside the others, under its name."""
+
+    @wraps(method)
+    def joined(self: "Forecast", *arguments: object, **options: object) -> pd.Series | pd.DataFrame:
+        if not self._names:
+            return method(self, *arguments, **options)
+        given = signature(method).bind(self, *arguments, **options).arguments
+        del given["self"]
+        thresholds, answers = thresholds_for(cast(float, given.get("threshold")), self._names), {}
+        for name, threshold in zip(self._names, thresholds, strict=True):
+            if (
+                threshold is not None
+                or method.__name__ != "exceedance"
+                or thresholds == [None] * len(thresholds)
+            ):
+                answers[name] = method(
+                    self[name], **given | {k: threshold for k in given.keys() & {"threshold"}}
+                )
+        return pd.concat(answers, axis=1)
+
+    return cast(Method, joined)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
-    """Simulated paths of the steps after an origin, in the user's units."""
+    """Simulated paths of the steps after an origin, in the user's units.
+
+    With several series, each answer has a column or a group of columns for each, a threshold may
+    be given for each, and `forecast[name]` is one of them alone.
+    """
 
     _prepared: Prepared  # one recording, up to the origin
     _index: pd.Index
-    _values: Floats  # (steps, paths) on the model's scale
+    _values: Floats  # (steps, paths) on the model's scale, and then any series
     _regimes: np.ndarray
+    _number: int | None = None  # of the one series that was chosen
+
+    @property
+    def _names(self) -> tuple[Name, ...]:
+        return self._prepared.data.series if self._number is None else ()
+
+    @property
+    def _past(self) -> Scored:
+        return self._prepared if self._number is None else self._prepared.marginals[self._number]
+
+    def __getitem__(self, name: Name) -> "Forecast":
+        number = series_number(name, self._names)
+        return replace(self, _values=self._values[..., number], _number=number)
 
     def __repr__(self) -> str:
-        steps, paths = self._values.shape
+        steps, paths = self._values.shape[:2]
         return f"<Forecast of {steps} steps from {self._index[0]}, {paths} paths>"
 
     def _repr_html_(self) -> str:
-        title = f"Forecast of {self._prepared.data.label()}"
+        title = f"Forecast of {self._past.data.label()}"
         return as_html(title, {f"{self._values.shape[1]} paths, with 90% intervals": self.table()})
 
     def _user(self) -> Floats:
-        return self._prepared.transform.inverse(self._values)
+        return self._past.transform.inverse(self._values)
 
     def _safe(self) -> Floats:
-        return tamed(self._prepared.transform, self._values, self._prepared.design.response.max())
+        return tamed(self._past.transform, self._values, self._past.design.response.max())
 
     @property
+    @_for_each_series
     def paths(self) -> pd.DataFrame:
         """A row a path, a column a step."""
         rows = pd.RangeIndex(self._values.shape[1], name="path")
         return pd.DataFrame(self._user().T, rows, self._index, copy=True)
 
     @property
+    @_for_each_series
     def mean(self) -> pd.Series:
         """Under a log, rare huge draws are capped first. The paths and quantiles keep them."""
         return pd.Series(self._safe().mean(axis=1), self._index, name="mean")
 
     @property
+    @_for_each_series
     def sd(self) -> pd.Series:
         return pd.Series(self._safe().std(axis=1), self._index, name="sd")
 
@@ -60,6 +111,7 @@ class Forecast:
         shares = [(self._regimes == regime).mean(axis=1) for regime in regimes]
         return pd.DataFrame(np.column_stack(shares), self._index, regimes)
 
+    @_for_each_series
     def quantile(self, q: float | Sequence[float]) -> pd.Series | pd.DataFrame:
         """A Series for one level, and a DataFrame with a column each for several."""
         levels = [fraction("q", level) for level in np.atleast_1d(q).tolist()]
@@ -67,8 +119,9 @@ class Forecast:
         frame = pd.DataFrame(values.T, self._index, levels)
         return frame if np.ndim(q) else frame.iloc[:, 0]
 
+    @_for_each_series
     def exceedance(
-        self, threshold: float, by: str = "step", window: int | None = None
+        self, threshold: PerSeries[float | None], by: str = "step", window: int | None = None
     ) -> pd.Series:
         """The probability of a value above `threshold`, at each "step" or at any time in a "day".
 
@@ -78,7 +131,7 @@ class Forecast:
         threshold = finite_number("threshold", threshold)
         if by not in ("step", "day"):
             raise InputError(f"by must be 'step' or 'day', not {by!r}.")
-        past, values = self._prepared, self._user()
+        past, values = self._past, self._user()
         if window is not None and by == "day":
             table = forecast_peaks(past, self._index, values, check_window(window))
         elif by == "day":
@@ -88,6 +141,7 @@ class Forecast:
             table = pd.DataFrame(running_means(past.data.values, values, length), self._index)
         return (table > threshold).mean(axis=1).where(table[0].notna()).rename("exceedance")
 
+    @_for_each_series
     def peak(self, window: int = 1, level: float = 0.9) -> pd.DataFrame:
         """Each day's highest mean of `window` steps: mean, median, lower, upper.
 
@@ -97,14 +151,22 @@ class Forecast:
         """
         tail, window = (1 - fraction("level", level)) / 2, check_window(window)
         safe, exact = (
-            forecast_peaks(self._prepared, self._index, values, window)
+            forecast_peaks(self._past, self._index, values, window)
             for values in (self._safe(), self._user())
         )
         median, lower, upper = np.quantile(exact, [0.5, tail, 1 - tail], axis=1)
         return pd.DataFrame(dict(mean=safe.mean(axis=1), median=median, lower=lower, upper=upper))
 
-    def table(self, level: float = 0.9, threshold: float | None = None) -> pd.DataFrame:
-        """Mean, median, sd, interval, any exceedance, and regime probabilities, by step."""
+    def table(self, level: float = 0.9, threshold: PerSeries[float | None] = None) -> pd.DataFrame:
+        """Mean, median, sd, interval, any exceedance, and regime probabilities, by step.
+
+        Several series come one under another.
+        """
+        if self._names:
+            pairs = zip(self._names, thresholds_for(threshold, self._names), strict=True)
+            return pd.concat(
+                {name: self[name].table(level, own) for name, own in pairs}, names=["series"]
+            )
         tail = (1 - fraction("level", level)) / 2
         median, lower, upper = self.quantile([0.5, tail, 1 - tail]).to_numpy().T
         out = pd.DataFrame(

@@ -69,6 +69,9 @@ class Posterior(Result):
     def _stack(self) -> Values:
         return thinned(self._draws, self._averaged)
 
+    def _every_draw(self) -> tuple[Values, tuple[int, ...]]:
+        return self._draws, self._log_likelihood.shape
+
     def _on(self, prepared: Prepared) -> "Posterior":
         notes = (*prepared.data.notes, "The draws come from a fit to another series.")
         return replace(self, _prepared=prepared, notes=notes, _applied=True)
@@ -239,26 +242,36 @@ class Posterior(Result):
                 for `az.loo` and `az.compare`.
         """
         groups, (chains, draws) = self._groups(), self._log_likelihood.shape
-        prepared, seen = self._prepared, self._prepared.design.observed
+        prepared = self._prepared
+        cells = prepared.design.observed.reshape(len(prepared.index), -1)
+        seen = cells.any(axis=1)
 
         def add(group: str, values: Floats, chosen: np.ndarray) -> None:
             groups["observed_data"] = observed = observed_group(prepared, scored_only=True)
-            coords = {"chain": np.arange(chains), "draw": chosen, **observed.coords}
-            shaped = values.reshape(chains, len(chosen), -1)
-            groups[group] = xr.Dataset(
-                {"y": (("chain", "draw", *observed["y"].dims), shaped)}, coords
+            like = (
+                observed["y"]
+                if values.ndim > 2
+                else observed["y"].isel(series=0, drop=True, missing_dims="ignore")
             )
+            coords = {"chain": np.arange(chains), "draw": chosen, **like.coords}
+            shaped = values.reshape(chains, len(chosen), *like.shape)
+            groups[group] = xr.Dataset({"y": (("chain", "draw", *like.dims), shaped)}, coords)
 
         if whole_number("predictive", predictive, 0):
             chosen = spaced(draws, predictive)
             stack = take(self._draws, (np.arange(chains)[:, None] * draws + chosen).ravel())
             count = count_draws(stack)
             values = replicate(prepared, prepared.stable(stack), count, random_stream(seed))
-            add("posterior_predictive", values[seen].T, chosen)
+            add("posterior_predictive", values[seen].swapaxes(0, 1), chosen)
         if log_likelihood:
             size = chains * draws * len(prepared.seen)
             whole_number("Draws x observed values", size, 1, limits.STORED_NUMBERS)
             every = replace(self, _averaged=chains * draws)._each()
             scores = np.array([own.one_step()[:, 2] for own in every])
-            add("log_likelihood", scores + prepared.log_slopes, np.arange(draws))
+            opens = np.r_[0, cells.sum(axis=1)[seen].cumsum()[:-1]]
+            add(
+                "log_likelihood",
+                np.add.reduceat(scores + prepared.log_slopes, opens, axis=1),
+                np.arange(draws),
+            )
         return inference_data(groups)

@@ -3,6 +3,7 @@
 import html
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from bayes_msar.compiled import Flags
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.parts.blocks import Block, Values
 from bayes_msar.selection.account import Account
+from bayes_msar.series.data import Data
 
 MEDIANS = "Estimates are means. A row with no sd gives the median, as its mean may be infinite."
 
@@ -84,6 +86,20 @@ def titled(blocks: Iterable[Block], table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def _describe_gaps(data: Data) -> str:
+    cuts = np.cumsum([len(own.values) for own in data.recordings])[:-1]
+    absent = np.split(np.isnan(data.values) & np.isnan(data.limits), cuts)
+    missing = np.concatenate([np.r_[False, own, False] for own in absent])
+    runs = np.diff(np.flatnonzero(np.diff(missing)))[::2]
+    if not len(runs):
+        return "0 missing"
+    return (
+        f"{runs.sum()} missing ({runs.sum() / len(data.values):.1%}) in "
+        f"{counted(len(runs), 'gap')}, "
+        f"the longest {counted(runs.max(), 'step')}"
+    )
+
+
 def describe_data(prepared: Prepared) -> str:
     data, design = prepared.data, prepared.design
     lines = [f"Data: {data.label()}"]
@@ -93,18 +109,8 @@ def describe_data(prepared: Prepared) -> str:
         lines.append(f"  {label}{len(own.index)} steps of {own.clock}, {span}")
     if len(data.recordings) > 10:
         lines.append(f"  and {len(data.recordings) - 10} more recordings")
-    cuts = np.cumsum([len(own.values) for own in data.recordings])[:-1]
-    absent = np.split(np.isnan(data.values) & np.isnan(data.limits), cuts)
-    missing = np.concatenate([np.r_[False, own, False] for own in absent])
-    runs = np.diff(np.flatnonzero(np.diff(missing)))[::2]
-    if len(runs):
-        share = runs.sum() / (len(missing) - 2 * len(data.recordings))
-        lines.append(
-            f"  {runs.sum()} missing ({share:.1%}) in {counted(len(runs), 'gap')}, "
-            f"the longest {counted(runs.max(), 'step')}"
-        )
-    else:
-        lines.append("  0 missing")
+    for series in data.marginals:
+        lines.append("  " + f"{series.label()}: " * bool(data.series) + _describe_gaps(series))
     if data.is_censored:
         lines.append(
             f"  {(~np.isnan(data.limits)).sum()} known only to be at or below a detection limit"
@@ -156,9 +162,11 @@ def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame) -> s
     ]
     if prepared.model.regimes > 1:
         lines.append(f"A duration is the mean length of a visit, in {block_name(prepared)}s.")
-    profiles = table.iloc[seasonal, 0].to_numpy().reshape(-1, prepared.model.period)
-    for k, profile in enumerate(profiles):
-        owner = f"regime {k}" if len(profiles) > 1 else "all regimes"
+    names = prepared.data.names
+    profiles = table.iloc[seasonal, 0].to_numpy().reshape(-1, prepared.model.period, len(names))
+    for k, (j, name) in product(range(len(profiles)), enumerate(names)):
+        owner, profile = f"regime {k}" if len(profiles) > 1 else "all regimes", profiles[k, :, j]
+        owner += f", {name}" * bool(prepared.data.series)
         lines.append(
             f"Seasonal effects, {owner}: from {number(profile.min())} at season {profile.argmin()} "
             f"to {number(profile.max())} at season {profile.argmax()}."

@@ -1,6 +1,6 @@
 """What pictures, the report and the command may know of a result, beyond its public methods."""
 
-from typing import cast
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -10,42 +10,89 @@ from bayes_msar.compiled import Floats
 from bayes_msar.model.labels import check_constraint, ordering_key
 from bayes_msar.parts.blocks import Values, thinned
 from bayes_msar.results import text
+from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.selection.account import Account
 from bayes_msar.series.design import block_of_step
+from bayes_msar.series.several import Name, PerSeries, series_number, thresholds_for
+from bayes_msar.vector.simulate import impulse_responses
+
+Answer = TypeVar("Answer")
 
 
 class View:
-    def __init__(self, result: Result | Forecast) -> None:
-        self._result, self._prepared = result, result._prepared
-        self.data, self.transform = self._prepared.data, self._prepared.transform
+    """Of a result as a whole or, given its name, of one of its several series."""
+
+    def __init__(self, result: Result | Forecast, series: Name | None = None) -> None:
+        self._result, self._prepared, self.series = result, result._prepared, series
+        self.result, self.names = cast(Result, result), self._prepared.data.series
+        self._number = (
+            getattr(result, "_number", None)
+            if series is None
+            else series_number(series, self.names)
+        )
+        self._own = (
+            self._prepared if self._number is None else self._prepared.marginals[self._number]
+        )
+        self.data, self.transform = self._own.data, self._own.transform
         self.clock = self.data.recordings[0].clock
         self.blocks = {block.name: block for block in self._prepared.blocks}
         self.account: Account | None = getattr(result, "_account", None)
         self.drivers, self.allowed = self._prepared.chain.drivers, self._prepared.chain.allowed
         self.block_name = text.block_name(self._prepared)
 
+    def each(self) -> list["View"]:
+        """A view of each series."""
+        return [View(self._result, name) for name in self.names] or [self]
+
+    def own(self, answer: Answer) -> Answer:
+        """This series' part of a table, a forecast or a backtest."""
+        if self._number is None:
+            return answer
+        if "series" in getattr(getattr(answer, "index", None), "names", ()):
+            rows = cast(pd.DataFrame, answer)
+            return rows[
+                rows.index.get_level_values("series") == self.names[self._number]
+            ].droplevel("series")
+        return cast(pd.DataFrame, answer)[self.names[self._number]]
+
+    def threshold(self, given: PerSeries[float | None]) -> float | None:
+        return thresholds_for(given, self._prepared.data.names)[self._number or 0]
+
     def label(self, on_model_scale: bool = False) -> str:
         return self.data.label(self.transform.name if on_model_scale else None)
 
     def scored(self) -> pd.Series:
         """The steps after the presample, with NaN where the value is missing."""
-        return pd.Series(self._prepared.values, self._prepared.index)
+        return pd.Series(self._own.values, self._prepared.index)
 
     def by_step(self, table: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
         """A table with a row a block, repeated for each of its steps."""
-        rows = block_of_step(self._prepared.design.edges)
+        rows = block_of_step(self._prepared.steps.edges)
         return table.iloc[rows].set_axis(self._prepared.index)
+
+    def along_series(self, values: Floats) -> Floats:
+        """This series' part of an array whose last axis runs over them."""
+        return self._prepared.unstack(values)[self._number or 0]
 
     def draws(self, name: str) -> Floats:
         """A block's values, with a first axis of one or many draws."""
-        return cast(Result, self._result)._stack[name]
+        return self.result._stack[name]
+
+    def impulse_responses(self, steps: int, shocks: str) -> tuple[Floats, Floats]:
+        """(regimes, steps + 1, response, shock): their median, and their draws."""
+        self.result.impulse_response(0, shocks)  # refuses what has none
+        own, draws = (
+            impulse_responses(thinned(stack, 400), steps, shocks)
+            for stack in (self.result._stack, self.uncertain_draws())
+        )
+        return np.median(own, axis=0), draws
 
     def uncertain_draws(self) -> Values:
         """A posterior's, or those of an estimate's asymptotic law."""
-        result = cast(Result, self._result)
+        result = self.result
         if isinstance(result, Estimate):
             return result._forecast_stack(True, np.random.default_rng(0))
         return result._stack
@@ -55,10 +102,7 @@ class View:
         chain = cast(DrivenChain, self._prepared.chain)
         k, points = chain.drivers.index(driver), np.tile(chain.center, (60, 1))
         points[:, k] = np.linspace(chain.values[:, k].min(), chain.values[:, k].max(), len(points))
-        stacks = (
-            thinned(own, 1000)
-            for own in (cast(Result, self._result)._stack, self.uncertain_draws())
-        )
+        stacks = (thinned(own, 1000) for own in (self.result._stack, self.uncertain_draws()))
         own, draws = (np.array([shifted(stack, z) for z in points]) for stack in stacks)
         return points[:, k], own.mean(axis=1), draws
 
@@ -66,7 +110,7 @@ class View:
         """Draws of the seasonal effects, with those of the harmonics at their columns' means."""
         terms, design = self._prepared.regressors, self._prepared.design
         if not terms.harmonics:
-            return self.draws("seasonal")
+            return self.along_series(self.draws("seasonal"))
         stack = self.uncertain_draws()
         out, waves = stack["seasonal"], terms.waves.T
         for name in stack.keys() & {"exog", "memory"}:
@@ -76,11 +120,20 @@ class View:
         return out
 
     def ordering_key(self, by: str, draws: int) -> Floats:
-        stack = thinned(cast(Result, self._result)._stack, draws)
+        stack = thinned(self.result._stack, draws)
         return ordering_key(self._prepared, stack, check_constraint(self._prepared, by))
 
     def estimates(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """As a summary gives them: single numbers, and the seasonal profiles."""
-        table = cast(Result, self._result)._shown()
+        table = self.result._shown()
         profile = text.in_profile(self.blocks.values(), table)
         return text.titled(self.blocks.values(), table[~profile]), table[profile]
+
+
+def series_of(subject: object) -> tuple[Name, ...]:
+    """The names of several series in a result, a forecast or a backtest; none for a single one."""
+    if isinstance(subject, Result):
+        return subject._prepared.data.series
+    if isinstance(subject, Backtest):
+        return tuple(subject._series)
+    return subject._names if isinstance(subject, Forecast) else ()

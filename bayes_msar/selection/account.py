@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_msar.selection.holdout import Candidate
 from bayes_msar.selection.search import Row, Search
+from bayes_msar.series.several import as_written
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ def _value(candidate: Candidate, subject: str) -> str:
         return f"exog_precision={candidate.exog_precision or 1:g}"
     model = candidate.model
     blocks = f" with block={model.block}" * (subject == "regimes" and model.period > 1)
-    return f"{subject}={getattr(model, subject)!r}{blocks}"
+    return f"{subject}={as_written(getattr(model, subject))!r}{blocks}"
 
 
 def _margin(row: Row) -> str:
@@ -64,7 +65,8 @@ def give_account(
         _reason(own, [row for row in rows if row.question == own], chosen) for own in subjects
     ]
     if floor is not None and "floor" not in pins:
-        reasons.append(f"floor={floor:g}: no observed value is lower.")
+        shown = f"{floor:g}" if isinstance(floor, float) else as_written(floor)
+        reasons.append(f"floor={shown}: no observed value is lower.")
     if pins := {name: own for name, own in pins.items() if (name, own) != ("noise", "normal")}:
         reasons.append(f"As asked: {', '.join(f'{name}={own!r}' for name, own in pins.items())}.")
     share = search.share(chosen)

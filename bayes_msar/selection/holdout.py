@@ -11,6 +11,7 @@ from bayes_msar.em.search import distinct_modes
 from bayes_msar.model.estimable import check_estimable
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import MSAR
+from bayes_msar.model.vector_spec import MSVAR
 from bayes_msar.parts.blocks import Values, count_draws, thinned
 from bayes_msar.parts.chain import AnyPrior
 from bayes_msar.parts.inference import BACKTEST_BUDGET, QUICK_BUDGET
@@ -28,11 +29,11 @@ _SETTLE, _DRAWS, _THIN = 40, 20, 3
 
 @dataclass(frozen=True)
 class Candidate:
-    model: MSAR
+    model: MSAR | MSVAR
     exog_precision: float | None = None  # in place of the default prior's
 
     def prior(self, data: Data) -> AnyPrior:
-        usual = self.model._emission(data.covariates).choose_prior(None, data)
+        usual = self.model._emission(data.covariates, data.series).choose_prior(None, data)
         if self.exog_precision is None:
             return usual
         return replace(cast(Prior, usual), exog_precision=self.exog_precision)
@@ -56,7 +57,7 @@ def _stretches(steps: int, reach: int) -> tuple[Integers, int]:
 
 def _training_steps(prepared: Prepared, kept: Flags) -> Flags:
     """Each stretch starts where its lags are observed."""
-    design, steps = prepared.design, np.arange(len(kept))
+    design, steps = prepared.steps, np.arange(len(kept))
     since_gap = steps - np.maximum.accumulate(np.where(design.observed, -design.order - 1, steps))
     can_start = kept & (np.r_[design.order, since_gap[:-1]] >= design.order)
     latest_start = np.maximum.accumulate(np.where(can_start, steps, -1))
@@ -65,7 +66,9 @@ def _training_steps(prepared: Prepared, kept: Flags) -> Flags:
 
 def _rough_posterior(prepared: Prepared, prior: AnyPrior, kept: Flags, seed: int) -> Values:
     """A few draws from one short chain, which is enough to rank forecasts."""
-    design, blocks = select(prepared.design, _training_steps(prepared, kept))
+    design, blocks = select(
+        prepared.design, _training_steps(prepared, kept).repeat(prepared.design.width)
+    )
     chain = prepared.chain.select(blocks, design.first)
     target = replace(prepared, design=design, span=design, chain=chain).target(prior)
     sampler = target.new_chain(np.random.default_rng(seed), lambda _: checkpoint())
@@ -80,7 +83,7 @@ def held_out_errors(trial: Trial) -> Floats:
     """(stretches, 3): sums of its CRPS, of climatology's, and of its one-step log score."""
     prepared, horizons = prepare(trial.candidate.model, trial.data), trial.horizons
     check_estimable(prepared, has_prior=True)
-    design, prior, reach = prepared.design, trial.candidate.prior(trial.data), int(horizons[-1])
+    design, prior, reach = prepared.steps, trial.candidate.prior(trial.data), int(horizons[-1])
     stretch, folds = _stretches(len(design.response), reach)
     recordings = list(prepared.each_recording())
     offsets = np.cumsum([0, *(len(own.values) for own in recordings)])
@@ -89,13 +92,15 @@ def held_out_errors(trial: Trial) -> Floats:
     paths, out = min(_PATHS // int(chosen.sum()), 400), np.zeros((stretch[-1] + 1, 3))
     for fold in range(folds):
         hidden = stretch % folds == fold
-        stack, seen = (
-            _rough_posterior(prepared, prior, ~hidden, trial.seed),
-            design.observed & ~hidden,
-        )
-        usual = climatology_crps(
-            prepared.values[seen], design.season[seen], prepared.values, design.season
-        )
+        stack, usual = _rough_posterior(prepared, prior, ~hidden, trial.seed), []
+        for series in prepared.marginals:
+            seen = series.design.observed & ~hidden
+            seen = seen if seen.any() else series.design.observed
+            usual.append(
+                climatology_crps(
+                    series.values[seen], design.season[seen], series.values, design.season
+                )
+            )
         for k, own in enumerate(recordings):
             start, stop = offsets[k : k + 2]
             steps = np.flatnonzero((chosen & hidden)[start + 1 : stop])
@@ -108,14 +113,23 @@ def held_out_errors(trial: Trial) -> Floats:
             values = run_forward(own, stack, origins, following(own, reach), horizons, running)[0]
             targets, home = start + steps[:, None] + horizons, stretch[start + steps + 1, None]
             at = np.minimum(targets, stop - 1)
-            counts = (targets < stop) & (stretch[at] == home) & design.observed[at]
-            draws = tamed(own.transform, np.sort(values), design.response.max())
-            errors = np.column_stack([crps(draws, prepared.values[at])[counts], usual[at][counts]])
-            np.add.at(out[:, :2], stretch[at][counts], errors)
+            for series, paths_of, climate in zip(
+                prepared.marginals, own.unstack(values), usual, strict=True
+            ):
+                counts = (targets < stop) & (stretch[at] == home) & series.design.observed[at]
+                draws = tamed(series.transform, np.sort(paths_of), series.design.response.max())
+                errors = np.column_stack(
+                    [crps(draws, series.values[at])[counts], climate[at][counts]]
+                )
+                # Several series count alike, whatever their units.
+                unit = series.seen.std() if prepared.data.series else 1.0
+                np.add.at(out[:, :2], stretch[at][counts], errors / unit)
         each = prepared.each(thinned(stack, 5), QUICK_BUDGET)
         scores = np.logaddexp.reduce([own.one_step()[:, 2] for own in each]) - np.log(
             min(count_draws(stack), 5)
         )
-        weights = (scores + prepared.log_slopes) * hidden[design.observed]
-        out[:, 2] += np.bincount(stretch[design.observed], weights, len(out))
+        scored = np.flatnonzero(prepared.design.observed) // prepared.design.width
+        out[:, 2] += np.bincount(
+            stretch[scored], (scores + prepared.log_slopes) * hidden[scored], len(out)
+        )
     return out

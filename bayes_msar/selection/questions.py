@@ -12,8 +12,10 @@ import numpy as np
 from bayes_msar import limits
 from bayes_msar.autoregression.terms import PARTS
 from bayes_msar.model.spec import MSAR
+from bayes_msar.model.vector_spec import MSVAR, vector_model
 from bayes_msar.selection.holdout import Candidate
 from bayes_msar.selection.traits import Traits
+from bayes_msar.series.several import as_written
 
 Changes = Mapping[str, object]
 MOST_ORDER = 4
@@ -42,13 +44,25 @@ class Rules:
         own = {**choices, **self.pins}
         precision, period = own.pop("exog_precision", None), cast(int, own["period"])
         if "harmonics" not in self.pins:
-            useful = bool(own["memory"] or self.has_covariates)
+            useful = bool(own["memory"] or self.has_covariates) and not self.traits.series
             own["harmonics"] = min(cast(int, own["harmonics"]), (period - 1) // 2) * useful
         if own["regimes"] == 1:
             own |= {name: self.pins.get(name) for name in ("block", "switching")}
         if "transform" not in self.pins and own["transform"] == 1:
             own["transform"] = None
-        return Candidate(cast(Callable[..., MSAR], MSAR)(**own), cast(float | None, precision))
+        able = [name for name, series in self.traits.series.items() if series.least >= 0]
+        if (
+            "transform" not in self.pins
+            and own["transform"] is not None
+            and len(able) < len(self.traits.series)
+        ):
+            own["transform"] = dict.fromkeys(able, own["transform"])
+        return Candidate(self.model(own), cast(float | None, precision))
+
+    def model(self, arguments: Changes) -> MSAR | MSVAR:
+        return cast(Callable[..., MSAR | MSVAR], vector_model if self.traits.series else MSAR)(
+            **arguments
+        )
 
     @property
     def cycle(self) -> int:
@@ -71,7 +85,7 @@ class Rules:
             short = max(cycle, 4)
             sets = [(short,), (short, 4 * short), (short, 4 * short, 13 * short)]
         usable = min(self.traits.observed // 5, limits.WINDOW) * (self.traits.longest_run > 0)
-        return [own for own in sets if max(own) <= usable]
+        return [own for own in sets if max(own) <= usable and not self.traits.series]
 
     def start(self) -> Changes:
         rich, traits = self._is_rich, self.traits
@@ -85,11 +99,13 @@ class Rules:
             "memory": self._windows()[0] if rich and self._windows() else (),
             "harmonics": 2 * rich,
             "noise": "normal",
-            "switching": _ALL_BUT_COVARIATES if self.has_covariates and rich else None,
+            "switching": _ALL_BUT_COVARIATES[: 4 if traits.series else None]
+            if self.has_covariates and rich
+            else None,
             "exog_precision": 900.0 if self.has_covariates and rich else None,
         }
 
-    def questions(self, current: Callable[[], MSAR]) -> Iterator[Question]:
+    def questions(self, current: Callable[[], MSAR | MSVAR]) -> Iterator[Question]:
         """The equation is settled with one regime, where a trial is cheap."""
         traits, rich = self.traits, self._is_rich
 
@@ -111,7 +127,8 @@ class Rules:
         if "regimes" not in self.pins and current().regimes == 2:
             yield Question("regimes", [{"regimes": 3}], 2.0, 1.5 if rich else 0.5)
         if current().regimes > 1 and traits.least >= 0 and "transform" not in self.pins:
-            power = cast(float, 1 if current().transform is None else current().transform)
+            scale = as_written(1 if current().transform is None else current().transform)
+            power = cast(float, max(scale.values()) if isinstance(scale, dict) else scale)
             yield each("transform", [own for own in _POWERS if abs(own - power) < 0.3])
         if current().regimes > 1:  # and tails may have stood in for regimes
             yield Question("noise", [{"noise": "normal"}], -1.0, keeps_sharpness=True)
@@ -119,7 +136,7 @@ class Rules:
             yield each("order", range(current().order), 0.0)
             yield each("memory", [()], 0.0)
 
-    def _regimes(self, model: MSAR) -> Question:
+    def _regimes(self, model: MSAR | MSVAR) -> Question:
         kinds: list[Changes] = [{}]
         if model.period >= 16:
             kinds.append({"block": model.period})

@@ -1,6 +1,8 @@
 """What a series shows at a glance: its cycle, its floor, and how much of it there is."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 from bayes_msar import limits
 from bayes_msar.compiled import Floats
 from bayes_msar.series.data import Data, Recording
+from bayes_msar.series.several import Name, PerSeries
 
 _DAY = 86_400_000_000  # microseconds
 _CYCLES = {("day", 1): 7, ("trading day", 1): 5, ("week", 1): 52}
@@ -21,8 +24,9 @@ class Traits:
     observed: int
     longest_run: int  # of observed values, in the recording where it is shortest
     least: float
-    floor: float | None
+    floor: PerSeries[float | None]
     trends: bool
+    series: Mapping[Name, "Traits"] = field(default_factory=dict)  # each of several series' own
 
 
 def _calendar_cycle(own: Recording) -> int:
@@ -57,25 +61,53 @@ def _floor(values: Floats) -> float | None:
     return float(values.min()) if slight else None
 
 
+def _longest_run(data: Data) -> int:
+    edges = (np.flatnonzero(np.diff(np.r_[0, own.complete[:-1], 0])) for own in data.recordings)
+    return min(int(np.diff(own)[::2].max(initial=0)) for own in edges)
+
+
+def _joint_traits(data: Data) -> Traits:
+    series = dict(zip(data.series, map(find_traits, data.marginals), strict=True))
+    each, floors = list(series.values()), {name: own.floor for name, own in series.items()}
+    floors = {name: floor for name, floor in floors.items() if floor is not None}
+    return replace(
+        max(each, key=lambda own: own.cycle),
+        observed=min(own.observed for own in each),
+        longest_run=_longest_run(data),
+        least=max(own.least for own in each),  # a power is tried if any series can take one
+        floor=0.0
+        if floors == dict.fromkeys(series, 0.0)
+        else cast(dict[Name, float], floors) or None,
+        trends=any(own.trends for own in each),
+        series=series,
+    )
+
+
 def find_traits(data: Data) -> Traits:
+    if data.series:
+        return _joint_traits(data)
     longest = max(data.recordings, key=lambda own: len(own.values))
     seen, cycle = data.values[~np.isnan(data.values)], _calendar_cycle(longest)
     within_day = cycle > 1 and longest.clock.unit == "microsecond"
     cycle = cycle if cycle > 1 else _strongest_cycle(longest.values)
-    edges = (
-        np.flatnonzero(np.diff(np.r_[0, ~np.isnan(own.values[:-1]), 0])) for own in data.recordings
-    )
-    run = min(int(np.diff(own)[::2].max(initial=0)) for own in edges)
     ranks = pd.Series(longest.values).dropna().rank()
     trends = ranks.nunique() > 1 and abs(np.corrcoef(ranks, ranks.index)[0, 1]) > 0.9
-    return Traits(cycle, within_day, len(seen), run, float(seen.min()), _floor(seen), bool(trends))
+    return Traits(
+        cycle,
+        within_day,
+        len(seen),
+        _longest_run(data),
+        float(seen.min()),
+        _floor(seen),
+        bool(trends),
+    )
 
 
 def latest_part(data: Data, cycle: int) -> Data:
     """Enough of a long series to choose a model on: its latest observed values."""
     wanted, kept = max(_SEARCHED_STEPS, 40 * cycle), []
     for own in reversed(data.recordings):
-        seen = np.flatnonzero(~np.isnan(own.values))
+        seen = np.flatnonzero(own.complete)
         start = int(seen[-wanted]) if len(seen) > 1.2 * wanted else 0
         kept.append(own.part(slice(start - start % cycle, None)))
         wanted -= len(seen)

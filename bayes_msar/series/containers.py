@@ -38,7 +38,9 @@ def as_series(y: object, what: str) -> pd.Series:
         return series
     if isinstance(y, pd.DataFrame):
         if y.shape[1] != 1:
-            raise InputError(f"{what} has the columns {list(y.columns)}; pass one of them.")
+            raise InputError(
+                f"{what} has the columns {list(y.columns)}; pass one of them, or use bm.MSVAR."
+            )
         return y.iloc[:, 0]
     if isinstance(y, pd.Series):
         return y

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_msar import limits
-from bayes_msar.compiled import Floats
+from bayes_msar.compiled import Flags, Floats
 from bayes_msar.errors import InputError, one_of, whole_number
 from bayes_msar.series.containers import (
     Recordings,
@@ -25,6 +25,7 @@ from bayes_msar.series.containers import (
     is_recordings,
     on_grid,
 )
+from bayes_msar.series.several import Name, as_frame, is_tables, match_series
 from bayes_msar.times.clock import Clock, regular_grid
 from bayes_msar.times.index import UnusableIndex, understood
 from bayes_msar.times.zones import zone_name
@@ -46,12 +47,17 @@ class Companions(TypedDict, total=False):
 class Recording:
     clock: Clock
     index: pd.Index
-    values: Floats
+    values: Floats  # with a column each, for several series
     companions: Mapping[str, Floats]  # those that were given, each (steps, columns)
     limits: Floats | None = None  # of the values known only to be at or below one; else NaN
 
     def companion(self, name: str) -> Floats:
         return self.companions.get(name, np.empty((len(self.values), 0)))
+
+    @property
+    def complete(self) -> Flags:
+        """The steps at which every series is observed."""
+        return ~np.isnan(self.values.reshape(len(self.values), -1).sum(axis=1))
 
     def part(self, steps: slice) -> "Recording":
         companions = {name: table[steps] for name, table in self.companions.items()}
@@ -71,7 +77,29 @@ class Data:
     notes: tuple[str, ...]
     sources: tuple[str, ...]  # the files that it was read from
     presample: int | None  # None leaves it to the model
-    zero: float | None = None  # what a zero counts as under a power; new data keep a fit's
+    zeros: tuple[float, ...] = ()  # what each series' zeros count as; new data keep a fit's
+    series: tuple[Name, ...] = ()  # if the values have a column each
+    units: tuple[str, ...] = ()
+
+    @property
+    def marginals(self) -> tuple["Data", ...]:
+        """Each series alone."""
+        return tuple(
+            replace(
+                self,
+                recordings=tuple(replace(own, values=own.values[:, k]) for own in self.recordings),
+                name=str(name),
+                unit=self.units[k],
+                zeros=self.zeros[k : k + 1],
+                series=(),
+                units=(),
+            )
+            for k, name in enumerate(self.series)
+        ) or (self,)
+
+    @property
+    def names(self) -> tuple[Name, ...]:
+        return self.series or (self.name,)
 
     @property
     def values(self) -> Floats:
@@ -155,20 +183,30 @@ def _censor(values: Floats, limit: Floats, what: str) -> tuple[Floats, Floats | 
 
 
 def _record(
-    y: object, tables: Mapping[str, object], fill: str | None, what: str, notes: list[str]
+    y: object,
+    series: pd.Series | pd.DataFrame,
+    tables: Mapping[str, object],
+    fill: str | None,
+    what: str,
+    notes: list[str],
 ) -> tuple[Recording, dict[str, tuple[str, ...]]]:
     """One recording, and the columns of its companions."""
-    series = as_series(y, what)
-    if not len(series):
+    if not series.size:
         raise InputError(f"{what} is empty.")
-    whole_number("The number of values", len(series), 1, limits.LENGTH)
+    whole_number("The number of values", series.size, 1, limits.LENGTH)
     if isinstance(series.index, pd.MultiIndex):
         raise InputError(f"{what} has a MultiIndex. Pass a list with one Series a recording.")
-    values = as_numbers(series, what)
+    if series.ndim == 1:
+        values = as_numbers(series, what)
+    else:
+        values = np.column_stack([as_numbers(series[k], f"The column {k!r}") for k in series])
+        if "detection_limit" in tables:
+            raise InputError("A detection limit cannot go with several series.")
     clock, grid, place = regular_grid(_usable_index(series.index, what, notes))
     if len(grid) > len(place):
         notes.append(f"{what} lacks {len(grid) - len(place)} steps; they count as missing.")
-    labels = series.index if isinstance(y, pd.Series | pd.DataFrame | xr.DataArray) else None
+    labelled = isinstance(y, pd.Series | pd.DataFrame | xr.DataArray | Mapping)
+    labels = series.index if labelled or not isinstance(series.index, pd.RangeIndex) else None
     companions, columns, values, bounds = {}, {}, on_grid(values, place, len(grid)), None
     for name, table in tables.items():
         x, names = align(table, name, Rows(grid, place, labels))
@@ -189,21 +227,33 @@ def gather(
     y: Recordings,
     presample: int | None = None,
     fill_exog: str | None = None,
+    joint: bool = False,
     **companions: Unpack[Companions],
 ) -> Data:
-    """Put a series, or a list of them, on its grid together with its companions."""
+    """Put a series, or a list of them, on its grid together with its companions.
+
+    For a `joint` model, each is a table of several series.
+    """
     if fill_exog is not None:
         one_of("fill_exog", fill_exog, FILLS)
-    several = is_recordings(y)
+    several = is_tables(y) if joint else is_recordings(y)
     parts = _for_each(y, "y", len(y) if several and isinstance(y, Sized) else 1, several)
     given = {name: table for name, table in companions.items() if table is not None}
     tables = {name: _for_each(table, name, len(parts), several) for name, table in given.items()}
     notes: list[str] = []
-    read = []
+    read, first = (
+        [],
+        (as_frame if joint else as_series)(parts[0], "Recording 0" if several else "The series"),
+    )
+    series = tuple(first.columns.tolist()) if joint else ()
+    whole_number("The number of series", len(series), int(joint), limits.SERIES)
     for k, part in enumerate(parts):
         own = {name: each[k] for name, each in tables.items() if each[k] is not None}
         what = f"Recording {k}" if several else "The series"
-        read.append(_record(part, own, fill_exog, what, notes))
+        values = (as_frame if joint else as_series)(part, what) if k else first
+        if joint:
+            values = values.iloc[:, match_series(values.columns.tolist(), series, what)]
+        read.append(_record(part, values, own, fill_exog, what, notes))
     columns = read[0][1]
     for (k, (_, names)), name in product(enumerate(read), given):
         if set(these := names.get(name, ())) != set(those := columns.get(name, ())):
@@ -212,11 +262,18 @@ def gather(
     steps = {str(own.clock) for own in recordings if len(own.index) > 2}
     if len(steps) > 1:
         raise InputError(f"The recordings have different steps: {' and '.join(sorted(steps))}.")
-    first = as_series(parts[0], "The series")
-    name, unit = "y" if first.name is None else str(first.name), str(first.attrs.get("unit", ""))
-    sources = (getattr(part, "attrs", {}).get("source") for part in chain(parts, *tables.values()))
+    facts = [getattr(part, "attrs", {}) for part in chain([first], parts, *tables.values())]
+    sources = (file for own in facts for file in (own.get("source"), *own.get("sources", ())))
     files = tuple(dict.fromkeys(source for source in sources if isinstance(source, str)))
-    return Data(recordings, several, name, unit, columns, tuple(notes), files, presample)
+    by_name = first.attrs["units"] if isinstance(first.attrs.get("units"), dict) else {}
+    if joint:
+        name, unit = ", ".join(map(str, series)), ""
+    else:
+        name = "y" if first.name is None else str(first.name)
+        unit = str(by_name.get(name, first.attrs.get("unit", "")))
+    units = tuple(str(by_name.get(own, "")) for own in series)
+    known = (columns, tuple(notes), files, presample)
+    return Data(recordings, several, name, unit, *known, series=series, units=units)
 
 
 def match_columns(what: str, names: tuple[str, ...], wanted: tuple[str, ...]) -> list[int]:
@@ -251,9 +308,13 @@ def like(data: Data, fitted: Data) -> Data:
             f"{new.clock}. Resample it first."
         )
     recordings = tuple(_in_order(own, data.columns, fitted.columns) for own in data.recordings)
+    if fitted.series:
+        order = match_series(data.series, fitted.series, "The new data")
+        recordings = tuple(replace(own, values=own.values[:, order]) for own in recordings)
+        data = replace(data, name=fitted.name, series=fitted.series, units=fitted.units)
     sources = tuple(dict.fromkeys(data.sources + fitted.sources))
     return replace(
-        data, recordings=recordings, columns=fitted.columns, sources=sources, zero=fitted.zero
+        data, recordings=recordings, columns=fitted.columns, sources=sources, zeros=fitted.zeros
     )
 
 

@@ -8,7 +8,11 @@ from bayes_msar.compiled import Flags, Floats, Integers
 
 
 class Design(NamedTuple):
-    """The scored steps of all recordings, end to end. A stand-in fills each missing value."""
+    """The scored steps of all recordings, end to end. A stand-in fills each missing value.
+
+    Several series are interleaved, so that each step becomes a cell for each. To the engines those
+    cells are the steps of one series, whose equation changes with `series`.
+    """
 
     columns: Floats  # (regressors, steps): ones, covariates, memory, then lags
     response: Floats
@@ -19,6 +23,37 @@ class Design(NamedTuple):
     order: int
     rising: Integers  # for how many steps from here the season goes up by one; all, if period is 1
     censored: Flags  # not observed, but known to be at most its stand-in
+    series: Integers | None = None
+
+    @property
+    def width(self) -> int:
+        """Cells a step."""
+        return 1 if self.series is None else int(self.series[-1]) + 1
+
+
+def in_layout(columns: Floats, series: Integers | None) -> Floats:
+    """Compiled code runs along time for one series, and along the regressors for several."""
+    return np.ascontiguousarray(columns) if series is None else np.asfortranarray(columns)
+
+
+def one_series(design: Design, number: int) -> Design:
+    """The cells of one of several series."""
+    cells, width = slice(number, None, design.width), design.width
+    own = {
+        name: getattr(design, name)[..., cells]
+        for name in ("columns", "response", "observed", "season", "rising", "censored")
+    }
+    return Design(
+        **own, edges=design.edges // width, first=design.first, order=design.order // width
+    )
+
+
+def by_step(design: Design) -> Design:
+    """An entry a step, which counts as observed if every series is."""
+    if design.series is None:
+        return design
+    complete = np.min(design.observed.reshape(-1, design.width), axis=1)
+    return one_series(design, 0)._replace(observed=complete)
 
 
 def rising_runs(season: Integers, period: int) -> Integers:
@@ -38,15 +73,15 @@ def select(design: Design, kept: Flags) -> tuple[Design, Integers]:
     starts = np.flatnonzero(resumes | (np.diff(block, prepend=-1) > 0))
     first = resumes[starts] | design.first[block[starts]]
     season, period = design.season[steps], int(design.season.max()) + 1
+    series = None if design.series is None else design.series[steps]
     part = (
-        np.ascontiguousarray(design.columns[:, steps]),
+        in_layout(design.columns[:, steps], series),
         design.response[steps],
         design.observed[steps],
     )
     edges, rising = np.append(starts, len(steps)), rising_runs(season, period)
-    return Design(*part, season, edges, first, design.order, rising, design.censored[steps]), block[
-        starts
-    ]
+    own = Design(*part, season, edges, first, design.order, rising, design.censored[steps], series)
+    return own, block[starts]
 
 
 def head(design: Design, stop: int) -> Design:

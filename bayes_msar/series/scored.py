@@ -10,13 +10,15 @@ import pandas as pd
 from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.errors import InputError
 from bayes_msar.series.data import Data, Recording
-from bayes_msar.series.design import Design, rising_runs
+from bayes_msar.series.design import Design, by_step, in_layout, one_series, rising_runs
 from bayes_msar.series.regressors import Regressors
+from bayes_msar.series.several import PerSeries, for_each_series
 from bayes_msar.series.transforms import (
     Scale,
     Transform,
     find_transform,
     is_power,
+    side_by_side,
     stand_in_for_zero,
 )
 
@@ -58,7 +60,38 @@ class Scored:
 
     @property
     def seen(self) -> Floats:
-        return self.values[self.design.observed]
+        return self.values.ravel()[self.design.observed]
+
+    @cached_property
+    def steps(self) -> Design:
+        return by_step(self.design)
+
+    @cached_property
+    def _marginals(self) -> tuple["Scored", ...]:
+        parts = enumerate(zip(self.data.marginals, self.transform.parts, strict=True))
+        shared = (self.regressors, self.presample, self.starts)
+        return tuple(
+            Scored(data, self.calendar, transform, *shared, *[one_series(self.design, k)] * 2)
+            for k, (data, transform) in parts
+        )
+
+    @property
+    def marginals(self) -> tuple["Scored", ...]:
+        """Each series alone, to score and to label."""
+        return self._marginals if self.data.series else (self,)
+
+    def unstack(self, values: Floats) -> list[Floats]:
+        """Each series' part of values whose last axis runs over several series, if there are."""
+        return list(np.moveaxis(values, -1, 0)) if self.data.series else [values]
+
+    def labelled(
+        self, values: Floats, name: str, index: pd.Index | None = None
+    ) -> pd.Series | pd.DataFrame:
+        """A value for each step and series, shaped as the user gave them."""
+        index = self.index if index is None else index
+        if not self.data.series:
+            return pd.Series(values, index, name=name, copy=True)
+        return pd.DataFrame(values.reshape(len(index), -1), index, self.data.series, copy=True)
 
     def companion(self, name: str) -> Floats:
         return self._join(lambda own: own.companion(name))
@@ -79,7 +112,16 @@ class Scored:
     @cached_property
     def block_index(self) -> pd.Index:
         """Each block goes by its first scored step."""
-        return self.index if self.calendar.block == 1 else self.index[self.design.edges[:-1]]
+        return self.index if self.calendar.block == 1 else self.index[self.steps.edges[:-1]]
+
+    @property
+    def cell_index(self) -> pd.Index:
+        """The label of each entry of the design."""
+        if not self.data.series:
+            return self.index
+        steps = self.index.repeat(self.design.width).to_frame(index=False)
+        steps.columns = [name or "time" for name in self.index.names]
+        return pd.MultiIndex.from_frame(steps.assign(series=self.data.series * len(self.index)))
 
     def is_scored(self) -> Flags:
         """For every step of every recording, whether it follows the presample."""
@@ -89,17 +131,34 @@ class Scored:
     @cached_property
     def log_slopes(self) -> Floats:
         """What takes each observed value's log density to the user's units."""
-        return self.transform.log_slope(self.seen)
+        return self.transform.log_slope(self.values).ravel()[self.design.observed]
 
     @property
     def log_jacobian(self) -> float:
         return float(self.log_slopes.sum())
 
 
+def check_steps(data: Data) -> None:
+    """Refuse a series that was measured less often than the rows, as a day beside hours."""
+    for own in data.marginals if len(data.series) > 1 else ():
+        apart = np.concatenate([np.diff(np.flatnonzero(part.complete)) for part in own.recordings])
+        if len(apart) >= 4 and apart.min() > 1:
+            raise InputError(
+                f"The column {own.name!r} is on a different time step: it has a value only every "
+                f"{int(np.median(apart))} steps of {data.recordings[0].clock}. Resample all "
+                "columns "
+                "to one step."
+            )
+
+
 def first_scored(data: Data, k: int, presample: int) -> int:
-    observed = ~np.isnan(data.recordings[k].values)
-    what = f"Recording {k}" if data.several else "The series"
-    if not observed.any():
+    observed, what = data.recordings[k].complete, f"Recording {k}" if data.several else "The series"
+    for own in data.marginals if data.series and presample else ():
+        if not own.recordings[k].complete.any():
+            raise InputError(
+                f"{what} has no observed value in the column {own.name!r}. Leave it out."
+            )
+    if np.isnan(data.recordings[k].values).all():
         raise InputError(
             f"{what} has no observed value: all {len(observed)} are missing. Check the column "
             "and the range of dates."
@@ -108,6 +167,14 @@ def first_scored(data: Data, k: int, presample: int) -> int:
         return 0
     running = np.r_[0, observed.cumsum()]
     full = np.flatnonzero(running[presample:-1] - running[: -presample - 1] == presample)
+    if not len(full) and data.series:
+        check_steps(data)
+        sparsest = min(data.marginals, key=lambda own: own.recordings[k].complete.sum())
+        raise InputError(
+            f"{what} needs {presample} consecutive complete row(s) to start from, and more rows "
+            f"after them. It has {observed.sum()} complete rows; the column with the fewest values "
+            f"is {sparsest.name!r}. Leave that out, or use a lower order or presample."
+        )
     if not len(full):
         raise InputError(
             f"{what} is too short: it needs {presample} consecutive observed values to start "
@@ -124,22 +191,25 @@ def lay_out(
     transform: Transform,
     regressors: Regressors,
 ) -> Design:
-    parts, order = [], regressors.order
-    for own, start in zip(data.recordings, starts, strict=True):
-        observed, count = ~np.isnan(own.values), len(own.values) - start
+    # A cell's equation reaches back over the cells before it in its step, and `order` whole steps.
+    width = len(data.names)
+    parts, order = [], (regressors.order + 1) * width - 1
+    for own, step in zip(data.recordings, starts, strict=True):
+        values, start = transform.forward(own.values), step * width
+        observed, count = ~np.isnan(own.values).ravel(), own.values.size - start
         # The latest observed value stands in for a missing one, so nothing later leaks back.
-        latest = np.maximum.accumulate(np.where(observed, np.arange(len(observed)), -1))
-        values = transform.forward(own.values)
-        filled = np.where(latest < 0, 0.0, values[latest])
+        filled = np.array(pd.DataFrame(values).ffill().fillna(0.0), order="C").ravel()
         below = np.zeros(len(filled), dtype=bool) if own.limits is None else ~np.isnan(own.limits)
         if own.limits is not None:
             filled[below] = transform.forward(own.limits[below])
-        lags = [filled[start - k : len(filled) - k] for k in range(1, order + 1)]
-        place = calendar.place(own.clock.ticks(own.index, calendar.period)[start:])
-        made = [regressors.exog(own.companion("exog"), place[0]).T]
+        padded = np.r_[np.zeros(width - 1), filled]
+        lags = [padded[start + width - 1 - k : len(padded) - k] for k in range(1, order + 1)]
+        season, opens = calendar.place(own.clock.ticks(own.index, calendar.period)[step:])
+        made = [regressors.exog(own.companion("exog"), season).T]
         if history := regressors.history(values):
-            made.append(regressors.vary(history.means[start:-1], place[0]).T)
-        columns = np.vstack([np.ones(count), *made, *lags])
+            made.append(regressors.vary(history.means[step:-1], season).T)
+        columns = np.vstack([np.ones(count), *(part.repeat(width, axis=1) for part in made), *lags])
+        place = (season.repeat(width), np.outer(opens, np.arange(width) == 0).ravel())
         parts.append(
             (
                 columns,
@@ -153,11 +223,13 @@ def lay_out(
     columns, response, observed, censored, season, opens, first = (
         np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)
     )
-    steps = (np.ascontiguousarray(columns), response, observed, season)
-    edges = np.append(np.flatnonzero(opens), len(opens))
-    return Design(
-        *steps, edges, first[opens], order, rising_runs(season, calendar.period), censored
+    series = np.arange(len(response)) % width if data.series else None
+    steps = (in_layout(columns, series), response, observed, season)
+    edges, rising = (
+        np.append(np.flatnonzero(opens), len(opens)),
+        rising_runs(season, calendar.period),
     )
+    return Design(*steps, edges, first[opens], order, rising, censored, series)
 
 
 def check_values(data: Data, allows: Callable[[Recording], Flags], rule: str, remedy: str) -> None:
@@ -171,6 +243,21 @@ def check_values(data: Data, allows: Callable[[Recording], Flags], rule: str, re
             )
 
 
-def transform_for(data: Data, scale: Scale, floor: float | None = None) -> Transform:
-    zero = data.zero or (stand_in_for_zero(data.values) if is_power(scale) else None)
-    return find_transform(scale, zero, floor)
+def transform_for(
+    data: Data, scale: PerSeries[Scale], floor: PerSeries[float | None] = None
+) -> Transform:
+    scales, floors = (
+        for_each_series("transform", scale, data.names),
+        for_each_series("floor", floor, data.names),
+    )
+    parts = []
+    for own, power, least in zip(data.marginals, scales, floors, strict=True):
+        zero = (
+            own.zeros[0]
+            if own.zeros
+            else stand_in_for_zero(own.values)
+            if is_power(power)
+            else None
+        )
+        parts.append(find_transform(power, zero, least))
+    return side_by_side(parts) if data.series else parts[0]

@@ -1,8 +1,8 @@
 """The scales on which the equation may hold."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import special
@@ -23,6 +23,7 @@ class Transform(NamedTuple):
     exponential: bool = False  # the inverse has a tail heavy enough to wreck a mean
     # A path that falls below the first stays there, and carries on as if it had seen the second.
     least: tuple[float, float] = (-np.inf, -np.inf)
+    parts: tuple["Transform", ...] = ()  # of several series, along the last axis
 
     @property
     def is_identity(self) -> bool:
@@ -125,3 +126,14 @@ def find_transform(
         return own  # the scale itself goes no lower
     least = float(own.forward(np.array(floor)))
     return own._replace(inverse=lambda z: np.maximum(own.inverse(z), floor), least=(least, least))
+
+
+def side_by_side(parts: Sequence[Transform]) -> Transform:
+    def each(name: str) -> Callable[[Floats], np.ndarray]:
+        return lambda y: np.stack(
+            [getattr(own, name)(y[..., k]) for k, own in enumerate(parts)], -1
+        )
+
+    least = cast(tuple[float, float], tuple(np.array([own.least for own in parts]).T))
+    functions = (each("forward"), each("inverse"), each("log_slope"), each("allows"))
+    return Transform(None, *functions, "", least=least, parts=tuple(parts))

@@ -15,6 +15,7 @@ from bayes_msar.errors import InputError
 from bayes_msar.files import Pathlike, atomic_path
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import HMM, MSAR
+from bayes_msar.model.vector_spec import MSVAR
 from bayes_msar.storage.series import Facts, observed_group, pack_series, unpack_series
 from bayes_msar.version import __version__
 
@@ -54,7 +55,8 @@ def write_record(record: Record, path: Pathlike) -> None:
 def _record(tree: xr.DataTree) -> Record:
     facts = json.loads(tree.attrs["facts"])
     groups = {name: node.to_dataset() for name, node in tree.children.items()}
-    model = (HMM if "family" in facts["model"] else MSAR)(**facts["model"])
+    kind = MSVAR if facts["series"].get("series") else HMM if "family" in facts["model"] else MSAR
+    model = kind(**facts["model"])
     values = groups["observed_data"]["y"].to_numpy()
     data = unpack_series(values, groups["constant_data"], facts["series"], facts["presample"])
     return Record(tree.attrs["kind"], prepare(model, data), facts, groups)

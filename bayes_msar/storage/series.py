@@ -67,7 +67,17 @@ def pack_series(data: Data) -> tuple[xr.Dataset, Facts]:
         arrays["transition_exog"] = (("row", "driver"), table)
     facts = {
         name: getattr(data, name)
-        for name in ("several", "name", "unit", "covariates", "notes", "sources", "zero")
+        for name in (
+            "several",
+            "name",
+            "unit",
+            "covariates",
+            "notes",
+            "sources",
+            "zeros",
+            "series",
+            "units",
+        )
     }
     return arrays, facts | {
         "drivers": drivers,
@@ -98,7 +108,7 @@ def unpack_series(values: Floats, arrays: xr.Dataset, facts: Facts, presample: i
         tuple(facts["notes"]),
         tuple(facts["sources"]),
         presample,
-        facts.get("zero"),
+        *(tuple(facts.get(name, ())) for name in ("zeros", "series", "units")),
     )
 
 
@@ -112,8 +122,11 @@ def observed_group(prepared: Scored, scored_only: bool = False) -> xr.Dataset:
     number = np.repeat(np.arange(len(recordings)), [len(own.values) for own in recordings])
     keep = np.ones(len(values), dtype=bool)
     if scored_only:
-        keep = prepared.is_scored() & ~np.isnan(values)
+        keep = prepared.is_scored() & ~np.isnan(values).reshape(len(values), -1).all(axis=1)
+    names = {"series": list(map(str, prepared.data.series))} if prepared.data.series else {}
     if not prepared.data.several:
-        return xr.Dataset({"y": ("time", values[keep])}, {"time": times[keep]})
-    coords = {"time": ("step", times[keep]), "recording": ("step", number[keep])}
-    return xr.Dataset({"y": ("step", values[keep])}, {"step": np.flatnonzero(keep), **coords})
+        return xr.Dataset({"y": (("time", *names), values[keep])}, {"time": times[keep], **names})
+    coords = {"time": ("step", times[keep]), "recording": ("step", number[keep]), **names}
+    return xr.Dataset(
+        {"y": (("step", *names), values[keep])}, {"step": np.flatnonzero(keep), **coords}
+    )

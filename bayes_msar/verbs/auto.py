@@ -1,17 +1,18 @@
 """A model chosen by its forecasts, from the series alone."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, settle_seed, whole_number
-from bayes_msar.model.estimable import check_estimable
+from bayes_msar.model.estimable import check_estimable, check_series
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.spec import MSAR
+from bayes_msar.model.vector_spec import MSVAR
 from bayes_msar.results.posterior import Posterior
 from bayes_msar.selection.account import give_account
 from bayes_msar.selection.holdout import Candidate, Trial, held_out_errors
@@ -20,6 +21,7 @@ from bayes_msar.selection.search import Outcome, Search
 from bayes_msar.selection.traits import find_traits, latest_part
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Data, gather
+from bayes_msar.series.several import PerSeries, has_several_series
 from bayes_msar.series.transforms import Scale
 from bayes_msar.threads import borrowed_settings
 from bayes_msar.verbs.progress import announce, make_bar
@@ -45,8 +47,8 @@ def auto(
     order: int | Auto = "auto",
     period: int | Auto = "auto",
     block: int | Auto | None = "auto",
-    transform: Scale = "auto",
-    floor: float | Auto | None = "auto",
+    transform: PerSeries[Scale] = "auto",
+    floor: PerSeries[float | None] | Auto = "auto",
     memory: Iterable[int] | int | Auto | None = "auto",
     harmonics: int | Auto = "auto",
     switching: Collection[str] | None = "auto",
@@ -61,7 +63,7 @@ def auto(
     """Choose an MSAR by its forecasts of held-out stretches, then sample it on the whole series.
 
     The result's summary says what was chosen, why, and the call that repeats the fit. Its
-    `selection` lists what was tried.
+    `selection` lists what was tried. A table of several columns gets an MSVAR.
 
     Args:
         horizon: The farthest step ahead that matters. The default is one cycle, or 4 steps.
@@ -85,8 +87,12 @@ def auto(
     }
     pins |= {"season_start": season_start} if season_start else {}
     check_executor(executor)
+    if has_several_series(y):
+        pins.setdefault("noise", "normal")
     data, seed = (
-        gather(y, None, fill_exog, exog=exog, transition_exog=transition_exog),
+        gather(
+            y, None, fill_exog, has_several_series(y), exog=exog, transition_exog=transition_exog
+        ),
         settle_seed(seed),
     )
     rules = _rules(data, pins)
@@ -109,18 +115,21 @@ def auto(
 
 def _rules(data: Data, pins: dict[str, object]) -> Rules:
     """A mistake that every candidate would share is an error, before any work."""
-    simplest = prepare(MSAR(1), data)
-    if (count := len(simplest.seen)) < _LEAST_VALUES:
+    simplest = prepare((MSVAR if data.series else MSAR)(1), data)
+    check_series(simplest)
+    if (count := min(len(own.seen) for own in simplest.marginals)) < _LEAST_VALUES:
         raise InputError(
             f"The series is too short to choose a model on: it has {count} observed values and "
             f"needs {_LEAST_VALUES}. Name a small model, and use bm.sample."
         )
     check_estimable(simplest, has_prior=True)
     traits = find_traits(data)
-    checked = cast(Callable[..., MSAR], MSAR)(**{"period": traits.cycle} | pins)
-    pins |= {"memory": checked.memory} if "memory" in pins else {}  # it may have been an iterator
-    if checked.harmonics:
-        pins.setdefault("period", checked.period)
+    pinned = Rules(traits, pins, False).model(
+        {"regimes": 2, "order": 0, "period": traits.cycle} | pins
+    )
+    pins |= {"memory": pinned.memory} if "memory" in pins else {}  # it may have been an iterator
+    if pins.get("harmonics"):
+        pins.setdefault("period", pinned.period)
     rules = Rules(traits, pins, bool(data.covariates))
     prepare(rules.candidate(rules.start()).model, data)
     return rules
@@ -163,6 +172,8 @@ def _call(chosen: Candidate, data: Data, fill_exog: str | None, seed: int) -> st
     arguments = [f"bm.{chosen.model}", "y", *(f"{name}={name}" for name in data.columns)]
     arguments += [f"fill_exog={fill_exog!r}"] * bool(fill_exog)
     if chosen.exog_precision:
-        changed = f"{chosen.model.transform!r}, exog_precision={chosen.exog_precision:g}"
-        arguments.append(f"prior=bm.Prior.from_data(y, {changed})")
+        maker = (
+            "VectorPrior(" if data.series else f"Prior.from_data(y, {chosen.model.transform!r}, "
+        )
+        arguments.append(f"prior=bm.{maker}exog_precision={chosen.exog_precision:g})")
     return f"bm.sample({', '.join(arguments)}, draws={_DRAWS}, warmup={_WARMUP}, seed={seed})"

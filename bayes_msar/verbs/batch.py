@@ -17,6 +17,7 @@ from bayes_msar.results.batch import Batch
 from bayes_msar.results.cell import Settings
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions, gather
+from bayes_msar.vector.prior import VectorPrior
 from bayes_msar.verbs.jobs import Job, failure, run_jobs
 from bayes_msar.verbs.progress import announce
 from bayes_msar.verbs.sample import make_plan
@@ -28,7 +29,7 @@ def batch(
     *,
     method: str = "mcmc",
     seed: int | None = 0,
-    prior: Prior | HMMPrior | None = None,
+    prior: Prior | HMMPrior | VectorPrior | None = None,
     presample: int | None = None,
     exog: Mapping[Any, TableLike | None] | None = None,
     trials: Mapping[Any, TableLike | None] | int | None = None,
@@ -94,7 +95,7 @@ def batch(
                 else detection_limit
             )
             known |= {"trials": counts, "detection_limit": limit}
-            data = gather(values, presample, fill_exog, **known)
+            data = gather(values, presample, fill_exog, model._joint, **known)
             jobs[name] = Job(model, data, prior, settings)
         except InputError as error:
             cells[name] = failure(error)

@@ -13,17 +13,21 @@ from bayes_msar.chains.patterns import GivenMoves
 from bayes_msar.errors import InputError, finite_number, one_of, settle_seed, whole_number
 from bayes_msar.families.prior import HMMPrior
 from bayes_msar.files import Pathlike
+from bayes_msar.model.estimable import check_series
 from bayes_msar.model.parameters import Parameters
 from bayes_msar.model.parts import as_sampled, make_parts
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.spec import HMM, MSAR, Model, check_model, least_presample
+from bayes_msar.model.vector_spec import vector_model
 from bayes_msar.parts.chain import AnyPrior
 from bayes_msar.results.cell import Cell, Settings
 from bayes_msar.results.comparison import Comparison
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Data, gather
+from bayes_msar.series.several import PerSeries, has_several_series
 from bayes_msar.series.transforms import Scale
+from bayes_msar.vector.prior import VectorPrior
 from bayes_msar.verbs.evidence import METHODS, settle_method
 from bayes_msar.verbs.jobs import Job, run_jobs
 from bayes_msar.verbs.progress import announce
@@ -40,10 +44,10 @@ def compare(
     models: Sequence[Model] | None = None,
     period: int = 1,
     block: int | None = None,
-    transform: Scale = None,
+    transform: PerSeries[Scale] = None,
     switching: Collection[str] | None = None,
     season_start: int = 0,
-    floor: float | None = None,
+    floor: PerSeries[float | None] = None,
     memory: Iterable[int] | int | None = (),
     harmonics: int = 0,
     form: str = "intercept",
@@ -53,7 +57,7 @@ def compare(
     initial: str = "stationary",
     method: str | None = None,
     criterion: str = "bic",
-    prior: Prior | HMMPrior | None = None,
+    prior: Prior | HMMPrior | VectorPrior | None = None,
     seed: int | None = 0,
     presample: int | None = None,
     exog: TableLike | None = None,
@@ -79,6 +83,7 @@ def compare(
 
     Args:
         regimes, orders: The grid; by default 1 to 3 regimes and, for an MSAR, orders 0 to 2.
+            For a table of several columns, it is a grid of MSVARs.
         models: Any models, in place of a grid.
         period, block, transform, switching, season_start, floor, memory, harmonics, form: Of every
             MSAR in the grid.
@@ -111,7 +116,7 @@ def compare(
     )
     kinds = [shape | {"noise": own} for own in ([noise] if isinstance(noise, str) else noise)]
     grids = [
-        _candidates(regimes, orders, models, own, family, initial, moves)
+        _candidates(regimes, orders, models, own, family, initial, moves, has_several_series(y))
         for own in kinds or [shape]
     ]
     candidates, is_grid = [m for grid, _ in grids for m in grid], len(grids) == 1 and grids[0][1]
@@ -125,6 +130,7 @@ def compare(
         y,
         presample,
         fill_exog,
+        any(model._joint for model in candidates),
         exog=exog,
         trials=trials,
         transition_exog=transition_exog,
@@ -133,6 +139,7 @@ def compare(
     # A mistake that every model shares is an error; one model's own only marks its row.
     simplest = min(candidates, key=lambda model: (model.regimes, model.order))
     first = prepare(simplest, data)
+    check_series(first)
     if first.presample < least:
         raise InputError("presample must be at least the largest order, so that all score alike.")
     drivers = np.zeros((1, len(first.chain.drivers)))
@@ -172,12 +179,15 @@ def _from_fewer_lags(job: Job, own: Cell, cells: list[Cell]) -> Job | None:
     if best is None or best.log_likelihood < own.scores.get("log_likelihood", np.inf) + 1e-6:
         return None
     fewer = cast(Parameters, best.parameters)
-    ar = np.pad(fewer.ar, [(0, 0), (0, model.order - best.model.order)])
+    ar = np.pad(
+        fewer.ar,
+        [(0, (model.order - best.model.order) * (axis == 1)) for axis in range(fewer.ar.ndim)],
+    )
     return replace(job, start=replace(fewer, ar=ar))
 
 
 def _prior_for(model: Model, data: Data, prior: AnyPrior | None) -> AnyPrior | None:
-    emission = model._emission(data.covariates)
+    emission = model._emission(data.covariates, data.series)
     try:
         emission.check_data(data)
     except InputError:  # its own row will say why
@@ -200,10 +210,14 @@ def _candidates(
     family: str | None,
     initial: str,
     moves: GivenMoves,
+    joint: bool,
 ) -> tuple[list[Model], bool]:
     counts = _numbers(regimes, range(1, 4))
-    if models is None and isinstance(counts[0], MSAR | HMM):
+    if models is None and isinstance(counts[0], Model):
         models, regimes = counts, None
+    if joint and models is None:
+        own = shape | {"moves": moves, "family": family, "initial": initial}
+        return [vector_model(m, p, **own) for m in counts for p in _numbers(orders, range(3))], True
     reshaped = MSAR(**shape) != MSAR()
     if models is not None:
         if regimes is not None or orders is not None or reshaped or family or moves is not None:

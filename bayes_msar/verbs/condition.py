@@ -1,6 +1,6 @@
 """A model at given parameters."""
 
-from bayes_msar.model.parameters import HMMParameters, Parameters
+from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.spec import Model, check_model
 from bayes_msar.results.conditioned import Conditioned, make_conditioned
@@ -12,7 +12,7 @@ from bayes_msar.verbs.progress import announce
 def condition(
     model: Model,
     y: Recordings,
-    parameters: Parameters | HMMParameters,
+    parameters: AnyParameters,
     *,
     presample: int | None = None,
     exog: TableLike | None = None,
@@ -33,6 +33,7 @@ def condition(
                 y,
                 presample,
                 fill_exog,
+                model._joint,
                 exog=exog,
                 trials=trials,
                 transition_exog=transition_exog,

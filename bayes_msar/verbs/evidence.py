@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from bayes_msar import limits
 from bayes_msar.autoregression.gibbs.target import AutoregressiveTarget
 from bayes_msar.errors import InputError, one_of, random_stream, whole_number
@@ -91,7 +93,8 @@ def estimate_evidence(
             value, error = chib_jeliazkov(target, rows, depth, draws or 4000, rounds, rng, workers)
         shift, doubt = target.correction(flat[spaced(len(flat), 32)], depth, rng, workers)
     value, merging = value + shift, math.hypot(merging, doubt)
-    value += prepared.log_jacobian - len(prepared.seen) * math.log(target.scaling.scale)
+    counts = np.array([len(own.seen) for own in prepared.marginals])
+    value += prepared.log_jacobian - (counts * np.log(target.scaling.scale)).sum()
     error, warnings = math.hypot(error, merging), []
     if not posterior.converged:
         warnings.append(

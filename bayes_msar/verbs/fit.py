@@ -11,7 +11,7 @@ from bayes_msar.em.restore import restore
 from bayes_msar.em.search import Effort, Outcome, acceptable, maximise
 from bayes_msar.errors import InputError, one_of, settle_seed, whole_number
 from bayes_msar.model.estimable import check_estimable, describe_ties
-from bayes_msar.model.parameters import AnyParameters, HMMParameters, Parameters
+from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import Model, check_model
 from bayes_msar.parts.blocks import take
@@ -28,7 +28,7 @@ def fit(
     *,
     seed: int | None = 0,
     starts: int | None = None,
-    start: Parameters | HMMParameters | None = None,
+    start: AnyParameters | None = None,
     stationary: bool = True,
     missing: str = "integrate",
     max_iterations: int = 2000,
@@ -46,7 +46,8 @@ def fit(
     Those of an HMM come in order of increasing mean. With `start` alone they keep its order.
 
     Args:
-        y: A Series, DataArray, array or list of numbers; or a list of such recordings.
+        y: A Series, DataArray, array or list of numbers; or a list of such recordings. An
+            MSVAR takes a table with a column for each series, or a list of them.
         starts: How many starts to try for each number of regimes up to the model's. The default
             is 24; 96 under a pattern of moves; 6 on more than 100,000 steps; and with `start`,
             only that one.
@@ -70,6 +71,7 @@ def fit(
             y,
             presample,
             fill_exog,
+            model._joint,
             exog=exog,
             trials=trials,
             transition_exog=transition_exog,
@@ -121,7 +123,9 @@ def estimate(
             values = filled[~prepared.design.observed] * scaling.scale + scaling.center
             restored = prepared.transform.inverse(values)
         else:
-            raise InputError('missing="restore" is for an MSAR. An HMM integrates its gaps out.')
+            raise InputError(
+                'missing="restore" is for an MSAR. Other models integrate their gaps out.'
+            )
     run = outcome.run
     parameters = prepared.to_parameters(scaling.to_user(run.values))
     # The search saw standardised data, and gaps only as exactly as it needed to.

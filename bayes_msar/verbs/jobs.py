@@ -65,6 +65,8 @@ def run_job(job: Job) -> Cell:
         if job.start:  # a fit from one start keeps that start's order
             fit = fit.relabel(prepared.emission.constraints[0])
         scores = {name: getattr(fit, name) for name in EM_SCORES}
+        if prepared.data.series:  # a ranking by the geometric mean does not depend on units
+            scores["mse"] = float(np.exp(np.log(scores["mse"]).mean()))
         return Cell(fit, scores, fit.converged, " ".join(fit.warnings))
     posterior = draw_posterior(prepared, job.prior, settings.plan, settings.labels, seed, 1, False)
     if settings.method == "sample":

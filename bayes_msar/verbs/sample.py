@@ -1,6 +1,5 @@
 """Posterior sampling."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +21,7 @@ from bayes_msar.parts.chain import AnyPrior
 from bayes_msar.results.posterior import Posterior
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import gather
+from bayes_msar.vector.prior import VectorPrior
 from bayes_msar.verbs.progress import announce, working
 
 
@@ -34,7 +34,7 @@ def sample(
     chains: int = 4,
     seed: int | None = None,
     thin: int | None = None,
-    prior: Prior | HMMPrior | None = None,
+    prior: Prior | HMMPrior | VectorPrior | None = None,
     labels: str = "auto",
     jumps: bool | None = None,
     presample: int | None = None,
@@ -51,7 +51,8 @@ def sample(
     Args:
         model: A plain Gaussian or log-normal HMM is sampled as the MSAR of order 0, unless it is
             given an `HMMPrior`.
-        y: A Series, DataArray, array or list of numbers; or a list of such recordings.
+        y: A Series, DataArray, array or list of numbers; or a list of such recordings. An
+            MSVAR takes a table with a column for each series, or a list of them.
         draws, warmup: How many draws each chain keeps, and how many it discards first.
         seed: The same seed gives the same draws on any number of cores.
         thin: Sweeps for each draw. By default it grows until R-hat is at most 1.01 and bulk
@@ -75,6 +76,7 @@ def sample(
             y,
             presample,
             fill_exog,
+            model._joint,
             exog=exog,
             trials=trials,
             transition_exog=transition_exog,
@@ -128,7 +130,7 @@ def draw_posterior(
 
     def unlabelled(rows: Floats) -> Posterior:
         draws = prepared.chain.complete(scaling.to_user(target.to_values(np.concatenate(rows))))
-        likelihood = rows[..., -1] - steps * math.log(scaling.scale)
+        likelihood = rows[..., -1] - len(prepared.index) * np.log(scaling.scale).sum()
         averaged = int(np.clip(5_000_000 // steps, 200, 10_000))
         return Posterior(prepared, (), (), prior, "", False, {}, draws, likelihood, averaged)
 

@@ -1,13 +1,13 @@
 """New series from a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_msar import limits
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import InputError, random_stream, whole_number
-from bayes_msar.model.parameters import HMMParameters, Parameters
+from bayes_msar.model.parameters import AnyParameters, VectorParameters
 from bayes_msar.model.parts import calendar_of, make_parts
 from bayes_msar.model.spec import Model, check_model
 from bayes_msar.parts.blocks import take
@@ -16,7 +16,8 @@ from bayes_msar.prediction.horizon import least_of
 from bayes_msar.prediction.paths import fresh_origins, run_forward
 from bayes_msar.series.containers import TableLike
 from bayes_msar.series.data import check_trials, gather
-from bayes_msar.series.transforms import find_transform
+from bayes_msar.series.scored import transform_for
+from bayes_msar.series.several import Name, as_written
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ class Simulation:
     """What `bm.simulate` returns.
 
     Attributes:
-        values: The series, in the user's units.
+        values: The series, in the user's units; for an MSVAR, a column each.
         regimes: The regime of each block, as `decode` gives them.
         step_regimes: The regime of each step.
     """
@@ -34,9 +35,23 @@ class Simulation:
     step_regimes: Integers
 
 
+def _blank(model: Model, parameters: object, length: int) -> Floats | dict[Name, Floats]:
+    """Data with no value yet. Series that the model names come in the order that it names them."""
+    if not model._joint:
+        return np.full(length, np.nan)
+    width = parameters.intercept.shape[1] if isinstance(parameters, VectorParameters) else 1
+    settings = (as_written(own) for own in (model.transform, model.floor))
+    names = list(dict.fromkeys(name for own in settings if isinstance(own, dict) for name in own))
+    if names and len(names) != width:
+        raise InputError(
+            f"To simulate {width} series, name them all in transform or floor, or give lists."
+        )
+    return dict.fromkeys(names or [f"y{k}" for k in range(width)], np.full(length, np.nan))
+
+
 def simulate(
     model: Model,
-    parameters: Parameters | HMMParameters,
+    parameters: AnyParameters,
     length: int,
     *,
     seed: int | None = None,
@@ -51,8 +66,9 @@ def simulate(
     """
     check_model(model)
     whole_number("length", length, 1, limits.LENGTH)
+    blank = _blank(model, parameters, length)
     data = gather(
-        np.full(length, np.nan), exog=exog, trials=trials, transition_exog=transition_exog
+        blank, joint=model._joint, exog=exog, trials=trials, transition_exog=transition_exog
     )
     known = data.recordings[0]
     drivers = known.companion("transition_exog")[: model.block].mean(axis=0, keepdims=True)
@@ -66,7 +82,7 @@ def simulate(
     stack, regressors = parts.stable(take(values, None)), parts.emission.regressors
     (lead, past), transform = (
         parts.emission.lead_in(values),
-        find_transform(model.transform, floor=model.floor),
+        transform_for(replace(data, zeros=(1e-6,) * len(data.names)), model.transform, model.floor),
     )
     season, opens = calendar_of(model).place(np.arange(-lead, length))
     opens[: 1 + lead * parts.chain.forward], rows = False, np.maximum(np.arange(-lead, length), 0)
@@ -75,9 +91,9 @@ def simulate(
     history, least = regressors.history(past), least_of(model, transform)
     future = Future(season, opens, exog, companions, history, len(past), least)
     origins, steps = (
-        fresh_origins(stack, past[: model.order], 1, rng),
+        fresh_origins(stack, past[: model.order * len(data.names)], 1, rng),
         lead + np.arange(1, length + 1),
     )
     paths, regimes = run_forward(parts, stack, origins, future, steps, rng)
     by_step, starts = regimes[0, 0, lead:].astype(np.int64), np.r_[True, opens[lead + 1 :]]
-    return Simulation(transform.inverse(paths.ravel()), by_step[starts], by_step)
+    return Simulation(transform.inverse(paths[0, :, 0]), by_step[starts], by_step)

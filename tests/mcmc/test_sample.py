@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 import time
 import warnings
@@ -139,7 +140,11 @@ def test_em_is_set_beside_the_posterior_with_matching_labels(ozone_posterior, oz
 
 
 @pytest.mark.parametrize("cores", [1, 2])
-def test_ctrl_c_stops_every_chain(monkeypatch, cores):
+def test_ctrl_c_stops_every_chain(monkeypatch, cores, request):
+    # A shell starts background jobs with the signal ignored.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
+
     def interrupt_once_sampling(self, stage, total):
         if stage == "sampling":
             threading.Timer(0.05, _thread.interrupt_main).start()

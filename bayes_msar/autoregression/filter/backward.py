@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.autoregression.equation import Theta, ar_of
+from bayes_msar.autoregression.equation import Theta, ar_of, ends_step, equation_of
 from bayes_msar.autoregression.filter.forward import Filtered, forecast_step, update_step
 from bayes_msar.autoregression.filter.kalman import observe
 from bayes_msar.autoregression.filter.lattice import Lattice
@@ -50,7 +50,7 @@ class _Scratch(NamedTuple):
 def _pull_from_children(
     lattice: Lattice, theta: Theta, filtered: Filtered, out: Expectations, adjoints: Floats, b: int
 ) -> None:
-    regimes, size = len(theta.precision), adjoints.shape[3]
+    regimes, size = len(theta.initial), adjoints.shape[3]
     start, after = lattice.offset[b], lattice.offset[b + 1]
     children = lattice.offset[b + 2] - after
     transition, moves = entering(theta.transition, b + 1), entering(out.moves, b + 1)
@@ -85,14 +85,14 @@ def _smoothed_moments(state: Floats, adjoint: Floats, mass: float, scratch: _Scr
     for a in range(size + 1):
         for b in range(size):
             total = 0.0
-            for k in range(size):
+            for k in range(size if state[b, b] else 0):  # an observed value has no variance
                 total += adjoint[a, k] * state[b, k]
             square[a, b] = total
     for a in range(size):
         out[size, a] = square[size, a]
         for b in range(a + 1):
             total = mass * state[a, b]
-            for k in range(size):
+            for k in range(size if state[a, a] and state[b, b] else 0):
                 total += state[a, k] * square[k, b]
             out[a, b] = out[b, a] = total
 
@@ -225,14 +225,16 @@ def _recross_block(
 ) -> None:
     """Replay each node's steps through block b, then undo them one by one."""
     start, stop, state = design.edges[b], design.edges[b + 1], scratch.state
+    regimes = len(theta.initial)
     for node in range(lattice.store[b + 1] - lattice.store[b]):
-        i, mass = node % len(theta.precision), out.mass[lattice.offset[b] + node]
-        ar, variance = ar_of(theta, i, design.order), 1.0 / theta.precision[i]
+        i, mass = node % regimes, out.mass[lattice.offset[b] + node]
         adjoint, residual = scratch.adjoints[b % 2, node], filtered.residuals[i]
         gram, sums = out.products.gram[i], out.products.sums[i]
         copy(filtered.opening[lattice.store[b] + node], state)
         for t in range(start, stop):
             if lattice.unsure[t]:
+                e = equation_of(design.series, t, i, regimes)
+                ar, variance = ar_of(theta, e, design.order), 1.0 / theta.precision[e]
                 forecast_step(state, ar, residual[t], variance, design.observed[t], mixing, i)
                 copy(state, scratch.before[t - start])
                 update_step(state, design.observed[t], censored, t, mixing, i)
@@ -240,6 +242,7 @@ def _recross_block(
             if not lattice.unsure[t]:
                 continue
             copy(scratch.before[t - start], state)
+            ar = ar_of(theta, equation_of(design.series, t, i, regimes), design.order)
             if censored is not None:  # noqa: SIM102
                 if censored[t]:
                     undo_absorb(state, mass, limit_site(state)[1:], adjoint, scratch.vectors[0])
@@ -251,8 +254,10 @@ def _recross_block(
             else:
                 if design.observed[t]:
                     observe(state)
-                _smoothed_moments(state, adjoint, mass, scratch)
-                if sums.shape[1]:
+                adds = sums.shape[1] > 0 and ends_step(design.series, t)
+                if adds or not design.observed[t]:
+                    _smoothed_moments(state, adjoint, mass, scratch)
+                if adds:
                     _add_products(design, t, residual[t], ar, mass, scratch, gram, sums)
                 if design.observed[t]:
                     _undo_observation(scratch.before[t - start], mass, adjoint)
@@ -297,7 +302,7 @@ def run_smoother(
     products: bool,
 ) -> Expectations:
     """What the whole series says of the regimes and the gaps, after `run_filter`."""
-    regimes, regressors = theta.coefficients.shape
+    regimes, regressors = len(theta.initial), len(design.columns)
     shape = filtered.opening.shape[1:]
     out = Expectations(
         np.empty(len(filtered.weight)),

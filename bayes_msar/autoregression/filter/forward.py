@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.autoregression.equation import Theta, ar_of, fill_residuals, fill_table
+from bayes_msar.autoregression.equation import Theta, ar_of, equation_of
 from bayes_msar.autoregression.filter.kalman import observe, predict
 from bayes_msar.autoregression.filter.lattice import Lattice
 from bayes_msar.autoregression.filter.sites import (
@@ -132,15 +132,15 @@ def _cross_block(
     mixing: Mixing | None,
 ) -> None:
     """Carry each node's state over the block's unsure steps, adding their log densities."""
-    regimes = len(theta.precision)
+    regimes = len(theta.initial)
     for node in range(lattice.store[b + 1] - lattice.store[b]):
         i, state = node % regimes, out.closing[lattice.store[b] + node]
         copy(out.opening[lattice.store[b] + node], state)
-        ar, variance = ar_of(theta, i, design.order), 1.0 / theta.precision[i]
         total = out.table[b, i]
         for t in range(design.edges[b], design.edges[b + 1]):
             if lattice.unsure[t]:
-                seen = design.observed[t]
+                seen, e = design.observed[t], equation_of(design.series, t, i, regimes)
+                ar, variance = ar_of(theta, e, design.order), 1.0 / theta.precision[e]
                 forecast_step(state, ar, out.residuals[i, t], variance, seen, mixing, i)
                 total += update_step(state, seen, censored, t, mixing, i)
         out.scratch[node] = total
@@ -155,10 +155,7 @@ def run_filter(
     censored: Flags | None,
     mixing: Mixing | None,
 ) -> float:
-    """Fill `out` and return the log-likelihood. With t noise, its residuals and table come in."""
-    if mixing is None:
-        fill_residuals(design, theta, out.residuals)
-        fill_table(design.edges, out.residuals, out.sure, theta.precision, out.table)
+    """Given its residuals and table, fill the rest of `out` and return the log-likelihood."""
     offset, store = lattice.offset, lattice.store
     log_likelihood = 0.0
     for b in range(len(design.first)):

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.compiled import Flags, Integers
+from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.parts.inference import QUICK_BUDGET
-from bayes_msar.series.design import Design
+from bayes_msar.series.design import Design, by_step
 
 _STORED_NUMBERS = 25_000_000
 _FADING = 0.91  # a step's say in the value that ends a gap, as a share of the next step's
@@ -33,13 +33,13 @@ def deepest(length: int, regimes: int, budget: int) -> int:
     return depth
 
 
-def _regimes_to_come(design: Design, depth: int) -> Integers:
+def _regimes_to_come(design: Design, observed: Floats, depth: int) -> Integers:
     """For each block, how many later ones up to the next observed value keep their regimes apart.
 
     Regimes persist, so a few spread over a gap tell more of its variance than its last few do.
     """
     starts, blocks = design.edges[:-1], np.arange(len(design.first))
-    seen = np.logical_or.reduceat(design.observed, starts)
+    seen = np.logical_or.reduceat(observed > 0, starts)
     seen[-1] = True  # a forecast may start here
     end = np.minimum.accumulate(np.where(seen, blocks, len(blocks))[::-1])[::-1]
     opening = np.minimum(np.maximum.accumulate(np.where(seen, blocks + 1, 0)), end)
@@ -48,13 +48,15 @@ def _regimes_to_come(design: Design, depth: int) -> Integers:
     return np.minimum(end - blocks, spaced)
 
 
-def make_lattice(design: Design, regimes: int, depth: int, causal: bool = False) -> Lattice:
+def make_lattice(cells: Design, regimes: int, depth: int, causal: bool = False) -> Lattice:
     """Keep up to `depth` regimes apart; fewer, only where the states would not fit in memory.
 
     Merging keeps means and covariances, so history matters only shortly before an observed
     value, and long gaps stay shallow until then. A `causal` lattice does not look ahead like
     this, so that it can start a forecast anywhere.
     """
+    # Whole steps decide, so that the order of several series does not.
+    design, observed = by_step(cells), cells.observed.reshape(-1, cells.width).mean(axis=1)
     steps, starts = np.arange(len(design.response)), design.edges[:-1]
     blocks = np.arange(len(starts))
     last_missing = np.maximum.accumulate(np.where(design.observed, -design.order - 1, steps))
@@ -65,18 +67,26 @@ def make_lattice(design: Design, regimes: int, depth: int, causal: bool = False)
     needs_state = np.logical_or.reduceat(unsure, starts)
     run = blocks - np.maximum.accumulate(np.where(linked, 0, blocks)) + 1
     # Observed values wash out history. Where a long run is full of them, half the depth will do.
-    earlier = np.r_[0, design.observed.cumsum()][starts]
+    earlier = np.r_[0, observed.cumsum()][starts]
     washed = (run > depth) & (earlier - earlier[np.maximum(blocks - depth, 0)] > design.order + 1)
     spared = washed * max(depth - max(depth // 2, 3), 0)
     while True:
-        wait = 0 * blocks if causal or not linked.any() else _regimes_to_come(design, depth)
+        wait = (
+            0 * blocks if causal or not linked.any() else _regimes_to_come(design, observed, depth)
+        )
         wanted = np.clip(np.minimum(run, depth - wait - spared), 1, None)
         # Depth can grow by one a block at most.
         nodes = regimes ** (np.minimum.accumulate(wanted - blocks) + blocks)
         states = nodes * needs_state
-        if depth <= 2 or causal or states.sum() * (design.order + 2) ** 2 <= _STORED_NUMBERS:
+        if depth <= 2 or causal or states.sum() * (cells.order + 2) ** 2 <= _STORED_NUMBERS:
             break
         depth -= 1
     level = (np.diff(nodes, prepend=0) == 0) & (np.diff(wait, prepend=0) == 0)
     replaces = linked & level & (wait > 0)
-    return Lattice(unsure, linked, replaces, np.r_[0, nodes.cumsum()], np.r_[0, states.cumsum()])
+    return Lattice(
+        unsure.repeat(cells.width),
+        linked,
+        replaces,
+        np.r_[0, nodes.cumsum()],
+        np.r_[0, states.cumsum()],
+    )

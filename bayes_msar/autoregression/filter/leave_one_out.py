@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.autoregression.equation import Theta, ar_of
+from bayes_msar.autoregression.equation import Theta, ar_of, equation_of
 from bayes_msar.autoregression.filter.forward import Filtered
 from bayes_msar.autoregression.filter.lattice import Lattice
 from bayes_msar.autoregression.filter.predictive import (
@@ -36,15 +36,18 @@ class _Branch(NamedTuple):
 
 
 @kernel
-def _track(theta: Theta, order: int, observed: bool, branch: _Branch, size: int) -> None:
+def _track(design: Design, theta: Theta, t: int, branch: _Branch, size: int) -> None:
     """Follow a `predict`, and anticipate an `observe`, for the tracked value."""
+    order, regimes = design.order, len(theta.initial)
     for k in range(size):
         tracked, state = branch.tracked[k], branch.mixture.states[k]
-        newest = dot(ar_of(theta, k % len(theta.precision), order), tracked)
+        newest = dot(
+            ar_of(theta, equation_of(design.series, t, k % regimes, regimes), order), tracked
+        )
         for a in range(order, 0, -1):
             tracked[a] = tracked[a - 1]
         tracked[0] = newest
-        if observed:
+        if design.observed[t]:
             gain = newest / state[0, 0]
             tracked[-1] -= gain * state[-1, 0]
             tracked[-2] -= gain * newest
@@ -95,11 +98,11 @@ def _leave_each_out(
     origin: Floats,
     out: Floats,
 ) -> None:
-    order, blocks, regimes = design.order, len(design.first), len(theta.precision)
+    order, blocks, regimes = design.order, len(design.first), len(theta.initial)
     for b in range(blocks):
         size = open_block(lattice, filtered, b, mixture)
         for t in range(design.edges[b], design.edges[b + 1]):
-            predict_all(theta, filtered.residuals, t, mixture.states[:size])
+            predict_all(design, theta, filtered.residuals, t, mixture.states[:size])
             if not design.observed[t]:
                 continue
             copy(mixture.log_weight, branch.mixture.log_weight[:size])
@@ -117,8 +120,10 @@ def _leave_each_out(
                         break
                     last += 1
                     members = _fan_out(entering(theta.transition, last), branch, members, origin)
-                predict_all(theta, filtered.residuals, step, branch.mixture.states[:members])
-                _track(theta, order, design.observed[step], branch, members)
+                predict_all(
+                    design, theta, filtered.residuals, step, branch.mixture.states[:members]
+                )
+                _track(design, theta, step, branch, members)
                 if design.observed[step]:
                     observe_all(branch.mixture, members)
                 step += 1

@@ -8,7 +8,7 @@ from bayes_msar.autoregression.filter.forward import empty_filtered, run_filter
 from bayes_msar.autoregression.filter.lattice import deepest, make_lattice
 from bayes_msar.autoregression.filter.sites import make_mixing, t_peak
 from bayes_msar.autoregression.gaps import draw_missing, find_gaps
-from bayes_msar.autoregression.least_squares import block_table
+from bayes_msar.autoregression.least_squares import block_table, cell_table
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.markov.paths import Trellis, draw_path
 from bayes_msar.parts.inference import FULL_BUDGET
@@ -26,9 +26,10 @@ class Filter:
 
     def run(self, theta: Theta, df: Floats | None = None) -> float:
         design, out, self.theta, self.mixing = self.design, self.filtered, theta, None
+        fill = block_table if design.series is None else cell_table
+        fill(design, theta, out.sure, out.residuals, out.table)
         if df is not None:
             self.mixing = make_mixing(df, theta.precision)
-            block_table(design, theta, out.sure, out.residuals, out.table)
             self.squares = out.residuals**2 * (theta.precision / df)[:, None]
             self.logs = np.log1p(self.squares)
             steps = t_peak(df, theta.precision)[:, None] - (df[:, None] + 1) / 2 * self.logs
@@ -51,7 +52,7 @@ class Filter:
 
 
 def _at_depth(design: Design, thetas: list[Theta], depth: int) -> Floats:
-    own = Filter(design, len(thetas[0].precision), depth)
+    own = Filter(design, len(thetas[0].initial), depth)
     return np.array([own.run(theta) for theta in thetas])
 
 
@@ -64,7 +65,7 @@ def merging_error(design: Design, thetas: list[Theta], depth: int) -> float:
 
     It is the root mean square change from a few depths below, as the approach is not steady.
     """
-    regimes = len(thetas[0].precision)
+    regimes = len(thetas[0].initial)
     lattice = make_lattice(design, regimes, depth)
     nodes = np.diff(lattice.offset)
     if regimes == 1 or (nodes[1:] > nodes[:-1])[lattice.linked[1:]].all():
@@ -82,7 +83,7 @@ def sufficient_depth(design: Design, thetas: list[Theta]) -> tuple[int, float]:
     As good means within 0.003 of the next three, or within the deepest's own error. It is worth
     finding when many more points will follow.
     """
-    most = deepest(np.diff(design.edges).max(), len(thetas[0].precision), FULL_BUDGET)
+    most = deepest(np.diff(design.edges).max() // design.width, len(thetas[0].initial), FULL_BUDGET)
     values = []
     for depth in range(1, most + 1):
         values.append(_at_depth(design, thetas, depth))

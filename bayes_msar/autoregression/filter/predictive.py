@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.autoregression.equation import Theta, ar_of
+from bayes_msar.autoregression.equation import Theta, ar_of, ends_step, equation_of
 from bayes_msar.autoregression.filter.forward import Filtered
 from bayes_msar.autoregression.filter.kalman import observe, predict
 from bayes_msar.autoregression.filter.lattice import Lattice
@@ -65,11 +65,11 @@ def open_block(lattice: Lattice, filtered: Filtered, b: int, mixture: StateMixtu
 
 
 @kernel
-def predict_all(theta: Theta, residuals: Floats, t: int, states: Floats) -> None:
+def predict_all(design: Design, theta: Theta, residuals: Floats, t: int, states: Floats) -> None:
     for k in range(len(states)):
         i = k % len(residuals)
-        ar = ar_of(theta, i, states.shape[2] - 1)
-        predict(states[k], ar, residuals[i, t], 1.0 / theta.precision[i])
+        e = equation_of(design.series, t, i, len(residuals))
+        predict(states[k], ar_of(theta, e, design.order), residuals[i, t], 1.0 / theta.precision[e])
 
 
 @kernel
@@ -87,17 +87,28 @@ def one_step(
     theta: Theta,
     filtered: Filtered,
     mixture: StateMixture,
+    unseen: StateMixture | None,
     out: Floats,
 ) -> None:
-    """For each observed value given its past: both log tails, then the log density."""
+    """For each observed value given its past: both log tails, then the log density.
+
+    Several series take their tails from the `unseen` mixture, which knows nothing of the present step.
+    """
     for b in range(len(design.first)):
         size = open_block(lattice, filtered, b, mixture)
         for t in range(design.edges[b], design.edges[b + 1]):
-            predict_all(theta, filtered.residuals, t, mixture.states[:size])
+            log_weight, states = mixture
+            if unseen is not None:
+                if ends_step(design.series, t - 1):
+                    copy(log_weight, unseen.log_weight[:size])
+                    copy(states, unseen.states[:size])
+                log_weight, states = unseen
+                predict_all(design, theta, filtered.residuals, t, states[:size])
+            predict_all(design, theta, filtered.residuals, t, mixture.states[:size])
             if design.observed[t]:
                 for k in range(size):
-                    z = -mixture.states[k, -1, 0] / math.sqrt(mixture.states[k, 0, 0])
-                    add_tails(mixture.log_weight[k], z, out[t])
+                    z = -states[k, -1, 0] / math.sqrt(states[k, 0, 0])
+                    add_tails(log_weight[k], z, out[t])
                 out[t, 2] = observe_all(mixture, size)
 
 
@@ -143,7 +154,7 @@ def draw_origins(
             continue
         size = open_block(lattice, filtered, b, mixture)
         for t in range(design.edges[b], min(design.edges[b + 1], stop)):
-            predict_all(theta, filtered.residuals, t, mixture.states[:size])
+            predict_all(design, theta, filtered.residuals, t, mixture.states[:size])
             if design.observed[t]:
                 observe_all(mixture, size)
             if t < out.row[origin + 1]:
@@ -153,5 +164,5 @@ def draw_origins(
                 shares[k] = math.exp(mixture.log_weight[k])
             for path in range(out.regime.shape[1]):
                 k = pick(shares[:size], rng.random())
-                out.regime[origin, path] = k % len(theta.precision)
+                out.regime[origin, path] = k % len(theta.initial)
                 _draw_lags(design, t, mixture.states[k], root, rng, out.lags[origin, path])

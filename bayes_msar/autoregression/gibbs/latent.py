@@ -4,8 +4,15 @@ import math
 
 import numpy as np
 
-from bayes_msar.autoregression.equation import Theta, fill_table, span_density
-from bayes_msar.autoregression.gaps import Equations, Gaps, draw_change, factor, log_evidence
+from bayes_msar.autoregression.equation import Theta, equation_of, fill_table
+from bayes_msar.autoregression.gaps import (
+    Equations,
+    Gaps,
+    draw_change,
+    factor,
+    log_evidence,
+    stretch_density,
+)
 from bayes_msar.autoregression.gibbs.state import Paths, Student
 from bayes_msar.autoregression.gibbs.student import fill_t_table, log_mixing_ratio
 from bayes_msar.compiled import Floats, Integers, inlined, kernel
@@ -64,17 +71,11 @@ def _propose_regimes(
     start, stop, low, high = span
     table, first = paths.table[low:high], design.first[low:high]
     closed = high < len(regimes) and not design.first[high]
-    for i in range(len(theta.precision)):
-        residual, weight, power = equations.residuals[i], equations.weight, equations.power
-        precision, peak = theta.precision[i], equations.peak[i]
+    for i in range(len(theta.initial)):
         for b in range(len(table)):
             table[b, i] = 0.0
-        table[0, i] += span_density(
-            residual, weight, power, design.edges[low], start, precision, peak
-        )
-        table[-1, i] += span_density(
-            residual, weight, power, stop, design.edges[high], precision, peak
-        )
+        table[0, i] += stretch_density(design.series, equations, design.edges[low], start, i)
+        table[-1, i] += stretch_density(design.series, equations, stop, design.edges[high], i)
         if closed:
             table[-1, i] += math.log(entering(theta.transition, high)[i, regimes[high]])
     count, stacked = len(theta.initial), len(theta.transition) > len(theta.initial)
@@ -100,8 +101,9 @@ def move_values(
         imputed[k] += change[row]
         here = np.uint64(gaps.position[k])
         for t in range(here, np.uint64(gaps.stop[k])):
-            for i in range(np.uint64(len(taps))):
-                residuals[i, t] += taps[i, t - here] * change[row]
+            for i in range(np.uint64(len(residuals))):
+                e = equation_of(gaps.series, t, i, len(residuals))
+                residuals[i, t] += taps[e, t - here] * change[row]
 
 
 @kernel

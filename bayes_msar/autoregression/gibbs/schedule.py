@@ -12,7 +12,7 @@ from bayes_msar.series.design import Design
 _OBSERVED_IN_A_PIECE = 8
 
 
-def _pieces(design: Design, gaps: Gaps, regimes: int) -> Integers:
+def gap_pieces(design: Design, gaps: Gaps, regimes: int) -> Integers:
     """Each gap moves with its regimes. One that threads through many observed values would
     never be accepted whole, so it moves in pieces and is then redrawn whole.
 
@@ -20,7 +20,7 @@ def _pieces(design: Design, gaps: Gaps, regimes: int) -> Integers:
     """
     share = np.add.reduceat(1.0 - design.observed, design.edges[:-1]) / np.diff(design.edges)
     percent = np.clip(400 * share[gaps.block[gaps.position]], 20, 100) * (regimes > 1)
-    seen_before = gaps.position - np.arange(len(gaps.position))
+    seen_before = (gaps.position - np.arange(len(gaps.position))) // design.width
     pieces = []
     for low, high in pairwise(gaps.bounds):
         part = (seen_before[low:high] - seen_before[low]) // _OBSERVED_IN_A_PIECE * (regimes > 1)
@@ -44,4 +44,4 @@ def make_schedule(design: Design, gaps: Gaps, regimes: int, period: int) -> Sche
         affected.append(np.union1d(steps[steps < gaps.stop[own, None]], following))
     bounds = np.cumsum([0, *map(len, affected)])
     steps = np.concatenate([np.zeros(0, dtype=np.int64), *affected])
-    return Schedule(_pieces(design, gaps, regimes), rank, sparse, steps, bounds)
+    return Schedule(gap_pieces(design, gaps, regimes), rank, sparse, steps, bounds)

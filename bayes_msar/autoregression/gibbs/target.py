@@ -36,11 +36,11 @@ from bayes_msar.series.design import Design
 from bayes_msar.threads import Workers
 
 
-def _log_normal(values: Floats, mean: Floats | float, precision: Floats | float) -> Floats:
+def log_normal(values: Floats, mean: Floats | float, precision: Floats | float) -> Floats:
     return 0.5 * np.log(precision) - HALF_LOG_TWO_PI - 0.5 * precision * (values - mean) ** 2
 
 
-def _log_profile_constant(precision: Floats) -> float:
+def log_profile_constant(precision: Floats) -> float:
     """The normaliser of a zero-sum seasonal prior, as a density of all effects but the last."""
     coupling = np.log1p(precision[-1] * (1 / precision[:-1]).sum())
     return 0.5 * (np.log(precision[:-1]).sum() + coupling) - (len(precision) - 1) * HALF_LOG_TWO_PI
@@ -127,17 +127,17 @@ class AutoregressiveTarget(Target):
         gamma = shape * np.log(rate) - gammaln(shape) + (shape - 1) * np.log(noise) - rate * noise
         profiles = -0.5 * views["seasonal"] ** 2 @ linear.seasonal_precision
         densities = {
-            "intercept": _log_normal(views["intercept"], linear.mean[0], linear.precision[0]),
-            "exog": _log_normal(views["exog"], 0.0, prior.exog_precision),
-            "ar": _log_normal(views["unbounded"], prior.pacf_mean, prior.pacf_precision),
-            "seasonal": profiles + _log_profile_constant(linear.seasonal_precision),
+            "intercept": log_normal(views["intercept"], linear.mean[0], linear.precision[0]),
+            "exog": log_normal(views["exog"], 0.0, prior.exog_precision),
+            "ar": log_normal(views["unbounded"], prior.pacf_mean, prior.pacf_precision),
+            "seasonal": profiles + log_profile_constant(linear.seasonal_precision),
             "sigma": gamma,
         }
         if self.terms.memory:
-            densities["memory"] = _log_normal(views["memory"], 0.0, prior.memory_precision)
+            densities["memory"] = log_normal(views["memory"], 0.0, prior.memory_precision)
         if "df" in views:
             free = np.log(views["df"] - 1)
-            densities["df"] = _log_normal(free, prior.df_mean, prior.df_precision) - free
+            densities["df"] = log_normal(free, prior.df_mean, prior.df_precision) - free
         total = self.chain.log_prior(views, prior)
         for name, density in densities.items():
             own = density if name in self.terms.switching else density[:, :1]

@@ -1,0 +1,1 @@
+"""The emission of several series: a vector autoregression, run on the scalar filter."""
