@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 STUDIES := ozone forecast_skill recovery old_faithful so2_hourly so2_daily families chains censoring \
-	check_convergence check_evidence
+	network check_convergence check_evidence
 
 .PHONY: demo test lint experiments benchmarks
 
@@ -36,4 +36,4 @@ experiments: $(VENV)/.with-test
 	set -e; for name in $(STUDIES); do $(BIN)/python -m experiments.$$name $(FLAGS); done
 
 benchmarks: $(VENV)/.with-benchmarks
-	set -e; for name in em waiting sampler extensions; do $(BIN)/python -m experiments.benchmarks.$$name $(FLAGS); done
+	set -e; for name in em waiting sampler extensions reading; do $(BIN)/python -m experiments.benchmarks.$$name $(FLAGS); done

@@ -11,3 +11,4 @@ HISTORIES = 4096  # regimes^(order + 1), which a switching mean filters
 WINDOW = 10_000  # of a memory term
 STORED_NUMBERS = 250_000_000  # in any one array of draws, paths or regressors: 2 GB
 EVIDENCE_REGIMES = 8  # the evidence sums over all m! labellings
+EXPANDED_BYTES = 500_000_000  # of a compressed file

@@ -198,9 +198,9 @@ def make_prior(flags: Flags, y: Recordings | None = None) -> Prior | HMMPrior | 
     kind = VectorPrior if is_joint(flags) else Prior
     if kind is VectorPrior and flags["prior"] == "paper":
         raise InputError("--prior paper is for a single series. Use --prior-set.")
-    if kind is Prior and isinstance(
-        as_sampled(HMM(1, flags["family"] or "gaussian", initial=flags["initial"])), HMM
-    ):
+    if kind is Prior and (
+        model := HMM(1, flags["family"] or "gaussian", initial=flags["initial"])
+    ) == as_sampled(model):
         return _family_prior(flags)
     if flags["prior"] == "data" and y is None and kind is Prior:
         raise InputError(

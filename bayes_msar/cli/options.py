@@ -8,7 +8,7 @@ import click
 
 from bayes_msar.errors import InputError
 from bayes_msar.families.laws import FAMILIES
-from bayes_msar.io.options import CENSORED, DUPLICATES
+from bayes_msar.io.options import CENSORED, DUPLICATES, FREQUENCIES
 from bayes_msar.model.labels import CONSTRAINTS, OTHER_LABELS
 from bayes_msar.series.data import FILLS
 from bayes_msar.series.transforms import check_scale
@@ -109,7 +109,11 @@ reading = _all(
         help="Keep only these rows.",
     ),
     option("--missing", multiple=True, help="Another code or word that means missing."),
-    option("--codes/--no-codes", default=True, help="Take far-off codes such as -999 as missing."),
+    option(
+        "--codes/--no-codes",
+        default=True,
+        help="Codes such as -999, and invalid flags, mean missing.",
+    ),
     option("--censored", type=click.Choice(CENSORED[:3]), help="How to take values like <0.5."),
     option(
         "--duplicates",
@@ -122,7 +126,11 @@ reading = _all(
     option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
     option("--separator", help="One character, tab or space."),
     option("--encoding", help="Such as cp1252."),
-    option("--sheet", help="The sheet of a workbook."),
+    option("--sheet", help="The sheet of a workbook, or the file in an archive."),
+    option("--table", type=int, help="Which of several tables, from 1."),
+    option(
+        "--frequency", type=click.Choice(FREQUENCIES), help="Which rows, if a table mixes them."
+    ),
     option("--start", help="The first date to keep, such as 2023-05-01."),
     option("--end", help="The last date to keep."),
     option("--resample", help="Take means by hour, day, week, month, or a step such as 3h."),

@@ -2,11 +2,10 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
-from difflib import get_close_matches
 
-from bayes_msar.errors import InputError
-from bayes_msar.times.stamps import DATE, WEEKDAY
+from bayes_msar.times.stamps import DATE, UNTIL, WEEKDAY
 
 _MISSING = (
     "|na|n/a|n.a.|n.a|#n/a|#na|#n/a n/a|<na>|nan|-nan|nat|null|(null)|none|nil|missing|miss|m|"
@@ -15,14 +14,17 @@ _MISSING = (
     "\\n|(blank)|blank|empty|#value!|#div/0!|#num!|#ref!"
 )
 MISSING_WORDS = frozenset(_MISSING.split("|"))
-_DATED = re.compile(rf"{WEEKDAY}{DATE}(?:$|[t ,_:]+(?:at )?\d|z$)", re.IGNORECASE)
+_DATED = re.compile(rf"{WEEKDAY}{DATE}(?:$|{UNTIL}|[t ,_:]+(?:at )?\d|z$)", re.IGNORECASE)
 # 18.00.00 is a time of day, and 18.03.04 a date.
 _CLOCK = re.compile(
     r"\d{1,2}(?::\d\d|\.(?:00|1[3-9]|[2-5]\d)\.\d\d$|h\d\d$| ?[ap]\.?m\.?$)", re.IGNORECASE
 )
+MULTIPLE = r"(?<=\d) ?[kKMBT]"
+FOOTNOTE = r"(?<=[\d:])(?: [bcdefnprsuz]{1,3}| ?[*#\u2020]+| ?[(\[][a-zA-Z][)\]])"  # as "estimated"
 _NUMBER = re.compile(
     r"[<>\u2264\u2265=(]* ?[-+\u2212\u2013]?[$\u20ac\u00a3]? ?[-+]?"
-    r"(?:[.,]?\d[\d.,'\u2019 _]*(?:e[-+]?\d+)?|inf(?:inity)?)[-)]? ?[%$\u20ac\u00a3]?",
+    r"(?:[.,]?\d[\d.,'\u2019 _]*(?:e[-+]?\d+)?|inf(?:inity)?)[-)]? ?[%$\u20ac\u00a3]?"
+    rf"(?-i:{MULTIPLE}|{FOOTNOTE})?",
     re.IGNORECASE,
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a\x00"))
@@ -43,15 +45,33 @@ def clean(cell: str) -> str:
     return cell
 
 
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING_WORDS or bool(
+        cell[0] == ":" and re.fullmatch(f":{FOOTNOTE}", cell)
+    )
+
+
 def kind(cell: str) -> str:
     """One of "missing", "date", "clock", "number" and "text"."""
-    if cell.lower() in MISSING_WORDS:
+    if is_missing(cell):
         return "missing"
     if _CLOCK.match(cell):
         return "clock"
     if _DATED.match(cell) and not re.fullmatch(r"\d{1,3}\.\d{3}\.\d{3}", cell):
         return "date"
     return "number" if _NUMBER.fullmatch(cell) else "text"
+
+
+def is_datum(row: Iterable[str]) -> bool:
+    """Whether a row holds any number or date."""
+    return any(cell.isdigit() or kind(cell) in ("number", "date") for cell in row)
+
+
+def column_kind(cells: Iterable[str]) -> str:
+    """The commonest kind among the cells that are not missing."""
+    kinds = Counter(kind(cell) for cell in cells)
+    del kinds["missing"]
+    return kinds.most_common(1)[0][0] if kinds else "missing"
 
 
 def key(name: object) -> str:
@@ -65,26 +85,11 @@ def bare(name: object) -> str:
     return key(re.sub(r"\s*[(\[].*[)\]]\s*$", "", str(name)))
 
 
+def spellings(name: object) -> set[str]:
+    """The bare keys of a name and, if it is in two languages, of each."""
+    return {bare(own) for own in (name, *re.split(r"//| / | \| ", str(name)))}
+
+
 def listed(values: Iterable[object], most: int = 15) -> str:
     names = [repr(str(value)[:60]) for value in values]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
-def find_column(wanted: object, names: Iterable[str]) -> str:
-    """The column that a user means, whatever its case and spacing."""
-    names = list(names)
-    for form in (str, lambda name: clean(str(name)).casefold(), key, bare):
-        found = [name for name in names if form(name) == (key if form is bare else form)(wanted)]
-        if len(found) == 1 and f"{found[0]} #2" not in names:
-            return found[0]
-        if found:
-            twins = [name for name in names if name in found or name.startswith(f"{found[0]} #")]
-            raise InputError(
-                f"More than one column is called {wanted!r}: {listed(twins)}. Rename one, or give "
-                "its number (--column 2)."
-            )
-    if str(wanted).isdigit() and 1 <= int(str(wanted)) <= len(names):
-        return names[int(str(wanted)) - 1]
-    close = get_close_matches(str(wanted), names, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise InputError(f"There is no column {wanted!r}. The columns are {listed(names, 30)}.{hint}")

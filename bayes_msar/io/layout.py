@@ -1,52 +1,39 @@
-"""Find the table among the rows: its header, its units, and where its data start and stop."""
+"""Find the tables among the rows, and where the data of each start and stop."""
 
 import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from itertools import zip_longest
 
 import pandas as pd
 
-from bayes_msar.errors import InputError
-from bayes_msar.io.cells import bare, key, kind
-from bayes_msar.io.text_rows import Rows
-
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|pp[bmt]v?|[\u03bc\u00b5umnk]?g ?/?m\^?-?[3\u00b3]|%|percent|\u00b0.?|"
-    r"deg ?\w*|m/s|km/h|[kh]?pa|"
-    r"mbar|w/m2|mm|min(utes)?|units?|utc|gmt|[dmy]{2,4}[-/.].*|hh:mm.*|-",
-    re.IGNORECASE,
-)
-
-
-@dataclass(frozen=True)
-class Table:
-    frame: pd.DataFrame  # cells as text, indexed by line number
-    units: dict[str, str]
-    separator: str
-
-
-def column_kind(cells: list[str]) -> str:
-    """The commonest kind among the cells that are not missing."""
-    kinds = Counter(kind(cell) for cell in cells)
-    del kinds["missing"]
-    return kinds.most_common(1)[0][0] if kinds else "missing"
+from bayes_msar import limits
+from bayes_msar.errors import InputError, whole_number
+from bayes_msar.io.cells import column_kind, is_datum, is_missing, kind
+from bayes_msar.io.header import column_names, find_header, is_comment
+from bayes_msar.io.labels import counts_across
+from bayes_msar.io.options import Options
+from bayes_msar.io.selection import filter_rows
+from bayes_msar.io.table import Table, as_text
+from bayes_msar.io.text_rows import SPACES, Rows
 
 
 def _data_test(rows: Rows) -> Callable[[list[str]], bool]:
     """A test of whether a row is data, learnt from the middle of the file."""
     middle = [cells for _, cells in rows[len(rows) // 3 :][:300]]
-    middle = [row for row in middle if any(kind(c) in ("number", "date") for c in row)] or middle
+    middle = [row for row in middle if is_datum(row) and not is_comment(row)] or middle
     width = max(map(len, middle))
     kinds = [column_kind([row[k] for row in middle if k < len(row)]) for k in range(width)]
     numeric = [k for k, own in enumerate(kinds) if own == "number"]
 
     def is_data(row: list[str]) -> bool:
+        if is_comment(row):
+            return False
         row = row + [""] * (width - len(row))
         found = [kind(row[k]) for k in numeric]
         if "date" in kinds:  # a mistyped or absent date is data too, so that it is reported
             stamp = row[kinds.index("date")]
-            mistyped = re.match(r"\d+[-/.]", stamp) or (
+            mistyped = re.match(r"\d+[-/.]|\d{4}$", stamp) or (
                 kinds[0] == "date" and not stamp and len(numeric) < 20
             )
             return kind(stamp) == "date" or bool(mistyped and "number" in found)
@@ -59,83 +46,129 @@ def _data_test(rows: Rows) -> Callable[[list[str]], bool]:
     return is_data
 
 
-def _header(above: Rows, width: int, names: list[str]) -> tuple[int | None, list[str]]:
-    """Which of the rows above the data is the header, and the units in the rows after it."""
-
-    def filled(k: int) -> int:
-        return sum(map(bool, above[k][1]))
-
-    def is_units(k: int) -> bool:
-        cells = above[k][1]
-        units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
-        return k > 0 and filled(k - 1) >= max(filled(k), min(2, width)) and 2 * units >= filled(k)
-
-    wanted = {key(name) for name in names}
-    nearest = list(range(len(above)))[::-1][:8]
-    full = [k for k in nearest if 2 * filled(k) >= width and not above[k][1][0].startswith("##")]
-    named = [k for k in full if wanted & {form(c) for c in above[k][1] for form in (key, bare)}]
-    most = max(map(filled, full), default=0)
-    plain = [k for k in full if not is_units(k) and filled(k) >= most - (not above[k][1][0])]
-    header = next(iter(named + plain + full), None)
-    after = [k for k in nearest if header is not None and k > header and is_units(k)]
-    return header, above[after[-1]][1] if after else []
-
-
-def _names(header: list[str], width: int) -> list[str]:
-    seen: Counter[str] = Counter()
-    names = []
-    for k in range(width):
-        name = (header[k] if k < len(header) else "").lstrip("# ") or f"column {k + 1}"
-        seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
-    return names
-
-
 def _trimmed(cells: list[str]) -> list[str]:
     while cells and not cells[-1]:
         cells = cells[:-1]
     return cells
 
 
-def find_table(rows: Rows, separator: str, names: list[str], guesses: list[str]) -> Table:
-    filled = [(line, _trimmed(cells)) for line, cells in rows if any(cells)]
-    if not filled:
+def _is_row(cells: list[str]) -> bool:
+    """Whether it could be a row of any table, and not a fact such as "Latitude,56.4"."""
+    data = [is_datum([cell]) for cell in cells[:40]]
+    return not is_comment(cells) and (sum(data) >= 2 or data[0])
+
+
+def _split_tables(rows: Rows) -> list[Rows]:
+    """A new header, or a title set off by a blank row, starts another table.
+
+    Files that were joined end to end only repeat what stood above the first, and stay one.
+    """
+    tables: list[Rows] = [[]]
+    above: set[tuple[str, ...]] = set()
+    count = 0  # rows of data in the last table, up to the few that make it one
+    for k, (line, cells) in enumerate(rows):
+        if count < 4:
+            count += (found := _is_row(cells))
+            above |= set() if found else {tuple(cells)}
+        elif tuple(cells) in above or is_comment(cells):
+            continue
+        elif not is_datum(cells) and not all(map(is_missing, cells)):
+            apart = line > rows[k - 1][0] + 1 or (k + 1 < len(rows) and rows[k + 1][0] > line + 1)
+            ahead = [own for _, own in rows[k : k + 30]]
+            start = next((j for j, own in enumerate(ahead) if _is_row(own)), len(ahead))
+            headed = any(sum(map(bool, own)) > 1 for own in ahead[:start])
+            if (headed or (apart and len(rows[k - 1][1]) > 1)) and sum(map(_is_row, ahead)) >= 2:
+                tables.append([])
+                above, count = {tuple(cells)}, 0
+        tables[-1].append((line, cells))
+    return tables
+
+
+def _holds(table: Table, names: list[str], where: Mapping[str, object]) -> bool:
+    try:
+        filter_rows(table, where)
+    except InputError:
+        return False
+    return all(map(table.matching, names))
+
+
+def choose_table(
+    rows: Rows, separator: str, names: list[str], options: Options, guesses: list[str]
+) -> Table:
+    """The one that is asked for, or else the first with the wanted columns and rows."""
+    tables = _split_tables([(line, _trimmed(cells)) for line, cells in rows if any(cells)])
+    if not tables[0]:
         raise InputError("The file is empty.")
-    is_data = _data_test(filled)
-    flags = (is_data(cells) for _, cells in filled)
-    first = next(
-        (k for k, flag in enumerate(flags) if flag and _starts_run(filled, k, is_data)), None
-    )
+    asked = options.table and whole_number("table", options.table, 1, len(tables))
+    order = [asked - 1] if asked else [*range(min(len(tables), 50) * (len(tables) > 1)), 0]
+    for tried, k in enumerate(order, 1):
+        notes: list[str] = []
+        try:
+            table = _find_table(tables[k], rows, separator, [*names, *(options.where or ())], notes)
+        except InputError:
+            if tried in (1, len(order)):
+                raise
+            continue
+        if tried == len(order) or _holds(table, names, options.where or {}):
+            break
+    for other, ((line, cells), *_) in list(enumerate(tables))[: 6 * (not asked)]:
+        if other != k:
+            title = " ".join(filter(None, cells))[:40]
+            notes.append(
+                f"the table from line {line}, {title!r}, is left out (--table {other + 1} reads it)"
+            )
+    guesses += notes
+    return table
+
+
+def _data_rows(filled: Rows) -> tuple[int, int]:
+    """The first and the last."""
+    heads = next((k for k, (_, cells) in enumerate(filled[:30][:-1]) if counts_across(cells)), -1)
+    if heads > 3 and all(_is_row(cells) for _, cells in filled[heads - 3 : heads]):
+        heads = -1
+    is_data = _data_test(filled[heads + 1 :])
+    starts = (k for k in range(heads + 1, len(filled)) if is_data(filled[k][1]))
+    first = next((k for k in starts if heads >= 0 or _starts_run(filled, k, is_data)), None)
     if first is None:
         raise InputError("No rows of numbers were found. If there are some, set --separator.")
     last = next(k for k in range(len(filled) - 1, -1, -1) if is_data(filled[k][1]))
-    body = [row for row in filled[first : last + 1] if not row[1][0].startswith("# ")]
+    labelled = heads >= 0 and kind(filled[first][1][0]) == "text"  # its first rows may be empty
+    return heads + 1 if labelled else first, last
+
+
+def _find_table(
+    filled: Rows, rows: Rows, separator: str, names: list[str], guesses: list[str]
+) -> Table:
+    (first, last), spaced = _data_rows(filled), separator in SPACES
+    body = [row for row in filled[first : last + 1] if not is_comment(row[1])]
     usual = Counter(len(cells) for _, cells in body[:2000]).most_common(1)[0][0]
-    at, units = _header(filled[:first], usual, names)
-    header = [] if at is None else filled[at][1]
-    body = [row for row in body if row[1] != header]  # files joined end to end repeat it
-    if separator == "space" and 0 < len(header) < usual:
+    header = find_header(filled[:first], usual, names, spaced)
+    body = [row for row in body if row[1] != header.main]
+    if separator == "space" and 0 < len(header.main) < usual:
         body = [(line, _join_clock(cells)) for line, cells in body]
-    width = max(len(header), *(len(cells) for _, cells in body))
+    width = max(len(header.main), *(len(cells) for _, cells in body))
     declared = max(
-        (len(cells) for line, cells in rows if at is not None and line == filled[at][0]), default=0
+        (len(cells) for line, cells in rows[: filled[first][0]] if line in header.lines), default=0
     )
-    if header and width > max(len(header), declared):
-        header = _explain_extra(header, body, width)
-    if (titles := first - (at is not None) - bool(units)) > 0:
+    named = max(len(header.main), declared * (not spaced))
+    remarks = spaced and not any(is_datum(cells[named:]) for _, cells in body)  # as "Provisional"
+    if header.main and width > named and not remarks:
+        main = _explain_extra(header.main, body, width)
+        header = header._replace(main=main, rows=[main])
+    if (titles := first - len(header.lines)) > 0:
         guesses.append(f"{titles} title row(s) skipped")
     if footer := filled[last + 1 :]:
         guesses.append(f"{len(footer)} footer row(s) skipped, from {footer[0][1][0][:30]!r}")
     if width == 1:
         body = _with_blanks(body, rows, guesses)
-    columns = _names(header, width)
-    cells = [own + [""] * (width - len(own)) for _, own in body]
-    frame = pd.DataFrame(cells, [line for line, _ in body], columns, dtype=object)
-    return Table(
-        frame,
-        {name: unit.strip("()[]") for name, unit in zip(columns, units, strict=False)},
-        separator,
+    whole_number("Rows x columns", len(body) * width, 1, limits.STORED_NUMBERS)
+    headings, lines = column_names(header, width), pd.Index([line for line, _ in body])
+    columns = zip_longest(*(cells for _, cells in body), [""] * width, fillvalue="")
+    frame = pd.DataFrame(
+        {name: as_text(own[:-1]) for name, own in zip(headings, columns, strict=True)}
     )
+    units = {name: unit.strip("()[]") for name, unit in zip(headings, header.units, strict=False)}
+    return Table(frame.set_axis(lines), units, separator, headings)
 
 
 def _starts_run(rows: Rows, k: int, is_data: Callable[[list[str]], bool]) -> bool:

@@ -8,11 +8,12 @@ import pandas as pd
 
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError
-from bayes_msar.io.cells import MISSING_WORDS, kind
-from bayes_msar.io.layout import Table
+from bayes_msar.io.cells import FOOTNOTE, MULTIPLE, is_missing, kind
+from bayes_msar.io.codes import without_codes
 from bayes_msar.io.options import Options
+from bayes_msar.io.table import TEXT, Table, as_text, plain_numbers
 
-_CODE = re.compile(r"-?9{2,}(\.9+)?|-(200|888+|777+|9+8|1000+|32767|32768|2147483648)|32767|65535")
+_MULTIPLES = {"K": 3, "M": 6, "B": 9, "T": 12}
 
 
 def _shows(cell: str) -> str | None:
@@ -82,27 +83,54 @@ def _declared(missing: object) -> tuple[set[str], list[float]]:
 def parse_numbers(cells: pd.Series, table: Table, options: Options, guesses: list[str]) -> Floats:
     """`cells` is named, and indexed by line. Each distinct cell is read once."""
     name, (words, codes) = str(cells.name), _declared(options.missing)
-    place, distinct = pd.factorize(cells.astype(str).to_numpy(dtype=object))
-    absent = [cell.lower() in MISSING_WORDS or cell.lower() in words for cell in distinct]
-    present = [cell for cell, gone in zip(distinct, absent, strict=True) if not gone]
-    mark = options.decimal or _decimal_mark(name, present, table, guesses)
-    values, bounded = np.full(len(distinct), np.nan), 0
-    for k in np.flatnonzero(~np.array(absent, dtype=bool)):
-        cell = distinct[k]
-        bound = cell[0] in "<>\u2264\u2265"
-        values[k] = _number(cell.lstrip("<>\u2264\u2265= "), mark)
-        if bound or not np.isfinite(values[k]):
-            where = f"Line {cells.index[np.argmax(place == k)]}, column {name!r}: {cell[:60]!r}"
-            values[k] = _settle(where, cell, values[k], options.censored)
-            bounded += int((place == k).sum())
+    place, distinct = pd.factorize(cells.astype(TEXT))
+    texts, values = as_text(distinct), plain_numbers(as_text(distinct))
+    odd = np.flatnonzero(np.isnan(values))
+    absent = {
+        k: own
+        for k, own in zip(odd, texts.iloc[odd], strict=True)
+        if is_missing(own) or own.lower() in words
+    }
+    present = np.setdiff1d(np.arange(len(texts)), list(absent), assume_unique=True)
+    sample = np.union1d(present[:2000], np.setdiff1d(odd, list(absent)))
+    mark = options.decimal or _decimal_mark(name, texts.iloc[sample].tolist(), table, guesses)
+    unread, bounded = present if mark == "," else np.setdiff1d(odd, list(absent)), 0
+    bounds, counts, suffixes = np.full(len(texts), np.nan), np.bincount(place), dict[str, str]()
+    for k, cell in zip(unread, texts.iloc[unread], strict=True):
+        suffix = re.search(rf"(?:({MULTIPLE})|{FOOTNOTE})$", cell)
+        values[k] = _number(cell[: suffix and suffix.start()].lstrip("<>\u2264\u2265= "), mark)
+        if suffix and suffix[1]:
+            values[k] = (
+                float(f"{values[k]}e{_MULTIPLES[cell[-1].upper()]}")
+                if abs(values[k]) < 1e9
+                else np.nan
+            )
+        if suffix:
+            suffixes.setdefault(suffix[0].strip(), f"{cell!r} is {values[k]:.12g}")
+        bounds[k] = values[k] if cell[0] in "<\u2264" else np.nan
+        if cell[0] in "<>\u2264\u2265" or not np.isfinite(values[k]):
+            line = (
+                cells.index[np.argmax(place == k)]
+                if not (options.censored and np.isfinite(values[k]))
+                else 0
+            )
+            values[k] = _settle(
+                f"Line {line}, column {name!r}: {cell[:60]!r}", cell, values[k], options.censored
+            )
+            bounded += int(counts[k])
     if options.censored == "bounds":
-        return np.where([cell[:1] in ("<", "\u2264") for cell in distinct], values, np.nan)[place]
+        return bounds[place]
+    guesses += list(suffixes.values())[:4]
     if bounded:
         guesses.append(f"{bounded} value(s) at a detection limit taken as {options.censored!r}")
-    if marks := [cell for cell, gone in zip(distinct, absent, strict=True) if gone and cell]:
+    if marks := [cell for cell in absent.values() if cell]:
         guesses.append(f"{', '.join(map(repr, marks[:4]))} means missing")
-    values = np.where(np.isin(values, codes), np.nan, values)[place]
-    return _without_codes(name, values, guesses) if options.codes else values
+    # A declared code also matches the float32 nearest to it, however many digits that shows.
+    declared = np.isin(
+        values, [*codes, *np.clip(codes, -3e38, 3e38).astype(np.float32).astype(float)]
+    )
+    values = np.where(declared, np.nan, values)[place]
+    return without_codes(name, values, guesses) if options.codes else values
 
 
 def _settle(where: str, cell: str, value: float, censored: str | None) -> float:
@@ -121,32 +149,3 @@ def _settle(where: str, cell: str, value: float, censored: str | None) -> float:
         )
     halve = censored == "half" and cell[0] in "<\u2264"
     return np.nan if censored == "missing" else value / 2 if halve else value
-
-
-def _without_codes(name: str, values: Floats, guesses: list[str]) -> Floats:
-    """Well-known codes far outside the rest are missing. Other suspects are refused."""
-    levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    large = np.flatnonzero(np.abs(levels) >= 99)
-    edges = {*large[:6], *large[-6:]}
-    known = [k for k in edges if _CODE.fullmatch(f"{levels[k]:.12g}") or abs(levels[k]) >= 1e20]
-    rest = np.delete(levels, known)
-    if not len(rest):
-        return np.where(values < 0, np.nan, values)
-    low, middle, high = rest[0], np.median(rest), rest[-1]
-    for k in sorted(known):
-        code = levels[k]
-        below = low - code > 2 * (middle - low) or (code < 0 and low > code / 10)
-        above = code - high > (high - middle) * (1.5 if code > 100 else 5) and code > 1.5 * high
-        if below or above:
-            guesses.append(f"{code:.12g} means missing, {counts[k]} time(s) (--no-codes keeps it)")
-            values = np.where(values == code, np.nan, values)
-    levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    for k, others, factor in ((0, levels[1:], 3), (-1, levels[:-1], 20)) if len(levels) > 5 else ():
-        apart = np.abs(others - levels[k]).min() > factor * np.ptp(others)
-        if apart and counts[k] >= 3 and levels[k] % 1 == 0 and (k or levels[k] < 0):
-            raise InputError(
-                f"In column {name!r}, {levels[k]:g} appears {counts[k]} times far outside the "
-                f"other values. If it means missing, pass missing=[{levels[k]:g}] (--missing); if "
-                "it is data, pass codes=False (--no-codes)."
-            )
-    return values

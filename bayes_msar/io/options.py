@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from bayes_msar.errors import InputError, finite_number, one_of
 
 CENSORED = ("missing", "half", "limit", "bounds")
+FREQUENCIES = ("year", "half", "quarter", "month", "week", "day")
 DUPLICATES = ("first", "last", "mean")
 
 
@@ -26,6 +27,8 @@ class Options:
     separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    table: int | None = None
+    frequency: str | None = None
     start: Hashable = None
     end: Hashable = None
     resample: str | None = None
@@ -35,6 +38,7 @@ class Options:
         for name, choices in (
             ("censored", CENSORED),
             ("duplicates", DUPLICATES),
+            ("frequency", FREQUENCIES),
             ("decimal", (".", ",")),
         ):
             if getattr(self, name) is not None:

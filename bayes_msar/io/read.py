@@ -8,23 +8,31 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_msar.errors import InputError, one_of
-from bayes_msar.io.cells import bare, find_column, listed
-from bayes_msar.io.layout import Table
+from bayes_msar.io.cells import bare, is_missing, listed
+from bayes_msar.io.flags import flag_columns, without_invalid
 from bayes_msar.io.numbers import parse_numbers
 from bayes_msar.io.options import Options
 from bayes_msar.io.selection import (
     check_one_series,
+    check_strays,
     filter_rows,
     in_range,
+    names_a_series,
     one_row_a_time,
     resample,
 )
-from bayes_msar.io.source import Source, open_table
-from bayes_msar.io.time_columns import find_time_columns, kinds_of, make_index
-from bayes_msar.io.wide import unstack_hours
+from bayes_msar.io.source import open_table
+from bayes_msar.io.table import TEXT, Table, each
+from bayes_msar.io.time_columns import find_time_columns
+from bayes_msar.io.time_index import existing_days, make_index, one_frequency
+from bayes_msar.io.time_parts import Roles
+from bayes_msar.io.unpack import Source
+from bayes_msar.io.wide import unfold
+from bayes_msar.series.containers import on_grid
 from bayes_msar.times.clock import regular_grid
 from bayes_msar.times.index import UnusableIndex, understood
 
@@ -34,7 +42,7 @@ _VALUE_NAMES = ("value", "concentration", "samplemeasurement", "obsvalue")
 def read_series(
     source: Source, column: str | None = None, *, quiet: bool = False, **options: Any
 ) -> pd.Series:
-    """Read one series from CSV, TSV, xlsx or Parquet. Absent rows become gaps.
+    """Read one series from text, a workbook, Parquet or Stata. Absent rows become gaps.
 
     What was read and each guess go to standard error, and to `attrs["reading"]`. Where the file
     is ambiguous, an InputError names the option that settles it.
@@ -48,14 +56,17 @@ def read_series(
         time: The column or columns that hold the time.
         where: Keep the rows with these values, such as {"parameter": "o3"}.
         missing: More codes or words that mean a missing value.
-        codes: False keeps values such as -999 that look like codes.
+        codes: False keeps values such as -999 that look like codes, and those flagged invalid.
         censored: Take values like "<0.5" as "missing", "half" the limit, or the "limit". "bounds"
             reads those limits alone, with NaN elsewhere, to pass as `detection_limit=`.
         duplicates: Settle conflicting rows for one time by the "first", "last" or "mean".
         day_first: Whether 01/02/2024 is the first of February.
         time_format: A strptime format for unusual times.
         timezone: The zone of local times, such as "Europe/Rome".
-        decimal, separator, encoding, sheet: Override what is detected.
+        decimal, separator, encoding: Override what is detected.
+        sheet, table: A workbook's sheet or an archive's file, and which of its tables, from 1.
+        frequency: Which rows to take where a table mixes "year", "half", "quarter", "month", "week"
+            and "day".
         start, end: A range of dates, both ends included.
         resample: Take means by "hour", "day", "week", "month" or any pandas frequency.
         coverage: The share of a period's values that its mean needs; 0.75 by default.
@@ -90,13 +101,21 @@ def read_table(
 def group_values(source: Source, column: str, **options: Any) -> list[str]:
     """The distinct values of a column, such as a file's stations."""
     settings = Options(**options)
-    frame = filter_rows(open_table(source, settings, [column], []).frame, settings.where or {})
-    return [str(value) for value in frame[find_column(column, frame.columns)].unique() if value]
+    table = filter_rows(open_table(source, settings, [column], []), settings.where or {})
+    return [str(value) for value in table.frame[table.find(column)].unique() if value]
 
 
-def _value_column(frame: pd.DataFrame, taken: list[str], guesses: list[str]) -> str:
-    kinds = {name: own for name, own in kinds_of(frame).items() if name not in taken}
+def _value_column(table: Table, taken: list[str], guesses: list[str]) -> str:
+    frame, kinds = (
+        table.frame,
+        {name: own for name, own in table.kinds.items() if name not in taken},
+    )
     numeric = [name for name, own in kinds.items() if own == "number"]
+    if len(numeric) > 1:
+        flags = flag_columns(table)
+        numeric = [
+            name for name in numeric if name not in flags and not names_a_series(name)
+        ] or numeric
     numeric = numeric or [
         name for name, own in kinds.items() if own == "missing" or len(kinds) == 1
     ]
@@ -116,8 +135,8 @@ def _value_column(frame: pd.DataFrame, taken: list[str], guesses: list[str]) -> 
         raise InputError(f"No column holds numbers. The columns are {listed(frame.columns)}.")
     hint = " If the file is one column with decimal commas, set --decimal ,"
     raise InputError(
-        f"Several columns hold numbers: {listed(numeric, 30)}. Choose one with column= (--column)."
-        + hint * (numeric == ["column 1", "column 2"])
+        f"Several columns hold numbers: {listed(table.full_names(numeric), 30)}. Choose one "
+        "with column= (--column)." + hint * (numeric == ["column 1", "column 2"])
     )
 
 
@@ -129,35 +148,54 @@ def _unit(table: Table, frame: pd.DataFrame, name: str) -> str:
     return table.units.get(name, suffix[1] if suffix else "")
 
 
-def _read(source: Source, columns: list[str | None], options: Options) -> pd.DataFrame:
-    guesses: list[str] = []
+def _rows(
+    source: Source, columns: list[str | None], options: Options, guesses: list[str]
+) -> tuple[Table, Roles, list[str]]:
+    """The table with a row a step, the columns of its time, and those of its values."""
     table = open_table(source, options, [str(name) for name in columns if name], guesses)
-    frame = filter_rows(table.frame, options.where or {})
-    if (long := unstack_hours(frame, guesses)) is not None:
-        frame, columns = long, ["value", *columns[1:]]
-        if isinstance(options.time, str):
-            options = replace(options, time=[options.time, "hour"])
-    names = [None if name is None else find_column(name, frame.columns) for name in columns]
+    table = filter_rows(table, options.where or {})
+    if long := unfold(table, columns[0], guesses):
+        added = [name for name in long.frame.columns if name not in table.frame.columns]
+        if options.time is not None:
+            given = [options.time] if isinstance(options.time, str | int) else list(options.time)
+            options = replace(
+                options, time=[*(table.find(own) for own in given if own != added[0]), added[0]]
+            )
+        table, columns = long, ["value", *columns[1:]]
+    names = [None if name is None else table.find(name) for name in columns]
     named = [name for name in names if name]
     if len(set(named)) < len(named):
         raise InputError(f"A column is asked for twice among {listed(named)}.")
-    when = find_time_columns(frame, named, options)
-    chosen = [name or _value_column(frame, when + named, guesses) for name in names]
-    if options.time is None and sum(own == "date" for own in kinds_of(frame).values()) > 1:
-        guesses.append(f"times from {listed(when)} (--time)")
-    index = make_index(frame, when, options, guesses)
-    keep = in_range(index, options.start, options.end)
-    frame, index = frame[keep], index[keep]
-    check_one_series(frame.drop(columns=when + chosen), index)
-    numbers = {name: parse_numbers(frame[name], table, options, guesses) for name in chosen}
-    values = pd.DataFrame(numbers, index)
-    for name in frame.columns.difference(chosen):
-        if bare(name) == "validity" and options.codes:
-            invalid = (pd.to_numeric(frame[name], errors="coerce") < 0).to_numpy()
-            values.loc[invalid, chosen[0]] = float("nan")
-            guesses += [f"{invalid.sum()} value(s) flagged invalid are missing"] * bool(
-                invalid.any()
-            )
+    roles = find_time_columns(table, named, options, guesses)
+    chosen = [name or _value_column(table, [*roles.values(), *named], guesses) for name in names]
+    frame = one_frequency(table.frame, roles, options.frequency, guesses)
+    frame = existing_days(frame, roles, options) if long else frame
+    return table if frame is table.frame else replace(table, frame=frame), roles, chosen
+
+
+def _read(source: Source, columns: list[str | None], options: Options) -> pd.DataFrame:
+    guesses: list[str] = []
+    table, roles, chosen = _rows(source, columns, options, guesses)
+    frame, when = table.frame, list(roles.values())
+    empty = (
+        each(frame[chosen[0]].astype(TEXT), is_missing)
+        if options.timezone
+        else np.zeros(len(frame), bool)
+    )
+    index = make_index(frame, roles, empty, options, guesses)
+    if not (keep := in_range(index, options.start, options.end) & ~(empty & index.isna())).all():
+        table, index = replace(table, frame=frame[keep]), index[keep]
+    frame = table.frame
+    check_one_series(frame.drop(columns=when + chosen), index, options.where or {})
+    check_strays(index, frame.index)
+    cells = (
+        without_invalid(table, name, when, guesses) if options.codes else frame[name]
+        for name in chosen
+    )
+    values = pd.DataFrame(
+        {table.full_name(own.name): parse_numbers(own, table, options, guesses) for own in cells},
+        index,
+    )
     values = one_row_a_time(values, frame.index, options.duplicates, guesses)
     if not values.index.is_monotonic_increasing:
         guesses.append("rows sorted by time")
@@ -172,10 +210,10 @@ def _read(source: Source, columns: list[str | None], options: Options) -> pd.Dat
     clock, grid, place = regular_grid(values.index)
     if len(grid) > len(place):
         guesses.append(f"{len(grid) - len(place)} absent row(s) are gaps")
-    values = values.set_axis(grid[place]).reindex(grid)
+    values = pd.DataFrame(on_grid(values.to_numpy(), place, len(grid)), grid, values.columns)
     missing = int(values.iloc[:, 0].isna().sum())
     line = (
-        f"Read {chosen[0]!r}: {len(grid)} steps of {clock}, {grid[0]} to {grid[-1]}, "
+        f"Read {values.columns[0]!r}: {len(grid)} steps of {clock}, {grid[0]} to {grid[-1]}, "
         f"{missing} missing."
     )
     guessed = "\nAssumed: " + "; ".join(dict.fromkeys(guesses)) + "." if guesses else ""

@@ -2,25 +2,34 @@
 
 import re
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_msar import limits
 from bayes_msar.errors import InputError
-from bayes_msar.io.cells import bare, find_column, key, listed
+from bayes_msar.io.cells import key, listed, spellings
 from bayes_msar.io.options import Options
+from bayes_msar.io.table import TEXT, Table
+from bayes_msar.times.clock import weekmask_of
 from bayes_msar.times.zones import localised
 
 _IDENTITY = re.compile(
     r"(airquality)?(station|site|location|monitor|sensor|parameter|(air)?pollutant|species|variable|"
-    r"samplingpoint|unit)s?(id|name|code|num|ofmeasure(ment)?)?"
+    r"samplingpoint|unit|series|country|ticker|symbol|estacion|magnitud)s?"
+    r"(id|name|code|num|no|number|ofmeasure(ment)?)?|poc"
 )
 
 
-def filter_rows(frame: pd.DataFrame, where: Mapping[str, object]) -> pd.DataFrame:
+def names_a_series(column: str) -> bool:
+    return any(map(_IDENTITY.fullmatch, spellings(column)))
+
+
+def filter_rows(table: Table, where: Mapping[str, object]) -> Table:
+    frame = table.frame
     for wanted, value in where.items():
-        column = frame[find_column(wanted, frame.columns)].astype(str)
+        column = frame[table.find(wanted)].astype(TEXT)
         keep = column == str(value)
         if not keep.any():
             near = [
@@ -32,26 +41,72 @@ def filter_rows(frame: pd.DataFrame, where: Mapping[str, object]) -> pd.DataFram
                 f"No row has {column.name} = {value!r}. Its values are {listed(column.unique())}."
             )
         frame = frame[keep]
-    return frame
+    return replace(table, frame=frame) if where else table
 
 
-def check_one_series(others: pd.DataFrame, index: pd.Index) -> None:
+def check_one_series(others: pd.DataFrame, index: pd.Index, where: Mapping[str, object]) -> None:
     """Refuse stacked stations or pollutants, naming the column that tells them apart."""
-    repeats, scores = int(index.duplicated().sum()), {}
+    repeats, scores = 0 if index.is_unique else int(index.duplicated().sum()), {}
     for name, column in others.items():
-        count = column[column != ""].nunique()
-        named = bool(_IDENTITY.fullmatch(bare(str(name))))
-        if count < 2 or not (named or (repeats > 0.1 * len(index) and count <= len(index) / 3)):
+        named = names_a_series(name)
+        if (
+            column.dtype.kind == "M"
+            or not (named or repeats)
+            or (count := column[column != ""].nunique()) < 2
+        ):
             continue
+        many = repeats > 0.1 * len(index) and count <= len(index) / 3
+        in_turn = (np.diff(pd.factorize(column)[0]) != 0).sum() < count <= len(index) / 3
         left = pd.MultiIndex.from_arrays([index, column]).duplicated().sum()
-        if named or left < 0.9 * repeats:
+        if (
+            named
+            or (many and left < 0.9 * repeats)
+            or (in_turn and not left and not _clocks_went_back(index))
+        ):
             scores[name] = (left, not named, count)
     if scores:
         name = min(scores, key=lambda name: scores[name])
         values = others[name][others[name] != ""].unique()
+        chosen = {**where, name: values[0]}
+        flags = " ".join(f'--where "{column}={value}"' for column, value in chosen.items())
         raise InputError(
             f"The file holds several series, told apart by the column {name!r}: {listed(values)}. "
-            f'Choose one, with where={{{name!r}: {values[0]!r}}} (--where "{name}={values[0]}").'
+            f"Choose one, with where={chosen!r} ({flags})."
+        )
+
+
+def _clocks_went_back(index: pd.Index) -> bool:
+    """Whether the times that repeat could be those of a night's repeated hour."""
+    if not isinstance(index, pd.DatetimeIndex) or index.tz is not None or not index.hour.any():
+        return False
+    twice = index[index.duplicated()]
+    nights = twice.normalize().nunique() <= twice.year.nunique() + 1
+    return bool(
+        nights
+        and np.isin(twice.hour, (23, 0, 1, 2, 3, 4)).all()
+        and twice.floor("h").nunique() <= 2 * twice.year.nunique()
+    )
+
+
+def check_strays(index: pd.Index, lines: pd.Index) -> None:
+    """Name the line of a time that lies far from all others, as after a clock was reset."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 4:
+        return
+    order = np.argsort(index.asi8, kind="stable")
+    jumps = np.diff(index.asi8[order].astype(float))
+    k = int(jumps.argmax())
+    early, rest = k + 1 < len(jumps) - k, jumps.sum() - jumps[k]
+    if (
+        min(k + 1, len(jumps) - k) <= 3
+        and jumps[k] > max(10 * rest, 5000 * np.median(jumps))
+        and rest
+    ):
+        stray, edge = (order[k], order[k + 1]) if early else (order[k + 1], order[k])
+        raise InputError(
+            f"Line {lines[stray]} has the time {index[stray]}, far from the others. Correct "
+            "it if it "
+            f"is mistyped, or leave it out with --{'start' if early else 'end'} "
+            f"{index[edge]:%Y-%m-%d}."
         )
 
 
@@ -86,18 +141,22 @@ def in_range(index: pd.Index, start: Hashable, end: Hashable) -> np.ndarray:
 def one_row_a_time(
     values: pd.DataFrame, lines: pd.Index, how: str | None, guesses: list[str]
 ) -> pd.DataFrame:
-    repeated = values.index.duplicated(keep=False)
-    if not repeated.any():
+    if values.index.is_unique:
         return values
+    repeated = values.index.duplicated(keep=False)
     clashes = (values[repeated].groupby(level=0).nunique() > 1).any(axis=1)
     if clashes.any() and how is None:
         time = clashes.idxmax()
-        own = values.index == time
+        own, advice = values.index == time, "Choose"
+        if _clocks_went_back(values.index):
+            advice = "If the clocks went back then, give timezone= (--timezone). Otherwise choose"
+        elif unused := [note for note in guesses if "may be time" in note]:
+            advice = f"{unused[0]}. Name all the columns of the time, or choose"
         raise InputError(
             f"{clashes.sum()} duplicate time(s) have conflicting values, first {time} on lines "
-            f"{', '.join(map(str, lines[own][:4]))} ({listed(values[own].iloc[:, 0], 4)}). If the "
-            "clocks went back then, give timezone= (--timezone). Otherwise choose duplicates= "
-            "(--duplicates): 'first', 'last' or 'mean'."
+            f"{', '.join(map(str, lines[own][:4]))} ({listed(values[own].iloc[:, 0], 4)}). "
+            f"{advice} "
+            "duplicates= (--duplicates): 'first', 'last' or 'mean'."
         )
     rule = f"taken as their {how}" if clashes.any() else "agree, and count once"
     guesses.append(f"{len(clashes)} duplicate time(s) {rule}")
@@ -153,8 +212,8 @@ def resample(values: pd.DataFrame, options: Options, guesses: list[str]) -> pd.D
     if by_calendar:
         starts, stops = localised(starts, zone), localised(stops, zone)
     expected = ((stops - starts) / step).to_numpy().round()
-    if step == pd.Timedelta("1D") and (index.day_of_week < 5).all():
-        expected = expected * 5 / 7
+    if step == pd.Timedelta("1D") and (weekmask := weekmask_of(index)):
+        expected = expected * weekmask.count("1") / 7
     short = counts.lt(options.coverage * expected - 1e-9, axis=0)
     dropped = int((short & (counts > 0)).iloc[:, 0].sum())
     guesses.append(

@@ -7,9 +7,10 @@ import re
 from collections import Counter
 
 import charset_normalizer
+import numpy as np
 
 from bayes_msar.errors import InputError
-from bayes_msar.io.cells import clean, kind
+from bayes_msar.io.cells import clean, is_datum, kind
 
 Rows = list[tuple[int, list[str]]]  # each with its line number
 
@@ -19,7 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SPACES = ("two spaces", "space")
+SPACES = ("two spaces", "space")
 
 
 def decode(raw: bytes, encoding: str | None, expected: list[str], guesses: list[str]) -> str:
@@ -39,7 +40,7 @@ def decode(raw: bytes, encoding: str | None, expected: list[str], guesses: list[
         guesses.append(f"encoding {encoding} (--encoding)")
         text = raw.decode(encoding, errors="bayes_msar.stray")
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4000].rstrip("\x00"))) > 4:
-        raise InputError("This is not a text table, an xlsx workbook or a Parquet file.")
+        raise InputError("This is not a text table, a workbook, or a Parquet or Stata file.")
     return text.lstrip("\ufeff").rstrip("\x00\x1a")
 
 
@@ -71,7 +72,7 @@ def _code_page(raw: bytes, expected: list[str]) -> str:
 
 
 def _split(text: str, separator: str) -> Rows:
-    if separator in _SPACES:
+    if separator in SPACES:
         gap, separator = (r"[ \t]+", " ") if separator == "space" else (r"\t| {2,}", "\t")
         text = re.sub(gap, separator, re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != " ")
@@ -86,11 +87,11 @@ def _split(text: str, separator: str) -> Rows:
 def _fits(lines: list[str], separator: str) -> bool:
     """Whether it cuts most lines into the same number of cells, some of them data."""
     rows = [cells for _, cells in _split("\n".join(lines), separator)]
-    data = [row for row in rows if any(kind(cell) in ("number", "date") for cell in row)]
+    data = [row for row in rows if is_datum(row)]
     wide = [row for row in data if len(row) > 1]
     if len(wide) < max(1, 0.3 * len(rows), 0.5 * len(data)):
         return False
-    return separator not in _SPACES or Counter(map(len, wide)).most_common(1)[0][1] > len(wide) / 2
+    return separator not in SPACES or Counter(map(len, wide)).most_common(1)[0][1] > len(wide) / 2
 
 
 def _one_column(lines: list[str], decimal: str | None) -> bool:
@@ -109,17 +110,73 @@ def _one_column(lines: list[str], decimal: str | None) -> bool:
     return decimal == "," or len({cell.count(",") for cell in numbers}) > 1
 
 
-def split_text(text: str, separator: str | None, decimal: str | None) -> tuple[Rows, str]:
-    """Rows, and the separator that was used."""
-    text = re.sub(r"\r+\n|\r|\x85|\u2028", "\n", text)
+def _spaces(lines: list[str]) -> str | None:
+    """Two spaces keep a name such as "Mean temp" whole, if the header then fits the rows."""
+    fitting = [own for own in SPACES if _fits([line for line in lines if line[0] != "#"], own)]
+    if len(fitting) < 2:
+        return next(iter(fitting), None)
+    rows = [cells for _, cells in _split("\n".join(lines), SPACES[0])]
+    data = [k for k, row in enumerate(rows) if is_datum(row) and not row[0].startswith("#")]
+    width = Counter(len(rows[k]) for k in data).most_common(1)[0][0]
+    first = next(k for k in data if len(rows[k]) == width)
+    cells = [cell for k in data if len(rows[k]) == width for cell in rows[k]]
+    joined = any(re.search(r"(^| )-?[\d.]+ -?\d*\.\d+$|\.\d+ -?\d", cell) for cell in cells)
+    headed = any(len(row) == width for row in rows[max(first - 3, 0) : first])
+    return SPACES[0] if headed and not joined else SPACES[1]
+
+
+def settle_separator(text: str, separator: str | None, decimal: str | None) -> tuple[str, str]:
+    """The text with plain line ends, and what parts its cells."""
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
+    for ending in "\r\x85\u2028":
+        text = text.replace(ending, "\n")
     if declared := re.match(r'"?sep=(.)"?[;,\t]*\n', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     separator = {"tab": "\t", "\\t": "\t", " ": "space"}.get(separator or "", separator)
-    if separator and len(separator) > 1 and separator not in _SPACES:
+    if separator and len(separator) > 1 and separator not in SPACES:
         raise InputError(f"separator must be one character, 'tab' or 'space', not {separator!r}.")
-    if separator is None:
-        lines = [line for line in text[:200_000].split("\n") if line.strip()]
-        sample = lines if len(lines) <= 200 else lines[:40] + lines[len(lines) // 2 :][:160]
-        candidates = ["\t", ";", "|"] + ([] if _one_column(sample, decimal) else [",", *_SPACES])
-        separator = next((own for own in candidates if _fits(sample, own)), "\x1f")
-    return _split(text, separator), separator
+    if separator is not None:
+        return text, separator
+    lines = [line for line in text[:200_000].split("\n") if line.strip()]
+    first = next((k for k, line in enumerate(lines) if line[0] != "#"), 0)
+    lines = lines[max(first - 3, 0) :]
+    sample = lines if len(lines) <= 200 else lines[:40] + lines[len(lines) // 2 :][:160]
+    plain = [line for line in sample if not line.startswith("# ")] or sample
+    single = _one_column(plain, decimal)
+    separator = next((own for own in "\t;|,"[: 4 - single] if _fits(plain, own)), None)
+    return text, separator or (not single and _spaces(sample)) or "\x1f"
+
+
+def split_rows(text: str, separator: str) -> Rows:
+    rows = _split(text, separator)
+    return _aligned(rows, text.split("\n")) if separator in SPACES and '"' not in text else rows
+
+
+def _aligned(rows: Rows, lines: list[str]) -> Rows:
+    """Where spaces part the cells, an empty one shows only by where the others stand."""
+    widths = Counter(len(cells) for _, cells in rows[:2000] if is_datum(cells))
+    width = max((own for own, count in widths.items() if count > widths.total() / 5), default=0)
+
+    def spans(line: int, cells: list[str]) -> list[tuple[int, int]]:
+        text, out = lines[line - 1].expandtabs(), [(0, 0)]
+        for cell in cells:
+            start = text.find(cell, out[-1][1])
+            out.append((start, start + len(cell)))
+        return out[1:]
+
+    full = np.array(
+        [spans(*row) for row in rows[:2000] if len(row[1]) == width and is_datum(row[1])]
+    )
+    if len(full) < 2 or ((full == np.median(full, axis=0)).mean(axis=0).max(axis=1) < 0.9).any():
+        return rows
+    usual, out = np.median(full, axis=0), []
+    for line, cells in rows:
+        if 1 < len(cells) < width and is_datum(cells[:2]) and not cells[0].startswith("#"):
+            misses = np.abs(np.array(spans(line, cells))[:, None] - usual).min(axis=2)
+            if (np.diff(places := misses.argmin(axis=1)) > 0).all() and misses.min(
+                axis=1
+            ).max() == 0:
+                placed = dict(zip(places, cells, strict=True))
+                cells = [placed.get(k, "") for k in range(width)]
+        out.append((line, cells))
+    return out

@@ -1,68 +1,137 @@
-"""Tables with one row a day and a column for each hour."""
+"""Tables whose header holds a part of the time: hours, days, months or years across."""
 
 import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from bayes_msar.errors import InputError
-from bayes_msar.io.time_columns import kinds_of
+from bayes_msar.io.cells import key, kind
+from bayes_msar.io.labels import PER_YEAR, part_of_year, time_label
+from bayes_msar.io.table import Table, as_text, each, matches
+from bayes_msar.io.time_parts import YEAR
 
-_HOUR = re.compile(
-    r"(?:h|hr|hour|ora|v|value)?[ _.]?(\d{1,2})(?::?00(?::00)?|h)? ?([ap]m)?", re.IGNORECASE
-)
+_NUMBERED = re.compile(r"([a-z]*)[ _.]?(\d{1,2})(?:\.0|:?00(?::00)?|h)? ?([ap]m)?", re.IGNORECASE)
+_COUNTS = {
+    "hour": [range(24), range(1, 25), range(1, 26)],
+    "day": [range(1, 32)],
+    "month": [range(1, 13)],
+}
+_PREFIXES = {
+    "hour": r"|h|he|hr|hour|ora|hora|heure|v|value",
+    "day": r"|d|day|dia|tag|v|value",
+    "month": r"|mes|v|value",
+}
+Across = tuple[str, dict[str, str]]  # the part of the time, and each column's label for it
 
 
-def _named_hours(names: list[str]) -> dict[str, int] | None:
+def _numbered(names: list[str]) -> Iterator[Across]:
     groups: dict[str, dict[str, int]] = {}
     for name in names:
-        if found := _HOUR.fullmatch(name):
-            hour = (
-                int(found[1]) % 12 + 12 * (found[2].lower() == "pm") if found[2] else int(found[1])
+        if found := _NUMBERED.fullmatch(re.split(r" ?//| / | ?[(\[]", name)[0]):
+            number = (
+                int(found[2]) % 12 + 12 * (found[3].lower() == "pm") if found[3] else int(found[2])
             )
-            groups.setdefault(name[: found.start(1)].lower(), {})[name] = hour
-    for hours in groups.values():
-        if sorted(hours.values()) in (list(range(24)), list(range(1, 25))):
-            if list(hours.values()) == [*range(1, 24), 0]:  # ends at 00:00
-                hours[list(hours)[-1]] = 24
-            return hours
-    return None
+            groups.setdefault(found[1].lower(), {})[name] = number
+    for (prefix, numbers), (part, counts) in product(groups.items(), _COUNTS.items()):
+        if re.fullmatch(_PREFIXES[part], prefix) and sorted(numbers.values()) in map(list, counts):
+            ends_at_zero = list(numbers.values()) == [*range(1, 24), 0]
+            yield part, {name: str(own or 24 * ends_at_zero) for name, own in numbers.items()}
 
 
-def unstack_hours(frame: pd.DataFrame, guesses: list[str]) -> pd.DataFrame | None:
-    """The same data with a row an hour, in the columns "hour" and "value"; None if not wide."""
-    names = list(frame.columns)
-    if len(names) < 25:
+def _named(table: Table) -> Iterator[Across]:
+    names = table.of_kind("number", "missing")
+    yield from _numbered(names)
+    if len(clocks := {name: name for name in names if kind(name) == "clock"}) >= 8:
+        last = list(clocks)[-1]
+        yield "hour", clocks | {last: "24:00" if re.fullmatch(r"0?0:00(:00)?", last) else last}
+    parts = {name: own for name in names if (own := part_of_year(re.split(r" ?//| / ", name)[0]))}
+    for frequency, mark in (
+        ("month", "M"),
+        ("season", "M"),
+        ("week", "W"),
+        ("quarter", "Q"),
+        ("half", "S"),
+    ):
+        labels = {name: f"{mark}{own[1]}" for name, own in parts.items() if own[0] == frequency}
+        if len(set(labels.values())) == len(labels) >= min(PER_YEAR[frequency], 52):
+            yield "period", labels
+    if len(times := {name: label for name in names if (label := time_label(name))}) >= 4:
+        yield "date", times
+
+
+def _unnamed(table: Table) -> tuple[Across, bool] | None:
+    """Without a header: a date and 24 values or 24 pairs with flags, or a year and 12 values."""
+    first, *names = table.frame.columns
+    if len(names) < 12 or names[0] != "column 2":
         return None
-    hours, flags = _named_hours(names), {}
-    if hours is None:
-        if names[1] != "column 2" or kinds_of(frame.iloc[:, :1])[names[0]] != "date":
-            return None
-        if len(names) not in (25, 49):
+    if table.kinds[first] == "date" and len(names) >= 24:
+        if len(names) not in (24, 48):
             raise InputError(
-                f"The file has no header, and {len(names) - 1} columns after the date. A row a day "
+                f"The file has no header, and {len(names)} columns after the date. A row a day "
                 "needs 24 hourly values, or 24 pairs of value and flag. Add a header."
             )
-        paired = len(names) == 49
-        hours = {name: hour for hour, name in enumerate(names[1 :: 1 + paired])}
-        flags = dict(zip(names[1::2], names[2::2], strict=True)) if paired else {}
-    parts = []
-    for name, hour in hours.items():
-        value = frame[name]
-        if flags:
-            flag = pd.to_numeric(frame[flags[name]], errors="coerce")
-            if flag.isna().any() or (flag % 1 != 0).any() or flag.abs().max() > 9:
-                raise InputError(
-                    "The file's 48 columns are not pairs of value and flag. Add a header."
-                )
-            value = value.where(flag > 0, "")
-        rest = frame.drop(columns=[*hours, *flags.values()])
-        parts.append(
-            rest.assign(hour=np.array([f"{hour}:00"] * len(rest), dtype=object), value=value)
-        )
-    first = min(hours.values())
-    guesses.append(
-        f"a row a day, with hours {first} to {first + 23}"
-        + "; flags below 1 are missing" * bool(flags)
+        return ("hour", {name: str(k) for k, name in enumerate(names[:: len(names) // 24])}), len(
+            names
+        ) == 48
+    yearly = table.frame[first].is_unique and matches(table.frame[first], YEAR).all()
+    months = {name: str(k + 1) for k, name in enumerate(names[:12])}
+    return (("month", months), False) if yearly and len(names) <= 13 else None
+
+
+def _has_coarser_time(table: Table, part: str, labels: dict[str, str]) -> bool:
+    """Columns named 1 to 12, or Q1 to Q4, are times only beside a year."""
+    others = [name for name in table.frame.columns if name not in labels]
+    years = any(
+        matches(table.frame[name], YEAR).all() for name in others if table.kinds[name] == "number"
     )
-    return pd.concat(parts).sort_index(kind="stable").astype(object)
+    return years or part not in ("month", "period")
+
+
+def _row_named(table: Table, wanted: str, labels: dict[str, str]) -> pd.DataFrame:
+    """With whole times across, a series is a row, and answers to any of its labels."""
+    for name in table.frame.columns.difference(list(labels), sort=False):
+        if (chosen := each(table.frame[name], key) == key(wanted)).any():
+            return table.frame[chosen]
+    return table.frame[[table.find(wanted)]]
+
+
+def unfold(table: Table, wanted: str | None, guesses: list[str]) -> Table | None:
+    """The same data with a row a step, and the values in "value"; None if they already are."""
+    unnamed = _unnamed(table)
+    named = (own for own in _named(table) if _has_coarser_time(table, *own))
+    (part, labels), paired = unnamed or (next(named, ("", {})), False)
+    asked = [] if wanted is None or key(wanted) == "value" else table.matching(wanted)
+    # A column that is asked for is a series of its own, such as each January. One hour is not.
+    if not labels or (asked and (part != "hour" or not (unnamed or asked[0] in labels))):
+        return None
+    frame, names = table.frame, list(table.frame.columns)
+    if wanted is not None and key(wanted) != "value" and part != "hour":
+        frame = _row_named(table, wanted, labels)
+    places = np.array([names.index(name) for name in labels])
+    beside = places[-1] + 1 < len(names) and (np.diff(places) == 2).all()
+    flags = [names[k + 1] for k in places] if beside else []
+    if beside and not paired and all(table.kinds[name] == "number" for name in flags):
+        beside = frame[flags].stack().nunique() < 10  # else they are a second quantity
+
+    def in_order(columns: Iterable[str]) -> pd.Series:
+        return as_text(frame[list(columns)].to_numpy(dtype=object).ravel()).array
+
+    rest = [
+        name for name in names if name not in (*labels, *flags) and key(name) not in (part, "value")
+    ]
+    long = frame[rest].iloc[np.arange(len(frame)).repeat(len(labels))]
+    long = long.assign(
+        **{part: as_text(list(labels.values()) * len(frame)).array}, value=in_order(labels)
+    )
+    if beside:
+        long["valid" if paired else "flag"] = in_order(flags)
+    if paired and not matches(long["valid"], r"-?\d(\.0*)?").all():
+        raise InputError("The file's 48 columns are not pairs of value and flag. Add a header.")
+    first, *_, last = labels
+    what = f"the hours {labels[first]} to {labels[last]}" if part == "hour" else "one series"
+    guesses.append(f"the columns {first!r} to {last!r} are {what}")
+    return replace(table, frame=long)

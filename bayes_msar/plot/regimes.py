@@ -96,10 +96,11 @@ def regime_probabilities(
 
 def _season_axis(ax: Axes, result: Result) -> None:
     model, clock = result.model, str(View(result).clock)
+    trading = [calendar.day_abbr[day] for day in View(result).clock.trading_days]
     known = {
         ("1 hour", 24): ("Hour of day", [f"{hour:02}:00" for hour in range(24)]),
         ("1 day", 7): ("Day of week", list(calendar.day_abbr)),
-        ("1 trading day", 5): ("Day of week", list(calendar.day_abbr)[:5]),
+        ("1 trading day", len(trading)): ("Day of week", trading),
         ("1 month", 12): ("Month", list(calendar.month_abbr)[1:]),
         ("1 quarter", 4): ("Quarter", ["Q1", "Q2", "Q3", "Q4"]),
     }

@@ -13,7 +13,7 @@ from bayes_msar.series.data import Data, Recording
 from bayes_msar.series.several import Name, PerSeries
 
 _DAY = 86_400_000_000  # microseconds
-_CYCLES = {("day", 1): 7, ("trading day", 1): 5, ("week", 1): 52}
+_CYCLES = {("day", 1): 7, ("week", 1): 52}
 _SEARCHED_STEPS = 6000
 
 
@@ -35,6 +35,8 @@ def _calendar_cycle(own: Recording) -> int:
         return _DAY // size if _DAY % size == 0 and _DAY // size <= limits.PERIOD else 1
     if unit == "month":
         return 12 // size if 12 % size == 0 else 1
+    if (unit, size) == ("trading day", 1):
+        return len(own.clock.trading_days)
     return _CYCLES.get((unit, size), 1)
 
 

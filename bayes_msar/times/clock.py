@@ -22,6 +22,13 @@ class Clock:
     unit: str = "position"  # or "microsecond", "day", "trading day", "week", "month"
     size: int = 1
     period: str | None = None  # the frequency, if the index holds periods
+    weekmask: str = "1111100"  # the trading days, from Monday
+
+    @property
+    def trading_days(self) -> list[int]:
+        """From the first after the weekend, with Monday as 0."""
+        first = (self.weekmask * 2).index("01") + 1
+        return [day % 7 for day in range(first, first + self.weekmask.count("1"))]
 
     def __str__(self) -> str:
         unit, size = self.unit, self.size
@@ -52,7 +59,7 @@ class Clock:
                 else np.minimum(months + (day - day.astype("M8[M]")), last)
             )
         elif self.unit == "trading day":
-            days = np.busday_offset(day, steps)
+            days = np.busday_offset(day, steps, weekmask=self.weekmask)
         else:
             days = day + steps * (7 if self.unit == "week" else 1)
         stamps = pd.DatetimeIndex(days) + (wall - wall.normalize())
@@ -76,7 +83,13 @@ class Clock:
             day = (wall.day_of_year - 1 - (wall.is_leap_year & (wall.day_of_year > 59))).to_numpy()
             within = day if period == 365 else np.minimum(day // 7, 51)
             return wall.year.to_numpy(dtype=np.int64) * period + within
-        return _ordinals(wall, self.unit) // self.size
+        return self.ordinals(wall) // self.size
+
+    def ordinals(self, stamps: pd.DatetimeIndex) -> Integers:
+        if self.unit != "trading day":
+            return _ordinals(stamps, self.unit)
+        days = stamps.tz_localize(None).to_numpy().astype("M8[D]")
+        return np.busday_count(_MONDAY + self.trading_days[0], days, self.weekmask)
 
 
 def stamps_of(index: pd.Index) -> pd.Index:
@@ -89,8 +102,6 @@ def _ordinals(stamps: pd.DatetimeIndex, unit: str) -> Integers:
     days = stamps.tz_localize(None).to_numpy().astype("M8[D]")
     if unit == "month":
         return days.astype("M8[M]").astype(np.int64)
-    if unit == "trading day":
-        return np.busday_count(_MONDAY, days)
     return (days - _MONDAY).astype(np.int64) // (7 if unit == "week" else 1)
 
 
@@ -103,9 +114,11 @@ def usual_step(ordinals: Integers) -> int:
 def _unit(stamps: pd.DatetimeIndex) -> str:
     elapsed = _ordinals(stamps, "microsecond")
     usual = usual_step(elapsed) / _DAY
+    if usual < 0.9:
+        return "microsecond"
     wall = stamps.tz_localize(None)
     one_time_of_day = (wall - wall.normalize()).nunique() == 1
-    if usual < 0.9 or not (one_time_of_day or usual % 1 == 0 or usual > 6):
+    if not (one_time_of_day or usual % 1 == 0 or usual > 6):
         return "microsecond"
     days = _ordinals(stamps, "day")
     if not np.diff(days).all():
@@ -117,10 +130,17 @@ def _unit(stamps: pd.DatetimeIndex) -> str:
         return "month"
     if usual_step(days) % 7 == 0 and np.diff(_ordinals(stamps, "week")).all():
         return "week"
-    weekends_passed = days[-1] // 7 - days[0] // 7
-    if usual_step(days) == 1 and weekends_passed >= 1 and (days % 7 < 5).all():
-        return "trading day"
-    return "day"
+    return "trading day" if usual_step(days) == 1 and weekmask_of(stamps) else "day"
+
+
+def weekmask_of(stamps: pd.DatetimeIndex) -> str | None:
+    """The days of the week in use, if a weekend is never there. An unusual one takes more proof."""
+    days = _ordinals(stamps, "day")
+    if days[-1] // 7 > days[0] // 7 and (days % 7 < 5).all():
+        return Clock.weekmask
+    mask = "".join(str(int(count > 0)) for count in np.bincount(days % 7, minlength=7))
+    together = mask.count("0") == 1 or (mask.count("0") == 2 and "00" in mask * 2)
+    return mask if together and len(days) >= 20 else None
 
 
 def regular_grid(index: pd.Index) -> tuple[Clock, pd.Index, Integers]:
@@ -145,14 +165,18 @@ def _time_grid(index: pd.Index) -> tuple[Clock, pd.Index, Integers]:
             f"The time {index[index.duplicated()][0]} appears more than once. Keep one row for "
             "each time; if the clocks changed then, give the index its time zone."
         )
-    order = np.argsort(index.asi8)
+    order = np.argsort(index.asi8, kind="stable")
     ordered = index[order]
     stamps = stamps_of(ordered)
     unit = _unit(stamps)
-    ordinals = _ordinals(stamps, unit)
     period = index.freqstr if isinstance(index, pd.PeriodIndex) else None
-    clock = Clock(unit, usual_step(ordinals), period)
+    clock = Clock(
+        unit, 1, period, (unit == "trading day" and weekmask_of(stamps)) or Clock.weekmask
+    )
+    ordinals = clock.ordinals(stamps)
+    clock = replace(clock, size=usual_step(ordinals))
     place, off = np.divmod(ordinals - ordinals[0], clock.size)
+    _check_span(ordered, place, clock)
     if off.any():
         phases, counts = np.unique(off, return_counts=True)
         stray = ordered[off != phases[counts.argmax()]]
@@ -160,11 +184,10 @@ def _time_grid(index: pd.Index) -> tuple[Clock, pd.Index, Integers]:
             f"The usual step is {clock}, but {len(stray)} time(s) fall between steps, first "
             f"{stray[0]}. Correct them, or resample to a regular step (--resample)."
         )
-    _check_span(ordered, place, clock)
     grid = clock.grid(ordered[0], place[-1] + 1)
     if (grid[place] != ordered).any():  # such as the last trading day of each month
         grid = ordered.append(grid.delete(place)).sort_values()
-    return clock, grid.rename(index.name), place[np.argsort(order)]
+    return clock, grid.rename(index.name), place[np.argsort(order, kind="stable")]
 
 
 def _check_span(ordered: pd.Index, place: Integers, clock: Clock) -> None:

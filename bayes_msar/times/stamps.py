@@ -2,9 +2,12 @@
 
 import datetime
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayes_msar.errors import InputError
 
@@ -14,12 +17,14 @@ DATE = (
     rf"|\d{{1,2}}(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d{{2}}(?:\d\d)?"
     rf"|{_MONTH}[-/ ]*\d{{1,2}}(?:st|nd|rd|th)?[-/, ]+\d{{2}}(?:\d\d)?"
     rf"|\d{{4}}[-/ ]*{_MONTH}(?:[-/ ]*\d{{1,2}})?|{_MONTH}[-/, ]*\d{{2}}(?:\d\d)?"
-    r"|\d{4}[-/ :]?q[1-4]|q[1-4][-/ ]*\d{4}|\d{4}-?w\d\d"
+    r"|\d{4}[-/ :]?(?:q[1-4]|[sh][12])|(?:q[1-4]|[1-4]q|[sh][12])[-/ ]*\d{4}|\d{4}[- ]?w\d\d?"
+    r"|\d{4}\u5e74\d{1,2}\u6708(?:\d{1,2}\u65e5)?|\d{4}-[0-3]\d\d(?!\d)|\d{4}[-/](?:1[5-9]|20)\d\d"
     r"|\d{4}(?:[-/]|[- ]?m)\d{1,2}|\d{1,2}[-/]\d{4}|\d{8}(?=[t ]\d))"
 )
 WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+UNTIL = rf"(?:/| ?[-\u2013] ?| to ){DATE}$"  # the end of a range of dates
 _STAMP = re.compile(
-    rf"{WEEKDAY}({DATE}|\d{{4,8}})(?:(?:[t ,_:]+(?:at )?|(?=z))(.*))?", re.IGNORECASE
+    rf"{WEEKDAY}({DATE}|\d{{4,8}})(?:{UNTIL}|(?:[t ,_:]+(?:at )?|(?=z))(.*))?", re.IGNORECASE
 )
 _TIME = re.compile(
     r"(?:(\d{1,2})(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?)? ?(?:([ap])\.?m\.?)? ?"
@@ -38,9 +43,12 @@ _READINGS = {
 def _tidy(text: str) -> str:
     """One spelling for a date: fields joined by hyphens, with three-letter months."""
     text = text.lower()
-    if quarter := re.fullmatch(r"(\d{4})\W*q(\d)|q(\d)\W*(\d{4})", text):
-        return f"{quarter[1] or quarter[4]}-{3 * int(quarter[2] or quarter[3]) - 2}"
-    if week := re.fullmatch(r"(\d{4})-?w(0[1-9]|[1-4]\d|5[0-3])", text):
+    text = re.sub(r"^([qsh]\d)\W*(\d{4})$", r"\2\1", re.sub(r"^(\d)q", r"q\1", text))
+    if part := re.fullmatch(r"(\d{4})\W*([qsh])(\d)", text):
+        return f"{part[1]}-{(int(part[3]) - 1) * (3 if part[2] == 'q' else 6) + 1}"
+    if day := re.fullmatch(r"([12]\d{3})-(?!000)([0-2]\d\d|3[0-5]\d|36[0-6])", text):
+        return str(datetime.date(int(day[1]), 1, 1) + datetime.timedelta(int(day[2]) - 1))
+    if week := re.fullmatch(r"([12]\d{3})\W?w(0?[1-9]|[1-4]\d|5[0-3])", text):
         monday = datetime.date.fromisocalendar(int(week[1]), 1, 1)
         return str(monday + datetime.timedelta(weeks=int(week[2]) - 1))
     if text.isdigit():
@@ -50,8 +58,8 @@ def _tidy(text: str) -> str:
     )
 
 
-def _dates(texts: list[str], reading: str) -> pd.DatetimeIndex:
-    tidy, out = pd.Series(map(_tidy, texts)), pd.Series(pd.NaT, range(len(texts)), "M8[us]")
+def _dates(tidy: pd.Series, reading: str) -> pd.DatetimeIndex:
+    out = pd.Series(pd.NaT, tidy.index, "M8[us]")
     has_year = tidy.str.contains(r"\d{4}")
     for pattern in (*_PLAIN, *_READINGS[reading], "%d-%b-%y", "%b-%d-%y", "%b-%y"):
         rows = out.isna() & (has_year == ("%Y" in pattern))
@@ -66,7 +74,9 @@ def _dates(texts: list[str], reading: str) -> pd.DatetimeIndex:
 
 def _time(text: str) -> tuple[float, float]:
     """Seconds into the day and the offset in seconds; NaN for a bad time or for no offset."""
-    found = _TIME.fullmatch(text.lower().split(" - ")[0])  # a range goes by its start
+    found = _TIME.fullmatch(
+        re.split(r" - |/| to | ?\u2013", text.lower())[0]
+    )  # a range goes by its start
     if not found or (found[8] and found[8] not in _ZONES):
         return np.nan, np.nan
     hour, minute, second = (float((part or "0").replace(",", ".")) for part in found.group(1, 2, 3))
@@ -92,7 +102,7 @@ def _emptiness(days: pd.DatetimeIndex, daily: bool) -> float:
     return float(steps.mean() / steps.min()) if len(steps) else 1.0
 
 
-def _unreadable(cells: pd.Series, bad: np.ndarray) -> InputError:
+def unreadable(cells: pd.Series, bad: np.ndarray) -> InputError:
     line, cell = cells.index[bad.argmax()], cells.iloc[bad.argmax()]
     what = f"{cell[:60]!r} is not a date or time" if cell else "the time is missing"
     return InputError(
@@ -110,10 +120,15 @@ def _settle_order(
     guesses: list[str],
 ) -> pd.DatetimeIndex:
     names = {None: list(_READINGS), True: ["day first"], False: ["month first"]}[day_first]
-    readings = {name: _dates(texts, name) for name in names}
+    spans = [re.fullmatch(r"(\d{4})[-/](?:\d\d)?(\d\d)", text) for text in texts]
+    if len(texts) > 1 and all(own and (int(own[1]) + 1) % 100 == int(own[2]) for own in spans):
+        guesses.append(f"{texts[0]} is a year, dated by its start")
+        texts = [text[:4] for text in texts]
+    tidy = pd.Series(map(_tidy, texts))
+    readings = {name: _dates(tidy, name) for name in names}
     whole = {name: days for name, days in readings.items() if not days.hasnans}
     if not whole:
-        raise _unreadable(
+        raise unreadable(
             cells, min(readings.values(), key=lambda days: days.isna().sum()).isna()[place]
         )
     if len(whole) == len(names) and all(days.equals(readings[names[0]]) for days in whole.values()):
@@ -140,7 +155,7 @@ def _by_format(cells: pd.Series, layout: str) -> tuple[pd.DatetimeIndex, np.ndar
     except ValueError as error:
         raise InputError(f"time_format cannot be used: {error}") from None
     if stamps.hasnans:
-        raise _unreadable(cells, stamps.isna().to_numpy())
+        raise unreadable(cells, stamps.isna().to_numpy())
     if "%z" not in layout:
         return pd.DatetimeIndex(stamps), np.full(len(cells), np.nan)
     wall = pd.DatetimeIndex(
@@ -153,16 +168,25 @@ def _by_sight(
     cells: pd.Series, day_first: bool | None, guesses: list[str]
 ) -> tuple[pd.DatetimeIndex, np.ndarray]:
     """The same without a format. Distinct dates and times are each read once."""
-    matches = [_STAMP.fullmatch(cell) for cell in cells.to_numpy()]
-    if not all(matches):
-        raise _unreadable(cells, np.array([match is None for match in matches]))
-    day_place, days = pd.factorize(np.array([match[1] for match in matches if match], dtype=object))
-    time_place, times = pd.factorize(
-        np.array([match[2] or "" for match in matches if match], dtype=object)
-    )
+    text = pa.array(cells, pa.large_string())
+    with suppress(pa.ArrowInvalid):  # plain ISO times need no more thought
+        return pd.DatetimeIndex(text.cast(pa.timestamp("us")).to_numpy()), np.full(
+            len(cells), np.nan
+        )
+    parts = pc.extract_regex(text, r"^(?P<day>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[ T](?P<time>\d.*)$")
+    if parts.null_count:
+        matches = [_STAMP.fullmatch(cell) for cell in cells.tolist()]
+        if not all(matches):
+            raise unreadable(cells, np.array([match is None for match in matches]))
+        halves = [pd.Series([match[k] or "" for match in matches if match]) for k in (1, 2)]
+    else:
+        halves = [
+            pd.Series(pd.arrays.ArrowExtensionArray(pc.struct_field(parts, [k]))) for k in (0, 1)
+        ]
+    (day_place, days), (time_place, times) = map(pd.factorize, halves)
     seconds, offsets = np.array([_time(text) for text in times])[time_place].T
     if np.isnan(seconds).any():
-        raise _unreadable(cells, np.isnan(seconds))
+        raise unreadable(cells, np.isnan(seconds))
     if (seconds == 86400).any():
         guesses.append("24:00 is the next day's midnight")
     daily = len(np.unique(seconds)) > 2
@@ -179,10 +203,10 @@ def parse_stamps(
 ) -> pd.DatetimeIndex:
     """`cells` is named, and indexed by line."""
     wall, offsets = _by_format(cells, layout) if layout else _by_sight(cells, day_first, guesses)
-    local = wall.tz_localize(None)
-    seconds = (local - local.normalize()).total_seconds().to_numpy()
     if np.isnan(offsets).all():
         return wall
+    local = wall.tz_localize(None)
+    seconds = (local - local.normalize()).total_seconds().to_numpy()
     if np.isnan(offsets).any():
         line = cells.index[np.isnan(offsets).argmax()]
         raise InputError(

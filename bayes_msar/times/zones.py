@@ -54,19 +54,44 @@ def zone_name(index: pd.DatetimeIndex) -> str | float | None:
     )
 
 
-def in_zone(stamps: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
-    """Local times in a named zone. Of an hour that repeats, the earlier row is summer time."""
+def _instants(stamps: pd.DatetimeIndex, zone: tzinfo) -> pd.Series:
+    """In UTC; NaT for a skipped time. Of an hour that repeats, the earlier row is summer time."""
+    twice = np.flatnonzero(stamps.duplicated(keep=False))
+    around = stamps[max(twice[0] - 1, 0) : twice[0] + 2] if len(twice) else stamps
+    summer = ~stamps.duplicated(keep="first" if around[0] <= around[-1] else "last")
+    return pd.Series(stamps.tz_localize(zone, ambiguous=summer, nonexistent="NaT").tz_convert(None))
+
+
+def in_zone(
+    stamps: pd.DatetimeIndex, name: str, empty: np.ndarray, notes: list[str]
+) -> pd.DatetimeIndex:
+    """Local times in a named zone. An `empty` row for a time that the clocks skipped gets NaT.
+
+    A label may end its step and not start it. That shows only on the days when the clocks change.
+    """
     zone = find_zone(name)
     if stamps.tz is not None:
         return stamps.tz_convert(zone)
-    summer = ~stamps.duplicated(keep="first" if stamps[0] <= stamps[-1] else "last")
-    local = stamps.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
-    if local.hasnans:
+    step = min(pd.Series(stamps.unique().sort_values()).diff().median(), pd.Timedelta(hours=1))
+    step = pd.Timedelta(hours=1) if pd.isna(step) else step
+    starting, ending = _instants(stamps, zone), _instants(stamps - step, zone) + step
+
+    def faults(own: pd.Series) -> pd.Series:
+        wrong = (own.isna() & ~empty) | (own.notna() & own.duplicated())
+        return wrong.groupby((stamps - step).normalize()).transform("sum")
+
+    if (ends := faults(ending) < faults(starting)).any():
+        notes.append("each time ends its step, as the changes of the clocks show")
+    local = pd.DatetimeIndex(ending.where(ends, starting)).tz_localize("UTC").tz_convert(zone)
+    if (skipped := local.isna() & ~empty).any():
+        more = " and choose --duplicates" * stamps.has_duplicates
         raise InputError(
-            f"{stamps[local.isna()][0]} does not exist in {name}: the clocks skipped it. The file "
-            "may be in standard time all year; then leave out --timezone."
+            f"{stamps[skipped][0]} does not exist in {name}: the clocks skipped it. Check the "
+            "zone. "
+            f"If the file is in standard time all year, leave out --timezone{more}."
         )
-    return local
+    notes += [f"{local.isna().sum()} empty row(s) for skipped times are left out"] * local.hasnans
+    return local.as_unit(stamps.unit)
 
 
 def localised(wall: pd.DatetimeIndex, zone: tzinfo | None) -> pd.DatetimeIndex:

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_msar as bm
 from bayes_msar.autoregression.least_squares import add_sure_steps, block_table
-from bayes_msar.autoregression.products import empty_products
+from bayes_msar.autoregression.products import empty_packed, empty_products
 from bayes_msar.compiled.simd import WIDTH, add_up, load, spread, store
 from tests.conftest import theta_of
 
@@ -50,7 +50,8 @@ def test_residuals_and_cross_products_match_matrix_algebra(period, order):
     assert_allclose(residuals, design.response - means, atol=1e-12)
 
     products, shares = empty_products(2, order + 1, period), rng.random((blocks, 2))
-    add_sure_steps(design, residuals, weight, shares, np.empty(steps), products)
+    work = (np.empty(steps), np.arange(steps), empty_packed(order + 1))
+    add_sure_steps(design, residuals, weight, shares, work, products)
     for i in range(2):
         columns = np.vstack([design.columns, residuals[i]])
         weighted = columns * weight * np.repeat(shares[:, i], np.diff(design.edges))

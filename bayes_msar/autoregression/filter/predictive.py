@@ -92,7 +92,7 @@ def one_step(
 ) -> None:
     """For each observed value given its past: both log tails, then the log density.
 
-    Several series take their tails from the `unseen` mixture, which knows nothing of the present step.
+    Several series take their tails from `unseen`, which knows nothing of the present step.
     """
     for b in range(len(design.first)):
         size = open_block(lattice, filtered, b, mixture)
