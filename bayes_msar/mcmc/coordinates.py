@@ -50,9 +50,8 @@ class Coordinates:
     def flatten(self, table: Floats, order: Integers) -> Floats:
         """The coordinates, once regime k of each draw is its old regime order[k]."""
         base, regime, first, after, second = self._places
-        return np.take_along_axis(
-            table, base + order[:, regime] * first + order[:, after] * second, 1
-        )
+        places = base + order[:, regime] * first + order[:, after] * second
+        return table[np.arange(len(table))[:, None], places]
 
     def log_turn(self, table: Floats, vectors: Floats) -> Floats | float:
         """The log Jacobian of a renumbering. It is zero, unless that changes which probability is

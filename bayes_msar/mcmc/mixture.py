@@ -6,6 +6,7 @@ is no sum over the m! labellings.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -25,7 +26,11 @@ class Component:
 
     def log_density(self, vectors: Floats) -> Floats:
         distance = (((vectors - self.mean) @ self.inverse.T) ** 2).sum(axis=1)
-        return -0.5 * distance - np.log(np.diag(self.root)).sum() - len(self.mean) * HALF_LOG_TWO_PI
+        return self._peak - 0.5 * distance
+
+    @cached_property
+    def _peak(self) -> float:
+        return -np.log(np.diag(self.root)).sum() - len(self.mean) * HALF_LOG_TWO_PI
 
 
 def _gaussian(pivot: Pivot, vectors: Floats, taper: Floats) -> Component:

@@ -1,6 +1,8 @@
 """Matching the regimes of draws to each other, on all their traits at once."""
 
 from dataclasses import dataclass
+from functools import cache
+from itertools import permutations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -9,12 +11,21 @@ from bayes_msar.compiled import Floats, Integers
 from bayes_msar.parts.blocks import reorder
 
 
+@cache
+def _all_orders(regimes: int) -> Integers:
+    return np.array(list(permutations(range(regimes))))
+
+
 def nearest_order(
     features: Floats, mean: Floats, sd: Floats, symmetries: Integers | None
 ) -> Integers:
     """For each draw of (regimes, features), the allowed order that brings it closest to `mean`."""
     weight = sd**-2.0
     cost = (features**2 @ weight.T - 2 * features @ (mean * weight).T).swapaxes(1, 2)
+    if symmetries is None and len(mean) <= 4:
+        symmetries = _all_orders(len(mean))
+    if symmetries is not None and len(symmetries) <= 24:
+        return symmetries[cost[:, np.arange(len(mean)), symmetries].sum(axis=2).argmin(axis=1)]
     if symmetries is not None:
         totals = [cost[:, np.arange(len(own)), own].sum(axis=1) for own in symmetries]
         return symmetries[np.argmin(totals, axis=0)]

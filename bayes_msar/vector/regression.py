@@ -1,7 +1,4 @@
-"""The regression of all series on the same regressors, for EM and for the sampler.
-
-Their equations are solved together, as the noise ties them. Seasonal effects are integrated out.
-"""
+"""The regression of all series on the same regressors, for EM and for the sampler."""
 
 from typing import NamedTuple
 
@@ -18,6 +15,7 @@ from bayes_msar.autoregression.products import (
 from bayes_msar.autoregression.regression import Penalty
 from bayes_msar.compiled import Floats, Integers, entry
 from bayes_msar.series.design import Design
+from bayes_msar.vector.system import Normal, empty_joint_system, solve_equations
 from bayes_msar.vector.terms import VectorTerms
 
 
@@ -81,6 +79,9 @@ class Regression:
         # Regimes that share nothing of their means are smaller systems, side by side.
         tied = any(block.shared and not (block.idle or block.noise) for block in terms.blocks)
         self.layout = terms.layout(terms.regimes if tied else 1)
+        self._system = empty_joint_system(self.layout, terms.period, terms.width)
+        size = self.layout.size + len(self._system.rows) * terms.period * terms.width
+        self._noises = (1 if tied else terms.regimes, size)
 
     def moments(
         self, weight: Floats, shares: Floats, unsure: tuple[Products, Theta] | None = None
@@ -116,67 +117,16 @@ class Regression:
         rng: np.random.Generator | None = None,
     ) -> tuple[Floats, Floats]:
         """New coefficients and seasonal effects: their conditional mean or, with `rng`, a draw."""
-        layout, (m, size, width), period = self.layout, coefficients.shape, self.terms.period
-        members, unknowns = len(layout.slot), layout.size
-        systems, profiles = m // members, layout.profile.max() + 1
-
-        def by_member(values: Floats, *shape: int) -> Floats:
-            return values.reshape(systems, members, *shape).swapaxes(0, 1)
-
         products, sums, _ = moments.of_residuals(coefficients, seasonal)
-        gram = moments.gram[:, :size, None, :size, None] * precision[:, None, :, None, :]
-        away = penalty.pull * penalty.precision * (penalty.mean - coefficients.reshape(m, -1))
-        matrix = np.zeros((systems, unknowns + 1, unknowns + 1))  # its last column is the response
-        matrix[:, layout.slot, layout.slot] = penalty.precision
-        matrix[:, layout.slot, -1] = away.reshape(systems, members, -1)
-        terms = (by_member(gram, size * width, -1), by_member(products @ precision, -1))
-        for slot, own, slope in zip(layout.slot, *terms, strict=True):
-            matrix[:, slot[:, None], slot] += own
-            matrix[:, slot, -1] += slope
-
-        if profiles:
-            cross = np.zeros((systems, profiles, period, width, unknowns + 1))
-            within = np.tile(
-                penalty.seasonal_precision[0] * np.eye(width), (*cross.shape[:3], 1, 1)
-            )
-            present = seasonal.reshape(systems, members, period, width)[:, :profiles]
-            cross[..., -1] = -penalty.pull * penalty.seasonal_precision[0] * present
-            links = (
-                moments.sums.swapaxes(1, 2)[:, :, None, :size, None] * precision[:, None, :, None]
-            )
-            terms = (
-                by_member(links, period, width, -1),
-                by_member(sums @ precision, period, width),
-            )
-            for slot, group, own, slope in zip(layout.slot, layout.profile, *terms, strict=True):
-                cross[:, group][..., slot] += own
-                cross[:, group, ..., -1] += slope
-                within[:, group] += own[..., :width]
-            inverse = np.linalg.inv(within)
-            shape = (systems, -1, unknowns + 1)
-            matrix -= cross.reshape(shape).swapaxes(1, 2) @ _given_zero_sum(inverse, cross).reshape(
-                shape
-            )
-
-        change = np.linalg.solve(
-            matrix[:, :-1, :-1], _shaken(matrix[:, :-1, :-1], matrix[:, :-1, -1:], rng)
+        known = (moments.gram, moments.sums, precision, products @ precision, sums @ precision)
+        out = (np.array(coefficients, order="C"), np.array(seasonal, order="C"))
+        noise = np.zeros(self._noises) if rng is None else rng.standard_normal(self._noises)
+        solve_equations(
+            Normal._make(map(np.ascontiguousarray, known)),
+            self.layout,
+            penalty,
+            self._system,
+            noise,
+            *out,
         )
-        if profiles:
-            slope = cross[..., -1:] - cross[..., :-1] @ change[:, None, None]
-            moved = _given_zero_sum(inverse, _shaken(within, slope, rng))[:, layout.profile]
-            seasonal = seasonal + moved.reshape(seasonal.shape)
-            seasonal -= seasonal.mean(axis=1, keepdims=True)  # rounding must not pile up
-        return coefficients + change[:, layout.slot].reshape(coefficients.shape), seasonal
-
-
-def _given_zero_sum(inverse: Floats, right: Floats) -> Floats:
-    """Solve each season's own system, then spread what they sum to back over the seasons."""
-    solved = inverse @ right
-    return solved - inverse @ np.linalg.solve(inverse.sum(axis=2), solved.sum(axis=2))[:, :, None]
-
-
-def _shaken(precision: Floats, right: Floats, rng: np.random.Generator | None) -> Floats:
-    """With this right-hand side, the solution is a draw and not the mean."""
-    if rng is None:
-        return right
-    return right + np.linalg.cholesky(precision) @ rng.standard_normal(right.shape)
+        return out
