@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
+import bayes_msar as bm
+
 HELP = "CSV files with the columns time and o3, for two or more summers, and any weather"
 WEATHER = ["temp", "pres", "dewp", "rain", "wspm"]
 
@@ -19,3 +21,11 @@ def summers(file: Path) -> dict[int, pd.DataFrame]:
 
 def weather(summer: pd.DataFrame) -> pd.DataFrame | None:
     return summer[WEATHER] if set(WEATHER) <= set(summer) else None
+
+
+def ozone_summers(files: list[Path]) -> dict[str, pd.Series]:
+    """Detroit's two, and those of the files."""
+    found = {f"detroit {year}": bm.datasets.ozone(year) for year in (2023, 2024)}
+    return found | {
+        f"{file.stem} {year}": own["o3"] for file in files for year, own in summers(file).items()
+    }

@@ -18,6 +18,7 @@ EMISSIONS = {
     "Memory": lambda **chain: bm.MSAR(2, 1, 4, memory=4, harmonics=1, **chain),
     "Student": lambda **chain: bm.MSAR(2, 1, noise="student", memory=4, **chain),
     "Switching": lambda **chain: bm.MSAR(2, 1, form="mean", **chain),
+    "Several": lambda **chain: bm.MSVAR(2, 1, transform="log", **chain),
     "A": lambda **chain: bm.HMM(2, "lognormal", switching=["meanlog", "sdlog"], **chain),
 }
 MOVES = {"Forbidden moves": [[1, 1], [1, 0]], "Change points": "forward"}
@@ -38,6 +39,8 @@ def test_each_pair_works_or_is_refused(emission, option, works, tmp_path):
     given, ahead = ({name: part} if name else {} for part in (x[:120], x[120:]))
     given |= {"detection_limit": np.quantile(y, 0.03)} if option == "Detection limit" else {}
     y[[20, 21, 70] if option == "Gaps" else []] = np.nan
+    if emission == "Several":
+        y = np.column_stack([y, np.exp(rng.normal(np.repeat([1, 2], 60), 0.3))])
     if not works:
         with pytest.raises(bm.InputError, match="cannot"):
             bm.fit(model, y, **given)
