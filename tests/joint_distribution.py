@@ -10,7 +10,7 @@ import sys
 import numpy as np
 
 import bayes_msar as bm
-from bayes_msar.autoregression.gibbs import coefficients, latent
+from bayes_msar.autoregression.gibbs import coefficients, collapsed, latent
 from bayes_msar.chains import gibbs
 from bayes_msar.model.prepare import prepare
 from bayes_msar.series.data import gather
@@ -22,6 +22,7 @@ BREAKS = {
     "jacobian": (coefficients, "log_jacobian"),
     "start": (gibbs, "log_start_ratio"),
     "gap": (latent, "log_evidence"),
+    "block": (collapsed, "log_predictive"),
 }
 
 

@@ -12,7 +12,7 @@ from numba.core.cgutils import alloca_once, get_or_insert_function
 from numba.core.typing import Context
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from bayes_msar.compiled.simd import WIDTH, add_up, load, spread, store
+from bayes_msar.compiled.simd import WIDTH, add_up, at_least, load, power_of_two, spread, store
 
 
 class _Vector(types.Type):
@@ -93,6 +93,17 @@ def _add_up(context: BaseContext, builder: IRBuilder, vector: Value) -> Value:
     return builder.extract_element(vector, _INDEX(0))
 
 
+def _at_least(context: BaseContext, builder: IRBuilder, vector: Value, floor: Value) -> Value:
+    return builder.select(builder.fcmp_ordered("<", vector, floor), floor, vector)
+
+
+def _power_of_two(context: BaseContext, builder: IRBuilder, whole: Value) -> Value:
+    """Adding 2^52 leaves a whole number in the low bits, which then become the exponent."""
+    integers = ir.VectorType(ir.IntType(64), WIDTH)
+    low = builder.bitcast(builder.fadd(whole, _VECTOR([2.0**52 + 1023] * WIDTH)), integers)
+    return builder.bitcast(builder.shl(low, integers([52] * WIDTH)), _VECTOR)
+
+
 def _arithmetic(name: str, context: BaseContext, builder: IRBuilder, *pair: Value) -> Value:
     return getattr(builder, f"f{name}")(*pair)
 
@@ -101,6 +112,8 @@ _teach(load, _load, _KIND, _ROW, types.int64, types.int64)
 _teach(store, _store, types.none, _ROW, types.int64, types.int64, _KIND)
 _teach(spread, _spread, _KIND, types.float64)
 _teach(add_up, _add_up, types.float64, _KIND)
+_teach(at_least, _at_least, _KIND, _KIND, _KIND)
+_teach(power_of_two, _power_of_two, _KIND, _KIND)
 for _name in ("add", "sub", "mul"):
     for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
         _teach(_operator, partial(_arithmetic, _name), _KIND, _KIND, _KIND)

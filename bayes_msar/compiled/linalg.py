@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from bayes_msar.compiled import Floats, inlined, kernel
-from bayes_msar.compiled.simd import WIDTH, add_up, load, spread
+from bayes_msar.compiled.simd import WIDTH, add_up, at_least, load, power_of_two, spread, store
 
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
+_LOG_TWO = (0.693145751953125, 1.4286068203094173e-06)  # in two parts; the first multiplies exactly
+_ROUNDING = 1.5 * 2.0**52
+_TAYLOR = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 
 
 @inlined
@@ -37,6 +40,20 @@ def weighted_dot(weight: Floats, left: Floats, right: Floats) -> float:
     for k in range(0, size, WIDTH):
         total += load(weight, k, size) * load(left, k, size) * load(right, k, size)
     return add_up(total)
+
+
+@kernel
+def exponentiate(values: Floats) -> None:
+    """In place, for values up to 0. Numba's `exp` takes them one at a time."""
+    size, c = len(values), _TAYLOR
+    for k in range(0, size, WIDTH):
+        x = at_least(load(values, k, size), spread(-709.0))
+        whole = x * spread(1 / math.log(2)) + spread(_ROUNDING) - spread(_ROUNDING)
+        x = x - whole * spread(_LOG_TWO[0]) - whole * spread(_LOG_TWO[1])
+        square, odd, even = x * x, spread(c[0]), spread(c[1])
+        for term in range(2, len(c), 2):  # two sums halve the wait for each product
+            odd, even = odd * square + spread(c[term]), even * square + spread(c[term + 1])
+        store(values, k, size, (even + odd * x) * power_of_two(whole))
 
 
 @kernel

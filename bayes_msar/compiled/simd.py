@@ -33,12 +33,16 @@ def add_up(v: np.ndarray) -> float:
     return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))
 
 
+def at_least(vector: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    return np.where(vector < floor, floor, vector)
+
+
+def power_of_two(whole: np.ndarray) -> np.ndarray:
+    """Of whole numbers from -1023, which gives zero."""
+    return 2.0**whole * (whole > -1023.0)
+
+
 def compile_plainly() -> None:
     """Let compiled code call the functions above as they stand."""
-    for name, function in (
-        ("load", load),
-        ("store", store),
-        ("spread", spread),
-        ("add_up", add_up),
-    ):
-        globals()[name] = numba.njit(function)
+    for function in (load, store, spread, add_up, at_least, power_of_two):
+        globals()[function.__name__] = numba.njit(function)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel
-from bayes_msar.compiled.linalg import copy
+from bayes_msar.compiled.linalg import copy, exponentiate
+from bayes_msar.compiled.simd import WIDTH, load, spread, store
 from bayes_msar.markov.chain import by_block, opening_law
 
 
@@ -43,7 +44,7 @@ def _largest(log_density: Floats) -> float:
     return peak
 
 
-@entry
+@inlined
 def _below_peaks(table: Floats, out: Floats) -> float:
     """Take each row's largest entry off it, and return their sum."""
     total = 0.0
@@ -55,7 +56,7 @@ def _below_peaks(table: Floats, out: Floats) -> float:
     return total
 
 
-@kernel
+@inlined
 def _filter_densities(
     table: Floats,
     first: Flags,
@@ -67,7 +68,8 @@ def _filter_densities(
     """`filtered` comes in as the densities over each row's largest, and the result is the
     log-likelihood on that scale."""
     blocks, regimes = table.shape
-    stride = np.uint64(regimes * (len(transition) > regimes))
+    stride = regimes * (len(transition) > regimes)
+    rows, ahead = transition.reshape(-1), predicted.reshape(-1)
     exponent, factor = 0.0, 1.0  # a running product spares most logarithms
     for b in range(blocks):
         if b == 0 or first[b]:
@@ -80,12 +82,13 @@ def _filter_densities(
             peak, total = weigh(predicted[b], table[b], filtered[b])
             exponent, evidence = exponent + peak - _largest(table[b]) + math.log(total), 1.0
         # Scaling last lets the division run beside the sums.
-        scale, row = 1.0 / evidence, np.uint64(b + 1) * stride
-        for j in range(regimes if b + 1 < blocks else 0):
-            prior = 0.0
+        scale = 1.0 / evidence
+        for j in range(0, regimes if b + 1 < blocks else 0, WIDTH):
+            prior, start = spread(0.0), (b + 1) * stride * regimes + j
             for i in range(regimes):
-                prior += filtered[b, i] * transition[row + np.uint64(i), j]
-            predicted[b + 1, j] = prior * scale
+                prior += spread(filtered[b, i]) * load(rows, start + i * regimes, len(rows))
+            # Whole vectors are the faster. What spills into later rows is overwritten in time.
+            store(ahead, (b + 1) * regimes + j, len(ahead), prior * spread(scale))
         for j in range(regimes):
             filtered[b, j] *= scale
         factor *= evidence
@@ -108,8 +111,7 @@ def forward(
     The chain restarts at row 0 and wherever `first` is set.
     """
     peaks = _below_peaks(table, filtered)
-    for k in range(table.size):
-        filtered.flat[k] = math.exp(filtered.flat[k])
+    exponentiate(filtered[: len(table)].reshape(-1))
     return peaks + _filter_densities(table, first, initial, transition, predicted, filtered)
 
 
@@ -158,7 +160,7 @@ def sample_backward(
 def _smooth(
     table: Floats, first: Flags, initial: Floats, transition: Floats, out: Smoothed, ratios: Floats
 ) -> float:
-    total = _filter_densities(table, first, initial, transition, out.predicted, out.filtered)
+    total = forward(table, first, initial, transition, out.predicted, out.filtered)
     _backward(first, transition, out, ratios)
     return total
 
@@ -167,10 +169,8 @@ def smooth(table: Floats, first: Flags, initial: Floats, transition: Floats) -> 
     """The likelihood and every kind of regime probability."""
     predicted, filtered, smoothed = np.empty((3, *table.shape))
     out = Smoothed(0.0, predicted, filtered, smoothed, np.zeros(transition.shape))
-    peaks = _below_peaks(table, filtered)
-    np.exp(filtered, out=filtered)  # NumPy's is vectorised, and Numba's is not
     total = _smooth(table, first, initial, transition, out, np.empty((2, len(initial))))
-    return Smoothed(peaks + total, *out[1:])
+    return Smoothed(total, *out[1:])
 
 
 @entry

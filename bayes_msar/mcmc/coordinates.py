@@ -48,18 +48,18 @@ class Coordinates:
         return table[:, self._traits]
 
     def flatten(self, table: Floats, order: Integers) -> Floats:
-        """The coordinates, once regime k of each draw is its old regime order[k]."""
+        """The coordinates, once regime k of each draw is its old regime order[..., k]."""
         base, regime, first, after, second = self._places
-        places = base + order[:, regime] * first + order[:, after] * second
-        return table[np.arange(len(table))[:, None], places]
+        rows = table.shape[1] * np.arange(len(table)).reshape(-1, *[1] * (order.ndim - 1))
+        return table.take(rows + base + order[..., regime] * first + order[..., after] * second)
 
     def log_turn(self, table: Floats, vectors: Floats) -> Floats | float:
-        """The log Jacobian of a renumbering. It is zero, unless that changes which probability is
-        set by difference."""
+        """The log Jacobian of each draw's renumberings. It is zero, unless they change which
+        probability is set by difference."""
         if not len(self._roots):
             return 0.0
-        before = self.flatten(table, np.arange(self.regimes)[None])[:, self._roots]
-        return 2 * np.log(np.abs(before / vectors[:, self._roots])).sum(axis=1)
+        before = self.flatten(table, np.arange(self.regimes)[None, None])[..., self._roots]
+        return 2 * np.log(np.abs(before / vectors[..., self._roots])).sum(axis=-1)
 
     def to_rows(self, vectors: Floats) -> tuple[Floats, Flags]:
         """Parameter rows, and which of them are valid."""
@@ -86,4 +86,4 @@ class Coordinates:
         views, total = self.target.split(rows), self.target.log_prior(rows)
         for block in self.blocks:
             total += block.support.log_slope(views[block.name][:, block.free]).sum(axis=1)
-        return total + np.nan_to_num(chain.log_likelihood(rows), nan=-np.inf)
+        return total + np.fmax(chain.log_likelihood(rows), -np.inf)  # which takes the place of NaN

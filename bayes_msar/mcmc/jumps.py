@@ -4,39 +4,73 @@ Regimes and missing values are integrated out of the comparison, so only the mod
 decide, and not the valley between them. The proposal is fixed before the first kept draw.
 """
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 
 from bayes_msar.compiled import Floats
 from bayes_msar.mcmc.mixture import Mixture
 from bayes_msar.parts.target import Chain
 
-_TRIES = 4  # proposals that compete with the current state at once
-_SWEEPS_BETWEEN = 16
+_AT_ONCE = 64  # proposals that are scored together
+_SCREENING_DEPTH = 3
 
 
-def _log_weights(chain: Chain, mixture: Mixture, rows: Floats) -> Floats:
-    return mixture.coordinates.log_density(rows, chain) - mixture.log_density(rows)
+class Jumps:
+    """One chain's jumps: a run of independence steps, after every few sweeps.
 
-
-def run_with_jumps(chain: Chain, mixture: Mixture, draws: int, thin: int) -> tuple[Floats, float]:
-    """As `Chain.run`, and the share of jumps that were taken.
-
-    Choosing among the current state and fresh proposals in proportion to their importance
-    weights leaves the posterior unchanged.
+    Where gaps need a deep filter, a shallow one judges those steps, and the deep one accepts their
+    end on its difference from that (Liu's surrogate transitions).
     """
-    # On a short series a jump costs as much as a hundred sweeps.
-    short = mixture.coordinates.target.steps < 2000
-    stride = max(3 if short else 1, _SWEEPS_BETWEEN // thin)
-    parts, taken = [], 0
-    for k, start in enumerate(range(0, draws, stride)):
-        if k % 8 == 0:
-            proposals, valid = mixture.draw(8 * _TRIES, chain.rng)
-            weights = np.where(valid, _log_weights(chain, mixture, proposals), -np.inf)
-        own = slice(k % 8 * _TRIES, (k % 8 + 1) * _TRIES)
-        rivals = np.append(weights[own], _log_weights(chain, mixture, chain.parameters[None]))
-        choice = np.argmax(rivals + chain.rng.gumbel(size=_TRIES + 1))
-        if choice < _TRIES and np.isfinite(rivals[choice]):
-            chain.move_to(proposals[own][choice])
-            taken += 1
-        parts.append(chain.run(min(stride, draws - start), thin))
-    return np.concatenate(parts), taken / len(parts)
+
+    def __init__(self, chain: Chain, mixture: Mixture, depth: int, effort: float) -> None:
+        """`effort` is about the time that jumps take, as a share of the sweeps' time."""
+        self.chain, self.mixture, self.screen = chain, mixture, chain
+        target = mixture.coordinates.target
+        chain.use_depth(depth)
+        if depth > _SCREENING_DEPTH:
+            self.screen = target.new_chain(chain.rng, chain.tick, _SCREENING_DEPTH)
+        # Python's part of a jump takes as long as sweeping some 40,000 steps.
+        self._between = max(4 * chain.likelihood_cost, np.clip(5e4 / target.steps, 12, 48)) / effort
+        self._tries = effort / max(self.screen.likelihood_cost, 2000 / target.steps)  # a sweep
+        self.made = self.taken = 0
+        self._proposals = self._propose()
+
+    def _log_weights(self, rows: Floats) -> Floats:
+        posterior = self.mixture.coordinates.log_density(rows, self.screen)
+        return posterior - self.mixture.log_density(rows)
+
+    def _propose(self) -> Iterator[tuple[Floats, float, float]]:
+        """Rows, their log weights, and the exponential draws that decide on them."""
+        while True:
+            rows, valid = self.mixture.draw(_AT_ONCE, self.chain.rng)
+            weights = np.full(_AT_ONCE, -np.inf)
+            if valid.any():
+                weights[valid] = self._log_weights(rows[valid])
+            yield from zip(rows, weights, self.chain.rng.exponential(size=_AT_ONCE), strict=True)
+
+    def jump(self, tries: int) -> None:
+        chain, reached = self.chain, None
+        current = self._log_weights(chain.parameters[None])[0]
+        self.made += 1
+        for row, weight, slack in islice(self._proposals, tries):
+            if weight + slack > current:
+                reached, current = row, weight
+        if reached is None:
+            return
+        if self.screen is not chain:
+            pair = np.array([chain.parameters, reached])
+            before, after = chain.log_likelihood(pair) - self.screen.log_likelihood(pair)
+            if not after + chain.rng.exponential() > before:
+                return
+        chain.move_to(reached)
+        self.taken += 1
+
+    def run(self, draws: int, thin: int) -> Floats:
+        """As `Chain.run`."""
+        stride, parts = max(1, round(self._between / thin)), []
+        for start in range(0, draws, stride):
+            self.jump(int(np.clip(stride * thin * self._tries, 4, 32)))
+            parts.append(self.chain.run(min(stride, draws - start), thin))
+        return np.concatenate(parts)

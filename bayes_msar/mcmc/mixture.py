@@ -5,16 +5,20 @@ that it would have renumbered. That makes it a density on parameters without lab
 is no sum over the m! labellings.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dtrtri
 
 from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
 from bayes_msar.mcmc.coordinates import Coordinates
 from bayes_msar.mcmc.pivot import Pivot, find_pivot
+
+_AT_ONCE = 128  # draws
+_FEWEST = 60  # draws behind a component
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,20 +29,23 @@ class Component:
     inverse: Floats  # of the root
 
     def log_density(self, vectors: Floats) -> Floats:
-        distance = (((vectors - self.mean) @ self.inverse.T) ** 2).sum(axis=1)
-        return self._peak - 0.5 * distance
+        """Of (draws, coordinates). A stack of components takes a stack of those."""
+        whitened = (vectors - self.mean[..., None, :]) @ self.inverse.swapaxes(-1, -2)
+        return self._peak - 0.5 * (whitened**2).sum(axis=-1)
 
     @cached_property
-    def _peak(self) -> float:
-        return -np.log(np.diag(self.root)).sum() - len(self.mean) * HALF_LOG_TWO_PI
+    def _peak(self) -> Floats:
+        return -(np.log(self.root.diagonal(0, -2, -1)) + HALF_LOG_TWO_PI).sum(-1, keepdims=True)
 
 
-def _gaussian(pivot: Pivot, vectors: Floats, taper: Floats) -> Component:
+def _moments(vectors: Floats) -> tuple[Floats, Floats]:
     centred = vectors - vectors.mean(axis=0)
-    covariance = centred.T @ centred / len(vectors) * taper
-    root = np.linalg.cholesky(covariance + np.diag(1e-8 * np.diag(covariance) + 1e-30))
-    inverse = solve_triangular(root, np.eye(len(root)), lower=True)
-    return Component(pivot, vectors.mean(axis=0), root, inverse)
+    return vectors.mean(axis=0), centred.T @ centred / len(vectors)
+
+
+def _gaussian(pivot: Pivot, mean: Floats, covariance: Floats) -> Component:
+    root: Floats = np.linalg.cholesky(covariance + np.diag(1e-8 * np.diag(covariance) + 1e-30))
+    return Component(pivot, mean, root, np.ascontiguousarray(dtrtri(root, lower=True)[0]))
 
 
 def fit_component(coordinates: Coordinates, rows: Floats) -> Component:
@@ -54,11 +61,13 @@ def fit_component(coordinates: Coordinates, rows: Floats) -> Component:
         for within, between in ((1, 1), (1, 0.6), (0.97, 0.3), (0.9, 0.1), (0.6, 0.0), (0.0, 0.0))
     ]
     held = np.arange(len(rows)) * 8 // len(rows) % 4 == 0
+    mean, covariance = _moments(vectors[~held])
 
     def score(taper: Floats) -> float:
-        return _gaussian(pivot, vectors[~held], taper).log_density(vectors[held]).mean()
+        return _gaussian(pivot, mean, covariance * taper).log_density(vectors[held]).mean()
 
-    return _gaussian(pivot, vectors, max(tapers, key=score))
+    taper, (mean, covariance) = max(tapers, key=score), _moments(vectors)
+    return _gaussian(pivot, mean, covariance * taper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +76,24 @@ class Mixture:
     components: list[Component]
     weights: Floats
 
+    @cached_property
+    def _stacked(self) -> Component:
+        """All components as one, as a jump scores a single draw and would wait on Python."""
+        parts = [(c.pivot.mean, c.pivot.sd, c.mean, c.root, c.inverse) for c in self.components]
+        mean, sd, *gaussian = map(np.array, zip(*parts, strict=True))
+        return Component(Pivot(mean, sd, self.components[0].pivot.symmetries), *gaussian)
+
     def terms(self, rows: Floats) -> Floats:
         """(components, draws): each component's log density times its weight."""
-        table = self.coordinates.table(rows)
-        traits = self.coordinates.traits(table)
-        densities = []
-        for part in self.components:
-            vectors = self.coordinates.flatten(table, part.pivot.order(traits))
-            densities.append(part.log_density(vectors) + self.coordinates.log_turn(table, vectors))
-        return np.log(self.weights)[:, None] + densities
+        coordinates, parts = self.coordinates, []
+        for start in range(0, len(rows), _AT_ONCE):
+            table = coordinates.table(rows[start : start + _AT_ONCE])
+            vectors = coordinates.flatten(
+                table, self._stacked.pivot.order(coordinates.traits(table))
+            )
+            density = self._stacked.log_density(vectors.swapaxes(0, 1)).T
+            parts.append(density + coordinates.log_turn(table, vectors))
+        return (np.concatenate(parts) + np.log(self.weights)).T
 
     def log_density(self, rows: Floats) -> Floats:
         return np.logaddexp.reduce(self.terms(rows), axis=0)
@@ -88,49 +106,67 @@ class Mixture:
             vectors[source == k] = part.mean + vectors[source == k] @ part.root.T
         rows, valid = self.coordinates.to_rows(vectors)
         traits = self.coordinates.traits(self.coordinates.table(rows))
-        for k, part in enumerate(self.components):
-            order = part.pivot.order(traits[source == k])
-            valid[source == k] &= (order == np.arange(order.shape[1])).all(axis=1)
-        return rows, valid
+        order = self._stacked.pivot.order(traits)[np.arange(count), source]
+        return rows, valid & (order == np.arange(order.shape[1])).all(axis=1)
 
 
-def _from_groups(coordinates: Coordinates, rows: Floats, group: Integers, least: int) -> Mixture:
+def _from_groups(coordinates: Coordinates, rows: Floats, group: Integers | Flags) -> Mixture:
     names, counts = np.unique(group, return_counts=True)
-    large = counts >= min(least, counts.max())
+    large = counts >= min(_FEWEST, counts.max())
     components = [fit_component(coordinates, rows[group == name]) for name in names[large]]
     return Mixture(coordinates, components, counts[large] / counts[large].sum())
 
 
-def _split_group(coordinates: Coordinates, rows: Floats, part: Component) -> Flags:
-    """Cut a group of draws across the direction in which they vary most together."""
+def _cuts(coordinates: Coordinates, rows: Floats, part: Component) -> Iterator[Flags]:
+    """Ways to halve a group of draws: across the direction in which they vary most together, and
+    into its bulk and its outliers."""
     table = coordinates.table(rows)
     vectors = coordinates.flatten(table, part.pivot.order(coordinates.traits(table)))
     scaled = (vectors - vectors.mean(axis=0)) / (vectors.std(axis=0) + 1e-12)
-    along = scaled @ np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
-    cut = 0.0
-    for _ in range(10):
-        if not 0 < (along > cut).sum() < len(along):
-            break
-        cut = (along[along > cut].mean() + along[along <= cut].mean()) / 2
-    return along > cut
+    for along in (
+        scaled @ np.linalg.eigh(scaled.T @ scaled)[1][:, -1],
+        np.linalg.norm(scaled, axis=1),
+    ):
+        cut = along.mean()
+        for _ in range(10):
+            if 0 < (along > cut).sum() < len(along):
+                cut = (along[along > cut].mean() + along[along <= cut].mean()) / 2
+        yield along > np.clip(cut, *np.sort(along)[[_FEWEST - 1, -_FEWEST - 1]])
+
+
+@dataclass(eq=False)
+class _Group:
+    rows: Floats
+    component: Component
+    held_out: Floats  # its log density at those draws, times its size
+    tried: bool = False
 
 
 def fit_mixture(coordinates: Coordinates, rows: Floats, most: int = 6) -> Mixture:
-    """Split components one by one, for as long as held-out draws find that better."""
-    held = np.arange(len(rows)) * 20 // len(rows) % 5 == 2
-    train, least = rows[~held], 60
-    best = _from_groups(coordinates, train, np.zeros(len(train), dtype=np.int64), least)
-    score, failures = best.log_density(rows[held]).mean(), 0
-    while failures < len(best.weights) < most:
-        group = best.terms(train).argmax(axis=0)
-        k = np.argsort(-best.weights)[failures]
-        members = np.flatnonzero(group == k)
-        failures += 1
-        if len(members) < 2 * least:
-            continue
-        group[members[_split_group(coordinates, train[members], best.components[k])]] = -1
-        trial = _from_groups(coordinates, train, group, least)
-        trial = _from_groups(coordinates, train, trial.terms(train).argmax(axis=0), least)
-        if (trial_score := trial.log_density(rows[held]).mean()) > score + 0.05:
-            best, score, failures = trial, trial_score, 0
-    return _from_groups(coordinates, rows, best.terms(rows).argmax(axis=0), least)
+    """Split components, the largest first, for as long as held-out draws find that better."""
+    held = np.arange(len(rows)) * 40 // len(rows) % 5 == 2
+
+    def grouped(members: Floats) -> _Group:
+        part = fit_component(coordinates, members)
+        alone = Mixture(coordinates, [part], np.array([len(members)]))
+        return _Group(members, part, alone.log_density(rows[held]))
+
+    def score(groups: list[_Group]) -> float:
+        return np.logaddexp.reduce([own.held_out for own in groups]).mean()
+
+    groups = [grouped(rows[~held])]
+    while len(groups) < most and (
+        untried := [own for own in groups if not own.tried and len(own.rows) >= 2 * _FEWEST]
+    ):
+        parent = max(untried, key=lambda own: len(own.rows))
+        parent.tried, others = True, [own for own in groups if own is not parent]
+        for cut in _cuts(coordinates, parent.rows, parent.component):
+            side = _from_groups(coordinates, parent.rows, cut).terms(parent.rows).argmax(axis=0)
+            if np.bincount(side, minlength=2).min() >= _FEWEST:
+                trial = others + [grouped(parent.rows[side == k]) for k in (0, 1)]
+                if score(trial) > score(groups) + 0.03:
+                    groups = trial
+                    break
+    sizes = np.array([len(own.rows) for own in groups])
+    found = Mixture(coordinates, [own.component for own in groups], sizes)
+    return _from_groups(coordinates, rows, found.terms(rows).argmax(axis=0))

@@ -19,20 +19,22 @@ def _all_orders(regimes: int) -> Integers:
 def nearest_order(
     features: Floats, mean: Floats, sd: Floats, symmetries: Integers | None
 ) -> Integers:
-    """For each draw of (regimes, features), the allowed order that brings it closest to `mean`."""
-    weight = sd**-2.0
-    cost = (features**2 @ weight.T - 2 * features @ (mean * weight).T).swapaxes(1, 2)
-    if symmetries is None and len(mean) <= 4:
-        symmetries = _all_orders(len(mean))
-    if symmetries is not None and len(symmetries) <= 24:
-        return symmetries[cost[:, np.arange(len(mean)), symmetries].sum(axis=2).argmin(axis=1)]
+    """For each draw of (regimes, features), the allowed order that brings it closest to `mean`,
+    or to each of several."""
+    regimes, width = mean.shape[-2:]
+    weight = sd.reshape(-1, width) ** -2.0
+    cost = features**2 @ weight.T - 2 * features @ (mean.reshape(-1, width) * weight).T
+    cost = cost.swapaxes(1, 2).reshape(-1, regimes, regimes)
+    if symmetries is None and regimes <= 5:
+        symmetries = _all_orders(regimes)
     if symmetries is not None:
-        totals = [cost[:, np.arange(len(own)), own].sum(axis=1) for own in symmetries]
-        return symmetries[np.argmin(totals, axis=0)]
-    order = cost.argmin(axis=2)
-    for k in np.flatnonzero((np.diff(np.sort(order), axis=1) == 0).any(axis=1)):
-        order[k] = linear_sum_assignment(cost[k])[1]
-    return order
+        picks = np.eye(regimes)[symmetries].reshape(len(symmetries), -1)
+        order = symmetries[(cost.reshape(-1, regimes**2) @ picks.T).argmin(axis=1)]
+    else:
+        order = cost.argmin(axis=2)
+        for k in np.flatnonzero((np.diff(np.sort(order), axis=1) == 0).any(axis=1)):
+            order[k] = linear_sum_assignment(cost[k])[1]
+    return order.reshape(len(features), *mean.shape[:-1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,24 +1,27 @@
 """The whole run: find the modes, warm up, and draw."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayes_msar.compiled import Floats
-from bayes_msar.mcmc.jumps import run_with_jumps
+from bayes_msar.mcmc.jumps import Jumps
 from bayes_msar.mcmc.mixing import autocorrelation_time, disagreement, label_free
 from bayes_msar.mcmc.mixture import Component, Mixture, fit_component, fit_mixture
 from bayes_msar.mcmc.modes import ModeSearch, Pilot
+from bayes_msar.parts.blocks import spaced
 from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
 
 _WARMUP_THIN = 2
-_MOST_THIN, _MOST_STEPS = 64, 2e9  # the budget: sweeps a draw, and steps swept in all
+_MOST_SWEEPS, _MOST_STEPS = 128, 4e9  # the budget: sweeps for each kept draw, and steps in all
 _LEAST_JUDGED = 1000  # fewer draws could not show convergence, however far apart
 _AIM = 600  # effective draws
 _USELESS = 0.005  # a share of jumps taken
+_DEFENSIVE = 0.25  # the share of proposals that still come from the pilots' modes
+_COSTLY = 1.5  # sweeps for one likelihood
 _PILOT_DRAWS = 600
 _NEGLIGIBLE = 12.0  # nats of mass behind the best mode
 
@@ -49,8 +52,12 @@ class Sampler:
         searching, self.piloting, *streams = np.random.default_rng(seed).spawn(2 + plan.chains)
         self.search = ModeSearch(target, searching, workers)
         self.chains = [target.new_chain(stream, workers.tick) for stream in streams]
-        self.mixture: Mixture | None = None
-        self.jump_rate = 0.0
+        self.jumps: list[Jumps] = []
+        self.modes: list[_Mode] = []
+        self.depth = 1  # of the filter behind the jumps
+        self.costly = False  # then sweeps serve better, until chains are seen to disagree
+        self.taught = np.zeros((0, target.size + 1))  # the draws that shaped them
+        self.may_jump = plan.jumps is not False and target.chain.regimes > 1
 
     def _place(self, starts: list[Floats]) -> None:
         """Chains that must share a start are shaken apart, so that R-hat means something."""
@@ -63,15 +70,36 @@ class Sampler:
         self.workers.map(place, range(len(self.chains)))
 
     def _advance(self, stage: str, draws: int, thin: int) -> Floats:
-        def advance(chain: Chain) -> tuple[Floats, float]:
-            if self.mixture is None or not draws:
-                return chain.run(draws, thin), 0.0
-            return run_with_jumps(chain, self.mixture, draws, thin)
+        movers: Sequence[Jumps | Chain] = self.jumps if self.jumps and draws else self.chains
+        self.workers.begin(stage, draws * thin * len(movers))
+        return np.array(self.workers.map(lambda mover: mover.run(draws, thin), movers))
 
-        self.workers.begin(stage, draws * thin * len(self.chains))
-        rows, rates = zip(*self.workers.map(advance, self.chains), strict=True)
-        self.jump_rate = float(np.mean(rates))
-        return np.array(rows)
+    def _jump_rate(self) -> float:
+        return sum(own.taken for own in self.jumps) / max(sum(own.made for own in self.jumps), 1)
+
+    def _offer_jumps(self, components: list[Component], weights: Floats, effort: float) -> None:
+        mixture = Mixture(self.search.coordinates, components, weights / weights.sum())
+        self.jumps = [Jumps(chain, mixture, self.depth, effort) for chain in self.chains]
+
+    def _settle_depth(self, rows: Floats) -> None:
+        self.depth = self.target.sufficient_depth(rows)[0]
+        self.chains[0].use_depth(self.depth)
+        self.costly = self.chains[0].likelihood_cost > _COSTLY
+
+    def _learn_jumps(self, rows: Floats, effort: float) -> None:
+        """Propose mostly from a mixture fitted to these draws and to earlier ones."""
+        self.taught = np.concatenate([self.taught[::2], *rows])
+        most = min(6 + len(self.taught) // 1000, 16)
+        self.workers.begin("learning jumps", 0)
+        learnt = fit_mixture(self.search.coordinates, self.taught, most)
+        if not self.modes:
+            self._settle_depth(rows[:, -1])
+        # A rare mode is the hardest to leave and to find again, so it gets more than its share.
+        shares = learnt.weights**0.7 / (learnt.weights**0.7).sum()
+        weights = np.r_[[_DEFENSIVE / len(self.modes) for _ in self.modes], shares]
+        components = [mode.component for mode in self.modes] + learnt.components
+        self._offer_jumps(components, weights, effort)
+        self._advance("warming up", self.plan.warmup // 10, self.plan.thin or _WARMUP_THIN)
 
     def _warm_up(self) -> Floats:
         """Returns the later three quarters."""
@@ -101,27 +129,21 @@ class Sampler:
         return kept
 
     def _warm_up_with_jumps(self, modes: list[_Mode]) -> Floats:
-        coordinates = self.search.coordinates
-        depth = self.target.sufficient_depth(np.array([mode.parameters for mode in modes]))[0]
-        for chain in self.chains:
-            chain.use_depth(depth)
-        components = [mode.component for mode in modes]
-        even = np.full(len(modes), 1 / len(modes))
-        self.mixture = Mixture(coordinates, components, even)
-        self._place([mode.parameters for mode in modes])
+        self.modes, starts = modes, [mode.parameters for mode in modes]
+        self._settle_depth(np.array(starts))
+        effort = 0.25 if self.costly and not self.plan.jumps else 1.0
+        self._offer_jumps([mode.component for mode in modes], np.ones(len(modes)), effort / 2)
+        self._place(starts)
         rows = self._warm_up()
         if rows[..., 0].size >= 500:
-            learnt = fit_mixture(coordinates, np.concatenate(rows))
-            weights = np.concatenate([0.25 * even, 0.75 * learnt.weights])
-            self.mixture = Mixture(coordinates, components + learnt.components, weights)
-            self._advance("warming up", self.plan.warmup // 10, self.plan.thin or _WARMUP_THIN)
-            if self.jump_rate < _USELESS and len(modes) == 1 and not self.plan.jumps:
-                self.mixture = None
+            self._learn_jumps(rows, effort)
+            useless = self.costly or self._jump_rate() < _USELESS
+            if useless and len(modes) == 1 and not self.plan.jumps:
+                self.jumps = []
         return rows
 
     def _prepare(self) -> Floats:
-        search, forced = self.search, self.plan.jumps
-        allowed = forced is not False and search.coordinates.regimes > 1
+        search, forced, allowed = self.search, self.plan.jumps, self.may_jump
         search.from_em()
         easy = search.looks_easy()
         starts, searched = _ends(search.in_best_mode() if easy else search.pilots), False
@@ -143,29 +165,40 @@ class Sampler:
         return rows
 
     def _first_thin(self, warm: Floats) -> int:
-        if warm.shape[1] < 100:
+        if warm.shape[1] < 100 or (self._jump_rate() > 0.4 and not self.costly):
             return _WARMUP_THIN
         sweeps = _WARMUP_THIN * autocorrelation_time(label_free(self.target, warm)).max()
         kept = self.plan.chains * self.plan.draws
         return min(max(math.ceil(sweeps * min(_AIM / kept, 1 / 3)), _WARMUP_THIN), 12)
 
+    def _has_separate_modes(self, rows: Floats) -> bool:
+        if self.jumps and not self.costly:
+            return True
+        return self.may_jump and disagreement(label_free(self.target, rows)) > 1.1
+
     def _until_converged(self, thin: int, shortfall: Shortfall) -> tuple[Floats, int]:
-        """Go on, and keep the same number of draws further apart."""
+        """Go on, and keep the same number of draws further apart.
+
+        A run that is far off has often met a mode that the jumps do not know. It then teaches
+        them, and is not kept.
+        """
         draws, kept = self.plan.draws, self.plan.chains * self.plan.draws
-        most = min(_MOST_THIN, _MOST_STEPS / (kept * self.target.steps)) * (kept >= _LEAST_JUDGED)
+        work = self.target.steps + 3 * len(self.target.chain.first)  # a block costs three steps
+        left = min(_MOST_SWEEPS, _MOST_STEPS / (kept * work)) * (kept >= _LEAST_JUDGED) - thin
         # Finer draws than are kept let a run grow by half, and not only double.
-        stride = 2 if thin % 2 == 0 and most > thin else 1
+        stride = 2 if thin % 2 == 0 and left > 0 else 1
         thin //= stride
-        rows = self._advance("sampling", stride * draws, thin)
-        while (stride + 1) * thin <= most and (
-            lack := shortfall(rows[:, stride - 1 :: stride])
-        ) > 1:
-            more = stride if lack > 2 and stride < 3 and 2 * stride * thin <= most else 1
-            stage = f"sampling on ({1 / lack:.0%} converged)"
-            rows, stride = (
-                np.hstack([rows, self._advance(stage, more * draws, thin)]),
-                stride + more,
-            )
+        rows, taught_at = self._advance("sampling", stride * draws, thin), 2
+        while thin <= left and (lack := shortfall(rows[:, stride - 1 :: stride])) > 1:
+            stage, apart = f"sampling on ({1 / lack:.0%} converged)", stride * thin
+            if lack > 2.5 and 2 * taught_at <= apart <= left and self._has_separate_modes(rows):
+                self._learn_jumps(rows[:, spaced(rows.shape[1], 8000 // len(rows))], 1.0)
+                rows = self._advance(stage, stride * draws, thin)
+                taught_at, left = apart, left - apart
+                continue
+            more = stride if lack > 2 and stride < 3 and apart <= left else 1
+            rows = np.hstack([rows, self._advance(stage, more * draws, thin)])
+            stride, left = stride + more, left - more * thin
             if stride == 4:
                 rows, stride, thin = rows[:, 1::2], 2, 2 * thin
         return rows[:, stride - 1 :: stride], stride * thin
@@ -180,8 +213,8 @@ class Sampler:
         tallies = [chain.proposals() for chain in self.chains]
         totals = {move: np.sum([own[move] for own in tallies], axis=0) for move in tallies[0]}
         rates = {move: float(taken / made) for move, (taken, made) in totals.items() if made}
-        if self.mixture is not None:
-            rates["jump"] = self.jump_rate
+        if self.jumps:
+            rates["jump"] = self._jump_rate()
         return rows, {"thin": thin, "modes": len(self.search.modes()), "acceptance": rates}
 
 

@@ -23,6 +23,7 @@ class Chain(ABC):
     parameters: Floats
     rng: np.random.Generator
     tick: Tick
+    likelihood_cost = 1.0  # of one row, in sweeps
     _pace = 1.0  # sweeps in one slice. How the work is sliced changes no draw.
 
     @abstractmethod

@@ -76,6 +76,7 @@ class VectorChain(Chain):
 
     def use_depth(self, depth: int) -> None:
         self.filter = Filter(self.target.design, self.terms.regimes, depth)
+        self.likelihood_cost = self.filter.cost
 
     def start_near(self, values: Values) -> None:
         self.move_to(self.target.to_rows(self.target.chain.interior(values)))

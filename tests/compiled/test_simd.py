@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import bayes_msar as bm
 from bayes_msar.autoregression.least_squares import add_sure_steps, block_table
 from bayes_msar.autoregression.products import empty_packed, empty_products
+from bayes_msar.compiled.linalg import exponentiate
 from bayes_msar.compiled.simd import WIDTH, add_up, load, spread, store
 from tests.conftest import theta_of
 
@@ -58,3 +59,11 @@ def test_residuals_and_cross_products_match_matrix_algebra(period, order):
         assert_allclose(products.gram[i], np.tril(weighted @ columns.T), atol=1e-10)
         if period > 1:
             assert_allclose(products.sums[i], weighted @ np.eye(period)[design.season], atol=1e-10)
+
+
+def test_the_exponential_is_right_to_rounding():
+    values = np.r_[0.0, -np.geomspace(1e-20, 705, 5003), -720, -np.inf, np.nan]
+    out = values.copy()
+    njit(exponentiate.py_func)(out)
+    assert_allclose(out, np.exp(values), rtol=5e-16, atol=1e-307)
+    assert out[0] == 1 and not out[-3:-1].any()

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import bayes_msar as bm
+from bayes_msar.mcmc import jumps as jumping
 from bayes_msar.mcmc.modes import ModeSearch
 from bayes_msar.verbs import progress
 from tests.conftest import means, reference, two_regimes
@@ -72,6 +73,34 @@ def test_separate_modes_get_their_true_weights():
     assert not stuck.converged and "NOT CONVERGED" in stuck.summary()
     with pytest.warns(bm.ConvergenceWarning, match="NOT converged"):
         assert not bm.evidence(stuck, "bridge", seed=1, draws=500).converged
+
+
+def test_jumps_behind_a_shallow_filter_keep_the_posterior(monkeypatch):
+    # After a long gap the noise depends on many regimes, so a filter of depth 1 is far off.
+    monkeypatch.setattr(jumping, "_SCREENING_DEPTH", 1)
+    monkeypatch.setattr(jumping.Jumps, "run", _after_many_jumps)
+    truth = bm.Parameters([[0.8, 0.2], [0.2, 0.8]], [0, 0], [0.1, 2], [[0.95], [0.95]])
+    model = bm.MSAR(2, 1, switching="sigma")
+    y = bm.simulate(model, truth, 160, seed=1).values
+    y[np.arange(160) % 8 >= 4] = np.nan
+    settings = dict(chains=2, warmup=300, labels="precision", seed=1)
+    jumped, swept = (
+        bm.sample(model, y, jumps=jumps, thin=thin, **settings).estimates()
+        for jumps, thin in ((True, 1), (False, 30))
+    )
+    error = np.hypot(*(own["sd"] / own["ess_bulk"] ** 0.5 for own in (jumped, swept)))
+    apart = ((jumped["mean"] - swept["mean"]) / error).filter(regex="sigma|transition|ar")
+    assert apart.abs().max() < 4, apart
+
+
+def _after_many_jumps(jumps, draws, thin):
+    """Each draw straight after a jump, where sweeps cannot hide its error."""
+    rows = []
+    for _ in range(draws):
+        jumps.chain.run(1, thin)
+        jumps.jump(8)
+        rows.append(np.append(jumps.chain.parameters, 0.0))
+    return np.array(rows)
 
 
 def test_an_easy_posterior_pays_for_no_jumps():

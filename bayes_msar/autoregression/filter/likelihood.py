@@ -24,6 +24,16 @@ class Filter:
         self.filtered = empty_filtered(design, self.lattice, regimes)
         self.censored = design.censored if design.censored.any() else None
 
+    @property
+    def cost(self) -> float:
+        """Roughly how many sweeps take as long as one run. A clock would not repeat with a seed."""
+        design, states = self.design, np.diff(self.lattice.store)
+        unsure = np.add.reduceat(self.lattice.unsure, design.edges[:-1], dtype=int)
+        filtering = states @ (unsure + 2) * (design.order + 2) ** 2 / 20
+        return (0.4 * len(design.response) + 5 * len(states) + filtering) / (
+            len(design.response) + 3 * len(states)
+        )
+
     def run(self, theta: Theta, df: Floats | None = None) -> float:
         design, out, self.theta, self.mixing = self.design, self.filtered, theta, None
         fill = block_table if design.series is None else cell_table

@@ -81,6 +81,7 @@ class GibbsChain(Chain):
 
     def use_depth(self, depth: int) -> None:
         self.filter = Filter(self.owner.design, len(self.state.unbounded), depth)
+        self.likelihood_cost = self.filter.cost
 
     def start_near(self, values: Values) -> None:
         self.move_to(self.owner.row_near(values))

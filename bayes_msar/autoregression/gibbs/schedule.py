@@ -6,8 +6,9 @@ import numpy as np
 
 from bayes_msar.autoregression.gaps import Gaps
 from bayes_msar.autoregression.gibbs.state import Schedule
+from bayes_msar.autoregression.regression import Layout, Penalty
 from bayes_msar.compiled import Integers
-from bayes_msar.series.design import Design
+from bayes_msar.series.design import Design, block_of_step
 
 _OBSERVED_IN_A_PIECE = 8
 
@@ -30,7 +31,19 @@ def gap_pieces(design: Design, gaps: Gaps, regimes: int) -> Integers:
     return np.array(pieces, dtype=np.int64).reshape(-1, 3)
 
 
-def make_schedule(design: Design, gaps: Gaps, regimes: int, period: int) -> Schedule:
+def _movable(design: Design, layout: Layout, prior: Penalty) -> Integers:
+    """Blocks with no season twice, if each regime has its own levels, and their prior is that of
+    a common level plus independent effects."""
+    seasonal = prior.seasonal_precision
+    own_levels = layout.profile[-1] > 0 and layout.slot[-1, 0] > 0
+    if not (own_levels and seasonal[-1] * len(seasonal) >= prior.precision[0]):
+        return np.zeros(0, dtype=np.int64)
+    pairs = np.unique(block_of_step(design.edges) * len(seasonal) + design.season)
+    return np.flatnonzero(np.bincount(pairs // len(seasonal)) == np.diff(design.edges))
+
+
+def make_schedule(design: Design, gaps: Gaps, layout: Layout, prior: Penalty) -> Schedule:
+    regimes, period = len(layout.slot), len(prior.seasonal_precision)
     rank = np.full(len(design.response), -1)
     rank[gaps.position] = np.arange(len(gaps.position))
     missing = np.bincount(design.season[gaps.position], minlength=period)
@@ -44,4 +57,5 @@ def make_schedule(design: Design, gaps: Gaps, regimes: int, period: int) -> Sche
         affected.append(np.union1d(steps[steps < gaps.stop[own, None]], following))
     bounds = np.cumsum([0, *map(len, affected)])
     steps = np.concatenate([np.zeros(0, dtype=np.int64), *affected])
-    return Schedule(gap_pieces(design, gaps, regimes), rank, sparse, steps, bounds)
+    pieces, movable = gap_pieces(design, gaps, regimes), _movable(design, layout, prior)
+    return Schedule(pieces, rank, sparse, steps, bounds, movable)

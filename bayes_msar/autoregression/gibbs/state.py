@@ -34,6 +34,7 @@ class Schedule(NamedTuple):
     sparse: Integers  # seasons that are missing far more often than the rest
     affected: Integers  # the steps whose equations those seasons enter, season after season
     affected_bounds: Integers
+    movable: Integers  # the blocks that may change regime with the profiles integrated out
 
 
 class Constants(NamedTuple):
@@ -98,6 +99,7 @@ class Workspace(NamedTuple):
     lags: Floats  # (6, order)
     conditional: Floats  # (2, order + 1, order + 1)
     seasons: Floats
+    season_sums: Floats  # (regimes, 2, period)
     tally: Floats  # proposals accepted and made, a row for each of MOVES
 
 
@@ -174,5 +176,6 @@ def make_workspace(target: Constants, state: State) -> Workspace:
         np.empty((6, order)),
         np.empty((2, order + 1, order + 1)),
         np.empty(target.period),
+        np.empty((m, 2, target.period)),
         np.zeros((len(MOVES), 2)),
     )

@@ -11,6 +11,7 @@ from bayes_msar.autoregression.equation import fill_residuals
 from bayes_msar.autoregression.gaps import describe
 from bayes_msar.autoregression.gibbs.censored import draw_censored
 from bayes_msar.autoregression.gibbs.coefficients import draw_ar, draw_linear, draw_precisions
+from bayes_msar.autoregression.gibbs.collapsed import move_blocks
 from bayes_msar.autoregression.gibbs.latent import draw_regimes, move_gaps, write_imputed
 from bayes_msar.autoregression.gibbs.sparse_seasons import shift_sparse_seasons
 from bayes_msar.autoregression.gibbs.state import (
@@ -149,6 +150,9 @@ def advance(
     for row in range(len(out)):
         for _ in range(thin):
             out[row, -1] = update_latent(target, state, work, student, censoring, hold, rng)
+            if student is None:  # noqa: SIM102  (Numba drops the branch only if it stands alone)
+                if not hold and move_blocks(target, state.theta, state.regimes, work, rng):
+                    gather_products(state.regimes, work)
             if not hold:
                 update_parameters(target, state, work, rng)
         copy(state.vector, out[row, :-1])

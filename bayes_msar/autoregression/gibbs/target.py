@@ -71,7 +71,7 @@ class AutoregressiveTarget(Target):
         )
         linear = Penalty(mean, precision, seasonal, 1.0)
         hyper = Hyperparameters(linear, *noise, *pacf, chain.dirichlet(prior), chain.tied)
-        schedule = make_schedule(design, gaps, terms.regimes, period)
+        schedule = make_schedule(design, gaps, terms.layout(), linear)
         layout = terms.layout()._replace(transition_free=not chain.drivers)
         layout = layout._replace(noise=np.full(terms.regimes, -1)) if student else layout
         self.constants = Constants(
