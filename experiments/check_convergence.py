@@ -32,7 +32,7 @@ def run(model: bm.MSAR, y: pd.Series, seed: int, chains: dict) -> tuple[dict, np
     began = time.process_time()
     posterior = bm.sample(model, y, seed=seed, cores=1, **chains)
     table, seconds = posterior.estimates(), time.process_time() - began
-    evidence = bm.evidence(posterior, "bridge", seed=seed, cores=1)
+    evidence = bm.evidence(posterior, "bridge", draws=2000, seed=seed, cores=1)
     row = {
         "cpu_s": seconds,
         "thin": posterior.settings["thin"],

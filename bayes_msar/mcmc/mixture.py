@@ -44,7 +44,8 @@ def _moments(vectors: Floats) -> tuple[Floats, Floats]:
 
 
 def _gaussian(pivot: Pivot, mean: Floats, covariance: Floats) -> Component:
-    root: Floats = np.linalg.cholesky(covariance + np.diag(1e-8 * np.diag(covariance) + 1e-30))
+    ridge = np.diag(1e-8 * np.diag(covariance) + 1e-30)
+    root = np.asarray(np.linalg.cholesky(covariance + ridge), dtype=float)
     return Component(pivot, mean, root, np.ascontiguousarray(dtrtri(root, lower=True)[0]))
 
 

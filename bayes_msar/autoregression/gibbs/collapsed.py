@@ -17,7 +17,7 @@ from bayes_msar.compiled import Floats, Integers, inlined, kernel
 from bayes_msar.markov.chain import entering, opening_law
 from bayes_msar.series.design import Design
 
-_LEAST_LIFT = 0.5  # below this, FF-BS moves a block well enough
+_LEAST_LIFT = 1.0  # below this, FF-BS moves a block well enough
 
 
 @inlined
@@ -90,7 +90,7 @@ def move_blocks(
         j, h = pairing - i + count * (i > pairing), design.season[start]
         # A block lifts its own density by about its length over the number of its fellows, in nats.
         fellows = min(seasons[i, 0, h] - equations.weight[start], seasons[j, 0, h])
-        if fellows > (stop - start) / _LEAST_LIFT + 1 or i == j:
+        if fellows > (stop - start) / _LEAST_LIFT + 1.5 or i == j:
             continue
         if stale:
             fill_residuals(design, theta, equations.residuals)
