@@ -1,6 +1,7 @@
 """What the experiments share: their flags, and where their tables and figures go."""
 
 import argparse
+import re
 import warnings
 from pathlib import Path
 
@@ -17,11 +18,12 @@ class Study:
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("--quick", action="store_true", help="a small run, to check the script")
         parser.add_argument("--output", type=Path, default=Path("output"))
+        parser.add_argument("--only", default="", help="a pattern for the benchmark rows to run")
         if files:
             parser.add_argument("files", nargs="*", type=Path, help=files)
         arguments = parser.parse_args()
         self.files = getattr(arguments, "files", [])
-        self.quick = arguments.quick
+        self.quick, self.only = arguments.quick, arguments.only
         self.chains = QUICK_CHAINS if self.quick else {}
         self.folder = arguments.output / (f"quick/{name}" if self.quick else name)
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -29,6 +31,9 @@ class Study:
         if self.quick:
             warnings.simplefilter("ignore", bm.ConvergenceWarning)
         print(f"\n=== {name}: {description}")
+
+    def chosen(self, rows: dict) -> dict:
+        return {name: row for name, row in rows.items() if re.search(self.only, name)}
 
     def table(self, name: str, table: pd.DataFrame) -> None:
         table.to_csv(self.folder / f"{name}.csv")

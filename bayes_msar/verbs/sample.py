@@ -56,7 +56,7 @@ def sample(
         draws, warmup: How many draws each chain keeps, and how many it discards first.
         seed: The same seed gives the same draws on any number of cores.
         thin: Sweeps for each draw. By default it grows until R-hat is at most 1.01 and bulk
-            and tail ESS are at least 400, up to 64.
+            and tail ESS are at least 400, within a budget of 128.
         prior: The default is `Prior.from_data(y, model.transform)`, or for an HMM an `HMMPrior`
             made from the data.
         labels: How to number the regimes: "precision" (decreasing), "intercept", "level" or

@@ -39,9 +39,9 @@ def run_ours(y):
     """The posterior and its CPU seconds, from EM to the last draw. Neither side pays for ArviZ."""
     run, seconds = Sampler.run, []
 
-    def timed(sampler):
+    def timed(*arguments):
         began = time.process_time()
-        answer = run(sampler)
+        answer = run(*arguments)
         seconds.append(time.process_time() - began)
         return answer
 
@@ -61,7 +61,7 @@ began = time.process_time()
 bm.sample(paper_ozone.MODEL, holed, draws=10, warmup=0, jumps=False)
 print(f"Our first call, which compiles unless cached: {time.process_time() - began:.1f} s")
 rows = {}
-for name, (y, *lengths) in cases.items():
+for name, (y, *lengths) in study.chosen(cases).items():
     for dense in (False, True):
         posterior, seconds = run_ours(y)
         mean, error, size = describe(

@@ -1,4 +1,7 @@
-"""What a user waits for, and peak memory. Each row is a fresh process."""
+"""What a user waits for, and peak memory. Each row is a fresh process.
+
+In a clone, the rows that the first release can run are timed on that commit too.
+"""
 
 import multiprocessing
 import os
@@ -6,17 +9,21 @@ import resource
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayes_msar as bm
+from experiments import stations
 from experiments.benchmarks import timing
 from experiments.paper_ozone import ESTIMATES, LENGTH, MODEL, gaps
 
+RELEASE = "efd99fe"
 LOGGED = bm.MSAR(3, 2, 24, transform="log")
 
 
@@ -77,6 +84,35 @@ def scaled(times, missing):
     return fastest(partial(bm.sample, MODEL, series(times, missing), **settings), 2)
 
 
+def cost_of_a_draw(y, transform):
+    """CPU seconds of a default fit for 1,000 effective draws of its worst parameter."""
+    model = bm.MSAR(3, 2, 24, transform=transform)
+    bm.sample(model, y, draws=10, warmup=0, jumps=False).estimates()  # which loads the code
+    began = time.process_time()
+    size = bm.sample(model, y, seed=1, cores=1).estimates()["ess_bulk"].min()
+    return 1000 * (time.process_time() - began) / size
+
+
+def network(width, times=1):
+    """Sites that share their weather: correlated noise, with 3% of cells missing in short gaps."""
+    rng, own = np.random.default_rng(1), np.eye(width)
+    cycle = np.sin(np.arange(24) * np.pi / 12)[:, None] * np.ones(width)
+    ar = [0.9 * own + 0.1 / width, -0.2 * own]
+    covariance = [0.1 * (own + 1), 0.4 * (own + 1)]
+    chain, levels = [[0.8, 0.2], [0.3, 0.7]], np.outer([0, 0.2], np.ones(width))
+    truth = bm.VectorParameters(chain, levels, covariance, [ar, ar], [cycle, 2 * cycle])
+    y = bm.simulate(bm.MSVAR(2, 2, 24), truth, LENGTH * times, seed=1).values
+    y[3:][(rng.random((len(y) // 3 - 1, width)) < 0.03).repeat(3, axis=0)] = np.nan
+    return y
+
+
+def joint_fit(make, **settings):
+    fit = partial(bm.sample, bm.MSVAR(2, 2, 24), make(), seed=1)
+    fit(draws=10, warmup=0, jumps=False)  # which compiles
+    seconds, posterior = timing.fastest(partial(fit, **settings))
+    return seconds if settings or posterior.converged else np.nan
+
+
 def measure(work):
     warnings.simplefilter("ignore", bm.ConvergenceWarning)
     seconds, peak = work(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -98,14 +134,48 @@ WORK = {
     "grid of 30 models": grid,
 }
 
+SHORT = {"draws": 50, "warmup": 50, "thin": 2, "jumps": False}
+JOINT = {
+    **{f"{n} series": partial(joint_fit, partial(network, n)) for n in (4, 10)},
+    **{
+        f"4 series, {n} summers, short": partial(joint_fit, partial(network, 4, n), **SHORT)
+        for n in (1, 10)
+    },
+}
+
+
+def in_a_fresh_process(work, source):
+    sys.path.insert(0, str(source))  # which the new process inherits
+    try:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            return process.submit(measure, work).result()
+    finally:
+        del sys.path[0]
+
+
 if __name__ == "__main__":
     from experiments.common import Study  # Matplotlib would count in every row's memory
 
-    study, rows = Study("benchmark_waiting", __doc__), {}
-    with tempfile.TemporaryDirectory() as empty:
-        os.environ["NUMBA_CACHE_DIR"] = empty
-        for name, work in list(WORK.items())[: 1 if study.quick else None]:
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-                rows[name] = process.submit(measure, work).result()
-            print(name, rows[name], flush=True)
-    study.table("waiting", pd.DataFrame(rows).T)
+    study, rows = Study("benchmark_waiting", __doc__, stations.HELP), {}
+    latest = {file.stem: stations.summers(file).popitem()[1]["o3"] for file in study.files}
+    for name, y in ({"detroit": bm.datasets.ozone()} | latest).items():
+        for transform in (None, "log"):
+            WORK[f"1000 draws, {name}, {transform or 'raw'}"] = partial(
+                cost_of_a_draw, y, transform
+            )
+    if len(latest) > 1:
+        JOINT["the stations together"] = partial(joint_fit, partial(pd.DataFrame, latest))
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["NUMBA_CACHE_DIR"] = scratch
+        sources = {"now": Path(bm.__file__).parents[1]}
+        archive = subprocess.run(["git", "archive", RELEASE], capture_output=True)
+        if not archive.returncode:
+            subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
+            sources[RELEASE] = Path(scratch)
+        for name, work in study.chosen(
+            {"import": importing} if study.quick else WORK | JOINT
+        ).items():
+            for label in sources if name in WORK and name != "import" else ["now"]:
+                rows[name, label] = in_a_fresh_process(work, sources[label])
+                print(name, label, rows[name, label], flush=True)
+    study.table("waiting", pd.DataFrame(rows).T.unstack(sort=False))
