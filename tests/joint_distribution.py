@@ -12,6 +12,7 @@ import numpy as np
 import bayes_msar as bm
 from bayes_msar.autoregression.gibbs import coefficients, collapsed, latent
 from bayes_msar.chains import gibbs
+from bayes_msar.markov import filtering
 from bayes_msar.model.prepare import prepare
 from bayes_msar.series.data import gather
 from tests.enumeration import stationary
@@ -116,4 +117,6 @@ def largest_drift(model, trials, covariates=0, symmetric=True, sweeps=3):
 if __name__ == "__main__":
     if sys.argv[1] in BREAKS:
         setattr(*BREAKS[sys.argv[1]], lambda *arguments: 0.0)
-    print(largest_drift(bm.MSAR(2, 2, 3), trials=800))
+    filtering.exponentiate = lambda values: np.exp(values, out=values)  # slow, uncompiled
+    gross = sys.argv[1] in ("start", "block")  # these show in half the trials
+    print(largest_drift(bm.MSAR(2, 2, 3), trials=400 if gross else 800))

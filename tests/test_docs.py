@@ -24,6 +24,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    if page.name == "README.md":  # a whole summer is `make demo`'s job
+        summer = bm.datasets.ozone
+        monkeypatch.setattr(bm.datasets, "ozone", lambda year: summer(year)[-24 * 20 :])
     names = {}
     for language, code in EXAMPLES.findall(page.read_text()):
         if language == "python":

@@ -107,7 +107,8 @@ class Independent:
             np.ones(1),
             *parameters_at(self.family, stack, series.design.columns[1:].mean(axis=1)[None]),
         )
-        return (law.std() if by == "precision" else law.mean())[..., 0]
+        with np.errstate(over="ignore", invalid="ignore"):  # an empty regime's may be infinite
+            return (law.std() if by == "precision" else law.mean())[..., 0]
 
     def inference(self, series: Scored, chain: RegimeChain, budget: int, causal: bool) -> Inference:
         return FamilyInference(self.family, chain, series)
