@@ -111,5 +111,5 @@ def plain_numbers(column: pd.Series) -> Floats:
         np.full(len(column), np.nan),
         matches(column, r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?"),
     )
-    out[plain] = pa.array(column).filter(plain).cast(pa.float64())
+    out[plain] = pa.array(column).filter(pa.array(plain)).cast(pa.float64())
     return out

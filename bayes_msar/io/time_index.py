@@ -1,6 +1,7 @@
 """An index from the columns that say when."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -182,4 +183,7 @@ def make_index(
         )
     if options.timezone and isinstance(cells, pd.DatetimeIndex):
         cells = in_zone(cells, options.timezone, empty, guesses)
+    if isinstance(cells, pd.DatetimeIndex):
+        with suppress(ValueError):  # pandas 2 takes the same times in two units as unequal
+            cells = cells.as_unit(pd.to_datetime(["2000-01-01"]).unit, round_ok=False)
     return cells.rename(columns[0] if len(columns) == 1 else "time")

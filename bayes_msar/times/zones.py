@@ -14,7 +14,7 @@ def find_zone(name: str | float) -> tzinfo:
     if not isinstance(name, str):
         return timezone(timedelta(seconds=name))
     try:
-        return ZoneInfo(name)
+        return pd.DatetimeTZDtype(tz=ZoneInfo(name).key).tz  # the kind that this pandas uses
     except (KeyError, ValueError, OSError):
         raise InputError(
             f"There is no time zone {name!r}. Use a name such as 'Europe/Rome'."
@@ -29,10 +29,10 @@ def zone_name(index: pd.DatetimeIndex) -> str | float | None:
     """What `find_zone` needs to give this index, and the year after it, the same local times."""
     if index.tz is None:
         return None
-    if (fixed := index.tz.utcoffset(None)) is not None and not hasattr(index.tz, "key"):
-        return fixed.total_seconds()
     if name := getattr(index.tz, "key", None) or getattr(index.tz, "zone", None):
         return name
+    if (fixed := index.tz.utcoffset(None)) is not None:
+        return fixed.total_seconds()
     # A zone from a file or from the system has no name, so take one that keeps the same clock.
     instants = index.tz_convert("UTC")
     ahead = pd.date_range(instants.max(), periods=366, freq="D")
