@@ -183,7 +183,7 @@ def make_index(
         )
     if options.timezone and isinstance(cells, pd.DatetimeIndex):
         cells = in_zone(cells, options.timezone, empty, guesses)
-    if isinstance(cells, pd.DatetimeIndex):
+    if isinstance(cells, pd.DatetimeIndex) and pd.to_datetime(["2000"]).unit == "ns":
         with suppress(ValueError):  # pandas 2 takes the same times in two units as unequal
-            cells = cells.as_unit(pd.to_datetime(["2000-01-01"]).unit, round_ok=False)
+            cells = cells.as_unit("ns")
     return cells.rename(columns[0] if len(columns) == 1 else "time")

@@ -204,15 +204,15 @@ def _mondays(year: Integers, week: Integers, guesses: list[str]) -> np.ndarray:
     """Week 1 holds 4 January. Weeks start on Monday, unless only Sunday explains a 53rd."""
 
     def first(year: Integers, shift: int) -> np.ndarray:
-        fourth = (year - 1970).astype("M8[Y]").astype("M8[D]") + 3
-        return fourth - (fourth.astype(np.int64) + 3 + shift) % 7
+        fourth = (year - 1970).astype("M8[Y]").astype("M8[D]").astype(np.int64) + 3
+        return fourth - (fourth + 3 + shift) % 7
 
     fits = [(first(year, k) + 7 * (week - 1) < first(year + 1, k)).all() for k in (0, 1)]
     sunday = int(fits == [False, True])
     guesses.append(
         "weeks are dated by their " + ("Sundays, as in MMWR weeks" if sunday else "Mondays")
     )
-    return first(year, sunday) + 7 * (week - 1)
+    return (first(year, sunday) + 7 * (week - 1)).astype("M8[D]")
 
 
 def compose(parts: Mapping[str, Floats], guesses: list[str]) -> np.ndarray:
@@ -233,7 +233,8 @@ def compose(parts: Mapping[str, Floats], guesses: list[str]) -> np.ndarray:
         (own[part] - 1) * 12 // PER_YEAR[part] for part in own.keys() & PER_YEAR.keys() - {"year"}
     )
     start = (12 * (year - 1970) + month).astype("M8[M]")
-    days = start.astype("M8[D]") + own.get("day", own.get("day of the year", 1)) - 1
+    later = own.get("day", own.get("day of the year", 1)) - 1
+    days = start.astype("M8[D]") + later * np.timedelta64(1, "D")
     unit = "M8[M]" if "day" in own else "M8[Y]"
     return np.where(
         known & (days.astype(unit) == start.astype(unit)), days, np.datetime64("NaT", "D")

@@ -51,8 +51,8 @@ class Clock:
         wall, steps = start.tz_localize(None), np.arange(count) * self.size
         day = np.datetime64(wall.date())
         if self.unit == "month":
-            months = day.astype("M8[M]") + steps
-            last = (months + 1).astype("M8[D]") - 1
+            months = day.astype("M8[M]") + steps.astype("m8[M]")
+            last = (months + np.timedelta64(1, "M")).astype("M8[D]") - np.timedelta64(1, "D")
             days = (
                 last
                 if wall.is_month_end
@@ -61,7 +61,7 @@ class Clock:
         elif self.unit == "trading day":
             days = np.busday_offset(day, steps, weekmask=self.weekmask)
         else:
-            days = day + steps * (7 if self.unit == "week" else 1)
+            days = day + steps * np.timedelta64(7 if self.unit == "week" else 1, "D")
         stamps = pd.DatetimeIndex(days) + (wall - wall.normalize())
         return localised(stamps.as_unit(start.unit), start.tz)
 
@@ -89,7 +89,8 @@ class Clock:
         if self.unit != "trading day":
             return _ordinals(stamps, self.unit)
         days = stamps.tz_localize(None).to_numpy().astype("M8[D]")
-        return np.busday_count(_MONDAY + self.trading_days[0], days, self.weekmask)
+        first = _MONDAY + np.timedelta64(self.trading_days[0], "D")
+        return np.busday_count(first, days, self.weekmask)
 
 
 def stamps_of(index: pd.Index) -> pd.Index:
