@@ -34,7 +34,8 @@ for seed in range(2 if study.quick else 100):
         table = fits["limit"].impute()
         covered += list(pd.Series(y)[table.index].between(table["lower"], table["upper"]))
 table = pd.concat(rows).groupby(["parameter", "method"]).mean().unstack()
-study.table("parameters", table.assign(truth=known).round(3))
+table["truth", ""] = known
+study.table("parameters", table.round(3))
 study.text(
     "values", f"90% intervals held {np.mean(covered):.1%} of {len(covered)} censored values."
 )

@@ -213,9 +213,20 @@ class Sampler:
         tallies = [chain.proposals() for chain in self.chains]
         totals = {move: np.sum([own[move] for own in tallies], axis=0) for move in tallies[0]}
         rates = {move: float(taken / made) for move, (taken, made) in totals.items() if made}
+        done = {"thin": thin, "modes": len(self.search.modes()), "acceptance": rates}
         if self.jumps:
             rates["jump"] = self._jump_rate()
-        return rows, {"thin": thin, "modes": len(self.search.modes()), "acceptance": rates}
+            if error := self._jump_error(np.concatenate(rows)):
+                done["jump_error"] = error
+        return rows, done
+
+    def _jump_error(self, rows: Floats) -> float:
+        """How much the error of an approximate likelihood varies between draws, in nats."""
+        some = rows[spaced(len(rows), 8)]
+        if len(some) < 2:
+            return 0.0
+        error = self.target.correction(some, self.depth, self.piloting, self.workers)[1]
+        return error * math.sqrt(len(some))
 
 
 def _ends(pilots: list[Pilot]) -> list[Floats]:

@@ -212,4 +212,10 @@ def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
     if "jump" in posterior.settings["acceptance"]:
         rate = posterior.settings["acceptance"]["jump"]
         notes.append(f"The chains were offered jumps between modes and took {rate:.0%} of them.")
+    if (error := posterior.settings.get("jump_error", 0.0)) > 0.5:
+        warnings.append(
+            f"The jumps rest on a likelihood that is only good to about {error:.1f} nats, so the "
+            "weights of separate modes are rough. Compare a fit with jumps=False (--no-jumps), or "
+            "use fewer regimes."
+        )
     return converged, warnings, notes

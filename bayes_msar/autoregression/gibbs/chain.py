@@ -81,7 +81,8 @@ class GibbsChain(Chain):
 
     def use_depth(self, depth: int) -> None:
         self.filter = Filter(self.owner.design, len(self.state.unbounded), depth)
-        self.likelihood_cost = self.filter.cost
+        # These filters are slower, and only approximate, so sweeps should do most of the mixing.
+        self.likelihood_cost = self.filter.cost * (4 if self.student or self.censoring else 1)
 
     def start_near(self, values: Values) -> None:
         self.move_to(self.owner.row_near(values))
