@@ -60,6 +60,9 @@ if __name__ == "__main__":
     study, rows = Study("check_convergence", __doc__, stations.HELP), {}
     summers = stations.ozone_summers(study.files)
     cases = [("detroit 2024", bm.MSAR(2, 2, 24))] if study.quick else sampled_models([*summers], 40)
+    cases = list(
+        study.chosen({f"{k} {own[0]} {own[1]}": own for k, own in enumerate(cases)}).values()
+    )
     with ProcessPoolExecutor() as pool:
         jobs = [pool.submit(both_seeds, model, summers[own], study.chains) for own, model in cases]
         for (place, model), job in zip(cases, jobs, strict=True):

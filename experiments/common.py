@@ -18,7 +18,9 @@ class Study:
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("--quick", action="store_true", help="a small run, to check the script")
         parser.add_argument("--output", type=Path, default=Path("output"))
-        parser.add_argument("--only", default="", help="a pattern for the benchmark rows to run")
+        parser.add_argument(
+            "--only", default="", help="a pattern for the rows to run, where a script has many"
+        )
         if files:
             parser.add_argument("files", nargs="*", type=Path, help=files)
         arguments = parser.parse_args()

@@ -1,13 +1,14 @@
 """Find the posterior's separate modes with short pilot chains."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from bayes_msar.compiled import Floats
+from bayes_msar.compiled import Flags, Floats
 from bayes_msar.em.iterate import begin
 from bayes_msar.em.search import distinct_modes
-from bayes_msar.em.starts import block_scores, grown_starts
+from bayes_msar.em.starts import block_scores, from_membership, grown_starts
 from bayes_msar.mcmc.coordinates import Coordinates
 from bayes_msar.mcmc.pivot import Pivot, find_pivot
 from bayes_msar.parts.blocks import Values, reorder
@@ -15,6 +16,7 @@ from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
 
 _SETTLE, _WATCH = 60, 100  # a pilot's sweeps before and while it measures
+_FEWEST_TIES = 10
 _APART = 2.0  # sds between two pilots in different modes
 _CONTENDER = 25.0  # how far a pilot's rough log mass may trail the best
 
@@ -70,6 +72,32 @@ class ModeSearch:
         chain.start_near(begin(problem, next(starts), 10, 0.1).values)
         return self._report(chain)
 
+    def _on_ties(self, job: tuple[Floats, Flags, int, np.random.Generator]) -> Pilot:
+        """Give one regime the tied blocks and no others."""
+        smoothed, tied, regime, rng = job
+        members, chain = smoothed + 1e-6, self._chain(rng)
+        members[:, regime], members[tied] = 0.0, np.eye(members.shape[1])[regime]
+        problem = self.target.problem()
+        chain.start_near(from_membership(problem, members / members.sum(axis=1)[:, None], rng))
+        return self._report(chain)
+
+    def _try_ties(self) -> None:
+        """A regime on a stuck value or a monitor's floor may outweigh any other mode by hundreds
+        of nats. It is too narrow for a chain to come upon, and EM sets it aside as collapsed."""
+        problem, regimes = self.target.problem(), self.coordinates.regimes
+        level = np.where(problem.seen > 0, problem.features()[:, 0], np.nan)
+        repeats = np.r_[False, level[1:] == level[:-1]]
+        if regimes == 1 or not problem.noise_switches or repeats.sum() < _FEWEST_TIES:
+            return
+        values, counts = np.unique(level[repeats], return_counts=True)
+        smoothed = problem.expect(self.target.to_values(self.pilots[0].parameters)).smoothed
+        kinds = product((repeats, level == values[counts.argmax()]), range(regimes))
+        streams = self.rng.spawn(2 * regimes)
+        jobs = [(smoothed, *kind, rng) for kind, rng in zip(kinds, streams, strict=True)]
+        self.workers.begin("pilot runs on ties", len(jobs))
+        least = self.pilots[0].log_mass - _CONTENDER
+        self._add([own for own in self.workers.map(self._on_ties, jobs) if own.log_mass > least])
+
     def _add(self, pilots: list[Pilot]) -> None:
         self.pilots = sorted(self.pilots + pilots, key=lambda pilot: -pilot.log_mass)
 
@@ -84,6 +112,7 @@ class ModeSearch:
         self.workers.begin("pilot runs", len(runs))
         jobs = zip((run.values for run in runs), self.rng.spawn(len(runs)), strict=True)
         self._add(self.workers.map(self._from_maximum, jobs))
+        self._try_ties()
 
     def looks_easy(self) -> bool:
         """Whether most starts agree on one mode. Pilots alone may agree and still miss the best."""

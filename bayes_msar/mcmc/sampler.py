@@ -69,6 +69,10 @@ class Sampler:
 
         self.workers.map(place, range(len(self.chains)))
 
+    def _be_thorough(self, thorough: bool) -> None:
+        for chain in self.chains:
+            chain.thorough = thorough
+
     def _advance(self, stage: str, draws: int, thin: int) -> Floats:
         movers: Sequence[Jumps | Chain] = self.jumps if self.jumps and draws else self.chains
         self.workers.begin(stage, draws * thin * len(movers))
@@ -131,6 +135,7 @@ class Sampler:
     def _warm_up_with_jumps(self, modes: list[_Mode]) -> Floats:
         self.modes, starts = modes, [mode.parameters for mode in modes]
         self._settle_depth(np.array(starts))
+        self._be_thorough(True)
         effort = 0.25 if self.costly and not self.plan.jumps else 1.0
         self._offer_jumps([mode.component for mode in modes], np.ones(len(modes)), effort / 2)
         self._place(starts)
@@ -146,6 +151,7 @@ class Sampler:
         search, forced, allowed = self.search, self.plan.jumps, self.may_jump
         search.from_em()
         easy = search.looks_easy()
+        self._be_thorough(not easy)
         starts, searched = _ends(search.in_best_mode() if easy else search.pilots), False
         if allowed and (forced or not easy):
             search.search()
@@ -171,10 +177,9 @@ class Sampler:
         kept = self.plan.chains * self.plan.draws
         return min(max(math.ceil(sweeps * min(_AIM / kept, 1 / 3)), _WARMUP_THIN), 12)
 
-    def _has_separate_modes(self, rows: Floats) -> bool:
-        if self.jumps and not self.costly:
-            return True
-        return self.may_jump and disagreement(label_free(self.target, rows)) > 1.1
+    def _jumps_may_help(self, rows: Floats) -> bool:
+        cheap = not self.costly and (bool(self.jumps) or self.chains[0].likelihood_cost <= 1)
+        return self.may_jump and (cheap or disagreement(label_free(self.target, rows)) > 1.1)
 
     def _until_converged(self, thin: int, shortfall: Shortfall) -> tuple[Floats, int]:
         """Go on, and keep the same number of draws further apart.
@@ -191,7 +196,8 @@ class Sampler:
         rows, taught_at = self._advance("sampling", stride * draws, thin), 2
         while thin <= left and (lack := shortfall(rows[:, stride - 1 :: stride])) > 1:
             stage, apart = f"sampling on ({1 / lack:.0%} converged)", stride * thin
-            if lack > 2.5 and 2 * taught_at <= apart <= left and self._has_separate_modes(rows):
+            self._be_thorough(True)
+            if lack > 2.5 and 2 * taught_at <= apart <= left and self._jumps_may_help(rows):
                 self._learn_jumps(rows[:, spaced(rows.shape[1], 8000 // len(rows))], 1.0)
                 rows = self._advance(stage, stride * draws, thin)
                 taught_at, left = apart, left - apart

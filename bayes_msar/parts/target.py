@@ -23,6 +23,7 @@ class Chain(ABC):
     parameters: Floats
     rng: np.random.Generator
     tick: Tick
+    thorough = True  # whether to make the moves that only hard posteriors repay
     likelihood_cost = 1.0  # of one row, in sweeps
     _pace = 1.0  # sweeps in one slice. How the work is sliced changes no draw.
 

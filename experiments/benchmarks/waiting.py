@@ -1,10 +1,11 @@
 """What a user waits for, and peak memory. Each row is a fresh process.
 
-In a clone, the rows that the first release can run are timed on that commit too.
+In a clone, the main rows are timed on the first release too.
 """
 
 import multiprocessing
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -23,7 +24,7 @@ from experiments import stations
 from experiments.benchmarks import timing
 from experiments.paper_ozone import ESTIMATES, LENGTH, MODEL, gaps
 
-RELEASE = "efd99fe"
+RELEASE, COMPARED = "efd99fe", "first fit|default|sweep|chains|grid|draws"
 LOGGED = bm.MSAR(3, 2, 24, transform="log")
 
 
@@ -168,14 +169,16 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["NUMBA_CACHE_DIR"] = scratch
         sources = {"now": Path(bm.__file__).parents[1]}
-        archive = subprocess.run(["git", "archive", RELEASE], capture_output=True)
+        archive = subprocess.run(
+            ["git", "archive", RELEASE, "bayes_msar", "data"], capture_output=True
+        )
         if not archive.returncode:
             subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
             sources[RELEASE] = Path(scratch)
         for name, work in study.chosen(
             {"import": importing} if study.quick else WORK | JOINT
         ).items():
-            for label in sources if name in WORK and name != "import" else ["now"]:
+            for label in sources if re.search(COMPARED, name) else ["now"]:
                 rows[name, label] = in_a_fresh_process(work, sources[label])
                 print(name, label, rows[name, label], flush=True)
     study.table("waiting", pd.DataFrame(rows).T.unstack(sort=False))

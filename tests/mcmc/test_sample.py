@@ -103,6 +103,16 @@ def _after_many_jumps(jumps, draws, thin):
     return np.array(rows)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_regime_on_a_monitors_floor_is_found(seed):
+    # Each tied value gains several nats there, and no chain or EM start comes upon it.
+    y = np.log(bm.datasets.ozone()[:1500].clip(lower=6))
+    with warnings.catch_warnings(action="ignore"):
+        short = dict(draws=20, warmup=20, chains=1, thin=1, jumps=False, seed=seed)
+        posterior = bm.sample(bm.MSAR(4, 1), y, **short)
+    assert posterior.draws["sigma"].min("regime").max() < 0.02
+
+
 def test_an_easy_posterior_pays_for_no_jumps():
     assert "jump" not in bm.sample(bm.MSAR(2, 1), two_regimes(), **QUICK).settings["acceptance"]
 

@@ -56,6 +56,8 @@ class GibbsChain(Chain):
         self.moves.tally = self.work.tally[TRANSITION]
         self.student = self._student() if self.target.student else None
         self.censoring = self._censoring() if owner.design.censored.any() else None
+        schedule = self.target.schedule
+        self._hasty = self.target._replace(schedule=schedule._replace(movable=schedule.movable[:0]))
         self.use_depth(depth)
 
     def _student(self) -> Student:
@@ -106,7 +108,8 @@ class GibbsChain(Chain):
 
     def _sweep(self, hold: bool, thin: int, out: Floats) -> None:
         extras = (self.student, self.censoring, hold)
-        advance(self.target, self.state, self.work, *extras, thin, self.rng, out)
+        target = self.target if self.thorough else self._hasty
+        advance(target, self.state, self.work, *extras, thin, self.rng, out)
 
     def redraw_latent(self, sweeps: int) -> None:
         self._sweep(True, sweeps, np.empty((1, len(self.parameters) + 1)))
