@@ -93,7 +93,7 @@ class ModeSearch:
         smoothed = problem.expect(self.target.to_values(self.pilots[0].parameters)).smoothed
         kinds = product((repeats, level == values[counts.argmax()]), range(regimes))
         streams = self.rng.spawn(2 * regimes)
-        jobs = [(smoothed, *kind, rng) for kind, rng in zip(kinds, streams, strict=True)]
+        jobs = [(smoothed, tied, k, rng) for (tied, k), rng in zip(kinds, streams, strict=True)]
         self.workers.begin("pilot runs on ties", len(jobs))
         least = self.pilots[0].log_mass - _CONTENDER
         self._add([own for own in self.workers.map(self._on_ties, jobs) if own.log_mass > least])

@@ -105,11 +105,11 @@ def _after_many_jumps(jumps, draws, thin):
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_regime_on_a_monitors_floor_is_found(seed):
-    # Each tied value gains several nats there, and no chain or EM start comes upon it.
-    y = np.log(bm.datasets.ozone()[:1500].clip(lower=6))
+    # Its sigma is 0.005. The mode that EM finds has 0.07, and a likelihood 170 nats lower.
+    y = np.log(bm.datasets.ozone().clip(lower=4))
     with warnings.catch_warnings(action="ignore"):
         short = dict(draws=20, warmup=20, chains=1, thin=1, jumps=False, seed=seed)
-        posterior = bm.sample(bm.MSAR(4, 1), y, **short)
+        posterior = bm.sample(bm.MSAR(3, 1), y, **short)
     assert posterior.draws["sigma"].min("regime").max() < 0.02
 
 
