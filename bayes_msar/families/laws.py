@@ -5,6 +5,7 @@ Parameters come last in each method, in the order of `parameters`, and broadcast
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -20,6 +21,19 @@ Law = Any  # a frozen SciPy distribution, which has no public type
 SIZE = replace(
     POSITIVE, on_boundary=lambda size: size > 1e4, unbounded="the counts are as good as Poisson"
 )
+
+
+class _Frozen:
+    """A SciPy distribution at given parameters. SciPy's own freezing rewrites its docstrings,
+    which costs a sweep many times its arithmetic."""
+
+    def __init__(self, law: Law, *parameters: np.ndarray, **scale: Floats) -> None:
+        self._law, self._parameters, self._scale = law, parameters, scale
+
+    def __getattr__(self, name: str) -> Callable[..., Floats]:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return lambda *at: getattr(self._law, name)(*at, *self._parameters, **self._scale)
 
 
 class Family(ABC):
@@ -83,7 +97,7 @@ class Gaussian(Family):
         return mean, max(float(share @ (y - mean) ** 2) ** 0.5, floor)
 
     def law(self, n: Floats, *parameters: Floats) -> Law:
-        return scipy.stats.norm(*parameters)
+        return _Frozen(scipy.stats.norm, *parameters)
 
     def draw(self, rng: np.random.Generator, n: Floats, *parameters: Floats) -> Floats:
         return rng.normal(parameters[0], parameters[1])
@@ -106,7 +120,7 @@ class LogNormal(Gaussian):
         return super().estimate(np.log(y), n, share, floor)
 
     def law(self, n: Floats, *parameters: Floats) -> Law:
-        return scipy.stats.lognorm(parameters[1], scale=np.exp(parameters[0]))
+        return _Frozen(scipy.stats.lognorm, parameters[1], scale=np.exp(parameters[0]))
 
     def draw(self, rng: np.random.Generator, n: Floats, *parameters: Floats) -> Floats:
         return rng.lognormal(parameters[0], parameters[1])
@@ -138,7 +152,7 @@ class Logistic(Family):
         return location, scale
 
     def law(self, n: Floats, *parameters: Floats) -> Law:
-        return scipy.stats.logistic(*parameters)
+        return _Frozen(scipy.stats.logistic, *parameters)
 
     def draw(self, rng: np.random.Generator, n: Floats, *parameters: Floats) -> Floats:
         return rng.logistic(parameters[0], parameters[1])
@@ -167,7 +181,7 @@ class Exponential(Family):
         return (1 / max(float(share @ y), floor**3),)
 
     def law(self, n: Floats, *parameters: Floats) -> Law:
-        return scipy.stats.expon(scale=1 / parameters[0])
+        return _Frozen(scipy.stats.expon, scale=1 / parameters[0])
 
     def draw(self, rng: np.random.Generator, n: Floats, *parameters: Floats) -> Floats:
         return rng.exponential(1 / parameters[0])
@@ -203,7 +217,7 @@ class Gamma(Family):
         return shape, shape / mean
 
     def law(self, n: Floats, *parameters: Floats) -> Law:
-        return scipy.stats.gamma(parameters[0], scale=1 / parameters[1])
+        return _Frozen(scipy.stats.gamma, parameters[0], scale=1 / parameters[1])
 
     def draw(self, rng: np.random.Generator, n: Floats, *parameters: Floats) -> Floats:
         return np.maximum(rng.gamma(parameters[0], 1 / parameters[1]), 1e-300)
@@ -248,7 +262,7 @@ class Beta(Family):
         return tuple(pair)
 
     def law(self, n: Floats, *parameters: Floats) -> Law:
-        return scipy.stats.beta(*parameters)
+        return _Frozen(scipy.stats.beta, *parameters)
 
     def draw(self, rng: np.random.Generator, n: Floats, *parameters: Floats) -> Floats:
         return np.clip(rng.beta(parameters[0], parameters[1]), 1e-300, 1 - 1e-16)
@@ -269,7 +283,7 @@ class Poisson(Family):
         return (max(float(share @ y), 1e-12),)
 
     def law(self, n: Floats, *parameters: Floats) -> Law:
-        return scipy.stats.poisson(*parameters)
+        return _Frozen(scipy.stats.poisson, *parameters)
 
     def draw(self, rng: np.random.Generator, n: Floats, *parameters: Floats) -> Floats:
         return np.asarray(rng.poisson(parameters[0]), dtype=float)
@@ -294,7 +308,7 @@ class Binomial(Family):
         return (min(max(float(share @ y) / max(float(share @ n), 1e-300), 1e-12), 1 - 1e-12),)
 
     def law(self, n: Floats, *parameters: Floats) -> Law:
-        return scipy.stats.binom(np.asarray(n, dtype=np.int64), *parameters)
+        return _Frozen(scipy.stats.binom, np.asarray(n, dtype=np.int64), *parameters)
 
     def draw(self, rng: np.random.Generator, n: Floats, *parameters: Floats) -> Floats:
         return np.asarray(rng.binomial(np.asarray(n, dtype=np.int64), parameters[0]), dtype=float)
@@ -319,7 +333,9 @@ class NegativeBinomial(Poisson):
         return mean, min(mean**2 / max(float(share @ (y - mean) ** 2) - mean, 1e-12), 20 + 5 * mean)
 
     def law(self, n: Floats, *parameters: Floats) -> Law:
-        return scipy.stats.nbinom(parameters[1], parameters[1] / (parameters[0] + parameters[1]))
+        return _Frozen(
+            scipy.stats.nbinom, parameters[1], parameters[1] / (parameters[0] + parameters[1])
+        )
 
     def draw(self, rng: np.random.Generator, n: Floats, *parameters: Floats) -> Floats:
         return super().draw(rng, n, rng.gamma(parameters[1], parameters[0] / parameters[1]))
