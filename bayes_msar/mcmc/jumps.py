@@ -31,7 +31,7 @@ class Jumps:
         chain.use_depth(depth)
         if depth > _SCREENING_DEPTH:
             self.screen = target.new_chain(chain.rng, chain.tick, _SCREENING_DEPTH)
-        # Python's part of a jump takes as long as sweeping some 40,000 steps.
+        # Python's part of a jump takes as long as sweeping some 50,000 steps.
         self._between = max(4 * chain.likelihood_cost, np.clip(5e4 / target.steps, 12, 48)) / effort
         self._tries = effort / max(self.screen.likelihood_cost, 2000 / target.steps)  # a sweep
         self.made = self.taken = 0

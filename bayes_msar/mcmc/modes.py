@@ -84,10 +84,12 @@ class ModeSearch:
     def _try_ties(self) -> None:
         """A regime on a stuck value or a monitor's floor may outweigh any other mode by hundreds
         of nats. It is too narrow for a chain to come upon, and EM sets it aside as collapsed."""
-        problem, regimes = self.target.problem(), self.coordinates.regimes
+        regimes = self.coordinates.regimes
+        if regimes == 1 or not (problem := self.target.problem()).noise_switches:
+            return
         level = np.where(problem.seen > 0, problem.features()[:, 0], np.nan)
         repeats = np.r_[False, level[1:] == level[:-1]]
-        if regimes == 1 or not problem.noise_switches or repeats.sum() < _FEWEST_TIES:
+        if repeats.sum() < _FEWEST_TIES:
             return
         values, counts = np.unique(level[repeats], return_counts=True)
         smoothed = problem.expect(self.target.to_values(self.pilots[0].parameters)).smoothed
