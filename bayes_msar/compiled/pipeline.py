@@ -1,5 +1,6 @@
 """Our settings of Numba's compiler. They apply to this package's functions alone."""
 
+import gc
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,7 +8,8 @@ from functools import cache
 
 import numba
 import numpy as np
-from numba.core import caching, compiler, compiler_machinery, lowering, typed_passes
+from llvmlite import binding, ir
+from numba.core import caching, codegen, compiler, compiler_machinery, lowering, typed_passes
 
 from bayes_msar.compiled import intrinsics  # noqa: F401  (teaches Numba the vector type)
 from bayes_msar.compiled.simd import add_up, load, spread, store
@@ -27,10 +29,52 @@ class _Lower(lowering.Lower):
         self.function.attributes.update(("optsize", "noimplicitfloat"))
 
 
+class _EntryLibrary(codegen.JITCodeLibrary):
+    """Optimises an entry once, with its kernels. Numba's two earlier rounds serve to prune
+    reference counts, and we have none."""
+
+    def add_ir_module(self, module: ir.Module) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):  # it only unpacks the arguments
+                function.attributes.update(("noinline", "optnone"))
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: binding.ModuleRef) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        if numba.version_info.short < (0, 62):
+            return super()._optimize_final_module()
+        manager, builder = self._codegen._module_pass_manager()
+        return manager.run(self._final_module, builder)
+
+
+class _KernelLibrary(_EntryLibrary):
+    """Holds a kernel's code for the entries that link it in, and emits no machine code itself."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
 @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(typed_passes.NativeLowering):
     _name = "bayes_msar_lowering"
     lowering_class = _Lower
+
+    def run_pass(self, state: compiler.StateDict) -> bool:
+        state.flags.no_compile = inner = state.flags.no_cpython_wrapper
+        kind = _KernelLibrary if inner else _EntryLibrary
+        state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        super().run_pass(state)
+        if inner:
+            key = [].clear  # Numba finds a function by its wrapper. Any distinct builtin will do.
+            state.targetctx.insert_user_function(key, state.cr.fndesc, [state.library])
+            state.cr = state.cr._replace(cfunc=key)
+        return True
 
 
 @cache
@@ -46,6 +90,16 @@ class _Compiler(compiler.CompilerBase):
         pipeline.passes = [(_Lowering if p is usual else p, name) for p, name in pipeline.passes]
         pipeline.finalize()
         return [pipeline]
+
+    def compile_extra(self, function: Callable[..., object]) -> compiler.CompileResult:
+        """The collector would walk the compiler's objects again and again, for seconds in all."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 # Without Numba's runtime, compiled code cannot allocate and pays for no reference counts.
@@ -82,6 +136,7 @@ def _square_and_sum(values: np.ndarray) -> float:
 def check() -> None:
     """Raise unless a function that uses all of the above compiles and gives the right answer."""
     njit: Callable[..., Callable[..., Callable[[np.ndarray], float]]] = numba.njit
-    compiled = njit(**OPTIONS)(_square_and_sum)
+    inner = njit(**OPTIONS, no_cpython_wrapper=True)(_square_and_sum)
+    compiled = njit(**OPTIONS)(lambda values: inner(values))
     if compiled(np.arange(1.0, 9.0)) != 15:
         raise RuntimeError("This release of Numba miscompiles the vector type.")
