@@ -178,7 +178,8 @@ class FixedChain:
 
     def maximise(self, values: Values, expected: Expected) -> Values:
         transition, initial = values["transition"].copy(), values["initial"].copy()
-        opening, work = expected.smoothed[self.first].sum(axis=0), np.empty((3, *transition.shape))
+        opening = expected.smoothed[np.flatnonzero(self.first)].sum(axis=0)
+        work = np.empty((3, *transition.shape))
         update_chain(expected.moves, opening, self.allowed, self.tied, transition, initial, work)
         return {"transition": transition, "initial": values["initial"] if self.forward else initial}
 

@@ -10,7 +10,7 @@ from bayes_msar.compiled.simd import WIDTH, add_up, at_least, load, power_of_two
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 _LOG_TWO = (0.693145751953125, 1.4286068203094173e-06)  # in two parts; the first multiplies exactly
 _ROUNDING = 1.5 * 2.0**52
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_TAYLOR = tuple(1 / math.factorial(k) for k in range(14))
 
 
 @inlined
@@ -42,6 +42,11 @@ def weighted_dot(weight: Floats, left: Floats, right: Floats) -> float:
     return add_up(total)
 
 
+@inlined
+def _cubic(x: Floats, c: tuple[float, ...]) -> Floats:
+    return spread(c[0]) + spread(c[1]) * x + (spread(c[2]) + spread(c[3]) * x) * (x * x)
+
+
 @kernel
 def exponentiate(values: Floats) -> None:
     """In place, for values up to 0. Numba's `exp` takes them one at a time."""
@@ -50,10 +55,10 @@ def exponentiate(values: Floats) -> None:
         x = at_least(load(values, k, size), spread(-709.0))
         whole = x * spread(1 / math.log(2)) + spread(_ROUNDING) - spread(_ROUNDING)
         x = x - whole * spread(_LOG_TWO[0]) - whole * spread(_LOG_TWO[1])
-        square, odd, even = x * x, spread(c[0]), spread(c[1])
-        for term in range(2, len(c), 2):  # two sums halve the wait for each product
-            odd, even = odd * square + spread(c[term]), even * square + spread(c[term + 1])
-        store(values, k, size, (even + odd * x) * power_of_two(whole))
+        fourth = (x * x) * (x * x)  # Estrin's scheme, in which few products wait for another
+        high = _cubic(x, c[8:12]) + (spread(c[12]) + spread(c[13]) * x) * fourth
+        total = _cubic(x, c[:4]) + (_cubic(x, c[4:8]) + high * fourth) * fourth
+        store(values, k, size, total * power_of_two(whole))
 
 
 @kernel

@@ -56,7 +56,8 @@ class Cases:
     def table(self, values: Values) -> Floats:
         """(steps, regimes), with zeros at missing steps."""
         parameters = parameters_at(self.family, values, self.exog)
-        table = np.zeros((len(self.known), len(parameters[0])))
+        blank = np.empty if isinstance(self.rows, slice) else np.zeros
+        table = blank((len(self.known), len(parameters[0])))
         for i in range(table.shape[1]):
             table[self.rows, i] = self.log_terms(*(own[i] for own in parameters))
         return table

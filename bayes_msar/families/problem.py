@@ -116,9 +116,10 @@ class FamilyProblem(Problem):
             self.cases,
             np.column_stack([values[name] for name in self.family.parameters]),
         )
-        for i, total in enumerate(self.seen @ weights):
-            if total > 1e-100:
-                share = weights[cases.rows, i] * (1 / total)
+        for i in range(len(table)):
+            share = weights[cases.rows, i].copy()
+            if (total := share.sum()) > 1e-100:
+                share *= 1 / total
                 table[i] = self.family.estimate(cases.y, cases.trials, share, self.floor)
         return dict(zip(self.family.parameters, table.T, strict=True))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel
-from bayes_msar.compiled.linalg import copy, exponentiate
+from bayes_msar.compiled.linalg import clear, copy, exponentiate
 from bayes_msar.compiled.simd import WIDTH, load, spread, store
 from bayes_msar.markov.chain import by_block, opening_law
 
@@ -116,23 +116,30 @@ def forward(
 
 
 @kernel
-def _backward(first: Flags, transition: Floats, out: Smoothed, ratios: Floats) -> None:
-    """`ratios` holds smoothed over predicted probabilities, for this block and the next."""
+def _backward(first: Flags, columns: Floats, out: Smoothed, work: Floats) -> None:
+    """`columns` holds the transition matrices, transposed. `work` has rows of whole vectors:
+    smoothed over predicted probabilities, their gains, and the weight of moves into each regime."""
     blocks, regimes = out.filtered.shape
-    stride = np.uint64(regimes * (len(transition) > regimes))
-    for back in range(blocks):
-        b = np.uint64(blocks - 1 - back)
-        last = back == 0 or first[b + np.uint64(1)]
-        now, later = ratios[back & 1], ratios[1 - (back & 1)]
-        for i in range(regimes):
-            own, gain = out.filtered[b, i], 1.0 if last else 0.0
-            row = (b + np.uint64(1)) * stride + np.uint64(i)
+    stride = regimes * (len(out.moves) > regimes)
+    filtered, ratios, gains = out.filtered.reshape(-1), work[0], work[1]
+    for b in range(blocks - 1, -1, -1):
+        last, row = b == blocks - 1 or first[b + 1], (b + 1) * stride
+        for i in range(0, regimes, WIDTH):
+            own, gain = load(filtered, b * regimes + i, len(filtered)), spread(1.0 if last else 0.0)
             for j in range(0 if last else regimes):
-                link = transition[row, j] * later[j]
-                out.moves[row, j] += own * link
-                gain += link
-            out.smoothed[b, i] = own * gain
-            now[i] = gain * (own / (out.predicted[b, i] + 1e-305))
+                later, into = spread(ratios[j]), work[2 + j]
+                gain += later * load(columns, (row + j) * regimes + i, len(columns))
+                store(into, i, i + WIDTH, load(into, i, i + WIDTH) + later * own)
+            store(gains, i, i + WIDTH, gain)
+        for i in range(regimes):
+            chance = out.filtered[np.uint64(b), i]
+            out.smoothed[np.uint64(b), i] = chance * gains[i]
+            ratios[i] = gains[i] * (chance / (out.predicted[np.uint64(b), i] + 1e-305))
+        if (stride and not last) or (b == 0 and not stride):
+            for i in range(regimes):
+                for j in range(regimes):
+                    out.moves[row + i, j] = work[2 + j, i] * columns[(row + j) * regimes + i]
+            clear(work[2:])
 
 
 @kernel
@@ -158,10 +165,16 @@ def sample_backward(
 
 @entry
 def _smooth(
-    table: Floats, first: Flags, initial: Floats, transition: Floats, out: Smoothed, ratios: Floats
+    table: Floats,
+    first: Flags,
+    initial: Floats,
+    transition: Floats,
+    columns: Floats,
+    out: Smoothed,
+    work: Floats,
 ) -> float:
     total = forward(table, first, initial, transition, out.predicted, out.filtered)
-    _backward(first, transition, out, ratios)
+    _backward(first, columns, out, work)
     return total
 
 
@@ -169,7 +182,11 @@ def smooth(table: Floats, first: Flags, initial: Floats, transition: Floats) -> 
     """The likelihood and every kind of regime probability."""
     predicted, filtered, smoothed = np.empty((3, *table.shape))
     out = Smoothed(0.0, predicted, filtered, smoothed, np.zeros(transition.shape))
-    total = _smooth(table, first, initial, transition, out, np.empty((2, len(initial))))
+    regimes = len(initial)
+    columns = np.zeros(transition.size + WIDTH)  # padded, as a masked load is slow
+    columns[:-WIDTH] = transition.reshape(-1, regimes, regimes).swapaxes(1, 2).ravel()
+    work = np.zeros((regimes + 2, -(-regimes // WIDTH) * WIDTH))
+    total = _smooth(table, first, initial, transition, columns, out, work)
     return Smoothed(total, *out[1:])
 
 
