@@ -5,7 +5,7 @@ that it would have renumbered. That makes it a density on parameters without lab
 is no sum over the m! labellings.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from scipy.linalg.lapack import dtrtri
 from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
 from bayes_msar.mcmc.coordinates import Coordinates
+from bayes_msar.mcmc.covariance import shrunk_covariance
 from bayes_msar.mcmc.pivot import Pivot, find_pivot
 
 _AT_ONCE = 128  # draws
@@ -38,37 +39,23 @@ class Component:
         return -(np.log(self.root.diagonal(0, -2, -1)) + HALF_LOG_TWO_PI).sum(-1, keepdims=True)
 
 
-def _moments(vectors: Floats) -> tuple[Floats, Floats]:
-    centred = vectors - vectors.mean(axis=0)
-    return vectors.mean(axis=0), centred.T @ centred / len(vectors)
-
-
-def _gaussian(pivot: Pivot, mean: Floats, covariance: Floats) -> Component:
+def fit_component(
+    coordinates: Coordinates, rows: Floats, parent: Component | None = None
+) -> Component:
+    """Its covariance departs from a `parent`'s only as far as the draws show."""
+    table, symmetries = coordinates.table(rows), coordinates.target.chain.symmetries
+    traits = coordinates.traits(table)
+    pivot = find_pivot(traits, symmetries, parent and parent.pivot)
+    vectors = coordinates.flatten(table, pivot.order(traits))
+    if parent is None:
+        covariance = shrunk_covariance(vectors, coordinates.owner)
+    else:
+        relative = shrunk_covariance(vectors @ parent.inverse.T, coordinates.owner)
+        covariance = parent.root @ relative @ parent.root.T
     ridge = np.diag(1e-8 * np.diag(covariance) + 1e-30)
     root = np.asarray(np.linalg.cholesky(covariance + ridge), dtype=float)
-    return Component(pivot, mean, root, np.ascontiguousarray(dtrtri(root, lower=True)[0]))
-
-
-def fit_component(coordinates: Coordinates, rows: Floats) -> Component:
-    """Correlations are shrunk, most of all between regimes, as far as held-out draws prefer."""
-    table = coordinates.table(rows)
-    traits = coordinates.traits(table)
-    pivot = find_pivot(traits, coordinates.target.chain.symmetries)
-    vectors = coordinates.flatten(table, pivot.order(traits))
-    owner = coordinates.owner
-    tapers = [
-        np.where(owner[:, None] == owner, within, within * between)
-        + (1 - within) * np.eye(len(owner))
-        for within, between in ((1, 1), (1, 0.6), (0.97, 0.3), (0.9, 0.1), (0.6, 0.0), (0.0, 0.0))
-    ]
-    held = np.arange(len(rows)) * 8 // len(rows) % 4 == 0
-    mean, covariance = _moments(vectors[~held])
-
-    def score(taper: Floats) -> float:
-        return _gaussian(pivot, mean, covariance * taper).log_density(vectors[held]).mean()
-
-    taper, (mean, covariance) = max(tapers, key=score), _moments(vectors)
-    return _gaussian(pivot, mean, covariance * taper)
+    inverse = np.ascontiguousarray(dtrtri(root, lower=True)[0])
+    return Component(pivot, vectors.mean(axis=0), root, inverse)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,10 +98,14 @@ class Mixture:
         return rows, valid & (order == np.arange(order.shape[1])).all(axis=1)
 
 
-def _from_groups(coordinates: Coordinates, rows: Floats, group: Integers | Flags) -> Mixture:
+def _from_groups(
+    coordinates: Coordinates, rows: Floats, group: Integers, parents: Sequence[Component | None]
+) -> Mixture:
     names, counts = np.unique(group, return_counts=True)
     large = counts >= min(_FEWEST, counts.max())
-    components = [fit_component(coordinates, rows[group == name]) for name in names[large]]
+    components = [
+        fit_component(coordinates, rows[group == name], parents[name]) for name in names[large]
+    ]
     return Mixture(coordinates, components, counts[large] / counts[large].sum())
 
 
@@ -140,6 +131,7 @@ class _Group:
     rows: Floats
     component: Component
     held_out: Floats  # its log density at those draws, times its size
+    parent: Component | None
     tried: bool = False
 
 
@@ -147,10 +139,10 @@ def fit_mixture(coordinates: Coordinates, rows: Floats, most: int = 6) -> Mixtur
     """Split components, the largest first, for as long as held-out draws find that better."""
     held = np.arange(len(rows)) * 40 // len(rows) % 5 == 2
 
-    def grouped(members: Floats) -> _Group:
-        part = fit_component(coordinates, members)
+    def grouped(members: Floats, parent: Component | None = None) -> _Group:
+        part = fit_component(coordinates, members, parent)
         alone = Mixture(coordinates, [part], np.array([len(members)]))
-        return _Group(members, part, alone.log_density(rows[held]))
+        return _Group(members, part, alone.log_density(rows[held]), parent)
 
     def score(groups: list[_Group]) -> float:
         return np.logaddexp.reduce([own.held_out for own in groups]).mean()
@@ -162,12 +154,14 @@ def fit_mixture(coordinates: Coordinates, rows: Floats, most: int = 6) -> Mixtur
         parent = max(untried, key=lambda own: len(own.rows))
         parent.tried, others = True, [own for own in groups if own is not parent]
         for cut in _cuts(coordinates, parent.rows, parent.component):
-            side = _from_groups(coordinates, parent.rows, cut).terms(parent.rows).argmax(axis=0)
+            halves = _from_groups(coordinates, parent.rows, cut.astype(int), [parent.component] * 2)
+            side = halves.terms(parent.rows).argmax(axis=0)
             if np.bincount(side, minlength=2).min() >= _FEWEST:
-                trial = others + [grouped(parent.rows[side == k]) for k in (0, 1)]
+                trial = others + [grouped(parent.rows[side == k], parent.component) for k in (0, 1)]
                 if score(trial) > score(groups) + 0.03:
                     groups = trial
                     break
     sizes = np.array([len(own.rows) for own in groups])
     found = Mixture(coordinates, [own.component for own in groups], sizes)
-    return _from_groups(coordinates, rows, found.terms(rows).argmax(axis=0))
+    nearest = found.terms(rows).argmax(axis=0)
+    return _from_groups(coordinates, rows, nearest, [own.parent for own in groups])

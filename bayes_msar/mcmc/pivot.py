@@ -56,9 +56,11 @@ class Pivot:
         )
 
 
-def find_pivot(traits: Floats, symmetries: Integers | None) -> Pivot:
+def find_pivot(traits: Floats, symmetries: Integers | None, start: Pivot | None = None) -> Pivot:
     pooled = traits.std(axis=(0, 1)) + 1e-9
-    pivot = Pivot(traits[len(traits) // 2], np.broadcast_to(pooled, traits.shape[1:]), symmetries)
+    pivot = start or Pivot(
+        traits[len(traits) // 2], np.broadcast_to(pooled, traits.shape[1:]), symmetries
+    )
     for _ in range(4):
         matched = reorder(traits, pivot.order(traits))
         pivot = Pivot(matched.mean(axis=0), matched.std(axis=0) + 1e-6 * pooled, symmetries)
