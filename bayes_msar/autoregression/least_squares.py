@@ -1,6 +1,6 @@
 """The compiled parts of an EM iteration for a switching autoregression."""
 
-from bayes_msar.autoregression.equation import Theta, fill_cells, fill_residuals, fill_table
+from bayes_msar.autoregression.equation import Theta, fill_residuals, fill_table
 from bayes_msar.autoregression.products import (
     MANY_COLUMNS,
     Products,
@@ -20,13 +20,6 @@ def block_table(
 ) -> None:
     fill_residuals(design, theta, residuals)
     fill_table(design.edges, residuals, weight, theta.precision, table)
-
-
-@entry
-def cell_table(
-    design: Design, theta: Theta, weight: Floats, residuals: Floats, table: Floats
-) -> None:
-    fill_cells(design, theta, weight, residuals, table)
 
 
 @entry

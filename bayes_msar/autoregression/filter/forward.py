@@ -5,7 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.autoregression.equation import Theta, ar_of, equation_of
+from bayes_msar.autoregression.equation import (
+    Theta,
+    ar_of,
+    equation_of,
+    fill_cells,
+    fill_residuals,
+    fill_table,
+)
 from bayes_msar.autoregression.filter.kalman import observe, predict
 from bayes_msar.autoregression.filter.lattice import Lattice
 from bayes_msar.autoregression.filter.sites import (
@@ -15,7 +22,7 @@ from bayes_msar.autoregression.filter.sites import (
     limit_site,
     noise_site,
 )
-from bayes_msar.compiled import Flags, Floats, entry, inlined, kernel
+from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel
 from bayes_msar.compiled.linalg import clear, copy
 from bayes_msar.markov.chain import entering, opening_law
 from bayes_msar.markov.filtering import weigh
@@ -146,8 +153,8 @@ def _cross_block(
         out.scratch[node] = total
 
 
-@entry
-def run_filter(
+@inlined
+def _cross_series(
     design: Design,
     lattice: Lattice,
     theta: Theta,
@@ -177,6 +184,34 @@ def run_filter(
         peak, total = weigh(prior, density, out.weight[offset[b] : offset[b + 1]])
         log_likelihood += peak + math.log(total)
     return log_likelihood
+
+
+@inlined
+def _fill(design: Design, series: Integers | None, theta: Theta, out: Filtered) -> None:
+    if series is None:
+        fill_residuals(design, theta, out.residuals)
+        fill_table(design.edges, out.residuals, out.sure, theta.precision, out.table)
+    else:
+        fill_cells(design, theta, out.sure, out.residuals, out.table)
+
+
+@entry
+def run_filter(
+    design: Design,
+    lattice: Lattice,
+    stack: Theta,
+    out: Filtered,
+    censored: Flags | None,
+    mixing: Mixing | None,
+    log_likelihoods: Floats,
+) -> None:
+    """At each point of a stack; `out` is left at the last. With t noise it comes with its
+    residuals and table."""
+    for k in range(len(log_likelihoods)):
+        theta = Theta(stack[0][k], stack[1][k], stack[2][k], stack[3][k], stack[4][k])
+        if mixing is None:
+            _fill(design, design.series, theta, out)
+        log_likelihoods[k] = _cross_series(design, lattice, theta, out, censored, mixing)
 
 
 def by_regime(lattice: Lattice, nodes: Floats, regimes: int) -> Floats:

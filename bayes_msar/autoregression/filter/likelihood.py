@@ -6,9 +6,9 @@ from bayes_msar.autoregression.equation import Theta
 from bayes_msar.autoregression.filter.backward import Expectations, run_smoother
 from bayes_msar.autoregression.filter.forward import empty_filtered, run_filter
 from bayes_msar.autoregression.filter.lattice import deepest, make_lattice
-from bayes_msar.autoregression.filter.sites import make_mixing, t_peak
+from bayes_msar.autoregression.filter.sites import Mixing, make_mixing, t_peak
 from bayes_msar.autoregression.gaps import draw_missing, find_gaps
-from bayes_msar.autoregression.least_squares import block_table, cell_table
+from bayes_msar.autoregression.least_squares import block_table
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.markov.paths import Trellis, draw_path
 from bayes_msar.parts.inference import FULL_BUDGET
@@ -36,15 +36,20 @@ class Filter:
 
     def run(self, theta: Theta, df: Floats | None = None) -> float:
         design, out, self.theta, self.mixing = self.design, self.filtered, theta, None
-        fill = block_table if design.series is None else cell_table
-        fill(design, theta, out.sure, out.residuals, out.table)
         if df is not None:
+            block_table(design, theta, out.sure, out.residuals, out.table)
             self.mixing = make_mixing(df, theta.precision)
             self.squares = out.residuals**2 * (theta.precision / df)[:, None]
             self.logs = np.log1p(self.squares)
             steps = t_peak(df, theta.precision)[:, None] - (df[:, None] + 1) / 2 * self.logs
             out.table[:] = np.add.reduceat(steps * out.sure, design.edges[:-1], axis=1).T
-        return run_filter(design, self.lattice, theta, out, self.censored, self.mixing)
+        return self.run_each(Theta(*(part[None] for part in theta)), self.mixing).item()
+
+    def run_each(self, stack: Theta, mixing: Mixing | None = None) -> Floats:
+        """The log-likelihoods alone. One call for many points leaves Python to other threads."""
+        stack, totals = Theta(*map(np.ascontiguousarray, stack)), np.empty(len(stack.initial))
+        run_filter(self.design, self.lattice, stack, self.filtered, self.censored, mixing, totals)
+        return totals
 
     def smooth(self, products: bool) -> Expectations:
         parts = (self.design, self.lattice, self.theta, self.filtered)
