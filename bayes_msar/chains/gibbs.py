@@ -6,9 +6,12 @@ import numpy as np
 
 from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel
 from bayes_msar.compiled.linalg import copy
+from bayes_msar.compiled.relaxation import relaxed_gamma
 from bayes_msar.markov.chain import solve_stationary
 from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.chain import AnyPrior, Probabilities, RegimeChain
+
+_MANY_BLOCKS = 1000
 
 
 @inlined
@@ -31,15 +34,28 @@ def log_start_ratio(first: Flags, regimes: Integers, new: Floats, old: Floats) -
 
 @kernel
 def propose_transition(
-    first: Flags, regimes: Integers, prior: Floats, chain: Floats, rng: np.random.Generator
+    first: Flags,
+    regimes: Integers,
+    prior: Floats,
+    current: Floats,
+    chain: Floats,
+    relaxation: float,
+    rng: np.random.Generator,
 ) -> None:
-    """Leave a Dirichlet draw in chain[1] and its stationary law in chain[2, 0]."""
+    """Leave a Dirichlet draw in chain[1] and its stationary law in chain[2, 0].
+
+    A row times a gamma total is a set of independent gammas, which are relaxed one by one.
+    """
     weights, proposal = chain[0], chain[1]
     dirichlet_weights(first, regimes, prior, weights)
     for i in range(len(weights)):
-        total = 0.0
+        shape = total = 0.0
         for j in range(len(weights)):
-            proposal[i, j] = max(rng.standard_gamma(weights[i, j]), 1e-100) * (prior[i, j] > 0.0)
+            shape += weights[i, j]
+        scale = rng.standard_gamma(shape) if relaxation else 0.0
+        for j in range(len(weights)):
+            gamma = relaxed_gamma(scale * current[i, j], weights[i, j], relaxation, rng)
+            proposal[i, j] = max(gamma, 1e-100) * (prior[i, j] > 0.0)
             total += proposal[i, j]
         for j in range(len(weights)):
             proposal[i, j] /= total
@@ -55,18 +71,23 @@ def draw_transition(
     current: Probabilities,
     chain: Floats,
     tally: Floats,
+    relaxation: float,
     rng: np.random.Generator,
 ) -> None:
     """The Dirichlet conditional ignores a `tied`, stationary start, and is then only a proposal."""
-    propose_transition(first, regimes, prior, chain, rng)
-    if not tied:
+    # On few blocks the start refuses many proposals, and reflected ones most of all.
+    twice = tied and len(regimes) < _MANY_BLOCKS
+    for _ in range(1 + twice):
+        own = 0.0 if twice else relaxation
+        propose_transition(first, regimes, prior, current.transition, chain, own, rng)
+        if tied:
+            tally[1] += 1.0
+            log_ratio = log_start_ratio(first, regimes, chain[2, 0], current.initial)
+            if not -rng.standard_exponential() < log_ratio:
+                continue
+            tally[0] += 1.0
+            copy(chain[2, 0], current.initial)
         copy(chain[1], current.transition)
-        return
-    tally[1] += 1.0
-    if -rng.standard_exponential() < log_start_ratio(first, regimes, chain[2, 0], current.initial):
-        tally[0] += 1.0
-        copy(chain[1], current.transition)
-        copy(chain[2, 0], current.initial)
 
 
 @entry
@@ -78,7 +99,7 @@ def _draw(
     tally: Floats,
     rng: np.random.Generator,
 ) -> None:
-    draw_transition(chain[0], regimes, chain[1], chain[2], current, work, tally, rng)
+    draw_transition(chain[0], regimes, chain[1], chain[2], current, work, tally, 0.0, rng)
 
 
 class FixedSampler:

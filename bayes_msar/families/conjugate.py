@@ -59,6 +59,14 @@ def advance_poisson(
                     1e-80,
                 )
             draw_transition(
-                counts.first, regimes, counts.dirichlet, counts.tied, chain, squares, tally, rng
+                counts.first,
+                regimes,
+                counts.dirichlet,
+                counts.tied,
+                chain,
+                squares,
+                tally,
+                0.0,
+                rng,
             )
         copy(parameters, out[row, :-1])

@@ -70,7 +70,9 @@ def reduced_run(
     pacf = (prior.pacf_mean, prior.pacf_precision)
     left = arrived = -np.inf
     for _ in range(sweeps):
-        update_parameters(target, state, work, rng)
+        update_parameters(
+            target, state, work, 0.0, np.False_, rng
+        )  # a new anchor leaves no term to relax
         update_latent(target, state, work, None, None, False, rng)
         if layout.transition_free and len(theta.initial) > 1:
             exchange_labels(state, layout, linear, products, spare, work.system, work.seasons, rng)
@@ -81,7 +83,8 @@ def reduced_run(
             leave = ar_term(behind.system, behind.layout, behind.regime, theta, state.unbounded,
                             anchor, pacf, work.conditional, work.lags, True, rng)
         elif behind.kind == TRANSITION_BLOCK:
-            propose_transition(first, regimes, prior.dirichlet, work.chain, rng)
+            propose_transition(first, regimes, prior.dirichlet, theta.transition, work.chain, 0.0,
+                               rng)
             leave = min(log_start_ratio(first, regimes, work.chain[2, 0], theta.initial), 0.0)
         if ahead.kind == AR_BLOCK:
             log_collapsed(products, theta, layout, linear, work.system)

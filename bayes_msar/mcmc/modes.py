@@ -33,6 +33,7 @@ class ModeSearch:
         self.target, self.rng, self.workers = target, rng, workers
         self.coordinates = Coordinates(target)
         self.pilots: list[Pilot] = []
+        self.searched = False
         self._consensus = 0.0  # the share of EM starts that reached the best maximum
 
     def _chain(self, rng: np.random.Generator) -> Chain:
@@ -126,7 +127,7 @@ class ModeSearch:
 
     def search(self) -> None:
         """Rearrange the best modes until two rounds in a row find no better one."""
-        self._scores = block_scores(self.target.problem())
+        self._scores, self.searched = block_scores(self.target.problem()), True
         count, quiet = 6 * self.coordinates.regimes, 0
         for _ in range(6):
             self.workers.begin("searching for modes", count)

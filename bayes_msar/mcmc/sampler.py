@@ -15,12 +15,12 @@ from bayes_msar.parts.blocks import spaced
 from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
 
-_WARMUP_THIN = 2
+_WARMUP_THIN = 1
 _MOST_SWEEPS, _MOST_STEPS = 128, 4e9  # the budget: sweeps for each kept draw, and steps in all
 _LEAST_JUDGED = 1000  # fewer draws could not show convergence, however far apart
 _AIM = 600  # effective draws
 _USELESS = 0.005  # a share of jumps taken
-_DEFENSIVE = 0.25  # the share of proposals that still come from the pilots' modes
+_DEFENSIVE = 0.15  # the share of proposals that still come from the pilots' modes
 _COSTLY = 1.5  # sweeps for one likelihood
 _PILOT_DRAWS = 600
 _NEGLIGIBLE = 12.0  # nats of mass behind the best mode
@@ -152,10 +152,10 @@ class Sampler:
         search.from_em()
         easy = search.looks_easy()
         self._be_thorough(not easy)
-        starts, searched = _ends(search.in_best_mode() if easy else search.pilots), False
+        starts = _ends(search.in_best_mode() if easy else search.pilots)
         if allowed and (forced or not easy):
             search.search()
-            searched, starts = True, _ends(search.contenders())
+            starts = _ends(search.contenders())
             modes = self._measure_modes(starts) if forced or len(starts) > 1 else []
             if forced or len(modes) > 1:
                 return self._warm_up_with_jumps(modes)
@@ -164,18 +164,20 @@ class Sampler:
         rows = self._warm_up()
         usual = 1 + 0.05 * max(1, 1000 / max(self.plan.warmup, 1))
         if allowed and rows.shape[1] >= 100 and disagreement(label_free(self.target, rows)) > usual:
-            if not searched:
+            if not search.searched:
                 search.search()
             starts = _ends(search.contenders()) + list(rows[:, -1])
             return self._warm_up_with_jumps(self._measure_modes(starts))
         return rows
 
     def _first_thin(self, warm: Floats) -> int:
+        """Odd, as over-relaxed sweeps then serve best."""
         if warm.shape[1] < 100 or (self._jump_rate() > 0.4 and not self.costly):
-            return _WARMUP_THIN
+            return 3
         sweeps = _WARMUP_THIN * autocorrelation_time(label_free(self.target, warm)).max()
         kept = self.plan.chains * self.plan.draws
-        return min(max(math.ceil(sweeps * min(_AIM / kept, 1 / 3)), _WARMUP_THIN), 12)
+        least = 3 if self.search.searched else 1  # a search costs more than those sweeps do
+        return int(np.clip(math.ceil(sweeps * min(_AIM / kept, 1 / 3)) | 1, least, 11))
 
     def _jumps_may_help(self, rows: Floats) -> bool:
         cheap = not self.costly and (bool(self.jumps) or self.chains[0].likelihood_cost <= 1)
@@ -190,10 +192,7 @@ class Sampler:
         draws, kept = self.plan.draws, self.plan.chains * self.plan.draws
         work = self.target.steps + 3 * len(self.target.chain.first)  # a block costs three steps
         left = min(_MOST_SWEEPS, _MOST_STEPS / (kept * work)) * (kept >= _LEAST_JUDGED) - thin
-        # Finer draws than are kept let a run grow by half, and not only double.
-        stride = 2 if thin % 2 == 0 and left > 0 else 1
-        thin //= stride
-        rows, taught_at = self._advance("sampling", stride * draws, thin), 2
+        rows, stride, taught_at = self._advance("sampling", draws, thin), 1, 2
         while thin <= left and (lack := shortfall(rows[:, stride - 1 :: stride])) > 1:
             stage, apart = f"sampling on ({1 / lack:.0%} converged)", stride * thin
             self._be_thorough(True)

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_msar.compiled import Floats
+from bayes_msar.compiled.relaxation import relaxation_for
 from bayes_msar.parts.blocks import Block, Values
 from bayes_msar.parts.chain import RegimeChain
 from bayes_msar.parts.problem import Problem, Scaling
@@ -25,6 +26,7 @@ class Chain(ABC):
     tick: Tick
     thorough = True  # whether to make the moves that only hard posteriors repay
     likelihood_cost = 1.0  # of one row, in sweeps
+    relaxation = 0.0  # for the sweeps that can over-relax
     _pace = 1.0  # sweeps in one slice. How the work is sliced changes no draw.
 
     @abstractmethod
@@ -64,7 +66,7 @@ class Chain(ABC):
     def run(self, draws: int, thin: int) -> Floats:
         """Rows of parameters, each ending in the completed series' log-likelihood."""
         out = np.empty((draws, len(self.parameters) + 1))
-        done = owed = 0
+        self.relaxation, done, owed = relaxation_for(thin), 0, 0
         while done < draws:
             began = time.perf_counter()
             if owed or self._pace < thin:

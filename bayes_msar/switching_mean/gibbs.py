@@ -78,11 +78,11 @@ def _update(
     regress(steps, theta, layout.slot, histories, matrix, work.noise)
     # fmt: off
     draw_ar(work.system, layout, work.prior, theta, unbounded, work.conditional, work.lags,
-            work.tally, rng)
+            work.tally, 0.0, rng)
     # fmt: on
     _apply(theta, layout.slot, change)
     regress(steps, theta, layout.slot, histories, matrix, work.noise)
-    draw_precisions(work.noise, layout.noise, work.prior, theta.precision, rng)
+    draw_precisions(work.noise, layout.noise, work.prior, theta.precision, 0.0, rng)
 
 
 class MeanTarget(AutoregressiveTarget):

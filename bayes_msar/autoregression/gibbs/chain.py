@@ -16,6 +16,7 @@ from bayes_msar.autoregression.gibbs.state import (
     make_state,
     make_workspace,
     parameter_size,
+    split,
 )
 from bayes_msar.autoregression.gibbs.sweep import advance
 from bayes_msar.autoregression.prior import Prior
@@ -107,7 +108,7 @@ class GibbsChain(Chain):
             self.redraw_latent(20 if self.censoring else 6)
 
     def _sweep(self, hold: bool, thin: int, out: Floats) -> None:
-        extras = (self.student, self.censoring, hold)
+        extras = (self.student, self.censoring, hold, self.relaxation)
         target = self.target if self.thorough else self._hasty
         advance(target, self.state, self.work, *extras, thin, self.rng, out)
 
@@ -119,6 +120,8 @@ class GibbsChain(Chain):
         return self.work.design.response[~self.owner.design.observed]
 
     def log_likelihood(self, rows: Floats) -> Floats:
+        if not (self.student or self.target.drivers):
+            return self.filter.run_each(split(self.target, rows)[0])
         dfs = self.owner.split(rows)["df"] if self.student else [None] * len(rows)
         return np.array(list(map(self.filter.run, self.owner.thetas(rows), dfs)))
 

@@ -11,6 +11,7 @@ from bayes_msar.autoregression.products import Products, pooled
 from bayes_msar.autoregression.regression import Layout, System, apply_change, owns
 from bayes_msar.compiled import Floats, Integers, inlined, kernel
 from bayes_msar.compiled.linalg import back_substitute, clear, copy, dot, eliminate
+from bayes_msar.compiled.relaxation import relaxed_gamma, relaxed_noise
 
 
 @inlined
@@ -62,9 +63,10 @@ def _propose_gaussian(
     origin: Floats,
     lags: Floats,
     prior: Hyperparameters,
+    relaxation: float,
     rng: np.random.Generator,
 ) -> bool:
-    """An independence step from the conditional under a standard normal prior."""
+    """A step from `origin` that keeps the conditional under a standard normal prior."""
     unbounded, ar, new_unbounded, new_ar, matrix = (
         lags[0],
         lags[1],
@@ -76,8 +78,8 @@ def _propose_gaussian(
     copy(conditional[0], matrix)
     for k in range(order):
         matrix[k, k] += 1.0
-        matrix[order, k] -= origin[k]
-        new_ar[k] = rng.standard_normal()
+        matrix[order, k] = (1.0 - relaxation) * (matrix[order, k] - origin[k])
+        new_ar[k] = relaxed_noise(relaxation, rng)
     eliminate(matrix, order)
     back_substitute(matrix, order, new_ar)
     for k in range(order):
@@ -127,6 +129,7 @@ def draw_ar(
     conditional: Floats,
     lags: Floats,
     tally: Floats,
+    relaxation: float,
     rng: np.random.Generator,
 ) -> None:
     """Leave each regime's AR change in `system.change`, the linear terms integrated out."""
@@ -144,7 +147,7 @@ def draw_ar(
         copy(origin, lags[1])
         for lag in range(-1, order):
             if lag < 0:
-                accepted = _propose_gaussian(conditional, origin, lags, prior, rng)
+                accepted = _propose_gaussian(conditional, origin, lags, prior, relaxation, rng)
             else:
                 accepted = _propose_walk(conditional[0], origin, lags, lag, prior, rng)
             tally[AR if lag < 0 else AR_WALK, 0] += accepted
@@ -158,16 +161,28 @@ def draw_ar(
 
 @kernel
 def draw_linear(
-    system: System, layout: Layout, theta: Theta, products: Products, rng: np.random.Generator
+    system: System,
+    layout: Layout,
+    theta: Theta,
+    products: Products,
+    linear_relaxation: float,
+    seasonal_relaxation: float,
+    rng: np.random.Generator,
 ) -> None:
-    """Intercepts, covariate effects and seasonal profiles together, given the AR change."""
+    """Intercepts, covariate effects and seasonal profiles together, given the AR change.
+
+    Each is relaxed about a mean that moves with the terms drawn before it.
+    """
     for a in range(layout.linear):
-        system.change[a] = rng.standard_normal()
+        system.matrix[layout.size, a] *= 1.0 - linear_relaxation
+        system.change[a] = relaxed_noise(linear_relaxation, rng)
     back_substitute(system.matrix, layout.linear, system.change)
     for i in range(len(layout.profile)):
         if owns(layout.profile, i):
+            group = layout.profile[i]
             for h in range(theta.seasonal.shape[1]):
-                system.seasonal_change[layout.profile[i], h] = rng.standard_normal()
+                system.cross[group, layout.size, h] *= 1.0 - seasonal_relaxation
+                system.seasonal_change[group, h] = relaxed_noise(seasonal_relaxation, rng)
     apply_change(system, layout, theta, products)
 
 
@@ -177,12 +192,14 @@ def draw_precisions(
     groups: Integers,
     prior: Hyperparameters,
     precision: Floats,
+    relaxation: float,
     rng: np.random.Generator,
 ) -> None:
     for i in range(len(groups)):
         if owns(groups, i):
             count, squares = pooled(products, groups, i)
-            gamma = rng.standard_gamma(prior.precision_shape + 0.5 * count)
-            precision[i] = max(gamma / (prior.precision_rate + 0.5 * squares), 1e-100)
+            shape, rate = prior.precision_shape + 0.5 * count, prior.precision_rate + 0.5 * squares
+            gamma = relaxed_gamma(precision[i] * rate, shape, relaxation, rng)
+            precision[i] = max(gamma / rate, 1e-100)
         elif groups[i] >= 0:
             precision[i] = precision[i - 1]

@@ -76,7 +76,8 @@ def move_blocks(
 ) -> bool:
     """Pair the regimes at random, and offer blocks to the partner. Returns whether any moved.
 
-    The intercepts and profiles must be drawn next.
+    A plain draw of the intercepts must follow, and of the profiles too if any block moved. If none
+    did, the profiles had no say in that, so they may be relaxed.
     """
     if not len(target.schedule.movable):
         return False

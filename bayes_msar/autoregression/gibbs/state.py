@@ -1,6 +1,8 @@
 """What a chain samples from, where it is, and its workspace."""
 
 import math
+from functools import cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -107,36 +109,45 @@ MOVES = ("gap", "ar", "ar_walk", "transition")
 GAP, AR, AR_WALK, TRANSITION = range(4)
 
 
-def _shapes(target: Constants) -> list[tuple[int, ...]]:
+@cache
+def _places(
+    m: int, regressors: int, period: int, order: int, student: bool, drivers: int
+) -> list[tuple[slice, tuple[int, ...]]]:
+    """Where each part of the parameters lies in a vector, and its shape."""
+    theta = [(m, m), (m,), (m, regressors), (m, period), (m,)]
+    shapes = [*theta, (m, order), (m * student,), (m, m, drivers)]
+    edges = pairwise(accumulate(map(math.prod, shapes), initial=0))
+    return [(slice(*edge), shape) for edge, shape in zip(edges, shapes, strict=True)]
+
+
+def _places_of(target: Constants) -> list[tuple[slice, tuple[int, ...]]]:
     m, regressors = target.layout.slot.shape
-    theta = [(m, m), (m,), (m, regressors), (m, target.period), (m,)]
-    return [*theta, (m, target.design.order), (m * target.student,), (m, m, target.drivers)]
+    return _places(
+        m, regressors, target.period, target.design.order, target.student, target.drivers
+    )
 
 
 def parameter_size(target: Constants) -> int:
     """How much of a state's vector is parameters. The imputed values follow."""
-    return sum(math.prod(shape) for shape in _shapes(target))
+    return _places_of(target)[-1][0].stop
 
 
 def split(target: Constants, vectors: Floats) -> tuple[Theta, Floats]:
     """Theta and the unbounded partial autocorrelations in each vector."""
-    parts, start = [], 0
-    for shape in _shapes(target):
-        stop = start + math.prod(shape)
-        parts.append(vectors[..., start:stop].reshape(*vectors.shape[:-1], *shape))
-        start = stop
+    lead = vectors.shape[:-1]
+    parts = [vectors[..., span].reshape(lead + shape) for span, shape in _places_of(target)[:6]]
     return Theta(*parts[:5]), parts[5]
 
 
 def extras_in(target: Constants, vectors: Floats) -> Values:
     """The parameters that only some models have. They come last."""
-    (df, effects), stop = _shapes(target)[-2:], parameter_size(target)
-    cut, out = stop - math.prod(effects), {}
-    if target.student:
-        out["df"] = vectors[..., cut - df[0] : cut]
-    if target.drivers:
-        out["transition_exog"] = vectors[..., cut:stop].reshape(*vectors.shape[:-1], *effects)
-    return out
+    return {
+        name: vectors[..., span].reshape(vectors.shape[:-1] + shape)
+        for name, (span, shape) in zip(
+            ("df", "transition_exog"), _places_of(target)[6:], strict=True
+        )
+        if span.stop > span.start
+    }
 
 
 def join(theta: Theta, *others: Floats) -> Floats:

@@ -95,7 +95,7 @@ def update_latent(
             draw_df(design.edges, regimes, equations, student, prior, rng)
         draw_multipliers(design.edges, regimes, equations, student, rng)
         if not hold:
-            draw_precisions(student.noise, student.groups, prior, theta.precision, rng)
+            draw_precisions(student.noise, student.groups, prior, theta.precision, 0.0, rng)
             describe(theta, equations)
     if censoring is not None:
         draw_censored(censoring, regimes, equations, rng)
@@ -116,21 +116,31 @@ def update_latent(
 
 @inlined
 def update_parameters(
-    target: Constants, state: State, work: Workspace, rng: np.random.Generator
+    target: Constants,
+    state: State,
+    work: Workspace,
+    relaxation: float,
+    moved: bool,
+    rng: np.random.Generator,
 ) -> None:
-    """Everything else. Nothing here but the count of transitions depends on the series' length."""
+    """Everything else. Nothing here but the count of transitions depends on the series' length.
+
+    What `move_blocks` leaves out of date must be drawn afresh, and not relaxed.
+    """
     layout, prior, theta, system = target.layout, target.prior, state.theta, work.system
+    linear = 0.0 if len(target.schedule.movable) else relaxation
+    seasonal = 0.0 if moved else relaxation
     build(work.products, theta, layout, prior.linear, system)
     eliminate(system.matrix, layout.linear)
     # fmt: off
     draw_ar(system, layout, prior, theta, state.unbounded, work.conditional, work.lags,
-            work.tally, rng)
-    draw_linear(system, layout, theta, work.products, rng)
-    draw_precisions(work.products, layout.noise, prior, theta.precision, rng)
+            work.tally, relaxation, rng)
+    draw_linear(system, layout, theta, work.products, linear, seasonal, rng)
+    draw_precisions(work.products, layout.noise, prior, theta.precision, relaxation, rng)
     if layout.transition_free:
         current = Probabilities(theta.transition, theta.initial)
         draw_transition(target.design.first, state.regimes, prior.dirichlet, prior.stationary_start,
-                        current, work.chain, work.tally[TRANSITION], rng)
+                        current, work.chain, work.tally[TRANSITION], relaxation, rng)
     # fmt: on
 
 
@@ -142,6 +152,7 @@ def advance(
     student: Student | None,
     censoring: Censoring | None,
     hold: bool,
+    relaxation: float,
     thin: int,
     rng: np.random.Generator,
     out: Floats,
@@ -150,9 +161,12 @@ def advance(
     for row in range(len(out)):
         for _ in range(thin):
             out[row, -1] = update_latent(target, state, work, student, censoring, hold, rng)
-            if student is None:  # noqa: SIM102  (Numba drops the branch only if it stands alone)
-                if not hold and move_blocks(target, state.theta, state.regimes, work, rng):
+            if hold:
+                continue
+            moved = False
+            if student is None:
+                moved = move_blocks(target, state.theta, state.regimes, work, rng)
+                if moved:
                     gather_products(state.regimes, work)
-            if not hold:
-                update_parameters(target, state, work, rng)
+            update_parameters(target, state, work, relaxation, moved, rng)
         copy(state.vector, out[row, :-1])
