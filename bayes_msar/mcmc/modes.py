@@ -40,7 +40,7 @@ class ModeSearch:
         return self.target.new_chain(rng, lambda _: self.workers.tick(0))
 
     def _report(self, chain: Chain) -> Pilot:
-        chain.run(1, _SETTLE)
+        chain.run(1, _SETTLE, relax=False)
         rows = chain.run(_WATCH, 1)
         table = self.coordinates.table(rows)
         traits = self.coordinates.traits(table)

@@ -61,12 +61,15 @@ class Chain(ABC):
         """Loosen the hold of the observed values, then restore it by degrees."""
         for power in np.geomspace(heat, 1, 8):
             self.temper(power)
-            self.run(1, max(1, sweeps // 8))
+            self.run(1, max(1, sweeps // 8), relax=False)
 
-    def run(self, draws: int, thin: int) -> Floats:
-        """Rows of parameters, each ending in the completed series' log-likelihood."""
+    def run(self, draws: int, thin: int, relax: bool = True) -> Floats:
+        """Rows of parameters, each ending in the completed series' log-likelihood.
+
+        A chain that has yet to settle should not `relax`: it could overshoot a narrow mode.
+        """
         out = np.empty((draws, len(self.parameters) + 1))
-        self.relaxation, done, owed = relaxation_for(thin), 0, 0
+        self.relaxation, done, owed = relax * relaxation_for(thin), 0, 0
         while done < draws:
             began = time.perf_counter()
             if owed or self._pace < thin:
