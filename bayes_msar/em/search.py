@@ -1,9 +1,11 @@
 """The search for the best sound maximum, from many starts."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import islice
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from bayes_msar.compiled import Floats
 from bayes_msar.em.iterate import Run, begin, climb
@@ -13,6 +15,7 @@ from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.problem import Problem
 from bayes_msar.threads import Workers
 
+_REGROUPED = 0.1  # the share of blocks in another regime that makes another mode
 _FINITE = 5.0  # nats by which a finite maximum may trail one at infinity, and still be preferred
 
 
@@ -168,9 +171,20 @@ def distinct_modes(problem: Problem, starts: int, seed: int) -> tuple[list[Run],
         runs = explore(own, best, scores, Effort(starts if last else max(4, starts // 3)), seed)
         runs.sort(key=lambda run: bool(run.collapsed().any()))
         best = runs[0]
-    modes: list[Run] = []
-    for run in runs:
-        if all(abs(run.log_likelihood - mode.log_likelihood) > 0.5 for mode in modes):
-            modes.append(run)
-    reached = sum(abs(run.log_likelihood - modes[0].log_likelihood) < 1 for run in runs)
-    return modes, reached / len(runs)
+
+    @cache
+    def members(k: int) -> Floats:
+        return problem.expect(runs[k].values).smoothed
+
+    def alike(k: int, other: int, within: float) -> bool:
+        """Heights alone would merge two modes that happen to be equally high."""
+        if k == other or not abs(runs[k].log_likelihood - runs[other].log_likelihood) <= within:
+            return k == other
+        order = linear_sum_assignment(members(k).T @ members(other), maximize=True)[1]
+        return np.abs(members(k) - members(other)[:, order]).sum(axis=1).mean() / 2 < _REGROUPED
+
+    modes: list[int] = []
+    for k in range(len(runs)):
+        if runs[k].log_likelihood > -np.inf or not modes:
+            modes += [k] * (not any(alike(k, mode, 0.5) for mode in modes))
+    return [runs[k] for k in modes], sum(alike(k, 0, 1.0) for k in range(len(runs))) / len(runs)

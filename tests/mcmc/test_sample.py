@@ -58,12 +58,23 @@ def test_an_hour_that_is_nearly_always_missing_mixes():
     assert table["r_hat"].max() <= 1.01 and table["ess_bulk"].min() >= 400
 
 
-def test_separate_modes_get_their_true_weights():
-    # Three equal clusters and two regimes: the middle one joins either side, and the data are
-    # mirrored, so the two modes weigh exactly the same.
+def mirrored():
+    """Three equal clusters for two regimes: the middle one joins either side, and the two modes
+    weigh exactly the same."""
     noise = np.random.default_rng(0).normal(0, 0.3, 60)
-    y = np.concatenate([-3 + noise, noise[:30], -noise[:30][::-1], 3 - noise[::-1]])
-    settings = dict(labels="intercept", seed=1, chains=3)
+    return np.concatenate([-3 + noise, noise[:30], -noise[:30][::-1], 3 - noise[::-1]])
+
+
+@pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
+def test_two_modes_of_one_height_are_both_found_from_any_seed():
+    settings = dict(draws=200, warmup=100, thin=5, labels="intercept")
+    for seed in range(12):
+        sigma = bm.sample(bm.MSAR(2), mirrored(), seed=seed, **settings).draws["sigma"]
+        assert 0.2 < (sigma.diff("regime") > 0).mean() < 0.8, seed
+
+
+def test_separate_modes_get_their_true_weights():
+    y, settings = mirrored(), dict(labels="intercept", seed=1, chains=3)
     posterior = bm.sample(bm.MSAR(2), y, **settings)
     low_is_narrow = posterior.draws["sigma"].diff("regime").squeeze() > 0
     assert posterior.converged
