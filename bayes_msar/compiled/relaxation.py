@@ -1,4 +1,4 @@
-"""Over-relaxed draws, which land on the far side of a conditional's centre (Adler, 1981).
+"""Over-relaxed draws, which land on the far side of a conditional's centre.
 
 Regimes and parameters hold each other back, so plain draws creep. `relaxation` is the correlation
 of the new value with the old one: 0 is a plain draw, and towards -1 a reflection.

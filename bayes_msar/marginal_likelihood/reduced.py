@@ -71,7 +71,7 @@ def reduced_run(
     left = arrived = -np.inf
     for _ in range(sweeps):
         update_parameters(
-            target, state, work, 0.0, np.False_, rng
+            target, state, work, 0.0, False, rng
         )  # a new anchor leaves no term to relax
         update_latent(target, state, work, None, None, False, rng)
         if layout.transition_free and len(theta.initial) > 1:

@@ -1,5 +1,4 @@
-"""A covariance from few and dependent draws, by cross-validated eigenvalues (Abadir, Distaso and
-Zikes, 2014).
+"""A covariance from few and dependent draws, by cross-validated eigenvalues.
 
 Noise spreads a sample's eigenvalues. Each is replaced by the variance that held-out draws show in
 its direction, which evens out the bulk and keeps what stands out from it.

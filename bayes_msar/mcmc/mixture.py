@@ -45,7 +45,7 @@ def fit_component(
     """Its covariance departs from a `parent`'s only as far as the draws show."""
     table, symmetries = coordinates.table(rows), coordinates.target.chain.symmetries
     traits = coordinates.traits(table)
-    pivot = find_pivot(traits, symmetries, parent and parent.pivot)
+    pivot = find_pivot(traits, symmetries, parent.pivot if parent else None)
     vectors = coordinates.flatten(table, pivot.order(traits))
     if parent is None:
         covariance = shrunk_covariance(vectors, coordinates.owner)

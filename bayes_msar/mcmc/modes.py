@@ -10,6 +10,7 @@ from bayes_msar.em.iterate import begin
 from bayes_msar.em.search import distinct_modes
 from bayes_msar.em.starts import block_scores, from_membership, grown_starts
 from bayes_msar.mcmc.coordinates import Coordinates
+from bayes_msar.mcmc.mixture import Component, Mixture, fit_component
 from bayes_msar.mcmc.pivot import Pivot, find_pivot
 from bayes_msar.parts.blocks import Values, reorder
 from bayes_msar.parts.target import Chain, Target
@@ -19,6 +20,8 @@ _SETTLE, _WATCH = 60, 100  # a pilot's sweeps before and while it measures
 _FEWEST_TIES = 10
 _APART = 2.0  # sds between two pilots in different modes
 _CONTENDER = 25.0  # how far a pilot's rough log mass may trail the best
+_MEASURING_DRAWS = 600
+_NEGLIGIBLE = 12.0  # nats of mass behind the best mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,13 @@ class Pilot:
     parameters: Floats  # where it ended
     pivot: Pivot
     log_mass: float  # good to a few nats
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    component: Component
+    parameters: Floats
+    log_mass: float
 
 
 class ModeSearch:
@@ -152,3 +162,24 @@ class ModeSearch:
 
     def contenders(self) -> list[Pilot]:
         return self.modes(_CONTENDER)[:8]
+
+    def _measure(self, job: tuple[Floats, np.random.Generator]) -> Mode:
+        coordinates = self.coordinates
+        chain = self.target.new_chain(job[1], self.workers.tick, depth=2)
+        chain.move_to(job[0])
+        rows = chain.run(_MEASURING_DRAWS, 2)
+        alone = Mixture(coordinates, [fit_component(coordinates, rows)], np.ones(1))
+        some = rows[::10]
+        log_mass = (coordinates.log_density(some, chain) - alone.log_density(some)).mean()
+        return Mode(alone.components[0], rows[-1], log_mass)
+
+    def measure(self, starts: list[Floats], rng: np.random.Generator) -> list[Mode]:
+        """Learn each mode's shape from a longer run, and drop those without real mass."""
+        self.workers.begin("measuring modes", 2 * _MEASURING_DRAWS * len(starts))
+        modes = self.workers.map(self._measure, zip(starts, rng.spawn(len(starts)), strict=True))
+        kept: list[Mode] = []
+        for mode in sorted(modes, key=lambda mode: -mode.log_mass):
+            apart = all(mode.component.pivot.distance(k.component.pivot) > 0.7 for k in kept)
+            if not kept or (apart and mode.log_mass > kept[0].log_mass - _NEGLIGIBLE):
+                kept.append(mode)
+        return kept

@@ -7,23 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_msar.compiled import Floats
+from bayes_msar.mcmc.adaptation import Adaptation
 from bayes_msar.mcmc.jumps import Jumps
 from bayes_msar.mcmc.mixing import autocorrelation_time, disagreement, label_free
-from bayes_msar.mcmc.mixture import Component, Mixture, fit_component, fit_mixture
-from bayes_msar.mcmc.modes import ModeSearch, Pilot
+from bayes_msar.mcmc.modes import Mode, ModeSearch, Pilot
 from bayes_msar.parts.blocks import spaced
 from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
 
-_WARMUP_THIN = 1
 _MOST_SWEEPS, _MOST_STEPS = 128, 4e9  # the budget: sweeps for each kept draw, and steps in all
 _LEAST_JUDGED = 1000  # fewer draws could not show convergence, however far apart
 _AIM = 600  # effective draws
 _USELESS = 0.005  # a share of jumps taken
-_DEFENSIVE = 0.15  # the share of proposals that still come from the pilots' modes
-_COSTLY = 1.5  # sweeps for one likelihood
-_PILOT_DRAWS = 600
-_NEGLIGIBLE = 12.0  # nats of mass behind the best mode
 
 
 # Roughly how many times longer the run behind these draws must be; at most 1 once it converged.
@@ -39,24 +34,13 @@ class Plan:
     jumps: bool | None  # None: only if there are separate modes
 
 
-@dataclass(frozen=True, eq=False)
-class _Mode:
-    component: Component
-    parameters: Floats
-    log_mass: float
-
-
 class Sampler:
     def __init__(self, target: Target, plan: Plan, seed: int, workers: Workers) -> None:
         self.target, self.plan, self.workers = target, plan, workers
         searching, self.piloting, *streams = np.random.default_rng(seed).spawn(2 + plan.chains)
         self.search = ModeSearch(target, searching, workers)
         self.chains = [target.new_chain(stream, workers.tick) for stream in streams]
-        self.jumps: list[Jumps] = []
-        self.modes: list[_Mode] = []
-        self.depth = 1  # of the filter behind the jumps
-        self.costly = False  # then sweeps serve better, until chains are seen to disagree
-        self.taught = np.zeros((0, target.size + 1))  # the draws that shaped them
+        self.adaptation = Adaptation(self.search.coordinates, self.chains)
         self.may_jump = plan.jumps is not False and target.chain.regimes > 1
 
     def _place(self, starts: list[Floats]) -> None:
@@ -74,77 +58,34 @@ class Sampler:
             chain.thorough = thorough
 
     def _advance(self, stage: str, draws: int, thin: int) -> Floats:
-        movers: Sequence[Jumps | Chain] = self.jumps if self.jumps and draws else self.chains
+        jumps = self.adaptation.jumps
+        movers: Sequence[Jumps | Chain] = jumps if jumps and draws else self.chains
         self.workers.begin(stage, draws * thin * len(movers))
         return np.array(self.workers.map(lambda mover: mover.run(draws, thin), movers))
 
-    def _jump_rate(self) -> float:
-        return sum(own.taken for own in self.jumps) / max(sum(own.made for own in self.jumps), 1)
-
-    def _offer_jumps(self, components: list[Component], weights: Floats, effort: float) -> None:
-        mixture = Mixture(self.search.coordinates, components, weights / weights.sum())
-        self.jumps = [Jumps(chain, mixture, self.depth, effort) for chain in self.chains]
-
-    def _settle_depth(self, rows: Floats) -> None:
-        self.depth = self.target.sufficient_depth(rows)[0]
-        self.chains[0].use_depth(self.depth)
-        self.costly = self.chains[0].likelihood_cost > _COSTLY
-
     def _learn_jumps(self, rows: Floats, effort: float) -> None:
-        """Propose mostly from a mixture fitted to these draws and to earlier ones."""
-        self.taught = np.concatenate([self.taught[::2], *rows])
-        most = min(6 + len(self.taught) // 1000, 16)
         self.workers.begin("learning jumps", 0)
-        learnt = fit_mixture(self.search.coordinates, self.taught, most)
-        if not self.modes:
-            self._settle_depth(rows[:, -1])
-        # A rare mode is the hardest to leave and to find again, so it gets more than its share.
-        shares = learnt.weights**0.7 / (learnt.weights**0.7).sum()
-        weights = np.r_[[_DEFENSIVE / len(self.modes) for _ in self.modes], shares]
-        components = [mode.component for mode in self.modes] + learnt.components
-        self._offer_jumps(components, weights, effort)
-        self._advance("warming up", self.plan.warmup // 10, self.plan.thin or _WARMUP_THIN)
+        self.adaptation.learn(rows, effort)
+        self._advance("warming up", self.plan.warmup // 10, self.plan.thin or 1)
 
     def _warm_up(self) -> Floats:
         """Returns the later three quarters."""
-        rows = self._advance("warming up", self.plan.warmup, self.plan.thin or _WARMUP_THIN)
+        rows = self._advance("warming up", self.plan.warmup, self.plan.thin or 1)
         return rows[:, self.plan.warmup // 4 :]
 
-    def _measure_modes(self, starts: list[Floats]) -> list[_Mode]:
-        """Learn each mode's shape from a pilot run, and drop those without real mass."""
-        coordinates = self.search.coordinates
-
-        def pilot(job: tuple[Floats, np.random.Generator]) -> _Mode:
-            chain = self.target.new_chain(job[1], self.workers.tick, depth=2)
-            chain.move_to(job[0])
-            rows = chain.run(_PILOT_DRAWS, 2)
-            alone = Mixture(coordinates, [fit_component(coordinates, rows)], np.ones(1))
-            some = rows[::10]
-            log_mass = (coordinates.log_density(some, chain) - alone.log_density(some)).mean()
-            return _Mode(alone.components[0], rows[-1], log_mass)
-
-        self.workers.begin("measuring modes", 2 * _PILOT_DRAWS * len(starts))
-        modes = self.workers.map(pilot, zip(starts, self.piloting.spawn(len(starts)), strict=True))
-        kept: list[_Mode] = []
-        for mode in sorted(modes, key=lambda mode: -mode.log_mass):
-            apart = all(mode.component.pivot.distance(k.component.pivot) > 0.7 for k in kept)
-            if not kept or (apart and mode.log_mass > kept[0].log_mass - _NEGLIGIBLE):
-                kept.append(mode)
-        return kept
-
-    def _warm_up_with_jumps(self, modes: list[_Mode]) -> Floats:
-        self.modes, starts = modes, [mode.parameters for mode in modes]
-        self._settle_depth(np.array(starts))
+    def _warm_up_with_jumps(self, modes: list[Mode]) -> Floats:
+        adaptation, starts = self.adaptation, [mode.parameters for mode in modes]
+        adaptation.settle_depth(np.array(starts))
         self._be_thorough(True)
-        effort = 0.25 if self.costly and not self.plan.jumps else 1.0
-        self._offer_jumps([mode.component for mode in modes], np.ones(len(modes)), effort / 2)
+        effort = 0.25 if adaptation.costly and not self.plan.jumps else 1.0
+        adaptation.start([mode.component for mode in modes], effort / 2)
         self._place(starts)
         rows = self._warm_up()
         if rows[..., 0].size >= 500:
             self._learn_jumps(rows, effort)
-            useless = self.costly or self._jump_rate() < _USELESS
+            useless = adaptation.costly or adaptation.rate() < _USELESS
             if useless and len(modes) == 1 and not self.plan.jumps:
-                self.jumps = []
+                adaptation.jumps = []
         return rows
 
     def _prepare(self) -> Floats:
@@ -156,7 +97,7 @@ class Sampler:
         if allowed and (forced or not easy):
             search.search()
             starts = _ends(search.contenders())
-            modes = self._measure_modes(starts) if forced or len(starts) > 1 else []
+            modes = search.measure(starts, self.piloting) if forced or len(starts) > 1 else []
             if forced or len(modes) > 1:
                 return self._warm_up_with_jumps(modes)
             starts = [mode.parameters for mode in modes] or starts
@@ -167,20 +108,21 @@ class Sampler:
             if not search.searched:
                 search.search()
             starts = _ends(search.contenders()) + list(rows[:, -1])
-            return self._warm_up_with_jumps(self._measure_modes(starts))
+            return self._warm_up_with_jumps(search.measure(starts, self.piloting))
         return rows
 
     def _first_thin(self, warm: Floats) -> int:
         """Odd, as over-relaxed sweeps then serve best."""
-        if warm.shape[1] < 100 or (self._jump_rate() > 0.4 and not self.costly):
+        if warm.shape[1] < 100 or (self.adaptation.rate() > 0.4 and not self.adaptation.costly):
             return 3
-        sweeps = _WARMUP_THIN * autocorrelation_time(label_free(self.target, warm)).max()
+        sweeps = autocorrelation_time(label_free(self.target, warm)).max()
         kept = self.plan.chains * self.plan.draws
         least = 3 if self.search.searched else 1  # a search costs more than those sweeps do
         return int(np.clip(math.ceil(sweeps * min(_AIM / kept, 1 / 3)) | 1, least, 11))
 
     def _jumps_may_help(self, rows: Floats) -> bool:
-        cheap = not self.costly and (bool(self.jumps) or self.chains[0].likelihood_cost <= 1)
+        own = self.adaptation
+        cheap = not own.costly and (bool(own.jumps) or self.chains[0].likelihood_cost <= 1)
         return self.may_jump and (cheap or disagreement(label_free(self.target, rows)) > 1.1)
 
     def _until_converged(self, thin: int, shortfall: Shortfall) -> tuple[Floats, int]:
@@ -219,19 +161,11 @@ class Sampler:
         totals = {move: np.sum([own[move] for own in tallies], axis=0) for move in tallies[0]}
         rates = {move: float(taken / made) for move, (taken, made) in totals.items() if made}
         done = {"thin": thin, "modes": len(self.search.modes()), "acceptance": rates}
-        if self.jumps:
-            rates["jump"] = self._jump_rate()
-            if error := self._jump_error(np.concatenate(rows)):
+        if self.adaptation.jumps:
+            rates["jump"] = self.adaptation.rate()
+            if error := self.adaptation.error(np.concatenate(rows), self.piloting, self.workers):
                 done["jump_error"] = error
         return rows, done
-
-    def _jump_error(self, rows: Floats) -> float:
-        """How much the error of an approximate likelihood varies between draws, in nats."""
-        some = rows[spaced(len(rows), 8)]
-        if len(some) < 2:
-            return 0.0
-        error = self.target.correction(some, self.depth, self.piloting, self.workers)[1]
-        return error * math.sqrt(len(some))
 
 
 def _ends(pilots: list[Pilot]) -> list[Floats]:

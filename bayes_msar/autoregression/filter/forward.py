@@ -22,7 +22,7 @@ from bayes_msar.autoregression.filter.sites import (
     limit_site,
     noise_site,
 )
-from bayes_msar.compiled import Flags, Floats, Integers, entry, inlined, kernel
+from bayes_msar.compiled import Flags, Floats, entry, inlined, kernel
 from bayes_msar.compiled.linalg import clear, copy
 from bayes_msar.markov.chain import entering, opening_law
 from bayes_msar.markov.filtering import weigh
@@ -186,15 +186,6 @@ def _cross_series(
     return log_likelihood
 
 
-@inlined
-def _fill(design: Design, series: Integers | None, theta: Theta, out: Filtered) -> None:
-    if series is None:
-        fill_residuals(design, theta, out.residuals)
-        fill_table(design.edges, out.residuals, out.sure, theta.precision, out.table)
-    else:
-        fill_cells(design, theta, out.sure, out.residuals, out.table)
-
-
 @entry
 def run_filter(
     design: Design,
@@ -203,14 +194,22 @@ def run_filter(
     out: Filtered,
     censored: Flags | None,
     mixing: Mixing | None,
+    sure_steps: Floats | None,
+    sure_cells: Floats | None,
     log_likelihoods: Floats,
 ) -> None:
-    """At each point of a stack; `out` is left at the last. With t noise it comes with its
-    residuals and table."""
+    """At each point of a stack; `out` is left at the last.
+
+    Its residuals and table are made from one series' `sure_steps` or several's `sure_cells`, or
+    else come ready. Numba compiles no branch of an argument that is None.
+    """
     for k in range(len(log_likelihoods)):
         theta = Theta(stack[0][k], stack[1][k], stack[2][k], stack[3][k], stack[4][k])
-        if mixing is None:
-            _fill(design, design.series, theta, out)
+        if sure_steps is not None:
+            fill_residuals(design, theta, out.residuals)
+            fill_table(design.edges, out.residuals, sure_steps, theta.precision, out.table)
+        if sure_cells is not None:
+            fill_cells(design, theta, sure_cells, out.residuals, out.table)
         log_likelihoods[k] = _cross_series(design, lattice, theta, out, censored, mixing)
 
 

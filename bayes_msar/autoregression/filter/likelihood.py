@@ -48,7 +48,11 @@ class Filter:
     def run_each(self, stack: Theta, mixing: Mixing | None = None) -> Floats:
         """The log-likelihoods alone. One call for many points leaves Python to other threads."""
         stack, totals = Theta(*map(np.ascontiguousarray, stack)), np.empty(len(stack.initial))
-        run_filter(self.design, self.lattice, stack, self.filtered, self.censored, mixing, totals)
+        sure = None if mixing else self.filtered.sure
+        kinds = (sure, None) if self.design.series is None else (None, sure)
+        run_filter(
+            self.design, self.lattice, stack, self.filtered, self.censored, mixing, *kinds, totals
+        )
         return totals
 
     def smooth(self, products: bool) -> Expectations:
