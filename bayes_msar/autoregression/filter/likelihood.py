@@ -49,10 +49,9 @@ class Filter:
         """The log-likelihoods alone. One call for many points leaves Python to other threads."""
         stack, totals = Theta(*map(np.ascontiguousarray, stack)), np.empty(len(stack.initial))
         sure = None if mixing else self.filtered.sure
-        kinds = (sure, None) if self.design.series is None else (None, sure)
-        run_filter(
-            self.design, self.lattice, stack, self.filtered, self.censored, mixing, *kinds, totals
-        )
+        steps, cells = (sure, None) if self.design.series is None else (None, sure)
+        parts = (self.design, self.lattice, stack, self.filtered)
+        run_filter(*parts, self.censored, mixing, steps, cells, totals)
         return totals
 
     def smooth(self, products: bool) -> Expectations:
