@@ -317,10 +317,10 @@ def test_the_order_and_the_units_of_the_columns_change_nothing():
     assert_allclose(two.residuals("forecast")[y.columns], one.residuals("forecast"), atol=1e-3)
 
     chains = {
-        "draws": 500,
+        "draws": 2500,
         "warmup": 50,
         "chains": 2,
-        "thin": 1,
+        "thin": 8,
         "jumps": False,
         "labels": "precision",
     }
