@@ -62,7 +62,10 @@ def _compile(function: Function, inner: bool = False, **options: object) -> Func
     if _pipeline is not None:
         options |= _pipeline.OPTIONS | {"no_cpython_wrapper": inner}
     njit: Callable[..., Callable[[Function], Function]] = numba.njit  # its stubs lack options
-    return njit(error_model="numpy", **options)(function)
+    compiled = njit(error_model="numpy", **options)(function)
+    if _pipeline is not None and inner:
+        _pipeline.ignore_literals(compiled)
+    return compiled
 
 
 def kernel(function: Function) -> Function:

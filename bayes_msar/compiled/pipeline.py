@@ -127,6 +127,16 @@ def guard_cache(compiled: Callable[..., object]) -> None:
         compiled._cache = _Cache(compiled.__wrapped__)  # type: ignore[attr-defined]
 
 
+def ignore_literals(compiled: Callable[..., object]) -> None:
+    """Numba would compile a kernel again for each constant that it is called with."""
+    if usual := getattr(compiled, "get_call_template", None):  # not when compilation is off
+
+        def template(arguments: tuple[numba.types.Type, ...], keywords: object) -> object:
+            return usual(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+        compiled.get_call_template = template  # type: ignore[attr-defined]
+
+
 def _square_and_sum(values: np.ndarray) -> float:
     own = load(values, 0, 3)
     store(values, 0, 3, own * own - spread(1.0))
