@@ -1,6 +1,6 @@
 """Find the posterior's separate modes with short pilot chains."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -29,13 +29,15 @@ class Pilot:
     parameters: Floats  # where it ended
     pivot: Pivot
     log_mass: float  # good to a few nats
+    doubt: float = 0.0  # how much more it may well be
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
     component: Component
     parameters: Floats
-    log_mass: float
+    log_mass: float  # too high, by as much as the mode is not Gaussian
+    sure_mass: float  # and what it can be held to against other modes
 
 
 class ModeSearch:
@@ -108,8 +110,13 @@ class ModeSearch:
         streams = self.rng.spawn(2 * regimes)
         jobs = [(smoothed, tied, k, rng) for (tied, k), rng in zip(kinds, streams, strict=True)]
         self.workers.begin("pilot runs on ties", len(jobs))
-        least = self.pilots[0].log_mass - _CONTENDER
-        self._add([own for own in self.workers.map(self._on_ties, jobs) if own.log_mass > least])
+        plain, pilots = self.pilots[0], self.workers.map(self._on_ties, jobs)
+        best, *others = sorted(pilots, key=lambda own: -own.log_mass)
+        if best.log_mass > plain.log_mass - 2 * _CONTENDER:
+            # A mode on ties is far from Gaussian, so its rough mass must not rule out either kind.
+            self.pilots[0], best = (replace(own, doubt=_CONTENDER) for own in (plain, best))
+            least = plain.log_mass - _CONTENDER
+            self._add([best, *(own for own in others if own.log_mass > least)])
 
     def _add(self, pilots: list[Pilot]) -> None:
         self.pilots = sorted(self.pilots + pilots, key=lambda pilot: -pilot.log_mass)
@@ -156,7 +163,7 @@ class ModeSearch:
         found: list[Pilot] = []
         for pilot in self.pilots:
             apart = all(pilot.pivot.distance(other.pivot) > _APART for other in found)
-            if not found or (apart and pilot.log_mass > found[0].log_mass - within):
+            if not found or (apart and pilot.log_mass + pilot.doubt > found[0].log_mass - within):
                 found.append(pilot)
         return found
 
@@ -169,17 +176,23 @@ class ModeSearch:
         chain.move_to(job[0])
         rows = chain.run(_MEASURING_DRAWS, 2)
         alone = Mixture(coordinates, [fit_component(coordinates, rows)], np.ones(1))
-        some = rows[::10]
-        log_mass = (coordinates.log_density(some, chain) - alone.log_density(some)).mean()
-        return Mode(alone.components[0], rows[-1], log_mass)
+        drawn, valid = alone.draw(len(rows) // 10, job[1])
+        own, proposed = (
+            coordinates.log_density(some, chain) - alone.log_density(some)
+            for some in (rows[::10], drawn)
+        )
+        # Importance sampling errs the other way. Its estimate is seldom far too high.
+        low = np.logaddexp.reduce(proposed[valid]) - np.log(len(drawn))
+        return Mode(alone.components[0], rows[-1], own.mean(), min(own.mean(), low + _NEGLIGIBLE))
 
     def measure(self, starts: list[Floats], rng: np.random.Generator) -> list[Mode]:
         """Learn each mode's shape from a longer run, and drop those without real mass."""
         self.workers.begin("measuring modes", 2 * _MEASURING_DRAWS * len(starts))
         modes = self.workers.map(self._measure, zip(starts, rng.spawn(len(starts)), strict=True))
         kept: list[Mode] = []
+        least = max(mode.sure_mass for mode in modes) - _NEGLIGIBLE
         for mode in sorted(modes, key=lambda mode: -mode.log_mass):
             apart = all(mode.component.pivot.distance(k.component.pivot) > 0.7 for k in kept)
-            if not kept or (apart and mode.log_mass > kept[0].log_mass - _NEGLIGIBLE):
+            if not kept or (apart and mode.log_mass > least):
                 kept.append(mode)
         return kept

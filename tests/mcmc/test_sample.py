@@ -3,6 +3,7 @@ import signal
 import threading
 import time
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import bayes_msar as bm
 from bayes_msar.mcmc import jumps as jumping
+from bayes_msar.mcmc import modes
 from bayes_msar.mcmc.modes import ModeSearch
 from bayes_msar.verbs import progress
 from tests.conftest import means, reference, two_regimes
@@ -71,6 +73,18 @@ def test_two_modes_of_one_height_are_both_found_from_any_seed():
     for seed in range(12):
         sigma = bm.sample(bm.MSAR(2), mirrored(), seed=seed, **settings).draws["sigma"]
         assert 0.2 < (sigma.diff("regime") > 0).mean() < 0.8, seed
+
+
+def test_a_mode_that_no_gaussian_fits_does_not_crowd_out_the_others(monkeypatch):
+    usual, widths = modes.fit_component, iter([1e4])
+
+    def first_too_wide(*arguments):
+        own, width = usual(*arguments), next(widths, 1.0)
+        return replace(own, root=own.root * width, inverse=own.inverse / width)
+
+    monkeypatch.setattr(modes, "fit_component", first_too_wide)
+    sigma = bm.sample(bm.MSAR(2), mirrored(), labels="intercept", seed=1, cores=1).draws["sigma"]
+    assert 0.35 < (sigma.diff("regime") > 0).mean() < 0.65
 
 
 def test_separate_modes_get_their_true_weights():
