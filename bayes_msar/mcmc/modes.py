@@ -113,8 +113,9 @@ class ModeSearch:
         plain, pilots = self.pilots[0], self.workers.map(self._on_ties, jobs)
         best, *others = sorted(pilots, key=lambda own: -own.log_mass)
         if best.log_mass > plain.log_mass - 2 * _CONTENDER:
-            # A mode on ties is far from Gaussian, so its rough mass must not rule out either kind.
-            self.pilots[0], best = (replace(own, doubt=_CONTENDER) for own in (plain, best))
+            # A mode on ties is a long, thin ridge. Its rough mass is too low until a pilot has
+            # spread along it, and then far too high, so it must not rule out either kind.
+            self.pilots[0], best = replace(plain, doubt=np.inf), replace(best, doubt=_CONTENDER)
             least = plain.log_mass - _CONTENDER
             self._add([best, *(own for own in others if own.log_mass > least)])
 
@@ -168,7 +169,8 @@ class ModeSearch:
         return found
 
     def contenders(self) -> list[Pilot]:
-        return self.modes(_CONTENDER)[:8]
+        found = self.modes(_CONTENDER)
+        return found[:8] + [pilot for pilot in found[8:] if pilot.doubt]
 
     def _measure(self, job: tuple[Floats, np.random.Generator]) -> Mode:
         coordinates = self.coordinates
