@@ -58,7 +58,8 @@ class GibbsChain(Chain):
         self.student = self._student() if self.target.student else None
         self.censoring = self._censoring() if owner.design.censored.any() else None
         schedule = self.target.schedule
-        self._hasty = self.target._replace(schedule=schedule._replace(movable=schedule.movable[:0]))
+        schedule = schedule._replace(movable=schedule.movable[:0], moves_levels=False)
+        self._hasty = self.target._replace(schedule=schedule)
         self.use_depth(depth)
 
     def _student(self) -> Student:

@@ -59,7 +59,7 @@ def log_predictive(
 
 
 @inlined
-def _chance_between(design: Design, theta: Theta, regimes: Integers, b: int, i: int) -> float:
+def chance_between(design: Design, theta: Theta, regimes: Integers, b: int, i: int) -> float:
     """Of regime i at block b, given its neighbours, up to a factor."""
     if design.first[b]:
         chance = opening_law(theta.initial, theta.transition, b)[i]
@@ -96,7 +96,7 @@ def move_blocks(
         if stale:
             fill_residuals(design, theta, equations.residuals)
             stale = False
-        odds = _chance_between(design, theta, regimes, b, j) / _chance_between(
+        odds = chance_between(design, theta, regimes, b, j) / chance_between(
             design, theta, regimes, b, i
         )
         log_ratio = math.log(odds) if odds > 0.0 else -np.inf

@@ -31,12 +31,22 @@ def gap_pieces(design: Design, gaps: Gaps, regimes: int) -> Integers:
     return np.array(pieces, dtype=np.int64).reshape(-1, 3)
 
 
+def _own_levels(layout: Layout) -> bool:
+    return bool(layout.profile[-1] > 0 and layout.slot[-1, 0] > 0)
+
+
+def _seasons_apart(design: Design) -> bool:
+    """Whether each step is a block, and no two neighbours share a season."""
+    if len(design.first) < len(design.season):
+        return False
+    return bool((design.first[1:] | (np.diff(design.season) != 0)).all())
+
+
 def _movable(design: Design, layout: Layout, prior: Penalty) -> Integers:
     """Blocks with no season twice, if each regime has its own levels, and their prior is that of
     a common level plus independent effects."""
     seasonal = prior.seasonal_precision
-    own_levels = layout.profile[-1] > 0 and layout.slot[-1, 0] > 0
-    if not (own_levels and seasonal[-1] * len(seasonal) >= prior.precision[0]):
+    if not (_own_levels(layout) and seasonal[-1] * len(seasonal) >= prior.precision[0]):
         return np.zeros(0, dtype=np.int64)
     pairs = np.unique(block_of_step(design.edges) * len(seasonal) + design.season)
     return np.flatnonzero(np.bincount(pairs // len(seasonal)) == np.diff(design.edges))
@@ -58,4 +68,5 @@ def make_schedule(design: Design, gaps: Gaps, layout: Layout, prior: Penalty) ->
     bounds = np.cumsum([0, *map(len, affected)])
     steps = np.concatenate([np.zeros(0, dtype=np.int64), *affected])
     pieces, movable = gap_pieces(design, gaps, regimes), _movable(design, layout, prior)
-    return Schedule(pieces, rank, sparse, steps, bounds, movable)
+    moves_levels = _own_levels(layout) and _seasons_apart(design)
+    return Schedule(pieces, rank, sparse, steps, bounds, movable, moves_levels)

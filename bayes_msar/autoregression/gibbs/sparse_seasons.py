@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from bayes_msar.autoregression.equation import Theta
 from bayes_msar.autoregression.gaps import Equations, Gaps
 from bayes_msar.autoregression.gibbs.state import Schedule, State
 from bayes_msar.autoregression.regression import Layout, Penalty, owns
@@ -18,7 +19,7 @@ from bayes_msar.series.design import Design
 
 
 @inlined
-def _prior_along(
+def prior_along(
     state: State, layout: Layout, prior: Penalty, profile: Floats, lift: float, low: int, high: int
 ) -> tuple[float, float]:
     """The log prior's slope and curvature along the line, over the regimes low:high."""
@@ -33,6 +34,17 @@ def _prior_along(
                 slope -= scaled * state.theta.seasonal[i, h]
                 curvature += scaled * (profile[h] - lift)
     return slope, curvature
+
+
+@inlined
+def shift_levels(
+    theta: Theta, profile: Floats, lift: float, step: float, low: int, high: int
+) -> None:
+    """Go along the line. `lift` is the profile's mean, which belongs to the intercept."""
+    for i in range(low, high):
+        theta.coefficients[i, 0] += step * lift
+        for h in range(len(profile)):
+            theta.seasonal[i, h] += step * (profile[h] - lift)
 
 
 @kernel
@@ -67,7 +79,7 @@ def shift_sparse_seasons(
         for lag in range(design.order + 1):
             profile[(season + lag) % len(profile)] += taps[leader, lag]
             lift += taps[leader, lag] / len(profile)
-        slope, curvature = _prior_along(state, layout, prior, profile, lift, low, high)
+        slope, curvature = prior_along(state, layout, prior, profile, lift, low, high)
         steps = schedule.affected[schedule.affected_bounds[k] : schedule.affected_bounds[k + 1]]
         clear(change[: len(steps)])
         for a in range(len(steps)):
@@ -88,7 +100,4 @@ def shift_sparse_seasons(
             equations.residuals[i, t] += step * change[a]
             if low <= i < high and design.season[t] == season and schedule.rank[t] >= 0:
                 state.imputed[schedule.rank[t]] += step
-        for i in range(low, high):
-            state.theta.coefficients[i, 0] += step * lift
-            for h in range(len(profile)):
-                state.theta.seasonal[i, h] += step * (profile[h] - lift)
+        shift_levels(state.theta, profile, lift, step, low, high)

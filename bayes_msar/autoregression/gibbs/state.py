@@ -37,6 +37,7 @@ class Schedule(NamedTuple):
     affected: Integers  # the steps whose equations those seasons enter, season after season
     affected_bounds: Integers
     movable: Integers  # the blocks that may change regime with the profiles integrated out
+    moves_levels: bool  # whether a level may move with its season's regimes integrated out
 
 
 class Constants(NamedTuple):
@@ -102,6 +103,7 @@ class Workspace(NamedTuple):
     conditional: Floats  # (2, order + 1, order + 1)
     seasons: Floats
     season_sums: Floats  # (regimes, 2, period)
+    one_season: Floats  # (4, steps in a season)
     tally: Floats  # proposals accepted and made, a row for each of MOVES
 
 
@@ -188,5 +190,6 @@ def make_workspace(target: Constants, state: State) -> Workspace:
         np.empty((2, order + 1, order + 1)),
         np.empty(target.period),
         np.empty((m, 2, target.period)),
+        np.empty((4, np.bincount(design.season, minlength=1).max())),
         np.zeros((len(MOVES), 2)),
     )

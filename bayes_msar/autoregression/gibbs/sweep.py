@@ -13,6 +13,7 @@ from bayes_msar.autoregression.gibbs.censored import draw_censored
 from bayes_msar.autoregression.gibbs.coefficients import draw_ar, draw_linear, draw_precisions
 from bayes_msar.autoregression.gibbs.collapsed import move_blocks
 from bayes_msar.autoregression.gibbs.latent import draw_regimes, move_gaps, write_imputed
+from bayes_msar.autoregression.gibbs.levels import move_level
 from bayes_msar.autoregression.gibbs.sparse_seasons import shift_sparse_seasons
 from bayes_msar.autoregression.gibbs.state import (
     GAP,
@@ -90,7 +91,10 @@ def update_latent(
     regimes, prior = state.regimes, target.prior
     refresh(target, state, work)
     log_likelihood = draw_regimes(design, theta, equations, work.paths, regimes, student, rng)
-    if student is not None:
+    if student is None:
+        if target.schedule.moves_levels and not hold:
+            move_level(target, state, work, rng)
+    else:
         if not hold:
             draw_df(design.edges, regimes, equations, student, prior, rng)
         draw_multipliers(design.edges, regimes, equations, student, rng)
