@@ -173,18 +173,18 @@ def distinct_modes(problem: Problem, starts: int, seed: int) -> tuple[list[Run],
         best = runs[0]
 
     @cache
-    def members(k: int) -> Floats:
-        return problem.expect(runs[k].values).smoothed
+    def members(run: Run) -> Floats:
+        return problem.expect(run.values).smoothed
 
-    def alike(k: int, other: int, within: float) -> bool:
+    def alike(run: Run, other: Run, within: float) -> bool:
         """Heights alone would merge two modes that happen to be equally high."""
-        if k == other or not abs(runs[k].log_likelihood - runs[other].log_likelihood) <= within:
-            return k == other
-        order = linear_sum_assignment(members(k).T @ members(other), maximize=True)[1]
-        return np.abs(members(k) - members(other)[:, order]).sum(axis=1).mean() / 2 < _REGROUPED
+        if not abs(run.log_likelihood - other.log_likelihood) <= within:
+            return False
+        order = linear_sum_assignment(members(run).T @ members(other), maximize=True)[1]
+        return np.abs(members(run) - members(other)[:, order]).sum(axis=1).mean() / 2 < _REGROUPED
 
-    modes: list[int] = []
-    for k in range(len(runs)):
-        if runs[k].log_likelihood > -np.inf or not modes:
-            modes += [k] * (not any(alike(k, mode, 0.5) for mode in modes))
-    return [runs[k] for k in modes], sum(alike(k, 0, 1.0) for k in range(len(runs))) / len(runs)
+    modes = runs[:1]
+    for run in runs[1:]:
+        if run.log_likelihood > -np.inf and not any(alike(run, mode, 0.5) for mode in modes):
+            modes.append(run)
+    return modes, (1 + sum(alike(run, runs[0], 1.0) for run in runs[1:])) / len(runs)

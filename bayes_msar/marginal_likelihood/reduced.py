@@ -70,9 +70,8 @@ def reduced_run(
     pacf = (prior.pacf_mean, prior.pacf_precision)
     left = arrived = -np.inf
     for _ in range(sweeps):
-        update_parameters(
-            target, state, work, 0.0, False, rng
-        )  # a new anchor leaves no term to relax
+        # A new anchor leaves no term to relax.
+        update_parameters(target, state, work, 0.0, False, rng)
         update_latent(target, state, work, None, None, False, rng)
         if layout.transition_free and len(theta.initial) > 1:
             exchange_labels(state, layout, linear, products, spare, work.system, work.seasons, rng)

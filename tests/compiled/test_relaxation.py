@@ -52,6 +52,5 @@ def test_relaxed_transitions_match_quadrature_under_a_stationary_start():
         for power in (1, 2):
             batches = (own**power).reshape(100, -1).mean(axis=1)
             exact = np.average(grid**power, weights=start)
-            assert (
-                abs(batches.mean() - exact) < 4.5 * batches.std() / 10 + 0.004 * exact
-            )  # the grid
+            grid_error = 0.004 * exact
+            assert abs(batches.mean() - exact) < 4.5 * batches.std() / 10 + grid_error
