@@ -37,9 +37,12 @@ def _random_score(scores: Floats, rng: np.random.Generator) -> Floats:
     return mix @ scores + rng.choice([0.02, 0.2, 1.0]) * noise
 
 
-def from_membership(problem: Problem, weights: Floats, rng: np.random.Generator) -> Values:
+def from_membership(
+    problem: Problem, weights: Floats, rng: np.random.Generator, blur: float = 1e-3
+) -> Values:
+    """`blur` is the share of each block that goes to all regimes alike."""
     weights = problem.chain.arrange(weights, rng)
-    weights = np.ascontiguousarray(0.999 * weights + 0.001 / problem.chain.regimes)
+    weights = np.ascontiguousarray((1 - blur) * weights + blur / problem.chain.regimes)
     return problem.chain.from_weights(weights) | problem.from_weights(weights)
 
 

@@ -3,36 +3,26 @@
 import math
 
 import numpy as np
-from scipy.special import expit
 
 from bayes_msar.compiled import Floats
 from bayes_msar.marginal_likelihood.spread import relative_error, stretches
 from bayes_msar.mcmc.coordinates import Coordinates
-from bayes_msar.mcmc.mixture import Mixture, fit_mixture
+from bayes_msar.mcmc.mass import bridge_terms, bridged_mass
+from bayes_msar.mcmc.mixture import fit_mixture
 from bayes_msar.parts.blocks import spaced
 from bayes_msar.parts.target import Target
 from bayes_msar.threads import Workers
 
 
-def _log_weights(mixture: Mixture, rows: Floats, depth: int, workers: Workers) -> Floats:
-    coordinates = mixture.coordinates
-    chain, out = coordinates.target.new_chain(np.random.default_rng(0), workers.tick, depth), []
-    for part in np.array_split(rows, len(rows) // 50 + 1):
-        out.append(coordinates.log_density(part, chain) - mixture.log_density(part))
-        workers.tick(len(part))
-    return np.concatenate(out)
+def _batches(rows: Floats) -> list[Floats]:
+    """Few enough to keep the progress bar and Ctrl-C alive."""
+    return np.array_split(rows, len(rows) // 50 + 1)
 
 
 def _solve(posterior: Floats, proposal: Floats) -> tuple[float, float]:
     """The optimal bridge, from log weights at (chains, draws) of the posterior and at proposals."""
-    odds = math.log(posterior.size / len(proposal))
-    estimate = float(np.median(posterior))
-    for _ in range(500):
-        above, below = expit(proposal - estimate + odds), expit(estimate - posterior - odds)
-        step = math.log((above.sum() + 1e-300) / below.sum())
-        estimate += step
-        if abs(step) < 1e-9:
-            break
+    estimate = bridged_mass(posterior, proposal)
+    below, above = map(np.exp, bridge_terms(posterior, proposal, estimate))
     means = np.array([[part.mean() for part in chain] for chain in stretches(below)])
     variance = above.var() / (len(above) * above.mean() ** 2 + 1e-300) + relative_error(means) ** 2
     return estimate, math.sqrt(variance)
@@ -57,10 +47,15 @@ def bridge(
     def estimate(job: tuple[int, np.random.Generator]) -> tuple[float, float]:
         shaping, scored = halves[job[0]], halves[1 - job[0]]
         mixture = fit_mixture(coordinates, np.concatenate(shaping))
-        drawn, valid = mixture.draw(proposals // 2, job[1])
-        proposal = np.where(valid, _log_weights(mixture, drawn, depth, workers), -np.inf)
-        posterior = _log_weights(mixture, np.concatenate(scored), depth, workers)
-        return _solve(posterior.reshape(len(scored), -1), proposal)
+        chain = target.new_chain(job[1], workers.tick, depth)
+        posterior, proposal = [], []
+        for part in _batches(np.concatenate(scored)):
+            posterior.append(mixture.log_weights(part, chain))
+            workers.tick(len(part))
+        for part in _batches(np.empty(proposals // 2)):
+            proposal.append(mixture.propose(len(part), chain)[1])
+            workers.tick(len(part))
+        return _solve(np.concatenate(posterior).reshape(len(scored), -1), np.concatenate(proposal))
 
     workers.begin("bridging", proposals + rows[..., 0].size)
     values, errors = np.array(workers.map(estimate, enumerate(rng.spawn(2)))).T

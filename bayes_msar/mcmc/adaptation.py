@@ -14,6 +14,7 @@ from bayes_msar.threads import Workers
 
 _DEFENSIVE = 0.15  # the weight that the pilots' modes keep, beside the learnt components
 _COSTLY = 1.5  # sweeps for one likelihood
+_HOPELESS = 0.002  # a share of jumps taken
 
 
 class Adaptation:
@@ -22,6 +23,7 @@ class Adaptation:
         self.jumps: list[Jumps] = []  # one for each chain, or none
         self.costly = False  # then sweeps serve better, until chains are seen to disagree
         self._modes: list[Component] = []
+        self._spared = False
         self._depth = 1  # of the filter behind the jumps
         self._taught = np.zeros((0, self.target.size + 1))  # the draws that shaped them
 
@@ -33,6 +35,7 @@ class Adaptation:
     def _offer(self, components: list[Component], weights: Floats, effort: float) -> None:
         mixture = Mixture(self.coordinates, components, weights / weights.sum())
         self.jumps = [Jumps(chain, mixture, self._depth, effort) for chain in self.chains]
+        self._spared = False
 
     def start(self, modes: list[Component], effort: float) -> None:
         self._modes = modes
@@ -53,6 +56,14 @@ class Adaptation:
     def rate(self) -> float:
         """The share of jumps taken, since the proposal last changed."""
         return sum(own.taken for own in self.jumps) / max(sum(own.made for own in self.jumps), 1)
+
+    def spare_effort(self) -> None:
+        """Make few jumps once it is plain that none is taken. Sweeps then get the time."""
+        made = sum(own.made for own in self.jumps)
+        if made > 600 and self.rate() < _HOPELESS and not self._spared:
+            self._spared = True
+            for own in self.jumps:
+                own.slacken()
 
     def error(self, rows: Floats, rng: np.random.Generator, workers: Workers) -> float:
         """How much the error of an approximate likelihood varies between draws, in nats."""

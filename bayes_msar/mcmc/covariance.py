@@ -10,6 +10,7 @@ from scipy.optimize import isotonic_regression
 from bayes_msar.compiled import Floats, Integers
 
 _FOLDS = 4
+_FEWEST_BETWEEN = 100  # no more draws than this show too little to repay the larger matrices
 
 
 def _cleaned(scatters: Floats) -> tuple[Floats, Floats]:
@@ -32,6 +33,8 @@ def shrunk_covariance(vectors: Floats, groups: Integers) -> Floats:
         block = np.ix_(groups == group, groups == group)
         directions, spread = _cleaned(scatters[:, block[0], block[1]])
         root[block], inverse[block] = directions * spread, (directions / spread).T
-    directions, spread = _cleaned(inverse @ scatters @ inverse.T)
-    root = sd[:, None] * root @ (directions * spread)
+    if len(vectors) > _FEWEST_BETWEEN:
+        directions, spread = _cleaned(inverse @ scatters @ inverse.T)
+        root = root @ (directions * spread)
+    root *= sd[:, None]
     return root @ root.T

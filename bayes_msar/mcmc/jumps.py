@@ -37,22 +37,18 @@ class Jumps:
         self.made = self.taken = 0
         self._proposals = self._propose()
 
-    def _log_weights(self, rows: Floats) -> Floats:
-        posterior = self.mixture.coordinates.log_density(rows, self.screen)
-        return posterior - self.mixture.log_density(rows)
-
     def _propose(self) -> Iterator[tuple[Floats, float, float]]:
         """Rows, their log weights, and the exponential draws that decide on them."""
         while True:
-            rows, valid = self.mixture.draw(_AT_ONCE, self.chain.rng)
-            weights = np.full(_AT_ONCE, -np.inf)
-            if valid.any():
-                weights[valid] = self._log_weights(rows[valid])
+            rows, weights = self.mixture.propose(_AT_ONCE, self.screen)
             yield from zip(rows, weights, self.chain.rng.exponential(size=_AT_ONCE), strict=True)
+
+    def slacken(self) -> None:
+        self._between *= 8
 
     def jump(self, tries: int) -> None:
         chain, reached = self.chain, None
-        current = self._log_weights(chain.parameters[None])[0]
+        current = self.mixture.log_weights(chain.parameters[None], self.screen)[0]
         self.made += 1
         for row, weight, slack in islice(self._proposals, tries):
             if weight + slack > current:

@@ -17,6 +17,7 @@ from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
 from bayes_msar.mcmc.coordinates import Coordinates
 from bayes_msar.mcmc.covariance import shrunk_covariance
 from bayes_msar.mcmc.pivot import Pivot, find_pivot
+from bayes_msar.parts.target import Chain
 
 _AT_ONCE = 128  # draws
 _FEWEST = 60  # draws behind a component
@@ -96,6 +97,18 @@ class Mixture:
         traits = self.coordinates.traits(self.coordinates.table(rows))
         order = self._stacked.pivot.order(traits)[np.arange(count), source]
         return rows, valid & (order == np.arange(order.shape[1])).all(axis=1)
+
+    def log_weights(self, rows: Floats, chain: Chain) -> Floats:
+        """The posterior's density, by this chain's likelihood, over the mixture's."""
+        return self.coordinates.log_density(rows, chain) - self.log_density(rows)
+
+    def propose(self, count: int, chain: Chain) -> tuple[Floats, Floats]:
+        """Draws from the chain's own stream, and their log weights."""
+        rows, valid = self.draw(count, chain.rng)
+        weights = np.full(count, -np.inf)
+        if valid.any():
+            weights[valid] = self.log_weights(rows[valid], chain)
+        return rows, weights
 
 
 def _from_groups(

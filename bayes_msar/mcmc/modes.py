@@ -1,6 +1,6 @@
 """Find the posterior's separate modes with short pilot chains."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -10,64 +10,86 @@ from bayes_msar.em.iterate import begin
 from bayes_msar.em.search import distinct_modes
 from bayes_msar.em.starts import block_scores, from_membership, grown_starts
 from bayes_msar.mcmc.coordinates import Coordinates
+from bayes_msar.mcmc.mass import bridged_mass
 from bayes_msar.mcmc.mixture import Component, Mixture, fit_component
-from bayes_msar.mcmc.pivot import Pivot, find_pivot
-from bayes_msar.parts.blocks import Values, reorder
+from bayes_msar.mcmc.pivot import find_pivot
+from bayes_msar.parts.blocks import Values, reorder, spaced
 from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
 
 _SETTLE, _WATCH = 60, 100  # a pilot's sweeps before and while it measures
 _FEWEST_TIES = 10
 _APART = 2.0  # sds between two pilots in different modes
-_CONTENDER = 25.0  # how far a pilot's rough log mass may trail the best
+# Nats behind the best mode: for a pilot to be measured, a mode to be kept, and to need visits.
+_CONTENDER, _NEGLIGIBLE, _HEAVY = 16.0, 7.0, 3.5
 _MEASURING_DRAWS = 600
-_NEGLIGIBLE = 12.0  # nats of mass behind the best mode
-
-
-@dataclass(frozen=True, eq=False)
-class Pilot:
-    parameters: Floats  # where it ended
-    pivot: Pivot
-    log_mass: float  # good to a few nats
-    doubt: float = 0.0  # how much more it may well be
+_DEPTH = 2  # of the filter. Depth 1 errs by ten nats where a narrow regime meets gaps.
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
+    """What one run saw of a mode."""
+
+    parameters: Floats  # where the run ended
     component: Component
-    parameters: Floats
-    log_mass: float  # too high, by as much as the mode is not Gaussian
-    sure_mass: float  # and what it can be held to against other modes
+    log_mass: float  # a few nats too low, and seldom too high
+    doubt: float  # how much more it may be, as a Gaussian fits an empty or a tied regime badly
+
+    def within(self, nats: float, best: "Mode") -> bool:
+        return self.log_mass + self.doubt > best.log_mass - nats
+
+    def distance(self, other: "Mode") -> float:
+        return self.component.pivot.distance(other.component.pivot)
+
+
+def _distinct(runs: list[Mode], apart: float, within: float = np.inf) -> list[Mode]:
+    """One run from each mode that may come `within` some nats of the best, the heaviest first."""
+    best, *others = sorted(runs, key=lambda run: -run.log_mass)
+    found = [best]
+    for run in others:
+        if run.within(within, best) and all(run.distance(own) > apart for own in found):
+            found.append(run)
+    return found
 
 
 class ModeSearch:
     def __init__(self, target: Target, rng: np.random.Generator, workers: Workers) -> None:
         self.target, self.rng, self.workers = target, rng, workers
         self.coordinates = Coordinates(target)
-        self.pilots: list[Pilot] = []
+        self.pilots: list[Mode] = []  # the heaviest first
         self.searched = False
         self._consensus = 0.0  # the share of EM starts that reached the best maximum
 
     def _chain(self, rng: np.random.Generator) -> Chain:
-        return self.target.new_chain(rng, lambda _: self.workers.tick(0))
+        return self.target.new_chain(rng, lambda _: self.workers.tick(0), _DEPTH)
 
-    def _report(self, chain: Chain) -> Pilot:
-        chain.run(1, _SETTLE, relax=False)
-        rows = chain.run(_WATCH, 1)
-        table = self.coordinates.table(rows)
-        traits = self.coordinates.traits(table)
-        pivot = find_pivot(traits, self.target.chain.symmetries)
-        spread = self.coordinates.flatten(table, pivot.order(traits)).std(axis=0)
-        height = self.coordinates.log_density(rows[::5], chain).mean()
+    def _weigh(self, chain: Chain, rows: Floats, count: int) -> Mode:
+        """Bridge the mode to a Gaussian, over `count` proposals."""
+        alone = Mixture(self.coordinates, [fit_component(self.coordinates, rows)], np.ones(1))
+        own = alone.log_weights(rows[spaced(len(rows), count // 2)], chain)
+        log_mass = bridged_mass(own, alone.propose(count, chain)[1])
+        # The mean weight is too high, by several times what the bridge is too low.
+        doubt = (own.mean() - log_mass) / 4 if np.isfinite(log_mass) else 0.0
+        return Mode(rows[-1], alone.components[0], log_mass, max(doubt, 0.0))
+
+    def _report(self, chain: Chain) -> Mode:
+        """A pilot that settles in the best known mode has no more to tell."""
+        chain.run(1, _SETTLE // 2, relax=False)
+        rows = chain.run(_SETTLE // 2, 1, relax=False)
         self.workers.tick()
-        return Pilot(rows[-1], pivot, height + np.log(spread + 1e-300).sum())
+        if self.searched:
+            best, traits = self.pilots[0], self.coordinates.traits(self.coordinates.table(rows))
+            pivot = best.component.pivot
+            if find_pivot(traits, pivot.symmetries, pivot).distance(pivot, strict=True) < _APART:
+                return best
+        return self._weigh(chain, chain.run(_WATCH, 1), 16)
 
-    def _from_maximum(self, job: tuple[Values, np.random.Generator]) -> Pilot:
+    def _from_maximum(self, job: tuple[Values, np.random.Generator]) -> Mode:
         chain = self._chain(job[1])
         chain.start_near(job[0])
         return self._report(chain)
 
-    def _rearranged(self, job: tuple[Pilot, np.random.Generator]) -> Pilot:
+    def _rearranged(self, job: tuple[Mode, np.random.Generator]) -> Mode:
         """Leave a mode by heat, or by merging two regimes and splitting one."""
         pilot, rng = job
         chain, m = self._chain(rng), self.coordinates.regimes
@@ -85,13 +107,14 @@ class ModeSearch:
         chain.start_near(begin(problem, next(starts), 10, 0.1).values)
         return self._report(chain)
 
-    def _on_ties(self, job: tuple[Floats, Flags, int, np.random.Generator]) -> Pilot:
+    def _on_ties(self, job: tuple[Floats, Flags, int, np.random.Generator]) -> Mode:
         """Give one regime the tied blocks and no others."""
         smoothed, tied, regime, rng = job
         members, chain = smoothed + 1e-6, self._chain(rng)
         members[:, regime], members[tied] = 0.0, np.eye(members.shape[1])[regime]
-        problem = self.target.problem()
-        chain.start_near(from_membership(problem, members / members.sum(axis=1)[:, None], rng))
+        members /= members.sum(axis=1)[:, None]
+        # Even a thousandth of the other blocks would outweigh tied ones, and set the AR terms.
+        chain.start_near(from_membership(self.target.problem(), members, rng, blur=1e-8))
         return self._report(chain)
 
     def _try_ties(self) -> None:
@@ -110,17 +133,10 @@ class ModeSearch:
         streams = self.rng.spawn(2 * regimes)
         jobs = [(smoothed, tied, k, rng) for (tied, k), rng in zip(kinds, streams, strict=True)]
         self.workers.begin("pilot runs on ties", len(jobs))
-        plain, pilots = self.pilots[0], self.workers.map(self._on_ties, jobs)
-        best, *others = sorted(pilots, key=lambda own: -own.log_mass)
-        if best.log_mass > plain.log_mass - 2 * _CONTENDER:
-            # A mode on ties is a long, thin ridge. Its rough mass is too low until a pilot has
-            # spread along it, and then far too high, so it must not rule out either kind.
-            self.pilots[0], best = replace(plain, doubt=np.inf), replace(best, doubt=_CONTENDER)
-            least = plain.log_mass - _CONTENDER
-            self._add([best, *(own for own in others if own.log_mass > least)])
+        self._add(self.workers.map(self._on_ties, jobs))
 
-    def _add(self, pilots: list[Pilot]) -> None:
-        self.pilots = sorted(self.pilots + pilots, key=lambda pilot: -pilot.log_mass)
+    def _add(self, pilots: list[Mode]) -> None:
+        self.pilots = sorted(dict.fromkeys(self.pilots + pilots), key=lambda pilot: -pilot.log_mass)
 
     def from_em(self) -> None:
         """Send a pilot from each of the best maxima that EM finds."""
@@ -140,61 +156,48 @@ class ModeSearch:
         needed = 1 / 2 if len(self.modes()) == 1 else 2 / 3
         return self._consensus >= needed and len(self.contenders()) == 1
 
-    def in_best_mode(self) -> list[Pilot]:
-        return [own for own in self.pilots if own.pivot.distance(self.pilots[0].pivot) <= _APART]
+    def in_best_mode(self) -> list[Mode]:
+        return [own for own in self.pilots if own.distance(self.pilots[0]) <= _APART]
 
     def search(self) -> None:
-        """Rearrange the best modes until two rounds in a row find no better one."""
+        """Rearrange the best modes until two rounds in a row find no new one about as heavy."""
         self._scores, self.searched = block_scores(self.target.problem()), True
         count, quiet = 6 * self.coordinates.regimes, 0
-        for _ in range(6):
+        for _ in range(8):
             self.workers.begin("searching for modes", count)
             known = self.modes()
             parents = [known[k % min(3, len(known))] for k in range(count)]
             jobs = zip(parents, self.rng.spawn(count), strict=True)
-            self._add(self.workers.map(self._rearranged, jobs))
-            best = self.pilots[0]
-            better = best.log_mass > known[0].log_mass + 2
-            quiet = 0 if better and best.pivot.distance(known[0].pivot) > _APART else quiet + 1
+            pilots = self.workers.map(self._rearranged, jobs)
+            self._add(pilots)
+            heavy = [own for own in pilots if own.log_mass > known[0].log_mass - 2]
+            rivals = [own for own in known if own.log_mass > known[0].log_mass - 6]
+            new = any(all(own.distance(old) > _APART for old in rivals) for own in heavy)
+            quiet = 0 if new else quiet + 1
             if quiet == 2:
                 return
 
-    def modes(self, within: float = np.inf) -> list[Pilot]:
-        """One pilot from each mode, the heaviest first."""
-        found: list[Pilot] = []
-        for pilot in self.pilots:
-            apart = all(pilot.pivot.distance(other.pivot) > _APART for other in found)
-            if not found or (apart and pilot.log_mass + pilot.doubt > found[0].log_mass - within):
-                found.append(pilot)
-        return found
+    def modes(self) -> list[Mode]:
+        return _distinct(self.pilots, _APART)
 
-    def contenders(self) -> list[Pilot]:
-        found = self.modes(_CONTENDER)
-        return found[:8] + [pilot for pilot in found[8:] if pilot.doubt]
+    def contenders(self) -> list[Mode]:
+        return _distinct(self.pilots, _APART, _CONTENDER)[: 2 * self.coordinates.regimes + 2]
 
     def _measure(self, job: tuple[Floats, np.random.Generator]) -> Mode:
-        coordinates = self.coordinates
-        chain = self.target.new_chain(job[1], self.workers.tick, depth=2)
+        chain = self.target.new_chain(job[1], self.workers.tick, _DEPTH)
         chain.move_to(job[0])
-        rows = chain.run(_MEASURING_DRAWS, 2)
-        alone = Mixture(coordinates, [fit_component(coordinates, rows)], np.ones(1))
-        drawn, valid = alone.draw(len(rows) // 10, job[1])
-        own, proposed = (
-            coordinates.log_density(some, chain) - alone.log_density(some)
-            for some in (rows[::10], drawn)
-        )
-        # Importance sampling errs the other way. Its estimate is seldom far too high.
-        low = np.logaddexp.reduce(proposed[valid]) - np.log(len(drawn))
-        return Mode(alone.components[0], rows[-1], own.mean(), min(own.mean(), low + _NEGLIGIBLE))
+        return self._weigh(chain, chain.run(_MEASURING_DRAWS, 2), 80)
 
     def measure(self, starts: list[Floats], rng: np.random.Generator) -> list[Mode]:
         """Learn each mode's shape from a longer run, and drop those without real mass."""
         self.workers.begin("measuring modes", 2 * _MEASURING_DRAWS * len(starts))
-        modes = self.workers.map(self._measure, zip(starts, rng.spawn(len(starts)), strict=True))
-        kept: list[Mode] = []
-        least = max(mode.sure_mass for mode in modes) - _NEGLIGIBLE
-        for mode in sorted(modes, key=lambda mode: -mode.log_mass):
-            apart = all(mode.component.pivot.distance(k.component.pivot) > 0.7 for k in kept)
-            if not kept or (apart and mode.log_mass > least):
-                kept.append(mode)
-        return kept
+        jobs = zip(starts, rng.spawn(len(starts)), strict=True)
+        return _distinct(self.workers.map(self._measure, jobs), 0.7, _NEGLIGIBLE)
+
+    def unreached(self, modes: list[Mode], rows: Floats) -> int:
+        """How many of the heavy ones among these modes are nearest to none of the draws."""
+        if len(modes) < 2:
+            return 0
+        heavy = {k for k, mode in enumerate(modes) if mode.within(_HEAVY, modes[0])}
+        known = Mixture(self.coordinates, [mode.component for mode in modes], np.ones(len(modes)))
+        return len(heavy - set(known.terms(rows[spaced(len(rows), 2000)]).argmax(axis=0)))

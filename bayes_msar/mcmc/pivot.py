@@ -48,12 +48,12 @@ class Pivot:
     def order(self, traits: Floats) -> Integers:
         return nearest_order(traits, self.mean, self.sd, self.symmetries)
 
-    def distance(self, other: "Pivot") -> float:
-        """The largest difference in any trait, in sds, once the regimes are matched."""
+    def distance(self, other: "Pivot", strict: bool = False) -> float:
+        """The largest difference in any trait, once the regimes are matched. Its unit is the
+        larger of the two sds, or if `strict` the smaller."""
         order = self.order(other.mean[None])[0]
-        return float(
-            (np.abs(self.mean - other.mean[order]) / np.maximum(self.sd, other.sd[order])).max()
-        )
+        unit = (np.minimum if strict else np.maximum)(self.sd, other.sd[order])
+        return float((np.abs(self.mean - other.mean[order]) / unit).max())
 
 
 def find_pivot(traits: Floats, symmetries: Integers | None, start: Pivot | None = None) -> Pivot:

@@ -10,12 +10,12 @@ from bayes_msar.compiled import Floats
 from bayes_msar.mcmc.adaptation import Adaptation
 from bayes_msar.mcmc.jumps import Jumps
 from bayes_msar.mcmc.mixing import autocorrelation_time, disagreement, label_free
-from bayes_msar.mcmc.modes import Mode, ModeSearch, Pilot
+from bayes_msar.mcmc.modes import Mode, ModeSearch
 from bayes_msar.parts.blocks import spaced
 from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
 
-_MOST_SWEEPS, _MOST_STEPS = 128, 4e9  # the budget: sweeps for each kept draw, and steps in all
+_MOST_SWEEPS, _MOST_STEPS = 256, 1.2e10  # the budget: sweeps for each kept draw, and steps in all
 _LEAST_JUDGED = 1000  # fewer draws could not show convergence, however far apart
 _AIM = 600  # effective draws
 _USELESS = 0.005  # a share of jumps taken
@@ -41,6 +41,7 @@ class Sampler:
         self.search = ModeSearch(target, searching, workers)
         self.chains = [target.new_chain(stream, workers.tick) for stream in streams]
         self.adaptation = Adaptation(self.search.coordinates, self.chains)
+        self.modes: list[Mode] = []  # those that the jumps join
         self.may_jump = plan.jumps is not False and target.chain.regimes > 1
 
     def _place(self, starts: list[Floats]) -> None:
@@ -75,6 +76,7 @@ class Sampler:
 
     def _warm_up_with_jumps(self, modes: list[Mode]) -> Floats:
         adaptation, starts = self.adaptation, [mode.parameters for mode in modes]
+        self.modes = modes
         adaptation.settle_depth(np.array(starts))
         self._be_thorough(True)
         effort = 0.25 if adaptation.costly and not self.plan.jumps else 1.0
@@ -125,6 +127,10 @@ class Sampler:
         cheap = not own.costly and (bool(own.jumps) or self.chains[0].likelihood_cost <= 1)
         return self.may_jump and (cheap or disagreement(label_free(self.target, rows)) > 1.1)
 
+    def _unreached(self, rows: Floats) -> int:
+        """R-hat cannot see a mode that every chain has left."""
+        return self.search.unreached(self.modes, np.concatenate(rows))
+
     def _until_converged(self, thin: int, shortfall: Shortfall) -> tuple[Floats, int]:
         """Go on, and keep the same number of draws further apart.
 
@@ -135,9 +141,15 @@ class Sampler:
         work = self.target.steps + 3 * len(self.target.chain.first)  # a block costs three steps
         left = min(_MOST_SWEEPS, _MOST_STEPS / (kept * work)) * (kept >= _LEAST_JUDGED) - thin
         rows, stride, taught_at = self._advance("sampling", draws, thin), 1, 2
-        while thin <= left and (lack := shortfall(rows[:, stride - 1 :: stride])) > 1:
+        while thin <= left:
+            lack = shortfall(spread := rows[:, stride - 1 :: stride])
+            if lack <= 1:
+                if not self._unreached(spread):
+                    break
+                lack = 2.0
             stage, apart = f"sampling on ({1 / lack:.0%} converged)", stride * thin
             self._be_thorough(True)
+            self.adaptation.spare_effort()
             if lack > 2.5 and 2 * taught_at <= apart <= left and self._jumps_may_help(rows):
                 self._learn_jumps(rows[:, spaced(rows.shape[1], 8000 // len(rows))], 1.0)
                 rows = self._advance(stage, stride * draws, thin)
@@ -161,6 +173,8 @@ class Sampler:
         totals = {move: np.sum([own[move] for own in tallies], axis=0) for move in tallies[0]}
         rates = {move: float(taken / made) for move, (taken, made) in totals.items() if made}
         done = {"thin": thin, "modes": len(self.search.modes()), "acceptance": rates}
+        if unreached := self._unreached(rows):
+            done["unreached_modes"] = unreached
         if self.adaptation.jumps:
             rates["jump"] = self.adaptation.rate()
             if error := self.adaptation.error(np.concatenate(rows), self.piloting, self.workers):
@@ -168,5 +182,5 @@ class Sampler:
         return rows, done
 
 
-def _ends(pilots: list[Pilot]) -> list[Floats]:
+def _ends(pilots: list[Mode]) -> list[Floats]:
     return [pilot.parameters for pilot in pilots]

@@ -56,7 +56,7 @@ def sample(
         draws, warmup: How many draws each chain keeps, and how many it discards first.
         seed: The same seed gives the same draws on any number of cores.
         thin: Sweeps for each draw. By default it grows until R-hat is at most 1.01 and bulk
-            and tail ESS are at least 400, within a budget of 128.
+            and tail ESS are at least 400, within a budget of 256.
         prior: The default is `Prior.from_data(y, model.transform)`, or for an HMM an `HMMPrior`
             made from the data.
         labels: How to number the regimes: "precision" (decreasing), "intercept", "level" or
@@ -180,6 +180,12 @@ def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
             f"The chains have NOT converged: R-hat reaches {r_hat:.3f} ({table['r_hat'].idxmax()}) "
             f"and the smallest effective sample size is {size:.0f}. Do not trust these estimates. "
             + advice
+        )
+    elif posterior.settings.get("unreached_modes"):
+        converged = False
+        warnings.append(
+            "The chains have NOT converged: they agree, but never visited a separate mode that "
+            "may hold a good share of the posterior. Raise draws or thin, or use fewer regimes."
         )
     elif r_hat > 1.01 or size < 400:
         notes.append(

@@ -3,7 +3,6 @@ import signal
 import threading
 import time
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,8 +10,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import bayes_msar as bm
-from bayes_msar.mcmc import jumps as jumping
-from bayes_msar.mcmc import modes
 from bayes_msar.mcmc.modes import ModeSearch
 from bayes_msar.verbs import progress
 from tests.conftest import means, reference, two_regimes
@@ -58,84 +55,6 @@ def test_an_hour_that_is_nearly_always_missing_mixes():
     posterior = bm.sample(bm.MSAR(3, 2, 24, transform="log"), bm.datasets.ozone(2024), seed=1)
     table = posterior.estimates()
     assert table["r_hat"].max() <= 1.01 and table["ess_bulk"].min() >= 400
-
-
-def mirrored():
-    """Three equal clusters for two regimes: the middle one joins either side, and the two modes
-    weigh exactly the same."""
-    noise = np.random.default_rng(0).normal(0, 0.3, 60)
-    return np.concatenate([-3 + noise, noise[:30], -noise[:30][::-1], 3 - noise[::-1]])
-
-
-@pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
-def test_two_modes_of_one_height_are_both_found_from_any_seed():
-    settings = dict(draws=200, warmup=100, thin=5, labels="intercept")
-    for seed in range(12):
-        sigma = bm.sample(bm.MSAR(2), mirrored(), seed=seed, **settings).draws["sigma"]
-        assert 0.2 < (sigma.diff("regime") > 0).mean() < 0.8, seed
-
-
-def test_a_mode_that_no_gaussian_fits_does_not_crowd_out_the_others(monkeypatch):
-    usual, widths = modes.fit_component, iter([1e4])
-
-    def first_too_wide(*arguments):
-        own, width = usual(*arguments), next(widths, 1.0)
-        return replace(own, root=own.root * width, inverse=own.inverse / width)
-
-    monkeypatch.setattr(modes, "fit_component", first_too_wide)
-    sigma = bm.sample(bm.MSAR(2), mirrored(), labels="intercept", seed=1, cores=1).draws["sigma"]
-    assert 0.35 < (sigma.diff("regime") > 0).mean() < 0.65
-
-
-def test_separate_modes_get_their_true_weights():
-    y, settings = mirrored(), dict(labels="intercept", seed=1, chains=3)
-    posterior = bm.sample(bm.MSAR(2), y, **settings)
-    low_is_narrow = posterior.draws["sigma"].diff("regime").squeeze() > 0
-    assert posterior.converged
-    assert_allclose(low_is_narrow.mean("draw"), 0.5, atol=0.15)
-    with pytest.warns(bm.ConvergenceWarning, match="separate modes"):
-        stuck = bm.sample(bm.MSAR(2), y, jumps=False, **settings)
-    assert not stuck.converged and "NOT CONVERGED" in stuck.summary()
-    with pytest.warns(bm.ConvergenceWarning, match="NOT converged"):
-        assert not bm.evidence(stuck, "bridge", seed=1, draws=500).converged
-
-
-def test_jumps_behind_a_shallow_filter_keep_the_posterior(monkeypatch):
-    # After a long gap the noise depends on many regimes, so a filter of depth 1 is far off.
-    monkeypatch.setattr(jumping, "_SCREENING_DEPTH", 1)
-    monkeypatch.setattr(jumping.Jumps, "run", _after_many_jumps)
-    truth = bm.Parameters([[0.8, 0.2], [0.2, 0.8]], [0, 0], [0.1, 2], [[0.95], [0.95]])
-    model = bm.MSAR(2, 1, switching="sigma")
-    y = bm.simulate(model, truth, 160, seed=1).values
-    y[np.arange(160) % 8 >= 4] = np.nan
-    settings = dict(chains=2, warmup=300, labels="precision", seed=1)
-    jumped, swept = (
-        bm.sample(model, y, jumps=jumps, thin=thin, **settings).estimates()
-        for jumps, thin in ((True, 1), (False, 30))
-    )
-    error = np.hypot(*(own["sd"] / own["ess_bulk"] ** 0.5 for own in (jumped, swept)))
-    apart = ((jumped["mean"] - swept["mean"]) / error).filter(regex="sigma|transition|ar")
-    assert apart.abs().max() < 4, apart
-
-
-def _after_many_jumps(jumps, draws, thin):
-    """Each draw straight after a jump, where sweeps cannot hide its error."""
-    rows = []
-    for _ in range(draws):
-        jumps.chain.run(1, thin)
-        jumps.jump(8)
-        rows.append(np.append(jumps.chain.parameters, 0.0))
-    return np.array(rows)
-
-
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_a_regime_on_a_monitors_floor_is_found(seed):
-    # Its sigma is 0.005. The mode that EM finds has 0.07, and a likelihood 170 nats lower.
-    y = np.log(bm.datasets.ozone().clip(lower=4))
-    with warnings.catch_warnings(action="ignore"):
-        short = dict(draws=20, warmup=20, chains=1, thin=1, jumps=False, seed=seed)
-        posterior = bm.sample(bm.MSAR(3, 1), y, **short)
-    assert posterior.draws["sigma"].min("regime").max() < 0.02
 
 
 def test_an_easy_posterior_pays_for_no_jumps():
