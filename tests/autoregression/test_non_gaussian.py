@@ -9,7 +9,10 @@ from scipy import stats
 
 import bayes_msar as bm
 from bayes_msar.autoregression.gibbs.chain import GibbsChain
+from bayes_msar.em.search import distinct_modes
 from bayes_msar.em.surface import Surface
+from bayes_msar.model.prepare import prepare
+from bayes_msar.series.data import gather
 from tests.conftest import TWO, reference
 from tests.enumeration import stationary
 from tests.plain import Plain
@@ -191,3 +194,14 @@ def test_jumps_on_a_rough_likelihood_are_declared(order, warns):
     with pytest.warns(bm.ConvergenceWarning) as caught:
         bm.sample(bm.MSAR(2, order), y, detection_limit=y.quantile(0.6), **short)
     assert any("The jumps rest on" in str(own.message) for own in caught) == warns
+
+
+def test_heat_does_not_drive_censored_values_off():
+    y = bm.datasets.ozone()[: 24 * 60]
+    own = prepare(bm.MSAR(2, 1), gather(y, detection_limit=y.quantile(0.6)))
+    target = own.target(own.emission.choose_prior(None, own.data))
+    chain = target.new_chain(np.random.default_rng(0), lambda _: None)
+    chain.start_near(distinct_modes(target.problem(), 2, 0)[0][0].values)
+    chain.temper(0.3)
+    assert target.to_values(chain.run(50, 10))["sigma"].min(axis=1).max() < 5
+    assert np.abs(chain.unobserved()).max() < 1000

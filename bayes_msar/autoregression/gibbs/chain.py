@@ -130,7 +130,8 @@ class GibbsChain(Chain):
         return dict(zip(MOVES, self.work.tally, strict=True))
 
     def temper(self, power: float) -> None:
-        self.work.equations.power[:] = np.where(self.target.design.observed, power, 1.0)
+        # Heated, a censored value would run off without bound and take its regime's noise along.
+        self.work.equations.power[:] = np.where(self.owner.design.observed, power, 1.0)
 
     def advance(self, thin: int, out: Floats) -> None:
         if not self.target.drivers:
