@@ -15,7 +15,7 @@ from bayes_msar.autoregression.gibbs.state import Constants, State, Workspace
 from bayes_msar.compiled import Floats, inlined, kernel
 from bayes_msar.compiled.linalg import clear, exponentiate
 
-_TRIES = 12
+_TRIES, _NEAR = 20, 3  # proposals, and how many of them go near a value for each from the prior
 _SURE = 1e100  # higher odds could overflow, so the move is then not made
 Season = tuple[Floats, Floats, Floats, Floats]  # each step's residual, weight, odds, and space
 
@@ -35,7 +35,7 @@ def _log_weight(season: Season, precision: float, prior: tuple[float, float], st
             total, product = total + math.log(product), 1.0
     centre, curvature = prior
     log_prior = 0.5 * (math.log(curvature) - curvature * (step - centre) ** 2)
-    proposal = math.exp(log_prior) + math.sqrt(precision) * near / len(bells)
+    proposal = math.exp(log_prior) + _NEAR * math.sqrt(precision) * near / len(bells)
     return total + math.log(product) + log_prior - math.log(proposal)
 
 
@@ -44,7 +44,11 @@ def move_level(target: Constants, state: State, work: Workspace, rng: np.random.
     """Follows FF-BS, whose table it reads. A level is proposed from its prior, or near a value."""
     design, equations, theta, regimes = work.design, work.equations, state.theta, state.regimes
     table, steps, count = work.paths.table, work.chosen, len(theta.precision)
-    i, h = int(rng.random() * count), int(rng.random() * target.period)
+    i, h, total = 0, int(rng.random() * target.period), 0.0
+    for j in range(count):  # the narrowest is the likeliest to stick
+        total += math.sqrt(theta.precision[j])
+        if rng.random() * total < math.sqrt(theta.precision[j]):
+            i = j
     if target.layout.profile[i] < 0 or target.layout.slot[i, 0] < 0:
         return
     size = 0
@@ -76,10 +80,10 @@ def move_level(target: Constants, state: State, work: Workspace, rng: np.random.
     prior, precision = (slope / curvature, curvature), theta.precision[i]
     step, weight = 0.0, -np.inf
     for k in range(_TRIES + 1):
-        a, noise = int(rng.random() * 2 * size), rng.standard_normal()
+        a, noise = int(rng.random() * size), rng.standard_normal()
         if k == 0:
             offered = 0.0
-        elif a < size:
+        elif rng.random() * (1 + _NEAR) > 1.0:
             offered = residuals[a] + noise / math.sqrt(precision * weights[a])
         else:
             offered = prior[0] + noise / math.sqrt(curvature)

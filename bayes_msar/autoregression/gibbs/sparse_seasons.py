@@ -1,8 +1,9 @@
 """A move for a season that is nearly always missing, such as the hour of nightly calibration.
 
-Its effect and its imputed values each pin the other. Raising both, and lowering the next
-seasons' effects by what the lags then carry, leaves the equations at those gaps unchanged.
-The posterior is Gaussian along that line, so the step along it is drawn exactly.
+Its effect and its imputed values each pin the other. So levels move along a line, and each
+imputed value follows as far as best keeps its equations. One line raises the season, and lowers
+the next ones by what the lags then carry. Where each step has its own regime, another raises one
+level alone. The posterior is Gaussian along a line, so the step along it is drawn exactly.
 """
 
 import math
@@ -13,7 +14,7 @@ from bayes_msar.autoregression.equation import Theta
 from bayes_msar.autoregression.gaps import Equations, Gaps
 from bayes_msar.autoregression.gibbs.state import Schedule, State
 from bayes_msar.autoregression.regression import Layout, Penalty, owns
-from bayes_msar.compiled import Floats, inlined, kernel
+from bayes_msar.compiled import Floats, Integers, inlined, kernel
 from bayes_msar.compiled.linalg import clear
 from bayes_msar.series.design import Design
 
@@ -47,6 +48,20 @@ def shift_levels(
             theta.seasonal[i, h] += step * (profile[h] - lift)
 
 
+@inlined
+def _follow(gaps: Gaps, regimes: Integers, equations: Equations, t: int, change: Floats) -> float:
+    """The move of the value at t that best undoes this change in its equations. It is added in."""
+    pull = stiffness = 0.0
+    for lag in range(len(change)):
+        i = regimes[gaps.block[t + lag]]
+        scaled = equations.precision[i] * equations.weight[t + lag] * equations.taps[i, lag]
+        pull -= scaled * change[lag]
+        stiffness += scaled * equations.taps[i, lag]
+    for lag in range(len(change)):
+        change[lag] += equations.taps[regimes[gaps.block[t + lag]], lag] * pull / stiffness
+    return pull / stiffness
+
+
 @kernel
 def shift_sparse_seasons(
     design: Design,
@@ -62,7 +77,8 @@ def shift_sparse_seasons(
 ) -> None:
     """Shift each sparse season in one regime, or in all if they share an intercept or profile."""
     count, regimes, taps = len(layout.profile), state.regimes, equations.taps
-    for k in range(len(schedule.sparse)):
+    for line in range(len(schedule.sparse) * (1 + schedule.moves_levels)):
+        alone, k = divmod(line, len(schedule.sparse))
         season, leader = schedule.sparse[k], int(rng.random() * count)
         if layout.profile[leader] < 0 or layout.slot[leader, 0] < 0:
             continue
@@ -75,21 +91,23 @@ def shift_sparse_seasons(
         if layout.profile[low] < 0 or layout.slot[low, 0] < 0:
             continue
         clear(profile)
-        lift = 0.0
+        lift, chosen = 0.0, int(rng.random() * min(design.order + 1, 2)) if alone else -1
         for lag in range(design.order + 1):
-            profile[(season + lag) % len(profile)] += taps[leader, lag]
-            lift += taps[leader, lag] / len(profile)
+            height = 1.0 * (lag == chosen) if alone else taps[leader, lag]
+            profile[(season + lag) % len(profile)] += height
+            lift += height / len(profile)
         slope, curvature = prior_along(state, layout, prior, profile, lift, low, high)
         steps = schedule.affected[schedule.affected_bounds[k] : schedule.affected_bounds[k + 1]]
-        clear(change[: len(steps)])
+        follows = change[len(steps) :]  # how far each imputed value does
+        for a in range(len(steps)):
+            inside = low <= regimes[gaps.block[steps[a]]] < high
+            change[a], follows[a] = -profile[design.season[steps[a]]] * inside, 0.0
         for a in range(len(steps)):
             t = steps[a]
             i = regimes[gaps.block[t]]
-            if low <= i < high:
-                change[a] -= profile[design.season[t]]
-                if design.season[t] == season and schedule.rank[t] >= 0:
-                    for lag in range(gaps.stop[schedule.rank[t]] - t):
-                        change[a + lag] += taps[regimes[gaps.block[t + lag]], lag]
+            if design.season[t] == season and schedule.rank[t] >= 0:
+                reach = change[a : a + gaps.stop[schedule.rank[t]] - t]
+                follows[a] = _follow(gaps, regimes, equations, t, reach)
             scaled = equations.precision[i] * equations.weight[t] * change[a]
             slope -= scaled * equations.residuals[i, t]
             curvature += scaled * change[a]
@@ -98,6 +116,6 @@ def shift_sparse_seasons(
             t = steps[a]
             i = regimes[gaps.block[t]]
             equations.residuals[i, t] += step * change[a]
-            if low <= i < high and design.season[t] == season and schedule.rank[t] >= 0:
-                state.imputed[schedule.rank[t]] += step
+            if follows[a] != 0.0:
+                state.imputed[schedule.rank[t]] += step * follows[a]
         shift_levels(state.theta, profile, lift, step, low, high)

@@ -180,7 +180,7 @@ def make_workspace(target: Constants, state: State) -> Workspace:
         Equations(np.empty((m, steps)), weight, power, taps, state.theta.precision, np.empty(m)),
         Paths(table, predicted, filtered, np.zeros(blocks, dtype=np.int64)),
         np.array([band, band]),
-        np.empty(max(len(band), len(target.schedule.affected))),
+        np.empty(max(len(band), 2 * len(target.schedule.affected))),
         np.empty(steps + 1, dtype=np.int64),
         empty_packed(regressors),
         empty_products(m, regressors, target.period),
