@@ -36,7 +36,7 @@ class Mode:
     doubt: float  # how much more it may be, as a Gaussian fits an empty or a tied regime badly
 
     def within(self, nats: float, best: "Mode") -> bool:
-        return self.log_mass + self.doubt > best.log_mass - nats
+        return self.log_mass + self.doubt >= best.log_mass - nats
 
     def distance(self, other: "Mode") -> float:
         return self.component.pivot.distance(other.component.pivot)
@@ -50,6 +50,11 @@ def _distinct(runs: list[Mode], apart: float, within: float = np.inf) -> list[Mo
         if run.within(within, best) and all(run.distance(own) > apart for own in found):
             found.append(run)
     return found
+
+
+def heavy(modes: list[Mode]) -> list[int]:
+    """The places of those that may hold a few percent of the first one's mass."""
+    return [k for k, mode in enumerate(modes) if mode.within(_HEAVY, modes[0])]
 
 
 class ModeSearch:
@@ -77,6 +82,8 @@ class ModeSearch:
         chain.run(1, _SETTLE // 2, relax=False)
         rows = chain.run(_SETTLE // 2, 1, relax=False)
         self.workers.tick()
+        if self.pilots and not np.isfinite(rows[:, :-1]).all():  # a wild start must not end the fit
+            return self.pilots[0]
         if self.searched:
             best, traits = self.pilots[0], self.coordinates.traits(self.coordinates.table(rows))
             pivot = best.component.pivot
@@ -170,9 +177,9 @@ class ModeSearch:
             jobs = zip(parents, self.rng.spawn(count), strict=True)
             pilots = self.workers.map(self._rearranged, jobs)
             self._add(pilots)
-            heavy = [own for own in pilots if own.log_mass > known[0].log_mass - 2]
+            found = [own for own in pilots if own.log_mass > known[0].log_mass - 2]
             rivals = [own for own in known if own.log_mass > known[0].log_mass - 6]
-            new = any(all(own.distance(old) > _APART for old in rivals) for own in heavy)
+            new = any(all(own.distance(old) > _APART for old in rivals) for own in found)
             quiet = 0 if new else quiet + 1
             if quiet == 2:
                 return
@@ -198,6 +205,6 @@ class ModeSearch:
         """How many of the heavy ones among these modes are nearest to none of the draws."""
         if len(modes) < 2:
             return 0
-        heavy = {k for k, mode in enumerate(modes) if mode.within(_HEAVY, modes[0])}
         known = Mixture(self.coordinates, [mode.component for mode in modes], np.ones(len(modes)))
-        return len(heavy - set(known.terms(rows[spaced(len(rows), 2000)]).argmax(axis=0)))
+        nearest = known.terms(rows[spaced(len(rows), 2000)]).argmax(axis=0)
+        return len(np.setdiff1d(heavy(modes), nearest))

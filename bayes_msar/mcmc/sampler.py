@@ -10,7 +10,7 @@ from bayes_msar.compiled import Floats
 from bayes_msar.mcmc.adaptation import Adaptation
 from bayes_msar.mcmc.jumps import Jumps
 from bayes_msar.mcmc.mixing import autocorrelation_time, disagreement, label_free
-from bayes_msar.mcmc.modes import Mode, ModeSearch
+from bayes_msar.mcmc.modes import Mode, ModeSearch, heavy
 from bayes_msar.parts.blocks import spaced
 from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
@@ -75,13 +75,13 @@ class Sampler:
         return rows[:, self.plan.warmup // 4 :]
 
     def _warm_up_with_jumps(self, modes: list[Mode]) -> Floats:
-        adaptation, starts = self.adaptation, [mode.parameters for mode in modes]
-        self.modes = modes
-        adaptation.settle_depth(np.array(starts))
+        adaptation, self.modes = self.adaptation, modes
+        adaptation.settle_depth(np.array(_ends(modes)))
         self._be_thorough(True)
         effort = 0.25 if adaptation.costly and not self.plan.jumps else 1.0
         adaptation.start([mode.component for mode in modes], effort / 2)
-        self._place(starts)
+        # A chain could stay long in a light mode, which jumps reach as often as it deserves.
+        self._place([modes[k].parameters for k in heavy(modes)])
         rows = self._warm_up()
         if rows[..., 0].size >= 500:
             self._learn_jumps(rows, effort)
@@ -102,7 +102,7 @@ class Sampler:
             modes = search.measure(starts, self.piloting) if forced or len(starts) > 1 else []
             if forced or len(modes) > 1:
                 return self._warm_up_with_jumps(modes)
-            starts = [mode.parameters for mode in modes] or starts
+            starts = _ends(modes) or starts
         self._place(starts)
         rows = self._warm_up()
         usual = 1 + 0.05 * max(1, 1000 / max(self.plan.warmup, 1))
@@ -135,11 +135,12 @@ class Sampler:
         """Go on, and keep the same number of draws further apart.
 
         A run that is far off has often met a mode that the jumps do not know. It then teaches
-        them, and is not kept.
+        them, and is not kept. One that stays far off is given up at a third of the budget.
         """
         draws, kept = self.plan.draws, self.plan.chains * self.plan.draws
         work = self.target.steps + 3 * len(self.target.chain.first)  # a block costs three steps
-        left = min(_MOST_SWEEPS, _MOST_STEPS / (kept * work)) * (kept >= _LEAST_JUDGED) - thin
+        budget = min(_MOST_SWEEPS, _MOST_STEPS / (kept * work)) * (kept >= _LEAST_JUDGED)
+        left = budget - thin
         rows, stride, taught_at = self._advance("sampling", draws, thin), 1, 2
         while thin <= left:
             lack = shortfall(spread := rows[:, stride - 1 :: stride])
@@ -148,6 +149,8 @@ class Sampler:
                     break
                 lack = 2.0
             stage, apart = f"sampling on ({1 / lack:.0%} converged)", stride * thin
+            if left < 2 / 3 * budget and lack * apart > 3 * budget:
+                break
             self._be_thorough(True)
             self.adaptation.spare_effort()
             if lack > 2.5 and 2 * taught_at <= apart <= left and self._jumps_may_help(rows):

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_msar.chains.driven import DrivenChain
 from bayes_msar.errors import InputError
 from bayes_msar.model.prepare import Prepared
+from bayes_msar.parts.blocks import Values
 from bayes_msar.series.scored import Scored, check_steps
 
 
@@ -121,6 +122,22 @@ def describe_ties(prepared: Prepared) -> str | None:
     return (
         f"{where}. A regime can shrink onto such ties with almost no noise. If they come from a "
         "stuck instrument, set them to NaN; if from a detection limit, give detection_limit=."
+    )
+
+
+def describe_rounding(prepared: Prepared, stack: Values) -> str | None:
+    """A sentence, if in most of these draws a regime is narrower than rounding alone makes it."""
+    values = prepared.design.response[prepared.design.observed]
+    levels = np.unique(values)
+    if "sigma" not in stack or prepared.data.series or not 1 < len(levels) < len(values) / 2:
+        return None
+    step, sigma = np.median(np.diff(levels)), np.median(stack["sigma"].min(axis=-1))
+    if sigma > step / 12**0.5:
+        return None
+    return (
+        f"A regime's sigma is {sigma:.2g}, but the values come in steps of {step:.2g}, so it fits "
+        "their rounding or a floor. Use fewer regimes or longer blocks; for a floor, give "
+        "detection_limit=."
     )
 
 

@@ -11,7 +11,7 @@ from bayes_msar.errors import InputError, settle_seed, whole_number
 from bayes_msar.families.prior import HMMPrior
 from bayes_msar.mcmc.diagnostics import shortfall
 from bayes_msar.mcmc.sampler import Plan, Sampler
-from bayes_msar.model.estimable import check_estimable, describe_ties
+from bayes_msar.model.estimable import check_estimable, describe_rounding, describe_ties
 from bayes_msar.model.labels import OTHER_LABELS, check_constraint
 from bayes_msar.model.parts import as_sampled
 from bayes_msar.model.prepare import Prepared, prepare
@@ -191,15 +191,14 @@ def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
         notes.append(
             "For publication, raise draws until R-hat is at most 1.01 and ESS at least 400."
         )
-    if ties := describe_ties(posterior._prepared):
+    prepared = posterior._prepared
+    if ties := describe_ties(prepared) or describe_rounding(prepared, posterior._stack):
         warnings.append(ties)
-    warnings += posterior._prepared.describe_instability(thinned(posterior._stack, 200))
+    warnings += prepared.describe_instability(thinned(posterior._stack, 200))
     if regimes > 1:
-        seen = np.logical_or.reduceat(
-            posterior._prepared.design.observed, posterior._prepared.design.edges[:-1]
-        )
+        seen = np.logical_or.reduceat(prepared.design.observed, prepared.design.edges[:-1])
         least = np.array([(seen @ own.passes().smoothed).min() for own in posterior._each(50)])
-        if (share := (least < 1).mean()) >= 0.25 and posterior._prepared.chain.forward:
+        if (share := (least < 1).mean()) >= 0.25 and prepared.chain.forward:
             notes.append(f"The last regime is not reached in {share:.0%} of the draws.")
         elif share >= 0.25:
             warnings.append(
@@ -207,7 +206,7 @@ def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
                 f"the prior. The data may not support {regimes} regimes."
             )
         elif (
-            posterior._prepared.chain.symmetries is None
+            prepared.chain.symmetries is None
             and (groups := posterior.constraints()["groups"].max()) < regimes
         ):
             notes.append(

@@ -128,3 +128,14 @@ def test_the_bridge_finds_a_known_mass_with_or_without_overlap(apart, error):
     )
     assert abs(bridged_mass(own, proposed) - 3) < error
     assert bridged_mass(own, np.full(5, -np.inf)) == -np.inf
+
+
+@pytest.mark.parametrize("decimals", [0, 2])
+def test_a_regime_that_fits_the_rounding_is_pointed_out(decimals):
+    truth = bm.Parameters([[0.95, 0.05], [0.05, 0.95]], [0, 0], [0.1, 3], [[0.999], [0.9]])
+    model = bm.MSAR(2, 1)
+    y = bm.simulate(model, truth, 1500, seed=1).values.round(decimals)
+    with warnings.catch_warnings(action="ignore"):
+        posterior = bm.sample(model, y, draws=100, warmup=100, thin=1, jumps=False, seed=1)
+    assert any("come in steps of 1," in own for own in posterior.warnings) == (decimals == 0)
+    assert any("rounding" in own for own in posterior.warnings) == (decimals == 0)
