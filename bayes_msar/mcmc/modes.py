@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from bayes_msar.em.starts import block_scores, from_membership, grown_starts
 from bayes_msar.mcmc.coordinates import Coordinates
 from bayes_msar.mcmc.mass import bridged_mass
 from bayes_msar.mcmc.mixture import Component, Mixture, fit_component
-from bayes_msar.mcmc.pivot import find_pivot
+from bayes_msar.mcmc.pivot import Pivot, find_pivot
 from bayes_msar.parts.blocks import Values, reorder, spaced
 from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
@@ -23,26 +24,35 @@ _APART = 2.0  # sds between two pilots in different modes
 # Nats behind the best mode: for a pilot to be measured, a mode to be kept, and to need visits.
 _CONTENDER, _NEGLIGIBLE, _HEAVY = 16.0, 7.0, 3.5
 _MEASURING_DRAWS = 600
+_MOST_COORDINATES = 500  # for which each pilot can afford a covariance
 _DEPTH = 2  # of the filter. Depth 1 errs by ten nats where a narrow regime meets gaps.
 
 
 @dataclass(frozen=True, eq=False)
-class Mode:
+class Pilot:
     """What one run saw of a mode."""
 
-    parameters: Floats  # where the run ended
-    component: Component
+    parameters: Floats  # where it ended
+    pivot: Pivot
     log_mass: float  # a few nats too low, and seldom too high
     doubt: float  # how much more it may be, as a Gaussian fits an empty or a tied regime badly
 
-    def within(self, nats: float, best: "Mode") -> bool:
+    def within(self, nats: float, best: "Pilot") -> bool:
         return self.log_mass + self.doubt >= best.log_mass - nats
 
-    def distance(self, other: "Mode") -> float:
-        return self.component.pivot.distance(other.component.pivot)
+    def distance(self, other: "Pilot") -> float:
+        return self.pivot.distance(other.pivot)
 
 
-def _distinct(runs: list[Mode], apart: float, within: float = np.inf) -> list[Mode]:
+@dataclass(frozen=True, eq=False)
+class Mode(Pilot):
+    component: Component  # too large to keep for every pilot
+
+
+Seen = TypeVar("Seen", bound=Pilot)
+
+
+def _distinct(runs: list[Seen], apart: float, within: float = np.inf) -> list[Seen]:
     """One run from each mode that may come `within` some nats of the best, the heaviest first."""
     best, *others = sorted(runs, key=lambda run: -run.log_mass)
     found = [best]
@@ -61,7 +71,7 @@ class ModeSearch:
     def __init__(self, target: Target, rng: np.random.Generator, workers: Workers) -> None:
         self.target, self.rng, self.workers = target, rng, workers
         self.coordinates = Coordinates(target)
-        self.pilots: list[Mode] = []  # the heaviest first
+        self.pilots: list[Pilot] = []  # the heaviest first
         self.searched = False
         self._consensus = 0.0  # the share of EM starts that reached the best maximum
 
@@ -70,14 +80,27 @@ class ModeSearch:
 
     def _weigh(self, chain: Chain, rows: Floats, count: int) -> Mode:
         """Bridge the mode to a Gaussian, over `count` proposals."""
-        alone = Mixture(self.coordinates, [fit_component(self.coordinates, rows)], np.ones(1))
+        gaussian = fit_component(self.coordinates, rows)
+        alone = Mixture(self.coordinates, [gaussian], np.ones(1))
         own = alone.log_weights(rows[spaced(len(rows), count // 2)], chain)
         log_mass = bridged_mass(own, alone.propose(count, chain)[1])
         # The mean weight is too high, by several times what the bridge is too low.
         doubt = (own.mean() - log_mass) / 4 if np.isfinite(log_mass) else 0.0
-        return Mode(rows[-1], alone.components[0], log_mass, max(doubt, 0.0))
+        return Mode(rows[-1], gaussian.pivot, log_mass, max(doubt, 0.0), gaussian)
 
-    def _report(self, chain: Chain) -> Mode:
+    def _watch(self, chain: Chain) -> Pilot:
+        rows, coordinates = chain.run(_WATCH, 1), self.coordinates
+        if len(coordinates.owner) <= _MOST_COORDINATES:
+            mode = self._weigh(chain, rows, 16)
+            return Pilot(rows[-1], mode.pivot, mode.log_mass, mode.doubt)
+        # Height times spread ranks the pilots more crudely, but needs no covariance.
+        table = coordinates.table(rows)
+        pivot = find_pivot(traits := coordinates.traits(table), self.target.chain.symmetries)
+        spread = coordinates.flatten(table, pivot.order(traits)).std(axis=0)
+        height = coordinates.log_density(rows[::5], chain).mean()
+        return Pilot(rows[-1], pivot, height + np.log(spread + 1e-300).sum(), _CONTENDER)
+
+    def _report(self, chain: Chain) -> Pilot:
         """A pilot that settles in the best known mode has no more to tell."""
         chain.run(1, _SETTLE // 2, relax=False)
         rows = chain.run(_SETTLE // 2, 1, relax=False)
@@ -86,17 +109,17 @@ class ModeSearch:
             return self.pilots[0]
         if self.searched:
             best, traits = self.pilots[0], self.coordinates.traits(self.coordinates.table(rows))
-            pivot = best.component.pivot
-            if find_pivot(traits, pivot.symmetries, pivot).distance(pivot, strict=True) < _APART:
+            own = find_pivot(traits, best.pivot.symmetries, best.pivot)
+            if own.distance(best.pivot, strict=True) < _APART:
                 return best
-        return self._weigh(chain, chain.run(_WATCH, 1), 16)
+        return self._watch(chain)
 
-    def _from_maximum(self, job: tuple[Values, np.random.Generator]) -> Mode:
+    def _from_maximum(self, job: tuple[Values, np.random.Generator]) -> Pilot:
         chain = self._chain(job[1])
         chain.start_near(job[0])
         return self._report(chain)
 
-    def _rearranged(self, job: tuple[Mode, np.random.Generator]) -> Mode:
+    def _rearranged(self, job: tuple[Pilot, np.random.Generator]) -> Pilot:
         """Leave a mode by heat, or by merging two regimes and splitting one."""
         pilot, rng = job
         chain, m = self._chain(rng), self.coordinates.regimes
@@ -114,7 +137,7 @@ class ModeSearch:
         chain.start_near(begin(problem, next(starts), 10, 0.1).values)
         return self._report(chain)
 
-    def _on_ties(self, job: tuple[Floats, Flags, int, np.random.Generator]) -> Mode:
+    def _on_ties(self, job: tuple[Floats, Flags, int, np.random.Generator]) -> Pilot:
         """Give one regime the tied blocks and no others."""
         smoothed, tied, regime, rng = job
         members, chain = smoothed + 1e-6, self._chain(rng)
@@ -142,7 +165,7 @@ class ModeSearch:
         self.workers.begin("pilot runs on ties", len(jobs))
         self._add(self.workers.map(self._on_ties, jobs))
 
-    def _add(self, pilots: list[Mode]) -> None:
+    def _add(self, pilots: list[Pilot]) -> None:
         self.pilots = sorted(dict.fromkeys(self.pilots + pilots), key=lambda pilot: -pilot.log_mass)
 
     def from_em(self) -> None:
@@ -163,7 +186,7 @@ class ModeSearch:
         needed = 1 / 2 if len(self.modes()) == 1 else 2 / 3
         return self._consensus >= needed and len(self.contenders()) == 1
 
-    def in_best_mode(self) -> list[Mode]:
+    def in_best_mode(self) -> list[Pilot]:
         return [own for own in self.pilots if own.distance(self.pilots[0]) <= _APART]
 
     def search(self) -> None:
@@ -184,10 +207,10 @@ class ModeSearch:
             if quiet == 2:
                 return
 
-    def modes(self) -> list[Mode]:
+    def modes(self) -> list[Pilot]:
         return _distinct(self.pilots, _APART)
 
-    def contenders(self) -> list[Mode]:
+    def contenders(self) -> list[Pilot]:
         return _distinct(self.pilots, _APART, _CONTENDER)[: 2 * self.coordinates.regimes + 2]
 
     def _measure(self, job: tuple[Floats, np.random.Generator]) -> Mode:

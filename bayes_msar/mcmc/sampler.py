@@ -10,7 +10,7 @@ from bayes_msar.compiled import Floats
 from bayes_msar.mcmc.adaptation import Adaptation
 from bayes_msar.mcmc.jumps import Jumps
 from bayes_msar.mcmc.mixing import autocorrelation_time, disagreement, label_free
-from bayes_msar.mcmc.modes import Mode, ModeSearch, heavy
+from bayes_msar.mcmc.modes import Mode, ModeSearch, Pilot, heavy
 from bayes_msar.parts.blocks import spaced
 from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
@@ -185,5 +185,5 @@ class Sampler:
         return rows, done
 
 
-def _ends(pilots: list[Mode]) -> list[Floats]:
+def _ends(pilots: Sequence[Pilot]) -> list[Floats]:
     return [pilot.parameters for pilot in pilots]
