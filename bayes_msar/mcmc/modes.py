@@ -1,8 +1,6 @@
 """Find the posterior's separate modes with short pilot chains."""
 
-from dataclasses import dataclass
 from itertools import product
-from typing import TypeVar
 
 import numpy as np
 
@@ -11,60 +9,17 @@ from bayes_msar.em.iterate import begin
 from bayes_msar.em.search import distinct_modes
 from bayes_msar.em.starts import block_scores, from_membership, grown_starts
 from bayes_msar.mcmc.coordinates import Coordinates
-from bayes_msar.mcmc.mass import bridged_mass
-from bayes_msar.mcmc.mixture import Component, Mixture, fit_component
-from bayes_msar.mcmc.pivot import Pivot, find_pivot
-from bayes_msar.parts.blocks import Values, reorder, spaced
+from bayes_msar.mcmc.pilots import MEASURE, WATCH, Mode, Pilot, distinct, measure_mode, watch
+from bayes_msar.mcmc.pivot import find_pivot
+from bayes_msar.parts.blocks import Values, reorder
 from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
 
-_SETTLE, _WATCH = 60, 100  # a pilot's sweeps before and while it measures
+_SETTLE = 60  # a pilot's sweeps before it is watched
 _FEWEST_TIES = 10
 _APART = 2.0  # sds between two pilots in different modes
-# Nats behind the best mode: for a pilot to be measured, a mode to be kept, and to need visits.
-_CONTENDER, _NEGLIGIBLE, _HEAVY = 16.0, 7.0, 3.5
-_MEASURING_DRAWS = 600
-_MOST_COORDINATES = 500  # for which each pilot can afford a covariance
+_CONTENDER, _NEGLIGIBLE = 16.0, 7.0  # nats behind the best mode, for a pilot and a longer run
 _DEPTH = 2  # of the filter. Depth 1 errs by ten nats where a narrow regime meets gaps.
-
-
-@dataclass(frozen=True, eq=False)
-class Pilot:
-    """What one run saw of a mode."""
-
-    parameters: Floats  # where it ended
-    pivot: Pivot
-    log_mass: float  # a few nats too low, and seldom too high
-    doubt: float  # how much more it may be, as a Gaussian fits an empty or a tied regime badly
-
-    def within(self, nats: float, best: "Pilot") -> bool:
-        return self.log_mass + self.doubt >= best.log_mass - nats
-
-    def distance(self, other: "Pilot") -> float:
-        return self.pivot.distance(other.pivot)
-
-
-@dataclass(frozen=True, eq=False)
-class Mode(Pilot):
-    component: Component  # too large to keep for every pilot
-
-
-Seen = TypeVar("Seen", bound=Pilot)
-
-
-def _distinct(runs: list[Seen], apart: float, within: float = np.inf) -> list[Seen]:
-    """One run from each mode that may come `within` some nats of the best, the heaviest first."""
-    best, *others = sorted(runs, key=lambda run: -run.log_mass)
-    found = [best]
-    for run in others:
-        if run.within(within, best) and all(run.distance(own) > apart for own in found):
-            found.append(run)
-    return found
-
-
-def heavy(modes: list[Mode]) -> list[int]:
-    """The places of those that may hold a few percent of the first one's mass."""
-    return [k for k, mode in enumerate(modes) if mode.within(_HEAVY, modes[0])]
 
 
 class ModeSearch:
@@ -78,28 +33,6 @@ class ModeSearch:
     def _chain(self, rng: np.random.Generator) -> Chain:
         return self.target.new_chain(rng, lambda _: self.workers.tick(0), _DEPTH)
 
-    def _weigh(self, chain: Chain, rows: Floats, count: int) -> Mode:
-        """Bridge the mode to a Gaussian, over `count` proposals."""
-        gaussian = fit_component(self.coordinates, rows)
-        alone = Mixture(self.coordinates, [gaussian], np.ones(1))
-        own = alone.log_weights(rows[spaced(len(rows), count // 2)], chain)
-        log_mass = bridged_mass(own, alone.propose(count, chain)[1])
-        # The mean weight is too high, by several times what the bridge is too low.
-        doubt = (own.mean() - log_mass) / 4 if np.isfinite(log_mass) else 0.0
-        return Mode(rows[-1], gaussian.pivot, log_mass, max(doubt, 0.0), gaussian)
-
-    def _watch(self, chain: Chain) -> Pilot:
-        rows, coordinates = chain.run(_WATCH, 1), self.coordinates
-        if len(coordinates.owner) <= _MOST_COORDINATES:
-            mode = self._weigh(chain, rows, 16)
-            return Pilot(rows[-1], mode.pivot, mode.log_mass, mode.doubt)
-        # Height times spread ranks the pilots more crudely, but needs no covariance.
-        table = coordinates.table(rows)
-        pivot = find_pivot(traits := coordinates.traits(table), self.target.chain.symmetries)
-        spread = coordinates.flatten(table, pivot.order(traits)).std(axis=0)
-        height = coordinates.log_density(rows[::5], chain).mean()
-        return Pilot(rows[-1], pivot, height + np.log(spread + 1e-300).sum(), _CONTENDER)
-
     def _report(self, chain: Chain) -> Pilot:
         """A pilot that settles in the best known mode has no more to tell."""
         chain.run(1, _SETTLE // 2, relax=False)
@@ -112,7 +45,7 @@ class ModeSearch:
             own = find_pivot(traits, best.pivot.symmetries, best.pivot)
             if own.distance(best.pivot, strict=True) < _APART:
                 return best
-        return self._watch(chain)
+        return watch(self.coordinates, chain)
 
     def _from_maximum(self, job: tuple[Values, np.random.Generator]) -> Pilot:
         chain = self._chain(job[1])
@@ -125,7 +58,7 @@ class ModeSearch:
         chain, m = self._chain(rng), self.coordinates.regimes
         chain.move_to(pilot.parameters)
         if rng.random() < 0.25:
-            chain.anneal(rng.uniform(0.3, 0.7), 2 * _WATCH)
+            chain.anneal(rng.uniform(0.3, 0.7), 2 * WATCH)
             return self._report(chain)
         problem = self.target.problem()
         smoothed = problem.expect(self.target.to_values(chain.parameters)).smoothed
@@ -208,26 +141,18 @@ class ModeSearch:
                 return
 
     def modes(self) -> list[Pilot]:
-        return _distinct(self.pilots, _APART)
+        return distinct(self.pilots, _APART)
 
     def contenders(self) -> list[Pilot]:
-        return _distinct(self.pilots, _APART, _CONTENDER)[: 2 * self.coordinates.regimes + 2]
+        return distinct(self.pilots, _APART, _CONTENDER)[: 2 * self.coordinates.regimes + 2]
 
     def _measure(self, job: tuple[Floats, np.random.Generator]) -> Mode:
         chain = self.target.new_chain(job[1], self.workers.tick, _DEPTH)
         chain.move_to(job[0])
-        return self._weigh(chain, chain.run(_MEASURING_DRAWS, 2), 80)
+        return measure_mode(self.coordinates, chain)
 
     def measure(self, starts: list[Floats], rng: np.random.Generator) -> list[Mode]:
         """Learn each mode's shape from a longer run, and drop those without real mass."""
-        self.workers.begin("measuring modes", 2 * _MEASURING_DRAWS * len(starts))
+        self.workers.begin("measuring modes", MEASURE * len(starts))
         jobs = zip(starts, rng.spawn(len(starts)), strict=True)
-        return _distinct(self.workers.map(self._measure, jobs), 0.7, _NEGLIGIBLE)
-
-    def unreached(self, modes: list[Mode], rows: Floats) -> int:
-        """How many of the heavy ones among these modes are nearest to none of the draws."""
-        if len(modes) < 2:
-            return 0
-        known = Mixture(self.coordinates, [mode.component for mode in modes], np.ones(len(modes)))
-        nearest = known.terms(rows[spaced(len(rows), 2000)]).argmax(axis=0)
-        return len(np.setdiff1d(heavy(modes), nearest))
+        return distinct(self.workers.map(self._measure, jobs), 0.7, _NEGLIGIBLE)

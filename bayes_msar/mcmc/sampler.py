@@ -10,7 +10,8 @@ from bayes_msar.compiled import Floats
 from bayes_msar.mcmc.adaptation import Adaptation
 from bayes_msar.mcmc.jumps import Jumps
 from bayes_msar.mcmc.mixing import autocorrelation_time, disagreement, label_free
-from bayes_msar.mcmc.modes import Mode, ModeSearch, Pilot, heavy
+from bayes_msar.mcmc.modes import ModeSearch
+from bayes_msar.mcmc.pilots import Mode, Pilot, heavy, unreached
 from bayes_msar.parts.blocks import spaced
 from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
@@ -129,7 +130,7 @@ class Sampler:
 
     def _unreached(self, rows: Floats) -> int:
         """R-hat cannot see a mode that every chain has left."""
-        return self.search.unreached(self.modes, np.concatenate(rows))
+        return unreached(self.search.coordinates, self.modes, np.concatenate(rows))
 
     def _until_converged(self, thin: int, shortfall: Shortfall) -> tuple[Floats, int]:
         """Go on, and keep the same number of draws further apart.
@@ -176,8 +177,8 @@ class Sampler:
         totals = {move: np.sum([own[move] for own in tallies], axis=0) for move in tallies[0]}
         rates = {move: float(taken / made) for move, (taken, made) in totals.items() if made}
         done = {"thin": thin, "modes": len(self.search.modes()), "acceptance": rates}
-        if unreached := self._unreached(rows):
-            done["unreached_modes"] = unreached
+        if missed := self._unreached(rows):
+            done["unreached_modes"] = missed
         if self.adaptation.jumps:
             rates["jump"] = self.adaptation.rate()
             if error := self.adaptation.error(np.concatenate(rows), self.piloting, self.workers):

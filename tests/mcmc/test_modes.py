@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayes_msar as bm
 from bayes_msar.mcmc import jumps as jumping
-from bayes_msar.mcmc import modes
+from bayes_msar.mcmc import modes, pilots
 from bayes_msar.mcmc.mass import bridged_mass
 from bayes_msar.mcmc.sampler import Sampler
 
@@ -28,14 +28,14 @@ def test_two_modes_of_one_height_are_both_found_from_any_seed():
         assert 0.2 < (sigma.diff("regime") > 0).mean() < 0.8, seed
 
 
-def test_a_mode_that_no_gaussian_fits_does_not_crowd_out_the_others(monkeypatch):
-    usual, widths = modes.fit_component, iter([1e4])
+def test_one_badly_fitted_gaussian_costs_neither_mode_its_weight(monkeypatch):
+    usual, widths = pilots.fit_component, iter([1e4])
 
-    def first_too_wide(*arguments):
-        own, width = usual(*arguments), next(widths, 1.0)
+    def first_too_wide(coordinates, rows):
+        own, width = usual(coordinates, rows), next(widths, 1.0) if len(rows) > 100 else 1.0
         return replace(own, root=own.root * width, inverse=own.inverse / width)
 
-    monkeypatch.setattr(modes, "fit_component", first_too_wide)
+    monkeypatch.setattr(pilots, "fit_component", first_too_wide)
     sigma = bm.sample(bm.MSAR(2), mirrored(), labels="intercept", seed=1, cores=1).draws["sigma"]
     assert 0.35 < (sigma.diff("regime") > 0).mean() < 0.65
 
