@@ -28,7 +28,7 @@ class ModeSearch:
         self.coordinates = Coordinates(target)
         self.pilots: list[Pilot] = []  # the heaviest first
         self.searched = False
-        self._consensus = 0.0  # the share of EM starts that reached the best maximum
+        self._starts_agree = False
 
     def _chain(self, rng: np.random.Generator) -> Chain:
         return self.target.new_chain(rng, lambda _: self.workers.tick(0), _DEPTH)
@@ -105,19 +105,19 @@ class ModeSearch:
         """Send a pilot from each of the best maxima that EM finds."""
         self.workers.begin("EM starts", 0)
         starts = 16 if self.target.chain.nests else 64  # a pattern multiplies the modes
-        runs, self._consensus = distinct_modes(
+        runs, consensus = distinct_modes(
             self.target.problem(), starts, int(self.rng.integers(2**32))
         )
         del runs[8:]
         self.workers.begin("pilot runs", len(runs))
         jobs = zip((run.values for run in runs), self.rng.spawn(len(runs)), strict=True)
         self._add(self.workers.map(self._from_maximum, jobs))
+        self._starts_agree = consensus >= (1 / 2 if len(self.modes()) == 1 else 2 / 3)
         self._try_ties()
 
     def looks_easy(self) -> bool:
         """Whether most starts agree on one mode. Pilots alone may agree and still miss the best."""
-        needed = 1 / 2 if len(self.modes()) == 1 else 2 / 3
-        return self._consensus >= needed and len(self.contenders()) == 1
+        return self._starts_agree and len(self.contenders()) == 1
 
     def in_best_mode(self) -> list[Pilot]:
         return [own for own in self.pilots if own.distance(self.pilots[0]) <= _APART]
