@@ -50,7 +50,12 @@ def first_fit():
 
 
 def default_fit():
-    return fastest(lambda: bm.sample(LOGGED, bm.datasets.ozone(), seed=1).summary())
+    """The mean over three seeds, as one that just misses convergence samples twice as long."""
+
+    def fit(seed):
+        return bm.sample(LOGGED, bm.datasets.ozone(), seed=seed).summary()
+
+    return np.mean([fastest(partial(fit, seed)) for seed in (1, 2, 3)])
 
 
 def grid():
