@@ -11,7 +11,7 @@ from bayes_msar.markov.chain import solve_stationary
 from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.chain import AnyPrior, Probabilities, RegimeChain
 
-_MANY_BLOCKS = 1000
+_SHORT_STEP = 0.8  # its correlation with the last value
 
 
 @inlined
@@ -75,10 +75,14 @@ def draw_transition(
     rng: np.random.Generator,
 ) -> None:
     """The Dirichlet conditional ignores a `tied`, stationary start, and is then only a proposal."""
-    # On few blocks the start refuses many proposals, and reflected ones most of all.
-    twice = tied and len(regimes) < _MANY_BLOCKS
-    for _ in range(1 + twice):
-        own = 0.0 if twice else relaxation
+    starts = 0
+    for opens in first:
+        starts += opens
+    # Many starts for few blocks can put the posterior in the proposal's tail. A reflection would
+    # then be refused, so a plain draw is followed by two short steps.
+    swayed = tied and 50 * starts**2 > len(first)
+    for k in range(3 if swayed else 1):
+        own = _SHORT_STEP * (k > 0) if swayed else relaxation
         propose_transition(first, regimes, prior, current.transition, chain, own, rng)
         if tied:
             tally[1] += 1.0

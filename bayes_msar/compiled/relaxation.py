@@ -11,6 +11,7 @@ import numpy as np
 from bayes_msar.compiled import inlined, kernel
 
 _BULK = 4.0  # sds
+_MIRRORED = -0.4  # the rank correlation that three plain draws can give
 
 
 def relaxation_for(thin: int) -> float:
@@ -27,6 +28,15 @@ def relaxed_noise(relaxation: float, rng: np.random.Generator) -> float:
     return math.sqrt(1.0 - relaxation * relaxation) * rng.standard_normal()
 
 
+@inlined
+def _mirrored_rank(value: float, one: float, two: float, three: float) -> float:
+    """Of these four, the one whose rank mirrors the value's (Neal's ordered over-relaxation)."""
+    low, high = min(one, two, three), max(one, two, three)
+    if low <= value <= high:
+        return max(min(one, two), min(max(one, two), three))
+    return high if value < low else low
+
+
 @kernel
 def relaxed_gamma(value: float, shape: float, relaxation: float, rng: np.random.Generator) -> float:
     """A reversible move under Gamma(shape, 1), made on the cube root, which is nearly normal.
@@ -34,8 +44,12 @@ def relaxed_gamma(value: float, shape: float, relaxation: float, rng: np.random.
     A reflection could not leave the tails, so a plain draw serves if either end lies in them.
     """
     plain = rng.standard_gamma(shape)
-    if relaxation == 0.0 or shape < 2.5:
+    if relaxation == 0.0:
         return plain
+    if shape < 2.5:  # too skewed for that
+        if rng.random() * _MIRRORED < relaxation:
+            return plain
+        return _mirrored_rank(value, plain, rng.standard_gamma(shape), rng.standard_gamma(shape))
     cube = shape - 1.0 / 3.0
     sd = 1.0 / math.sqrt(9.0 * cube)
     low, high = cube * (1.0 - _BULK * sd) ** 3, cube * (1.0 + _BULK * sd) ** 3

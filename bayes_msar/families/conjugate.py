@@ -48,7 +48,7 @@ def advance_poisson(
                 tables[0], counts.first, chain.initial, chain.transition, tables[1], tables[2]
             )
             out[row, -1] = total + counts.constant
-            sample_backward(counts.first, chain.transition, tables[2], rng, regimes)
+            sample_backward(counts.first, chain.transition, tables[2], False, rng, regimes)
             clear(sums)
             for t in range(len(regimes)):
                 sums[0, regimes[t]] += power * counts.values[t]

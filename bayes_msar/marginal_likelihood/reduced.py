@@ -72,7 +72,7 @@ def reduced_run(
     for _ in range(sweeps):
         # A new anchor leaves no term to relax.
         update_parameters(target, state, work, 0.0, False, rng)
-        update_latent(target, state, work, None, None, False, rng)
+        update_latent(target, state, work, None, None, False, False, rng)
         if layout.transition_free and len(theta.initial) > 1:
             exchange_labels(state, layout, linear, products, spare, work.system, work.seasons, rng)
         leave = arrive = 0.0

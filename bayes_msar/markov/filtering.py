@@ -144,18 +144,38 @@ def _backward(first: Flags, columns: Floats, out: Smoothed, work: Floats) -> Non
 
 @kernel
 def sample_backward(
-    first: Flags, transition: Floats, filtered: Floats, rng: np.random.Generator, out: Integers
+    first: Flags,
+    transition: Floats,
+    filtered: Floats,
+    antithetic: bool,
+    rng: np.random.Generator,
+    out: Integers,
 ) -> None:
-    """The second half of FF-BS."""
+    """The second half of FF-BS. An `antithetic` draw avoids the path that `out` holds.
+
+    It takes uniforms that would have drawn that path, and adds a half to each, modulo 1.
+    """
     blocks, regimes = filtered.shape
-    after, stride = np.uint64(0), np.uint64(regimes * (len(transition) > regimes))
+    after = was_after = np.uint64(0)
+    stride = np.uint64(regimes * (len(transition) > regimes))
     for back in range(blocks):
         b = np.uint64(blocks - 1 - back)
         last = back == 0 or first[b + np.uint64(1)]
-        total, row = 0.0, (b + np.uint64(1)) * stride
+        uniform, row = rng.random(), (b + np.uint64(1)) * stride
+        if antithetic:
+            was, total, passed = np.uint64(out[b]), 0.0, 0.0
+            for i in range(np.uint64(regimes)):
+                chance = filtered[b, i] * (1.0 if last else transition[row + i, was_after])
+                total += chance
+                passed += chance * ((i < was) + uniform * (i == was))
+            if total > 0.0:  # the path may have become impossible
+                uniform = passed / total + 0.5
+                uniform -= uniform >= 1.0
+            was_after = was
+        total = 0.0
         for i in range(np.uint64(regimes)):
             total += filtered[b, i] * (1.0 if last else transition[row + i, after])
-        remaining = rng.random() * total
+        remaining = uniform * total
         chosen = 0
         for i in range(np.uint64(regimes - 1)):
             remaining -= filtered[b, i] * (1.0 if last else transition[row + i, after])
@@ -200,7 +220,7 @@ def _draw_regimes(
     out: Integers,
 ) -> float:
     total = forward(table, first, chain[1], chain[0], work[0], work[1])
-    sample_backward(first, chain[0], work[1], rng, out)
+    sample_backward(first, chain[0], work[1], False, rng, out)
     return total
 
 

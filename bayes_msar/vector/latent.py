@@ -58,7 +58,7 @@ def draw_latent(latent: Latent, theta: Theta, rng: np.random.Generator) -> float
     total = forward(
         paths.table, design.first, theta.initial, theta.transition, paths.predicted, paths.filtered
     )
-    sample_backward(design.first, theta.transition, paths.filtered, rng, regimes)
+    sample_backward(design.first, theta.transition, paths.filtered, False, rng, regimes)
     move_gaps(
         design,
         gaps,

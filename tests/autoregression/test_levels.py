@@ -18,7 +18,7 @@ def _levels(target, state, work, rng, out):
     """FF-BS only starts the regimes, so an error in the move's own draw of them would show."""
     theta, design, own = state.theta, work.design, work.equations
     refresh(target, state, work)
-    draw_regimes(design, theta, own, work.paths, state.regimes, None, rng)
+    draw_regimes(design, theta, own, work.paths, state.regimes, None, False, rng)
     for k in range(len(out)):
         fill_table(design.edges, own.residuals, own.weight, theta.precision, work.paths.table)
         move_level(target, state, work, rng)

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,6 +7,7 @@ from scipy import stats
 from bayes_msar.chains.gibbs import draw_transition
 from bayes_msar.compiled import _compile
 from bayes_msar.compiled.relaxation import relaxed_gamma
+from bayes_msar.markov.filtering import sample_backward, smooth
 from bayes_msar.parts.chain import Probabilities
 
 
@@ -23,7 +26,7 @@ def test_a_relaxed_draw_keeps_the_gamma_law_and_reflects(shape):
         _step(values, shape, -0.85, rng)
     assert stats.kstest(values, stats.gamma(shape).cdf).pvalue > 1e-4
     correlation = stats.spearmanr(before, values).statistic
-    assert correlation < -0.7 if shape > 1 else abs(correlation) < 0.01
+    assert correlation < -0.7 if shape > 1 else correlation == pytest.approx(-2 / 5, abs=0.01)
 
 
 @pytest.mark.parametrize("start", [1e-9, 1e9])
@@ -40,17 +43,56 @@ def _transitions(first, regimes, current, work, rng, out):
         out[k, 0], out[k, 1] = current.transition[0, 1], current.transition[1, 0]
 
 
-def test_relaxed_transitions_match_quadrature_under_a_stationary_start():
-    regimes = np.repeat([1, 0, 1, 0, 1, 0], [5, 400, 10, 400, 3, 400])
-    current = Probabilities(np.full((2, 2), 0.5), np.full(2, 0.5))
-    first, draws = np.arange(len(regimes)) == 0, np.empty((200_100, 2))
+@pytest.mark.parametrize("recordings", [1, 8])
+def test_relaxed_transitions_match_quadrature_under_a_stationary_start(recordings):
+    # Eight starts in the rare regime put the posterior in a tail of the Dirichlet.
+    path = np.repeat(
+        [1, 0, 1, 0, 1, 0], [5, 400 // recordings, 10, 400 // recordings, 3, 400 // recordings]
+    )
+    regimes, stays = np.tile(path, recordings), 1200 - 3 * recordings
+    current = Probabilities(np.array([[0.98, 0.02], [0.2, 0.8]]), np.array([10, 1]) / 11)
+    first, draws = np.arange(len(regimes)) % len(path) == 0, np.empty((200_100, 2))
     _transitions(first, regimes, current, np.ones((6, 2, 2)), np.random.default_rng(0), draws)
-    levels = (np.arange(2000) + 0.5) / 2000
-    enter, leave = np.meshgrid(stats.beta(3, 1198).ppf(levels), stats.beta(4, 16).ppf(levels))
-    start = enter / (enter + leave)  # the chance of the first regime
+    enter, leave = np.meshgrid(np.arange(0.5, 1000) / 15_000, np.arange(0.5, 1000) / 1000)
+    density = stats.beta(1 + 2 * recordings, 1 + stays).pdf(enter)
+    density *= stats.beta(1 + 3 * recordings, 1 + 15 * recordings).pdf(leave)
+    density *= (enter / (enter + leave)) ** recordings  # the chance of the first regimes
     for own, grid in zip(draws[100:].T, (enter, leave), strict=True):
         for power in (1, 2):
             batches = (own**power).reshape(100, -1).mean(axis=1)
-            exact = np.average(grid**power, weights=start)
-            grid_error = 0.004 * exact
-            assert abs(batches.mean() - exact) < 4.5 * batches.std() / 10 + grid_error
+            exact, error = np.average(grid**power, weights=density), batches.std() / 10
+            assert abs(batches.mean() - exact) < 4.5 * error < 0.1 * exact
+    assert (np.diff(draws[:, 0]) != 0).mean() > 0.3
+
+
+@_compile
+def _oppose(first, transition, filtered, rng, paths):
+    for k in range(len(paths)):
+        sample_backward(first, transition, filtered, True, rng, paths[k])
+
+
+@pytest.mark.parametrize("stacked", [False, True])
+def test_an_antithetic_path_keeps_the_law_of_paths_and_shuns_the_last(stacked):
+    rng, first = np.random.default_rng(0), np.array([True, False, False, True, False])
+    table, initial = rng.normal(size=(5, 3)), np.array([0.5, 0.3, 0.2])
+    matrices = (
+        rng.dirichlet([3, 3, 3], (5, 3)) if stacked else np.tile(0.1 + 0.7 * np.eye(3), (5, 1, 1))
+    )
+    transition = matrices.reshape(-1, 3) if stacked else matrices[0].copy()
+    matrices[first] = initial
+    paths = np.array(list(product(range(3), repeat=5)))
+    chances = matrices[range(5), np.roll(paths, 1, axis=1), paths] * np.exp(table[range(5), paths])
+    law = chances.prod(axis=1) / chances.prod(axis=1).sum()
+    before = paths[rng.choice(len(paths), 400_000, p=law)]
+    after = before.copy()
+    _oppose(first, transition, smooth(table, first, initial, transition).filtered, rng, after)
+    counts = np.bincount(np.ravel_multi_index(after.T, [3] * 5), minlength=len(paths))
+    assert stats.chisquare(counts, law * len(after)).pvalue > 1e-4
+    by_chance = sum((law @ (paths == i)) ** 2 for i in range(3))
+    assert ((after == before).mean(axis=0) < by_chance - 0.01).all()
+
+
+def test_an_antithetic_draw_leaves_a_path_that_has_become_impossible():
+    filtered, paths = np.array([[0.0, 1.0, 0.0]] * 4), np.array([[0, 2, 0, 2], [2, 2, 0, 0]])
+    _oppose(np.arange(4) == 0, np.eye(3), filtered, np.random.default_rng(0), paths)
+    assert (paths == 1).all()

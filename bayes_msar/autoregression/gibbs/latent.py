@@ -41,6 +41,7 @@ def draw_regimes(
     paths: Paths,
     regimes: Integers,
     student: Student | None,
+    antithetic: bool,
     rng: np.random.Generator,
 ) -> float:
     """FF-BS. Returns the log-likelihood of the completed series."""
@@ -50,7 +51,7 @@ def draw_regimes(
     else:
         fill_t_table(design.edges, equations, student, table)
     total = forward(table, first, theta.initial, theta.transition, paths.predicted, paths.filtered)
-    sample_backward(first, theta.transition, paths.filtered, rng, regimes)
+    sample_backward(first, theta.transition, paths.filtered, antithetic, rng, regimes)
     return total
 
 
@@ -84,7 +85,9 @@ def _propose_regimes(
     if first[0]:
         opening = opening_law(theta.initial, theta.transition, low)
     forward(table, first, opening, transition, paths.predicted, paths.filtered)
-    sample_backward(first, transition, paths.filtered[: high - low], rng, paths.proposed[low:high])
+    sample_backward(
+        first, transition, paths.filtered[: high - low], False, rng, paths.proposed[low:high]
+    )
     differs = False
     for b in range(low, high):
         differs |= paths.proposed[b] != regimes[b]

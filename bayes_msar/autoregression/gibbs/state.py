@@ -58,7 +58,7 @@ class State(NamedTuple):
     theta: Theta
     unbounded: Floats  # (regimes, order) partial autocorrelations on the prior's scale
     imputed: Floats
-    regimes: Integers  # drawn afresh at the start of every sweep
+    regimes: Integers
 
 
 class Student(NamedTuple):

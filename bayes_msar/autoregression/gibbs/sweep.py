@@ -1,8 +1,8 @@
 """One sweep of the sampler.
 
-The prior and every update treat the regimes alike. Permuting labels after each sweep, at random
-or to meet a constraint, therefore gives the same draws in law as permuting the stored draws
-afterwards, which is what a posterior's `relabel` does.
+The posterior treats the regimes alike. Permuting labels after each sweep, at random or to meet a
+constraint, therefore gives each draw the same law as permuting the stored draws afterwards, which
+is what a posterior's `relabel` does.
 """
 
 import numpy as np
@@ -81,6 +81,7 @@ def update_latent(
     student: Student | None,
     censoring: Censoring | None,
     hold: bool,
+    antithetic: bool,
     rng: np.random.Generator,
 ) -> float:
     """Regimes and unobserved values. Returns the log-likelihood of the completed series.
@@ -90,7 +91,9 @@ def update_latent(
     design, gaps, theta, equations = work.design, target.gaps, state.theta, work.equations
     regimes, prior = state.regimes, target.prior
     refresh(target, state, work)
-    log_likelihood = draw_regimes(design, theta, equations, work.paths, regimes, student, rng)
+    log_likelihood = draw_regimes(
+        design, theta, equations, work.paths, regimes, student, antithetic, rng
+    )
     if student is None:
         if target.schedule.moves_levels and not hold:
             move_level(target, state, work, rng)
@@ -162,9 +165,12 @@ def advance(
     out: Floats,
 ) -> None:
     """Fill each row of `out` after `thin` sweeps: the parameters, then the log-likelihood."""
+    antithetic = relaxation < 0.0 and not hold
     for row in range(len(out)):
         for _ in range(thin):
-            out[row, -1] = update_latent(target, state, work, student, censoring, hold, rng)
+            out[row, -1] = update_latent(
+                target, state, work, student, censoring, hold, antithetic, rng
+            )
             if hold:
                 continue
             moved = False
