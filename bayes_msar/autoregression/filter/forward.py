@@ -138,19 +138,24 @@ def _cross_block(
     censored: Flags | None,
     mixing: Mixing | None,
 ) -> None:
-    """Carry each node's state over the block's unsure steps, adding their log densities."""
-    regimes = len(theta.initial)
-    for node in range(lattice.store[b + 1] - lattice.store[b]):
-        i, state = node % regimes, out.closing[lattice.store[b] + node]
-        copy(out.opening[lattice.store[b] + node], state)
-        total = out.table[b, i]
-        for t in range(design.edges[b], design.edges[b + 1]):
-            if lattice.unsure[t]:
-                seen, e = design.observed[t], equation_of(design.series, t, i, regimes)
+    """Carry each node's state over the block's unsure steps, adding their log densities.
+
+    The nodes take each step together, so that one's sums need not wait for its last step's.
+    """
+    regimes, low, high = len(theta.initial), lattice.store[b], lattice.store[b + 1]
+    states = out.closing[low:high]
+    copy(out.opening[low:high], states)
+    for node in range(0, len(states), regimes):
+        copy(out.table[b], out.scratch[node : node + regimes])
+    for t in range(np.uint64(design.edges[b]), np.uint64(design.edges[b + 1])):
+        if lattice.unsure[t]:
+            seen, i = design.observed[t], 0
+            for node in range(np.uint64(len(states))):
+                state, e = states[node], equation_of(design.series, t, i, regimes)
                 ar, variance = ar_of(theta, e, design.order), 1.0 / theta.precision[e]
-                forecast_step(state, ar, out.residuals[i, t], variance, seen, mixing, i)
-                total += update_step(state, seen, censored, t, mixing, i)
-        out.scratch[node] = total
+                forecast_step(state, ar, out.residuals[np.uint64(i), t], variance, seen, mixing, i)
+                out.scratch[node] += update_step(state, seen, censored, t, mixing, i)
+                i = (i + 1) * (i + 1 < regimes)
 
 
 @inlined

@@ -6,39 +6,39 @@ newest first, and their means in the last row. An observed value has an error of
 
 import math
 
+import numpy as np
+
 from bayes_msar.compiled import Floats, inlined
 from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
 
 
 @inlined
 def predict(state: Floats, ar: Floats, residual: float, variance: float) -> None:
-    order = len(ar)
-    mean = -residual
+    order, one = np.uint64(len(ar)), np.uint64(1)
+    mean, means = -residual, order + one
     for back in range(order):
-        a = order - back
-        mean += ar[a - 1] * state[order + 1, a - 1]
-        state[order + 1, a] = state[order + 1, a - 1]
+        a, covariance = order - one - back, 0.0
+        mean += ar[a] * state[means, a]
+        state[means, a + one] = state[means, a]
         for b in range(order):
-            state[a, b + 1] = state[a - 1, b]
-    state[order + 1, 0] = mean
-    for a in range(order):
-        covariance = 0.0
-        for k in range(order):
-            covariance += ar[k] * state[a + 1, k + 1]
-        state[0, a + 1] = state[a + 1, 0] = covariance
+            covariance += ar[b] * state[a, b]
+            state[a + one, b + one] = state[a, b]
+        state[a + one, 0] = covariance
         variance += ar[a] * covariance
-    state[0, 0] = variance
+    for b in range(one, means):
+        state[0, b] = state[b, 0]
+    state[0, 0], state[means, 0] = variance, mean
 
 
 @inlined
 def observe(state: Floats) -> float:
     """Condition on the newest error being zero, and return that event's log density."""
-    size = state.shape[1]
+    size, one = np.uint64(state.shape[1]), np.uint64(1)
     precision, surprise = 1.0 / state[0, 0], -state[size, 0]
-    for a in range(1, size):
+    for a in range(one, size):
         gain = state[0, a] * precision
         state[size, a] += gain * surprise
-        for b in range(1, size):
+        for b in range(one, size):
             state[a, b] -= gain * state[0, b]
     for a in range(size):
         state[0, a] = state[a, 0] = 0.0
