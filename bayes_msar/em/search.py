@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from bayes_msar.compiled import Floats
 from bayes_msar.em.iterate import Run, begin, climb
 from bayes_msar.em.polish import FLAT, polish
-from bayes_msar.em.starts import block_scores, duplicate, fresh_starts, grown_starts
+from bayes_msar.em.starts import block_scores, duplicate, fresh_starts, split_start
 from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.problem import Problem
 from bayes_msar.threads import Workers
@@ -71,7 +71,7 @@ def explore(
     starts = list(islice(fresh_starts(problem, scores, rng), count - grown))
     if smaller is not None and grown:
         smoothed = smaller.problem.expect(smaller.values).smoothed
-        starts += islice(grown_starts(problem, smoothed, scores, rng), grown)
+        starts += [split_start(problem, smoothed, scores, turn, rng) for turn in range(grown)]
     runs = [begin(problem, values, min(10, effort.iterations), 1e-2) for values in starts]
     runs.sort(key=lambda run: (run.collapsed().any(), -run.log_likelihood))
     for run in runs[: (len(runs) + 1) // 2 * (len(runs) > 1)]:

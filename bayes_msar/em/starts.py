@@ -60,24 +60,23 @@ def fresh_starts(problem: Problem, scores: Floats, rng: np.random.Generator) -> 
         yield from_membership(problem, np.eye(m)[bands], rng)
 
 
-def grown_starts(
-    problem: Problem, smaller: Floats, scores: Floats, rng: np.random.Generator
-) -> Iterator[Values]:
-    """Split each regime of the next smaller model in two, in turn, without end."""
-    round_number = 0
-    while True:
-        planned = round_number < 3
-        for regime, members in enumerate(np.clip(smaller, 0, 1).T):
-            score = scores[round_number] if planned else _random_score(scores, rng)
-            order = np.argsort(score, kind="stable")
-            running = np.cumsum(members[order])
-            share = 0.5 if planned else rng.uniform(0.05, 0.95)
-            moved = np.empty(len(score))
-            moved[order] = members[order] * (running > share * running[-1])
-            weights = np.column_stack([np.clip(smaller, 0, 1), moved])
-            weights[:, regime] -= moved
-            yield from_membership(problem, weights, rng)
-        round_number += 1
+def split_start(
+    problem: Problem, smaller: Floats, scores: Floats, turn: int, rng: np.random.Generator
+) -> Values:
+    """Split a regime of the next smaller model in two. The regimes take turns: thrice into halves
+    by a score, and then at random."""
+    smaller = np.clip(smaller, 0, 1)
+    round_number, regime = divmod(turn, smaller.shape[1])
+    planned, members = round_number < 3, smaller[:, regime]
+    score = scores[round_number] if planned else _random_score(scores, rng)
+    order = np.argsort(score, kind="stable")
+    running = np.cumsum(members[order])
+    share = 0.5 if planned else rng.uniform(0.05, 0.95)
+    moved = np.empty(len(score))
+    moved[order] = members[order] * (running > share * running[-1])
+    weights = np.column_stack([smaller, moved])
+    weights[:, regime] -= moved
+    return from_membership(problem, weights, rng)
 
 
 def duplicate(problem: Problem, values: Values, regime: int) -> Values:

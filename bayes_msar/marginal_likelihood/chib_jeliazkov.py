@@ -76,33 +76,35 @@ class _Estimator:
         self.target, self.anchor, self.rng, self.workers = posterior.constants, anchor, rng, workers
         self.chain = GibbsChain(posterior, rng, workers.tick, depth)
 
-    def _complete(self, row: Floats, seed: int) -> None:
+    def _noise_sums(self, row: Floats, seed: int) -> Floats:
+        """Each regime's weight and sum of squares, on a path that the same seed will draw again."""
         self.chain.rng = np.random.default_rng(seed)
         self.chain.move_to(row)
         measure_noise(self.target, self.chain.state, self.chain.work)
+        self.workers.tick()
+        return self.chain.work.products.gram[:, [0, -1], [0, -1]].T
 
     def first_block(self, rows: Floats, count: int) -> tuple[float, list[Particle]]:
         """The precisions' ordinate, averaged over every relabelling of every draw."""
         prior, state, wanted = self.target.prior, self.chain.state, self.anchor.theta.precision
         shared, m = self.target.layout.noise.max() == 0, len(wanted)
         orders = np.array(list(permutations(range(m))))
-        seeds = self.rng.integers(2**62, size=len(rows))
+        seeds = self.rng.integers(2**62, size=len(rows)).tolist()
+        sums = np.stack(list(map(self._noise_sums, rows, seeds)), axis=1)[:, :, None]
+        counts, squares = sums.sum(axis=-1, keepdims=True) if shared else sums
+        shape, rate = prior.precision_shape + counts / 2, prior.precision_rate + squares / 2
+        tables = (shape - 1) * np.log(wanted[:, None]) - rate * wanted[:, None]
+        tables += shape * np.log(rate) - gammaln(shape)
 
         def terms(k: int) -> Floats:
-            self._complete(rows[k], seeds[k])
-            sums = self.chain.work.products.gram[:, [0, -1], [0, -1]].T
-            counts, squares = sums.sum(axis=1, keepdims=True) if shared else sums
-            shape, rate = prior.precision_shape + counts / 2, prior.precision_rate + squares / 2
-            table = (shape - 1) * np.log(wanted[:, None]) - rate * wanted[:, None]
-            table += shape * np.log(rate) - gammaln(shape)
-            self.workers.tick()
-            return (
-                np.full(len(orders), table[0, 0]) if shared else table[range(m), orders].sum(axis=1)
-            )
+            if shared:
+                return np.full(len(orders), tables[k, 0, 0])
+            return tables[k, range(m), orders].sum(axis=1)
 
         weights = np.array([np.logaddexp.reduce(terms(k)) for k in range(len(rows))])
         particles = []
         for k in self._resample(weights, count):
+            self._noise_sums(rows[k], seeds[k])
             order = orders[self.rng.choice(len(orders), p=softmax(terms(k)))]
             state.theta.transition[:] = state.theta.transition[:, order]
             for part in (*state.theta, state.unbounded):

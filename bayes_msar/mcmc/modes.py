@@ -1,13 +1,13 @@
 """Find the posterior's separate modes with short pilot chains."""
 
-from itertools import product
+from itertools import cycle, product
 
 import numpy as np
 
 from bayes_msar.compiled import Flags, Floats
 from bayes_msar.em.iterate import begin
 from bayes_msar.em.search import distinct_modes
-from bayes_msar.em.starts import block_scores, from_membership, grown_starts
+from bayes_msar.em.starts import block_scores, from_membership, split_start
 from bayes_msar.mcmc.coordinates import Coordinates
 from bayes_msar.mcmc.pilots import MEASURE, WATCH, Mode, Pilot, distinct, measure_mode, watch
 from bayes_msar.mcmc.pivot import find_pivot
@@ -28,31 +28,32 @@ class ModeSearch:
         self.coordinates = Coordinates(target)
         self.pilots: list[Pilot] = []  # the heaviest first
         self.searched = False
+        self._leading: list[Pilot] = []  # the modes that the search sets out from
         self._starts_agree = False
 
     def _chain(self, rng: np.random.Generator) -> Chain:
         return self.target.new_chain(rng, lambda _: self.workers.tick(0), _DEPTH)
 
-    def _report(self, chain: Chain) -> Pilot:
-        """A pilot that settles in the best known mode has no more to tell."""
+    def _report(self, chain: Chain) -> Pilot | None:
+        """A pilot that settles in one of the best known modes has no more to tell."""
         chain.run(1, _SETTLE // 2, relax=False)
         rows = chain.run(_SETTLE // 2, 1, relax=False)
         self.workers.tick()
         if self.pilots and not np.isfinite(rows[:, :-1]).all():  # a wild start must not end the fit
-            return self.pilots[0]
-        if self.searched:
-            best, traits = self.pilots[0], self.coordinates.traits(self.coordinates.table(rows))
-            own = find_pivot(traits, best.pivot.symmetries, best.pivot)
-            if own.distance(best.pivot, strict=True) < _APART:
-                return best
+            return None
+        traits = self.coordinates.traits(self.coordinates.table(rows))
+        for known in self._leading:
+            own = find_pivot(traits, known.pivot.symmetries, known.pivot)
+            if own.distance(known.pivot, strict=True) < _APART:
+                return None
         return watch(self.coordinates, chain)
 
-    def _from_maximum(self, job: tuple[Values, np.random.Generator]) -> Pilot:
+    def _from_maximum(self, job: tuple[Values, np.random.Generator]) -> Pilot | None:
         chain = self._chain(job[1])
         chain.start_near(job[0])
         return self._report(chain)
 
-    def _rearranged(self, job: tuple[Pilot, np.random.Generator]) -> Pilot:
+    def _rearranged(self, job: tuple[Pilot, np.random.Generator]) -> Pilot | None:
         """Leave a mode by heat, or by merging two regimes and splitting one."""
         pilot, rng = job
         chain, m = self._chain(rng), self.coordinates.regimes
@@ -64,13 +65,12 @@ class ModeSearch:
         smoothed = problem.expect(self.target.to_values(chain.parameters)).smoothed
         members = reorder(smoothed.T, rng.permutation(m)).T
         members[:, 0] += members[:, -1]
-        starts = grown_starts(problem, members[:, :-1], self._scores, rng)
-        for _ in range(rng.integers(6 * (m - 1))):
-            next(starts)
-        chain.start_near(begin(problem, next(starts), 10, 0.1).values)
+        turn = int(rng.integers(6 * (m - 1)))
+        start = split_start(problem, members[:, :-1], self._scores, turn, rng)
+        chain.start_near(begin(problem, start, 10, 0.1).values)
         return self._report(chain)
 
-    def _on_ties(self, job: tuple[Floats, Flags, int, np.random.Generator]) -> Pilot:
+    def _on_ties(self, job: tuple[Floats, Flags, int, np.random.Generator]) -> Pilot | None:
         """Give one regime the tied blocks and no others."""
         smoothed, tied, regime, rng = job
         members, chain = smoothed + 1e-6, self._chain(rng)
@@ -98,8 +98,10 @@ class ModeSearch:
         self.workers.begin("pilot runs on ties", len(jobs))
         self._add(self.workers.map(self._on_ties, jobs))
 
-    def _add(self, pilots: list[Pilot]) -> None:
-        self.pilots = sorted(dict.fromkeys(self.pilots + pilots), key=lambda pilot: -pilot.log_mass)
+    def _add(self, reports: list[Pilot | None]) -> list[Pilot]:
+        pilots = [own for own in reports if own]
+        self.pilots = sorted(self.pilots + pilots, key=lambda pilot: -pilot.log_mass)
+        return pilots
 
     def from_em(self) -> None:
         """Send a pilot from each of the best maxima that EM finds."""
@@ -129,10 +131,9 @@ class ModeSearch:
         for _ in range(8):
             self.workers.begin("searching for modes", count)
             known = self.modes()
-            parents = [known[k % min(3, len(known))] for k in range(count)]
-            jobs = zip(parents, self.rng.spawn(count), strict=True)
-            pilots = self.workers.map(self._rearranged, jobs)
-            self._add(pilots)
+            self._leading = known[:3]
+            jobs = zip(cycle(self._leading), self.rng.spawn(count))
+            pilots = self._add(self.workers.map(self._rearranged, jobs))
             found = [own for own in pilots if own.log_mass > known[0].log_mass - 2]
             rivals = [own for own in known if own.log_mass > known[0].log_mass - 6]
             new = any(all(own.distance(old) > _APART for old in rivals) for own in found)

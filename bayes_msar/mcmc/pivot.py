@@ -8,7 +8,6 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from bayes_msar.compiled import Floats, Integers
-from bayes_msar.parts.blocks import reorder
 
 
 @cache
@@ -61,7 +60,11 @@ def find_pivot(traits: Floats, symmetries: Integers | None, start: Pivot | None 
     pivot = start or Pivot(
         traits[len(traits) // 2], np.broadcast_to(pooled, traits.shape[1:]), symmetries
     )
+    order = None
     for _ in range(4):
-        matched = reorder(traits, pivot.order(traits))
+        before, order = order, pivot.order(traits)
+        if before is not None and (order == before).all():
+            break
+        matched = traits[np.arange(len(traits))[:, None], order]
         pivot = Pivot(matched.mean(axis=0), matched.std(axis=0) + 1e-6 * pooled, symmetries)
     return pivot

@@ -19,7 +19,7 @@ from bayes_msar.threads import Workers
 _MOST_SWEEPS, _MOST_STEPS = 256, 1.2e10  # the budget: sweeps for each kept draw, and steps in all
 _LEAST_JUDGED = 1000  # fewer draws could not show convergence, however far apart
 _AIM = 600  # effective draws
-_USELESS = 0.005  # a share of jumps taken
+_QUICK = 8  # sweeps for an effective draw, under which the sweeps need little help from jumps
 
 
 # Roughly how many times longer the run behind these draws must be; at most 1 once it converged.
@@ -84,11 +84,12 @@ class Sampler:
         # A chain could stay long in a light mode, which jumps reach as often as it deserves.
         self._place([modes[k].parameters for k in heavy(modes)])
         rows = self._warm_up()
-        if rows[..., 0].size >= 500:
+        if rows[..., 0].size < 500:
+            return rows
+        if adaptation.costly and len(modes) == 1 and not self.plan.jumps:
+            adaptation.jumps = []
+        elif self.plan.jumps or self._slowest(rows) * (self.plan.thin or 1) > _QUICK:
             self._learn_jumps(rows, effort)
-            useless = adaptation.costly or adaptation.rate() < _USELESS
-            if useless and len(modes) == 1 and not self.plan.jumps:
-                adaptation.jumps = []
         return rows
 
     def _prepare(self) -> Floats:
@@ -114,14 +115,23 @@ class Sampler:
             return self._warm_up_with_jumps(search.measure(starts, self.piloting))
         return rows
 
+    def _slowest(self, rows: Floats) -> float:
+        """How many of these draws an effective one takes, at worst."""
+        return autocorrelation_time(label_free(self.target, rows)).max()
+
     def _first_thin(self, warm: Floats) -> int:
         """Odd, as over-relaxed sweeps then serve best."""
         if warm.shape[1] < 100 or (self.adaptation.rate() > 0.4 and not self.adaptation.costly):
             return 3
-        sweeps = autocorrelation_time(label_free(self.target, warm)).max()
         kept = self.plan.chains * self.plan.draws
         least = 3 if self.search.searched else 1  # a search costs more than those sweeps do
-        return int(np.clip(math.ceil(sweeps * min(_AIM / kept, 1 / 3)) | 1, least, 11))
+        return int(np.clip(math.ceil(self._slowest(warm) * min(_AIM / kept, 1 / 3)) | 1, least, 11))
+
+    def _budget(self) -> float:
+        """The most sweeps for each kept draw."""
+        kept = self.plan.chains * self.plan.draws
+        work = self.target.steps + 3 * len(self.target.chain.first)  # a block costs three steps
+        return min(_MOST_SWEEPS, _MOST_STEPS / (kept * work)) * (kept >= _LEAST_JUDGED)
 
     def _jumps_may_help(self, rows: Floats) -> bool:
         own = self.adaptation
@@ -138,9 +148,7 @@ class Sampler:
         A run that is far off has often met a mode that the jumps do not know. It then teaches
         them, and is not kept. One that stays far off is given up at a third of the budget.
         """
-        draws, kept = self.plan.draws, self.plan.chains * self.plan.draws
-        work = self.target.steps + 3 * len(self.target.chain.first)  # a block costs three steps
-        budget = min(_MOST_SWEEPS, _MOST_STEPS / (kept * work)) * (kept >= _LEAST_JUDGED)
+        draws, budget = self.plan.draws, self._budget()
         left = budget - thin
         rows, stride, taught_at = self._advance("sampling", draws, thin), 1, 2
         while thin <= left:

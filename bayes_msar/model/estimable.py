@@ -127,9 +127,10 @@ def describe_ties(prepared: Prepared) -> str | None:
 
 def describe_rounding(prepared: Prepared, stack: Values) -> str | None:
     """A sentence, if in most of these draws a regime is narrower than rounding alone makes it."""
-    values = prepared.design.response[prepared.design.observed]
-    levels = np.unique(values)
-    if "sigma" not in stack or prepared.data.series or not 1 < len(levels) < len(values) / 2:
+    if "sigma" not in stack or prepared.data.series:
+        return None
+    levels = np.unique(prepared.seen)
+    if not 1 < len(levels) < len(prepared.seen) / 2:
         return None
     step, sigma = np.median(np.diff(levels)), np.median(stack["sigma"].min(axis=-1))
     if sigma > step / 12**0.5:
