@@ -13,15 +13,14 @@ from bayes_msar.parts.blocks import spaced
 from bayes_msar.parts.target import Target
 from bayes_msar.threads import Workers
 
-
-def _batches(rows: Floats) -> list[Floats]:
-    """Few enough to keep the progress bar and Ctrl-C alive."""
-    return np.array_split(rows, len(rows) // 50 + 1)
+_AT_ONCE = 50  # draws; few enough to keep the progress bar and Ctrl-C alive
 
 
 def _solve(posterior: Floats, proposal: Floats) -> tuple[float, float]:
     """The optimal bridge, from log weights at (chains, draws) of the posterior and at proposals."""
     estimate = bridged_mass(posterior, proposal)
+    if not math.isfinite(estimate):  # no proposal was valid
+        return estimate, math.inf
     below, above = map(np.exp, bridge_terms(posterior, proposal, estimate))
     means = np.array([[part.mean() for part in chain] for chain in stretches(below)])
     variance = above.var() / (len(above) * above.mean() ** 2 + 1e-300) + relative_error(means) ** 2
@@ -48,17 +47,19 @@ def bridge(
         shaping, scored = halves[job[0]], halves[1 - job[0]]
         mixture = fit_mixture(coordinates, np.concatenate(shaping))
         chain = target.new_chain(job[1], workers.tick, depth)
-        posterior, proposal = [], []
-        for part in _batches(np.concatenate(scored)):
-            posterior.append(mixture.log_weights(part, chain))
-            workers.tick(len(part))
-        for part in _batches(np.empty(proposals // 2)):
-            proposal.append(mixture.propose(len(part), chain)[1])
-            workers.tick(len(part))
+        posterior, proposal, flat = [], [], np.concatenate(scored)
+        for start in range(0, len(flat), _AT_ONCE):
+            posterior.append(mixture.log_weights(flat[start : start + _AT_ONCE], chain))
+            workers.tick(len(posterior[-1]))
+        for left in range(proposals // 2, 0, -_AT_ONCE):
+            proposal.append(mixture.propose(min(left, _AT_ONCE), chain)[1])
+            workers.tick(len(proposal[-1]))
         return _solve(np.concatenate(posterior).reshape(len(scored), -1), np.concatenate(proposal))
 
     workers.begin("bridging", proposals + rows[..., 0].size)
     values, errors = np.array(workers.map(estimate, enumerate(rng.spawn(2)))).T
+    if not np.isfinite(values).all():
+        return math.nan, math.inf
     # The halves shape each other's proposals, so their errors are taken as half correlated.
     error = max(math.sqrt(0.75 * np.mean(errors**2)), np.ptp(values) / 2)
     # The mixture ignores labels, so it integrates over one of the labellings that are alike.

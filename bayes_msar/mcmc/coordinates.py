@@ -7,7 +7,8 @@ from bayes_msar.parts.target import Chain, Target
 
 
 class Coordinates:
-    """Each block's free entries, through the map that its support declares.
+    """Each block's free entries, through the map that its support declares. A regime's own
+    intercept and profile give way to their sums, its levels, which the data tell apart better.
 
     A "table" has a row a draw and holds every entry, so that relabelling is one gather from it.
     """
@@ -35,12 +36,28 @@ class Coordinates:
             start += index.size
         self._places, self._traits = np.hstack(places), np.hstack(traits)
         self._roots = np.flatnonzero(np.concatenate(roots))
+        self._levels = self._find_levels()
+        if self._levels.size:  # the table ends with them
+            period = self._levels.shape[1]
+            self._places[0, self._levels] = start + np.arange(period)
+            self._places[2, self._levels] = period
         # The regime of each coordinate, or -1. Different regimes are nearly independent.
         self.owner = np.where(self._places[2] > 0, self._places[1], -1)
 
+    def _find_levels(self) -> Integers:
+        """(regimes, period): where each regime's own profile and intercept lie in a vector."""
+        names = np.repeat([b.name for b in self.blocks], [b.free.sum() for b in self.blocks])
+        own = {b.name: b.shape for b in self.blocks if not b.shared}
+        if own.get("intercept") != (self.regimes,) or "seasonal" not in own:
+            return np.zeros((0, 1), dtype=np.int64)
+        parts = (np.flatnonzero(names == name) for name in ("seasonal", "intercept"))
+        return np.hstack([part.reshape(self.regimes, -1) for part in parts])
+
     def table(self, rows: Floats) -> Floats:
         views = self.target.split(rows)
-        parts = (block.support.to_free(views[block.name]) for block in self.blocks)
+        parts = [block.support.to_free(views[block.name]) for block in self.blocks]
+        if self._levels.size:
+            parts.append(views["intercept"][..., None] + views["seasonal"])
         return np.hstack([part.reshape(len(rows), -1) for part in parts])
 
     def traits(self, table: Floats) -> Floats:
@@ -65,6 +82,9 @@ class Coordinates:
         """Parameter rows, and which of them are valid."""
         rows, start = np.zeros((len(vectors), self.target.size)), 0
         views, valid = self.target.split(rows), np.ones(len(rows), dtype=bool)
+        vectors, levels = vectors.copy(), vectors[:, self._levels]
+        intercepts = levels.mean(axis=-1, keepdims=True)
+        vectors[:, self._levels] = np.concatenate([levels[..., :-1] - intercepts, intercepts], -1)
         for block in self.target.blocks:
             own, stop = views[block.name], start + int(block.free.sum())
             own[:, block.free], start = block.support.from_free(vectors[:, start:stop]), stop
@@ -84,6 +104,7 @@ class Coordinates:
     def log_density(self, rows: Floats, chain: Chain) -> Floats:
         """Observed-data likelihood times prior, as a density in these coordinates."""
         views, total = self.target.split(rows), self.target.log_prior(rows)
+        total -= len(self._levels) * np.log(self._levels.shape[1])
         for block in self.blocks:
             total += block.support.log_slope(views[block.name][:, block.free]).sum(axis=1)
         return total + np.fmax(chain.log_likelihood(rows), -np.inf)  # which takes the place of NaN

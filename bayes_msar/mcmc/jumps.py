@@ -30,7 +30,8 @@ class Jumps:
         target = mixture.coordinates.target
         chain.use_depth(depth)
         if depth > _SCREENING_DEPTH:
-            self.screen = target.new_chain(chain.rng, chain.tick, _SCREENING_DEPTH)
+            shallow = _SCREENING_DEPTH - (target.chain.regimes > 3)  # a level costs them far more
+            self.screen = target.new_chain(chain.rng, chain.tick, shallow)
         # Python's part of a jump takes as long as sweeping some 50,000 steps.
         self._between = max(4 * chain.likelihood_cost, np.clip(5e4 / target.steps, 12, 48)) / effort
         self._tries = effort / max(self.screen.likelihood_cost, 2000 / target.steps)  # a sweep

@@ -16,6 +16,7 @@ from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
 from bayes_msar.mcmc.coordinates import Coordinates
 from bayes_msar.mcmc.covariance import shrunk_covariance
+from bayes_msar.mcmc.margins import Margins, fit_margins, side_by_side
 from bayes_msar.mcmc.pivot import Pivot, find_pivot
 from bayes_msar.parts.target import Chain
 
@@ -26,18 +27,26 @@ _FEWEST = 60  # draws behind a component
 @dataclass(frozen=True, eq=False)
 class Component:
     pivot: Pivot
+    margins: Margins
     mean: Floats
     root: Floats  # of the covariance
     inverse: Floats  # of the root
 
     def log_density(self, vectors: Floats) -> Floats:
-        """Of (draws, coordinates). A stack of components takes a stack of those."""
-        whitened = (vectors - self.mean[..., None, :]) @ self.inverse.swapaxes(-1, -2)
-        return self._peak - 0.5 * (whitened**2).sum(axis=-1)
+        """Of a stack of components, each at its own row of (draws, components, coordinates)."""
+        turn: Floats | float = 0.0
+        if len(self.margins.places):
+            mapped, slopes = self.margins.to_normal(vectors.reshape(len(vectors), -1))
+            vectors, turn = (
+                mapped.reshape(vectors.shape),
+                slopes.reshape(vectors.shape).sum(axis=-1),
+            )
+        whitened = (vectors - self.mean).swapaxes(0, 1) @ self.inverse.swapaxes(-1, -2)
+        return turn + self._peak - 0.5 * (whitened**2).sum(axis=-1).T
 
     @cached_property
     def _peak(self) -> Floats:
-        return -(np.log(self.root.diagonal(0, -2, -1)) + HALF_LOG_TWO_PI).sum(-1, keepdims=True)
+        return -(np.log(self.root.diagonal(0, -2, -1)) + HALF_LOG_TWO_PI).sum(axis=-1)
 
 
 def fit_component(
@@ -48,6 +57,8 @@ def fit_component(
     traits = coordinates.traits(table)
     pivot = find_pivot(traits, symmetries, parent.pivot if parent else None)
     vectors = coordinates.flatten(table, pivot.order(traits))
+    margins = fit_margins(vectors)
+    vectors = margins.to_normal(vectors)[0]
     if parent is None:
         covariance = shrunk_covariance(vectors, coordinates.owner)
     else:
@@ -56,7 +67,7 @@ def fit_component(
     ridge = np.diag(1e-8 * np.diag(covariance) + 1e-30)
     root = np.asarray(np.linalg.cholesky(covariance + ridge), dtype=float)
     inverse = np.ascontiguousarray(dtrtri(root, lower=True)[0])
-    return Component(pivot, vectors.mean(axis=0), root, inverse)
+    return Component(pivot, margins, vectors.mean(axis=0), root, inverse)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +81,8 @@ class Mixture:
         """All components as one, as a jump scores a single draw and would wait on Python."""
         parts = [(c.pivot.mean, c.pivot.sd, c.mean, c.root, c.inverse) for c in self.components]
         mean, sd, *gaussian = map(np.array, zip(*parts, strict=True))
-        return Component(Pivot(mean, sd, self.components[0].pivot.symmetries), *gaussian)
+        margins = side_by_side([c.margins for c in self.components], len(self.coordinates.owner))
+        return Component(Pivot(mean, sd, self.components[0].pivot.symmetries), margins, *gaussian)
 
     def terms(self, rows: Floats) -> Floats:
         """(components, draws): each component's log density times its weight."""
@@ -80,8 +92,7 @@ class Mixture:
             vectors = coordinates.flatten(
                 table, self._stacked.pivot.order(coordinates.traits(table))
             )
-            density = self._stacked.log_density(vectors.swapaxes(0, 1)).T
-            parts.append(density + coordinates.log_turn(table, vectors))
+            parts.append(self._stacked.log_density(vectors) + coordinates.log_turn(table, vectors))
         return (np.concatenate(parts) + np.log(self.weights)).T
 
     def log_density(self, rows: Floats) -> Floats:
@@ -92,7 +103,9 @@ class Mixture:
         source = rng.choice(len(self.weights), count, p=self.weights)
         vectors = rng.standard_normal((count, len(self.coordinates.owner)))
         for k, part in enumerate(self.components):
-            vectors[source == k] = part.mean + vectors[source == k] @ part.root.T
+            vectors[source == k] = part.margins.from_normal(
+                part.mean + vectors[source == k] @ part.root.T
+            )
         rows, valid = self.coordinates.to_rows(vectors)
         traits = self.coordinates.traits(self.coordinates.table(rows))
         order = self._stacked.pivot.order(traits)[np.arange(count), source]
