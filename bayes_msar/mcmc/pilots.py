@@ -17,6 +17,7 @@ WATCH, MEASURE = 100, 1200  # sweeps of a pilot, and of a longer run
 _MOST_COORDINATES = 500  # for which each pilot can afford a covariance
 _ROUGH = 10.0  # nats of doubt
 _HEAVY = 3.5  # nats behind the best mode
+_FEWEST_VISITS, _EVIDENT = 3, 0.05  # or a share of the draws that R-hat cannot overlook
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +60,14 @@ def heavy(modes: list[Mode]) -> list[int]:
 
 
 def unreached(coordinates: Coordinates, modes: list[Mode], rows: Floats) -> int:
-    """How many of the heavy ones among these modes are nearest to none of the draws."""
+    """How many heavy modes these draws hardly visit. A stray visit says nothing of a weight."""
     if len(modes) < 2:
         return 0
     known = Mixture(coordinates, [mode.component for mode in modes], np.ones(len(modes)))
     nearest = known.terms(rows[spaced(len(rows), 2000)]).argmax(axis=0)
-    return len(np.setdiff1d(heavy(modes), nearest))
+    inside = nearest == np.array(heavy(modes))[:, None]
+    visits = (inside & ~np.roll(inside, 1, axis=1)).sum(axis=1)
+    return int(((visits < _FEWEST_VISITS) & (inside.mean(axis=1) < _EVIDENT)).sum())
 
 
 def _weigh(coordinates: Coordinates, chain: Chain, rows: Floats, proposals: int) -> Mode:

@@ -184,7 +184,7 @@ def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
     elif posterior.settings.get("unreached_modes"):
         converged = False
         warnings.append(
-            "The chains have NOT converged: they agree, but never visited a separate mode that "
+            "The chains have NOT converged: they agree, but hardly visited a separate mode that "
             "may hold a good share of the posterior. Raise draws or thin, or use fewer regimes."
         )
     elif r_hat > 1.01 or size < 400:

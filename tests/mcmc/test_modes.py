@@ -7,10 +7,14 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_msar as bm
+from bayes_msar.em.starts import from_membership
 from bayes_msar.mcmc import jumps as jumping
 from bayes_msar.mcmc import modes, pilots
+from bayes_msar.mcmc.coordinates import Coordinates
 from bayes_msar.mcmc.mass import bridged_mass
 from bayes_msar.mcmc.sampler import Sampler
+from bayes_msar.model.prepare import prepare
+from bayes_msar.series.data import gather
 
 
 def mirrored():
@@ -95,13 +99,31 @@ def test_chains_that_agree_but_miss_a_known_mode_have_not_converged(monkeypatch,
     place = Sampler._place
     monkeypatch.setattr(Sampler, "_place", lambda sampler, starts: place(sampler, starts[:1] * 4))
     monkeypatch.setattr(jumping.Jumps, "jump", lambda jumps, tries: None)
-    with pytest.warns(bm.ConvergenceWarning, match="never visited a separate mode"):
+    with pytest.warns(bm.ConvergenceWarning, match="hardly visited a separate mode"):
         posterior = bm.sample(bm.MSAR(2), mirrored(), draws=250, seed=1)
     assert posterior.estimates()["r_hat"].max() < 1.02
     assert posterior.settings["thin"] > 128  # it waited for the mode
     posterior.save(tmp_path / "fit.nc")
     loaded = bm.load(tmp_path / "fit.nc")
-    assert not loaded.converged and "never visited" in " ".join(loaded.summary().split())
+    assert not loaded.converged and "hardly visited" in " ".join(loaded.summary().split())
+
+
+@pytest.mark.parametrize(
+    ("visits", "length", "missed"), [(0, 0, 1), (1, 10, 1), (5, 2, 0), (1, 100, 0)]
+)
+def test_a_stray_visit_does_not_count_as_reaching_a_mode(visits, length, missed):
+    own = prepare(bm.MSAR(2), gather(mirrored()))
+    target = own.target(own.emission.choose_prior(None, own.data))
+    coordinates, found = Coordinates(target), []
+    chain = target.new_chain(np.random.default_rng(0), lambda _: None)
+    for cut in (-1.5, 1.5):
+        members = np.eye(2)[(mirrored() > cut) * 1]
+        chain.start_near(from_membership(target.problem(), members, chain.rng))
+        found.append(pilots.measure_mode(coordinates, chain))
+    rows = np.tile(found[0].parameters, (1000, 1))
+    for start in range(0, 200 * visits, 200):
+        rows[start : start + length] = found[1].parameters
+    assert pilots.unreached(coordinates, found, rows) == missed
 
 
 def test_no_pilot_outweighs_the_whole_posterior(monkeypatch):
