@@ -62,8 +62,10 @@ def estimate_evidence(
     draws: int | None,
     cores: int | None,
     progress: bool | None,
+    sweeps: int = 4000,
     rounds: int = 4,
 ) -> Evidence:
+    """Without `draws`, reduced runs get up to `rounds` of so many `sweeps`."""
     if method is not None:
         one_of("method", method, METHODS)
     if not isinstance(posterior, Posterior) or posterior._applied:
@@ -90,7 +92,9 @@ def estimate_evidence(
             value, error = bridge(target, rows, depth, draws or 8000, rng, workers)
         else:
             assert isinstance(target, AutoregressiveTarget)
-            value, error = chib_jeliazkov(target, rows, depth, draws or 4000, rounds, rng, workers)
+            value, error = chib_jeliazkov(
+                target, rows, depth, draws or sweeps, rounds, rng, workers
+            )
         shift, doubt = target.correction(flat[spaced(len(flat), 32)], depth, rng, workers)
     value, merging = value + shift, math.hypot(merging, doubt)
     counts = np.array([len(own.seen) for own in prepared.marginals])

@@ -73,7 +73,10 @@ def run_job(job: Job) -> Cell:
         table = posterior.estimates()
         scores = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
         return Cell(posterior, scores, posterior.converged, " ".join(posterior.warnings))
-    evidence = estimate_evidence(posterior, settings.method, seed, None, 1, False, rounds=2)
+    # Short rounds, as most models reach an error of 0.1 in the first, and a ranking needs no more.
+    evidence = estimate_evidence(
+        posterior, settings.method, seed, None, 1, False, sweeps=1600, rounds=5
+    )
     scores = {name: getattr(evidence, name) for name in BAYES_SCORES}
     if not np.isfinite(list(scores.values())).all():
         return Cell(posterior, {}, False, "The evidence is not finite. Try the other method.")
