@@ -64,6 +64,7 @@ def fit_margins(vectors: Floats) -> Margins:
     ranks = (ndtr(_SCORES) * scaled.shape[1]).astype(int)
     knots = scaled[:, ranks] + 1e-6 * _SCORES  # refused moves leave equal draws
     gain = -np.log(np.diff(knots) / np.diff(_SCORES)) @ np.diff(ndtr(_SCORES))
-    places = np.flatnonzero((gain > _LEAST_GAIN) & (len(some) >= _FEWEST))
-    knots = np.hstack([knots[:, :1] - 2, knots, knots[:, -1:] + 2])
-    return Margins(places, (mean + sd * knots)[places], (mean + sd * _BEYOND)[places])
+    knots = mean + sd * np.hstack([knots[:, :1] - 2, knots, knots[:, -1:] + 2])
+    rises = (np.diff(knots) > 0).all(axis=1)  # not where a coordinate never moved
+    places = np.flatnonzero((gain > _LEAST_GAIN) & rises & (len(some) >= _FEWEST))
+    return Margins(places, knots[places], (mean + sd * _BEYOND)[places])

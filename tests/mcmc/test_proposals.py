@@ -29,9 +29,10 @@ def test_only_a_spiky_coordinate_is_mapped_and_it_becomes_normal():
     assert_allclose(np.log(steps / 1e-9), log_slopes, atol=1e-3)
 
 
-def test_a_coordinate_that_seldom_moves_keeps_a_finite_map():
-    draws = np.repeat([[0.0], [1.0]], 200, axis=0)
-    mapped, log_slopes = fit_margins(draws).to_normal(np.array([[-50], [0], [0.5], [1], [50.0]]))
+@pytest.mark.parametrize("values", [(0.0, 1.0), (0.8, 0.8)])
+def test_a_coordinate_that_seldom_or_never_moves_keeps_a_finite_map(values):
+    margins = fit_margins(np.repeat(values, 200)[:, None])
+    mapped, log_slopes = margins.to_normal(np.array([-50, 0, 0.8, 1, 50])[:, None])
     assert np.isfinite(log_slopes).all() and (np.diff(mapped[:, 0]) > 0).all()
 
 
