@@ -22,8 +22,9 @@ def nearest_order(
     or to each of several."""
     regimes, width = mean.shape[-2:]
     weight = sd.reshape(-1, width) ** -2.0
-    cost = features**2 @ weight.T - 2 * features @ (mean.reshape(-1, width) * weight).T
-    cost = cost.swapaxes(1, 2).reshape(-1, regimes, regimes)
+    flat = features.reshape(len(features) * regimes, width)  # one product is faster than a stack
+    cost = flat**2 @ weight.T - 2 * flat @ (mean.reshape(-1, width) * weight).T
+    cost = cost.reshape(len(features), regimes, -1).swapaxes(1, 2).reshape(-1, regimes, regimes)
     if symmetries is None and regimes <= 5:
         symmetries = _all_orders(regimes)
     if symmetries is not None:
