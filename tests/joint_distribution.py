@@ -118,5 +118,6 @@ if __name__ == "__main__":
     if sys.argv[1] in BREAKS:
         setattr(*BREAKS[sys.argv[1]], lambda *arguments: 0.0)
     filtering.exponentiate = lambda values: np.exp(values, out=values)  # slow, uncompiled
-    gross = sys.argv[1] in ("start", "block")  # these show in half the trials
-    print(largest_drift(bm.MSAR(2, 2, 3), trials=400 if gross else 800))
+    # Enough for each break to drift by seven errors or more, on average over seeds.
+    trials = {"jacobian": 1600, "start": 400, "block": 400}.get(sys.argv[1], 800)
+    print(largest_drift(bm.MSAR(2, 2, 3), trials))
