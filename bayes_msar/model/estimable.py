@@ -1,5 +1,6 @@
 """Whether a series can support estimation at all, and what in it may mislead."""
 
+from collections.abc import Iterable
 from itertools import combinations, product
 
 import numpy as np
@@ -8,6 +9,7 @@ from bayes_msar.chains.driven import DrivenChain
 from bayes_msar.errors import InputError
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.parts.blocks import Values
+from bayes_msar.parts.inference import Inference
 from bayes_msar.series.scored import Scored, check_steps
 
 
@@ -125,20 +127,27 @@ def describe_ties(prepared: Prepared) -> str | None:
     )
 
 
-def describe_rounding(prepared: Prepared, stack: Values) -> str | None:
+def describe_rounding(prepared: Prepared, stack: Values, each: Iterable[Inference]) -> str | None:
     """A sentence, if in most of these draws a regime is narrower than rounding alone makes it."""
     if "sigma" not in stack or prepared.data.series:
         return None
-    levels = np.unique(prepared.seen)
-    if not 1 < len(levels) < len(prepared.seen) / 2:
+    seen, design, forward = prepared.seen, prepared.design, prepared.transform.forward
+    if not 1 < len(levels := np.unique(seen)) < len(seen) / 2:
         return None
     step, sigma = np.median(np.diff(levels)), np.median(stack["sigma"].min(axis=-1))
-    if sigma > step / 12**0.5:
+    rounding = (forward(seen + step) - forward(seen)) / 12**0.5
+    if sigma > rounding.max():
+        return None
+    # Under a transform, the size of a step depends on where the regime's values lie.
+    blocks = np.searchsorted(design.edges, np.flatnonzero(design.observed), side="right") - 1
+    narrowest = zip(each, stack["sigma"].argmin(axis=-1), strict=True)
+    shares = sum(own.passes().smoothed[blocks, k] for own, k in narrowest)
+    if sigma > np.average(rounding, weights=shares + 1e-100):
         return None
     return (
-        f"A regime's sigma is {sigma:.2g}, but the values come in steps of {step:.2g}, so it fits "
-        "their rounding or a floor. Use fewer regimes or longer blocks; for a floor, give "
-        "detection_limit=."
+        f"The values come in steps of {step:.2g}, which alone give more noise than a regime's "
+        f"sigma of {sigma:.2g}. So it fits their rounding or a floor. Use fewer regimes or longer "
+        "blocks; for a floor, give detection_limit=."
     )
 
 

@@ -161,3 +161,16 @@ def test_a_regime_that_fits_the_rounding_is_pointed_out(decimals):
         posterior = bm.sample(model, y, draws=100, warmup=100, thin=1, jumps=False, seed=1)
     assert any("come in steps of 1," in own for own in posterior.warnings) == (decimals == 0)
     assert any("rounding" in own for own in posterior.warnings) == (decimals == 0)
+
+
+@pytest.mark.parametrize(("level", "warns"), [(2, True), (60, False)])
+def test_rounding_is_judged_on_the_models_scale_where_the_narrow_regime_lies(level, warns):
+    # Whole units give logs an sd of 0.12 at 2, and of 0.005 at 60. Both series hold both sizes.
+    rng = np.random.default_rng(0)
+    narrow = np.arange(1500) % 100 < 15
+    logs = np.where(narrow, rng.normal(np.log(level), 0.04, 1500), rng.normal(2.5, 0.7, 1500))
+    y, model = np.exp(logs).round().clip(1), bm.MSAR(2, 0, transform="log")
+    with warnings.catch_warnings(action="ignore"):
+        posterior = bm.sample(model, y, draws=100, warmup=100, thin=1, jumps=False, seed=1)
+    assert posterior.draws["sigma"].min("regime").mean() < 0.06
+    assert any("rounding" in own for own in posterior.warnings) == warns
