@@ -1,6 +1,5 @@
 """Whether a series can support estimation at all, and what in it may mislead."""
 
-from collections.abc import Iterable
 from itertools import combinations, product
 
 import numpy as np
@@ -9,7 +8,8 @@ from bayes_msar.chains.driven import DrivenChain
 from bayes_msar.errors import InputError
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.parts.blocks import Values
-from bayes_msar.parts.inference import Inference
+from bayes_msar.parts.inference import budget_for
+from bayes_msar.series.design import block_of_step
 from bayes_msar.series.scored import Scored, check_steps
 
 
@@ -127,7 +127,7 @@ def describe_ties(prepared: Prepared) -> str | None:
     )
 
 
-def describe_rounding(prepared: Prepared, stack: Values, each: Iterable[Inference]) -> str | None:
+def describe_rounding(prepared: Prepared, stack: Values) -> str | None:
     """A sentence, if in most of these draws a regime is narrower than rounding alone makes it."""
     if "sigma" not in stack or prepared.data.series:
         return None
@@ -139,7 +139,8 @@ def describe_rounding(prepared: Prepared, stack: Values, each: Iterable[Inferenc
     if sigma > rounding.max():
         return None
     # Under a transform, the size of a step depends on where the regime's values lie.
-    blocks = np.searchsorted(design.edges, np.flatnonzero(design.observed), side="right") - 1
+    blocks = block_of_step(design.edges)[design.observed]
+    each = prepared.each(stack, budget_for(stack))
     narrowest = zip(each, stack["sigma"].argmin(axis=-1), strict=True)
     shares = sum(own.passes().smoothed[blocks, k] for own, k in narrowest)
     if sigma > np.average(rounding, weights=shares + 1e-100):

@@ -191,8 +191,8 @@ def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
         notes.append(
             "For publication, raise draws until R-hat is at most 1.01 and ESS at least 400."
         )
-    prepared, few = posterior._prepared, thinned(posterior._stack, 9)
-    if ties := describe_ties(prepared) or describe_rounding(prepared, few, posterior._each(9)):
+    prepared = posterior._prepared
+    if ties := describe_ties(prepared) or describe_rounding(prepared, thinned(posterior._stack, 9)):
         warnings.append(ties)
     warnings += prepared.describe_instability(thinned(posterior._stack, 200))
     if regimes > 1:
