@@ -66,6 +66,6 @@ def find_pivot(traits: Floats, symmetries: Integers | None, start: Pivot | None 
         before, order = order, pivot.order(traits)
         if before is not None and (order == before).all():
             break
-        matched = traits[np.arange(len(traits))[:, None], order]
+        matched = traits[np.arange(len(traits))[:, None], order]  # a quarter of `reorder`'s time
         pivot = Pivot(matched.mean(axis=0), matched.std(axis=0) + 1e-6 * pooled, symmetries)
     return pivot
