@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 STUDIES := ozone forecast_skill recovery old_faithful so2_hourly so2_daily families chains censoring \
-	network check_convergence check_evidence
+	network gaps check_convergence check_evidence
 
 .PHONY: demo test lint experiments benchmarks
 

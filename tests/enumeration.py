@@ -48,6 +48,14 @@ class Enumeration:
                 lagged[:, t, t - k - 1] = -p.ar[regime[:, t], k]
             else:
                 level[:, t] += p.ar[regime[:, t], k] * y[order + t - k - 1]
+        # Each value enters the later means, whether it is observed or not.
+        for t, k in product(range(len(times)), range(0 if p.memory is None else p.memory.shape[1])):
+            wave, window = divmod(k, len(model.memory))
+            angle = 2 * np.pi * ((wave + 1) // 2) * times[t] / model.period
+            past = np.arange(max(times[t] - model.memory[window], 0), times[t])
+            share = p.memory[regime[:, t], k] * (np.sin if wave % 2 else np.cos)(angle) / len(past)
+            lagged[:, t, past[past >= order] - order] -= share[:, None]
+            level[:, t] += share * y[past[past < order]].sum()
         inverse = np.linalg.inv(lagged)
         self.mean = np.einsum("pij,pj->pi", inverse, level)
         root = inverse * p.sigma[regime][:, None]

@@ -9,6 +9,7 @@ import numpy as np
 from bayes_msar.autoregression.filter.lattice import deepest
 from bayes_msar.autoregression.gibbs.target import AutoregressiveTarget
 from bayes_msar.autoregression.inference import AutoregressiveInference
+from bayes_msar.autoregression.memory.inference import MemoryInference
 from bayes_msar.autoregression.pacf import to_pacf
 from bayes_msar.autoregression.prior import Prior, check_domain, default_prior
 from bayes_msar.autoregression.problem import AutoregressiveProblem
@@ -87,8 +88,12 @@ class Autoregression(Terms):
     def inference(self, series: Scored, chain: RegimeChain, budget: int, causal: bool) -> Inference:
         depth = deepest(series.calendar.block, self.regimes, budget)
         if self.noise == "student" or series.design.censored.any():
-            return SimulatedInference(self, series, chain, depth, causal, budget)
-        return AutoregressiveInference(series, chain, depth, causal)
+            own: AutoregressiveInference = SimulatedInference(
+                self, series, chain, depth, causal, budget
+            )
+        else:
+            own = AutoregressiveInference(series, chain, depth, causal)
+        return MemoryInference(own, series, budget) if self.memory else own
 
     def problem(self, series: Scored, chain: RegimeChain) -> Problem:
         design = series.design
@@ -126,7 +131,7 @@ class Autoregression(Terms):
         return np.tile(opening_lags(series.design), (len(regime), 1))
 
     def lead_in(self, values: Values) -> tuple[int, Floats]:
-        ar, shares, past = values["ar"], values["initial"], max(self.order, bool(self.memory))
+        ar, shares, past = values["ar"], values["initial"], max(self.order, int(bool(self.memory)))
         if not past or np.isnan(to_pacf(ar)).any():  # an explosive regime has no level
             return 0, np.zeros(past)
         radius = max(np.abs(np.roots(np.r_[1.0, -row])).max(initial=0.5) for row in ar)

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_msar.autoregression.equation import Theta, ar_of, equation_of, peak_density, span_density
 from bayes_msar.compiled import Floats, Index, Integers, entry, inlined, kernel
+from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
 from bayes_msar.series.design import Design, block_of_step, recording_stop
 
 
@@ -158,12 +159,18 @@ def _draw_all(
     band: Floats,
     rng: np.random.Generator,
     out: Floats,
-) -> None:
+) -> float:
     describe(theta, equations)
+    total = len(out) * HALF_LOG_TWO_PI
+    for t in range(len(gaps.block)):
+        total += step_density(gaps.series, equations, t, regimes[gaps.block[t]])
     for g in range(len(gaps.bounds) - 1):
         low, high = gaps.bounds[g], gaps.bounds[g + 1]
         factor(gaps, low, high, regimes, equations, band)
         draw_change(band, rng, out[low:high])
+        for row in range(high - low):
+            total += 0.5 * (band[row, 0] * band[row, -1] ** 2 + math.log(band[row, 0]))
+    return total
 
 
 def draw_missing(
@@ -173,12 +180,13 @@ def draw_missing(
     residuals: Floats,
     regimes: Integers,
     rng: np.random.Generator,
-) -> Floats:
-    """One joint draw of every missing value, given a path of regimes."""
+) -> tuple[Floats, float]:
+    """Given a path of regimes: a joint draw of every missing value, and the exact log density of
+    the observed ones."""
     count = len(theta.precision)
     taps = np.empty((count, design.order + 1))
     weight = np.ones(len(design.response))
     equations = Equations(residuals, weight, weight, taps, theta.precision, np.empty(count))
-    change = np.empty(len(gaps.position))
-    _draw_all(gaps, regimes, theta, equations, empty_band(gaps, design.order), rng, change)
-    return design.response[gaps.position] + change
+    change, band = np.empty(len(gaps.position)), empty_band(gaps, design.order)
+    log_density = _draw_all(gaps, regimes, theta, equations, band, rng, change)
+    return design.response[gaps.position] + change, log_density

@@ -19,12 +19,12 @@ from bayes_msar.markov.filtering import Smoothed, future_evidence
 from bayes_msar.markov.paths import Trellis
 from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.chain import RegimeChain
-from bayes_msar.parts.inference import Future, Origins
+from bayes_msar.parts.inference import Future, Inference, Origins
 from bayes_msar.series.design import block_of_step, opening_lags
 from bayes_msar.series.scored import Scored
 
 
-class AutoregressiveInference:
+class AutoregressiveInference(Inference):
     def __init__(self, series: Scored, chain: RegimeChain, depth: int, causal: bool) -> None:
         design, self.regressors = series.design, series.regressors
         self.design, self.chain, self.regimes, self.depth = design, chain, chain.regimes, depth
@@ -38,9 +38,6 @@ class AutoregressiveInference:
         self.log_likelihood = self.filter.run(theta, values.get("df"))
         self.parts = (self.design, self.filter.lattice, theta, self.filter.filtered)
         return self.log_likelihood
-
-    def correction(self) -> float:
-        return 0.0
 
     def error(self) -> float:
         return (
@@ -70,8 +67,8 @@ class AutoregressiveInference:
         mean, square = self._smooth()[1][:, at]
         return self.design.response[at] + mean, np.maximum(square - mean**2, 0.0)
 
-    def draw_missing(self, rng: np.random.Generator) -> Floats:
-        return self.filter.draw(rng)[1]
+    def draw_missing(self, count: int, rng: np.random.Generator) -> Floats:
+        return np.array([self.filter.draw(rng)[1] for _ in range(count)])
 
     def fitted(self) -> Floats:
         (passes, errors), design, gaps = self._smooth(), self.design, self.filter.gaps
@@ -103,17 +100,21 @@ class AutoregressiveInference:
         return out
 
     def point_forecast(self, future: Future, weighted: bool) -> Floats:
+        return self.feed_back(future, weighted, self.missing_moments()[0])
+
+    def feed_back(self, future: Future, weighted: bool, imputed: Floats) -> Floats:
         """Each one-step forecast is fed back into the lags and the filter."""
         design, theta, shares = self.design, self.filter.theta, self.passes().filtered[-1]
         values, out = design.response.copy(), np.empty(len(future.season))
-        values[~design.observed] = self.missing_moments()[0]
+        errors = (imputed - values[~design.observed])[::-1].cumsum()
+        values[~design.observed] = imputed
         lags = np.concatenate([values[::-1], opening_lags(design)])[: design.order]
         sums, memory = np.zeros(len(out) + 1), np.empty((1, len(self.regressors.memory)))
         matrices = self.chain.matrices(self.values, future)
         for t, season in enumerate(future.season):
             shares = shares @ matrices[t] if future.opens[t] else shares
             if future.history:
-                window_means(future.history, future.start, sums, t, memory[0])
+                window_means(future.history, future.start, errors, sums, t, memory[0])
             made = self.regressors.vary(memory, future.season[t : t + 1])[0]
             means = (
                 theta.coefficients @ np.r_[1.0, future.exog[t], made, lags]

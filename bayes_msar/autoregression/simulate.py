@@ -35,14 +35,20 @@ class _Workspace(NamedTuple):
 
 
 @entry
-def window_means(history: History, known: int, sums: Floats, step: int, out: Floats) -> None:
-    """Each window's mean after `known` recorded steps and `step` simulated ones."""
+def window_means(
+    history: History, known: int, errors: Floats, sums: Floats, step: int, out: Floats
+) -> None:
+    """Each window's mean after `known` recorded steps and `step` simulated ones.
+
+    `errors` are the path's running totals over the missing values, as in `Origins`.
+    """
     for k in range(len(out)):
-        own = min(step, history.windows[k])
-        low = max(known - (history.windows[k] - own), 0)
-        count = history.counts[known] - history.counts[low] + own
-        total = history.totals[known] - history.totals[low] + sums[step] - sums[step - own]
-        out[k] = history.base + total / count if count else history.means[known, k]
+        simulated = min(step, history.windows[k])
+        low = max(known - (history.windows[k] - simulated), 0)
+        count = history.counts[known] - history.counts[low] + simulated
+        total = history.totals[known] - history.totals[low] + sums[step] - sums[step - simulated]
+        missed = history.missed[known] - history.missed[low]
+        out[k] = history.base + (total + (errors[missed - 1] if missed else 0.0)) / count
 
 
 @entry
@@ -64,6 +70,7 @@ def _run_equation(
         for path in range(regimes.shape[1]):
             draw, kept, row = path % len(sigma), 0, origins.row[origin]
             copy(origins.lags[origin, path], lags)
+            errors = origins.lags[origin, path, len(lags) :]
             for step in range(horizons[-1]):
                 i, t = regimes[origin, path, step], row + step
                 own = coefficients[draw, i]
@@ -76,7 +83,7 @@ def _run_equation(
                 for k in range(len(lags)):
                     value += own[first_lag + k] * lags[k]
                 if history is not None:
-                    window_means(history, start + row, sums, step, means)
+                    window_means(history, start + row, errors, sums, step, means)
                     for h in range(waves.shape[1]):
                         for k in range(len(means)):
                             value += (

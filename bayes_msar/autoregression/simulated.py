@@ -3,9 +3,8 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, stdtr
 
-from bayes_msar.autoregression.filter.particle_runs import ParticleFilter
+from bayes_msar.autoregression.filter.particle_runs import ParticleFilter, members_for
 from bayes_msar.autoregression.gibbs.chain import GibbsChain
 from bayes_msar.autoregression.gibbs.target import AutoregressiveTarget
 from bayes_msar.autoregression.inference import AutoregressiveInference
@@ -14,9 +13,8 @@ from bayes_msar.autoregression.prior import Prior
 from bayes_msar.autoregression.terms import Terms
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import InputError
-from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.chain import RegimeChain
-from bayes_msar.parts.inference import FULL_BUDGET, Origins
+from bayes_msar.parts.inference import Origins
 from bayes_msar.series.scored import Scored
 
 
@@ -34,12 +32,8 @@ class SimulatedInference(AutoregressiveInference):
     ) -> None:
         super().__init__(series, chain, depth, causal)
         self.terms, self.particles = terms, max(budget // 2, 64)
-        self.members = 256 if budget == FULL_BUDGET else 8
+        self.members = members_for(budget)
         self.rng = np.random.default_rng(0)
-
-    def run(self, values: Values) -> float:
-        self._placed = False
-        return super().run(values)
 
     def _particles(self) -> ParticleFilter:
         return ParticleFilter(self.filter, self.values.get("df"))
@@ -60,28 +54,18 @@ class SimulatedInference(AutoregressiveInference):
         self._target = AutoregressiveTarget(self.terms, self.chain, self.design, Prior())
         return GibbsChain(self._target, self.rng, lambda _: None, min(self.depth, 2))
 
-    def draw_missing(self, rng: np.random.Generator) -> Floats:
-        sampler = self._sampler
+    def draw_missing(self, count: int, rng: np.random.Generator) -> Floats:
+        sampler, rows = self._sampler, []
         sampler.rng = rng
-        if self._placed:
+        values = self.values | {"pacf": np.nan_to_num(to_pacf(self.values["ar"]))}
+        sampler.move_to(self._target.to_rows(self._target.scaling.to_engine(values)))
+        for _ in range(count):
             sampler.redraw_latent(3)
-        else:
-            own = self.values | {"pacf": np.nan_to_num(to_pacf(self.values["ar"]))}
-            sampler.move_to(self._target.to_rows(self._target.scaling.to_engine(own)))
-        self._placed = True
-        return sampler.unobserved()
+            rows.append(sampler.unobserved())
+        return np.array(rows)
 
     def one_step(self) -> Floats:
-        seen, df = self.design.observed, self.values.get("df")
-        out = self._particles().predictions(
-            self.particles, max(self.members, self.regimes), self.rng
-        )
-        used = (out.weight > 0) & seen[:, None]
-        regime, tails = out.regime[used], np.full((2, *used.shape), -np.inf)
-        z = np.outer([1, -1], out.residual[used] / self.values["sigma"][regime])
-        tails[:, used] = log_ndtr(z) if df is None else np.log(stdtr(df[regime], z) + 1e-320)
-        lower, upper = logsumexp(tails[:, seen], axis=2, b=out.weight[seen])
-        return np.column_stack([lower, upper, out.log_density[seen]])
+        return self._particles().one_step(self.particles, self.members, self.rng)
 
     def leave_one_out(self) -> Floats:
         raise InputError(

@@ -28,7 +28,7 @@ def is_stable(terms: Terms, stack: Values, chain: RegimeChain, block: int) -> Fl
     length, rng = window * max(8, -(-1000 // window)), np.random.default_rng(0)
     quiet = stack | {name: 0 * stack[name] for name in ("intercept", "seasonal", "exog", "sigma")}
     quiet.pop("df", None)
-    steps, history = np.arange(length), terms.history(np.ones(window))
+    steps, history = np.arange(length), terms.history(np.ones(window), window)
     exog = np.zeros((length, len(terms.exog_labels)))
     future = Future(steps % terms.period, steps % block == 0, exog, {}, history, window, RAW.least)
     origins = Origins(

@@ -12,11 +12,11 @@ from bayes_msar.markov.filtering import Smoothed, future_evidence, smooth
 from bayes_msar.markov.paths import Trellis, draw_path, plain_trellis
 from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.chain import RegimeChain
-from bayes_msar.parts.inference import Future, Origins
+from bayes_msar.parts.inference import Future, Inference, Origins
 from bayes_msar.series.scored import Scored
 
 
-class FamilyInference:
+class FamilyInference(Inference):
     def __init__(self, family: Family, chain: RegimeChain, series: Scored) -> None:
         self.family, self.chain, self.series, self.first = family, chain, series, chain.first
         self.cases, self.observed = Cases.of(family, series), series.design.observed
@@ -39,12 +39,6 @@ class FamilyInference:
         means = self.family.law(np.ones(1), *parameters_at(self.family, self.values, exog)).mean()
         return means * (trials if self.family.has_trials else np.ones(len(exog)))
 
-    def correction(self) -> float:
-        return 0.0
-
-    def error(self) -> float:
-        return 0.0
-
     def passes(self) -> Smoothed:
         return self._passes
 
@@ -64,7 +58,10 @@ class FamilyInference:
         mean = (shares * law.mean()).sum(axis=0)
         return mean, (shares * (law.std() ** 2 + (law.mean() - mean) ** 2)).sum(axis=0)
 
-    def draw_missing(self, rng: np.random.Generator) -> Floats:
+    def draw_missing(self, count: int, rng: np.random.Generator) -> Floats:
+        return np.array([self._draw_missing(rng) for _ in range(count)])
+
+    def _draw_missing(self, rng: np.random.Generator) -> Floats:
         unseen, trials, design = ~self.observed, self._missing_trials(), self.series.design
         regimes, below = draw_path(self.trellis(), rng)[unseen], design.censored[unseen]
         own = [

@@ -232,6 +232,27 @@ def filter_and_draw(
     return _draw_regimes(table, first, (transition, initial), work, rng, out), out
 
 
+@entry
+def filter_in_logs(table: Floats, first: Flags, log_moves: Floats, work: Floats) -> float:
+    """The log-likelihood, by a slow filter in which no regime underflows.
+
+    `log_moves` has a matrix for each block. One that starts a recording has its law in row 0.
+    """
+    before, now, total = work[0], work[1], 0.0
+    for b in range(len(table)):
+        evidence = -np.inf
+        for j in range(len(now)):
+            now[j] = log_moves[b, 0, j] if first[b] else -np.inf
+            for i in range(0 if first[b] else len(now)):
+                now[j] = np.logaddexp(now[j], before[i] + log_moves[b, i, j])
+            now[j] += table[b, j]
+            evidence = np.logaddexp(evidence, now[j])
+        for j in range(len(now)):
+            before[j] = now[j] - evidence
+        total += evidence
+    return total
+
+
 def future_evidence(passes: Smoothed, first: Flags, transition: Floats) -> Floats:
     """The density of all later blocks given each block's regime, up to a factor a row."""
     out = np.ones_like(passes.smoothed)

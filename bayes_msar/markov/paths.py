@@ -103,6 +103,17 @@ def _best_past(trellis: Trellis, score: Floats) -> None:
             score[trellis.offset[b + 1] + child] = best
 
 
+@entry
+def trace_nodes(trellis: Trellis, path: Integers, out: Integers) -> None:
+    """The node that a path of regimes passes in each block, as a place in `weight`."""
+    offset, regimes, node = trellis.offset, trellis.transition.shape[1], 0
+    for b in range(len(path)):
+        children = offset[b + 1] - offset[b]
+        eldest = first_child(node, children, regimes, trellis.replaces[b])
+        node = path[b] + (0 if trellis.first[b] else eldest)
+        out[b] = offset[b] + node
+
+
 def draw_path(trellis: Trellis, rng: np.random.Generator) -> Integers:
     out = np.empty(len(trellis.first), dtype=np.int64)
     trace_back(trellis, rng.random(len(out)), np.empty(0), out)

@@ -1,16 +1,12 @@
 """What the jumps propose from: at first the pilots' modes, and then the chains' own draws."""
 
-import math
-
 import numpy as np
 
 from bayes_msar.compiled import Floats
 from bayes_msar.mcmc.coordinates import Coordinates
 from bayes_msar.mcmc.jumps import Jumps
 from bayes_msar.mcmc.mixture import Component, Mixture, fit_mixture
-from bayes_msar.parts.blocks import spaced
 from bayes_msar.parts.target import Chain
-from bayes_msar.threads import Workers
 
 _DEFENSIVE = 0.15  # the weight that the pilots' modes keep, beside the learnt components
 _COSTLY = 1.5  # sweeps for one likelihood
@@ -64,10 +60,3 @@ class Adaptation:
             self._spared = True
             for own in self.jumps:
                 own.slacken()
-
-    def error(self, rows: Floats, rng: np.random.Generator, workers: Workers) -> float:
-        """How much the error of an approximate likelihood varies between draws, in nats."""
-        some = rows[spaced(len(rows), 8)]
-        if len(some) < 2:
-            return 0.0
-        return self.target.correction(some, self._depth, rng, workers)[1] * math.sqrt(len(some))

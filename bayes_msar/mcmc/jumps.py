@@ -20,8 +20,9 @@ _SCREENING_DEPTH = 3
 class Jumps:
     """One chain's jumps: a run of independence steps, after every few sweeps.
 
-    Where gaps need a deep filter, a shallow one judges those steps, and the deep one accepts their
-    end on its difference from that (Liu's surrogate transitions).
+    Across gaps an approximate likelihood judges those steps, and the chain accepts their end on
+    the exact one's difference from that (Liu's surrogate transitions). So an error in the first
+    costs acceptance, and never changes the posterior.
     """
 
     def __init__(self, chain: Chain, mixture: Mixture, depth: int, effort: float) -> None:
@@ -56,13 +57,7 @@ class Jumps:
                 reached, current = row, weight
         if reached is None:
             return
-        if self.screen is not chain:
-            pair = np.array([chain.parameters, reached])
-            before, after = chain.log_likelihood(pair) - self.screen.log_likelihood(pair)
-            if not after + chain.rng.exponential() > before:
-                return
-        chain.move_to(reached)
-        self.taken += 1
+        self.taken += chain.jump_to(reached, self.screen)
 
     def run(self, draws: int, thin: int) -> Floats:
         """As `Chain.run`."""

@@ -189,8 +189,6 @@ class Sampler:
             done["unreached_modes"] = missed
         if self.adaptation.jumps:
             rates["jump"] = self.adaptation.rate()
-            if error := self.adaptation.error(np.concatenate(rows), self.piloting, self.workers):
-                done["jump_error"] = error
         return rows, done
 
 

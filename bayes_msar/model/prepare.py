@@ -42,6 +42,7 @@ class Prepared(Scored, Parts):
     def each(self, stack: Values, budget: int) -> Iterator[Inference]:
         """The inference at each of the draws in turn."""
         inference = self.inference(budget)
+        inference.draws = count_draws(stack)
         for k in range(count_draws(stack)):
             inference.run(take(stack, k))
             yield inference

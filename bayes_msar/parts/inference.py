@@ -1,7 +1,8 @@
 """What a series says at one value of the parameters, on the model's scale."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,11 @@ def budget_for(stack: Values) -> int:
 
 
 class Origins(NamedTuple):
-    """Draws of all that the future depends on, (origins, paths) of them."""
+    """Draws of all that the future depends on, (origins, paths) of them.
+
+    Under memory the lags go on with running totals, newest first, over the missing values within
+    the longest window: of each one's draw less its stand-in.
+    """
 
     regime: Integers
     lags: Floats  # newest first
@@ -47,30 +52,42 @@ class Future(NamedTuple):
         return Future(*known, self.history, start, self.least)
 
 
-class Inference(Protocol):
+class Inference(ABC):
     """Call `run`, then ask. Results average these answers over their draws."""
 
+    draws = 1  # how many that is. An answer that is simulated shares its effort among them.
+
+    @abstractmethod
     def run(self, values: Values) -> float:
         """The log-likelihood."""
 
     def correction(self) -> float:
         """What a slower, more exact method adds to that."""
+        return 0.0
 
     def error(self) -> float:
         """Roughly how far their sum is from exact."""
+        return 0.0
 
+    @abstractmethod
     def passes(self) -> Smoothed: ...
 
+    @abstractmethod
     def trellis(self) -> Trellis: ...
 
+    @abstractmethod
     def missing_moments(self) -> tuple[Floats, Floats]:
         """The mean and variance of each missing value."""
 
-    def draw_missing(self, rng: np.random.Generator) -> Floats: ...
+    @abstractmethod
+    def draw_missing(self, count: int, rng: np.random.Generator) -> Floats:
+        """(count, missing values), each row a joint draw."""
 
+    @abstractmethod
     def fitted(self) -> Floats:
         """Each step's mean given its lags, weighted by the smoothed probabilities."""
 
+    @abstractmethod
     def one_step(self) -> Floats:
         """(observed, 3): log P(Y < y), log P(Y > y) and the log density, given the past.
 
@@ -78,11 +95,18 @@ class Inference(Protocol):
         its joint density.
         """
 
+    def log_scores(self) -> Floats:
+        """Each observed value's term of the log-likelihood."""
+        return self.one_step()[:, 2]
+
+    @abstractmethod
     def leave_one_out(self) -> Floats:
         """(observed, 2): the same tails, given all other values."""
 
+    @abstractmethod
     def origins(self, steps: Integers, paths: int, rng: np.random.Generator) -> Origins:
         """Draws at each of these increasing steps, given the values up to it."""
 
+    @abstractmethod
     def point_forecast(self, future: Future, weighted: bool) -> Floats:
         """The regimes' means, `weighted` by their probabilities or of the likeliest alone."""

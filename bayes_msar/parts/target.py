@@ -37,6 +37,19 @@ class Chain(ABC):
     def move_to(self, row: Floats) -> None:
         """Take these parameters, with regimes and missing values drawn given them."""
 
+    def jump_to(self, row: Floats, screen: "Chain") -> bool:
+        """Take parameters that a Metropolis step accepted on the likelihood of `screen`.
+
+        A chain whose likelihoods are approximate must first correct for that, and may refuse.
+        """
+        self.move_to(row)
+        return True
+
+    def hurdle(self, row: Floats, screen: "Chain") -> float:
+        """What the exact log-likelihood must gain for that correction to accept."""
+        before, after = screen.log_likelihood(np.array([self.parameters, row]))
+        return after - before - self.rng.exponential()
+
     @abstractmethod
     def use_depth(self, depth: int) -> None:
         """Set how exact `log_likelihood` and `move_to` are across gaps."""

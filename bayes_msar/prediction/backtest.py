@@ -14,7 +14,7 @@ from bayes_msar.parts.blocks import Values, thinned
 from bayes_msar.parts.inference import BACKTEST_BUDGET, Origins
 from bayes_msar.prediction.horizon import days, following
 from bayes_msar.prediction.marginals import climatology_crps, crps, tamed
-from bayes_msar.prediction.paths import draw_origins, run_forward
+from bayes_msar.prediction.paths import draw_origins, origin_spans, run_forward
 from bayes_msar.prediction.peaks import day_starts, measured_peaks, running_means
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.several import Name
@@ -80,15 +80,13 @@ def _forecast_recording(
     batch = max(
         1, _NUMBERS_AT_ONCE // (paths * max(len(horizons) * len(each), int(horizons[-1]) // 8))
     )
-    span = batch * max(1, 5 * _NUMBERS_AT_ONCE // (batch * paths * (own.design.order + 1)))
     parts: list[list[dict[str, Floats]]] = [[] for _ in each]
-    for start in range(0, steps, span):
+    for span in origin_spans(own, np.arange(steps), paths):
         (stream,) = rng.spawn(1)
-        count = min(span, steps - start)
-        origins = draw_origins(inference, stack, start + np.arange(count), paths, stream)
-        for first in range(0, count, batch):
+        origins = draw_origins(inference, stack, span, paths, stream)
+        for first in range(0, len(span), batch):
             some = Origins._make(part[first : first + batch] for part in origins)
-            rows = slice(start + first, start + first + len(some.regime))
+            rows = some.row
             for k, values in enumerate(
                 own.unstack(run_forward(own, stack, some, ahead, horizons, stream)[0])
             ):
@@ -134,9 +132,11 @@ def _forecast_peaks(
     inference, ahead = own.inference(BACKTEST_BUDGET, causal=True), following(own, reach)
     batch = max(1, 3 * _NUMBERS_AT_ONCE // (paths * (reach * len(each) + own.design.order)))
     rows: list[list[list[float]]] = [[] for _ in each]
-    for some in np.split(later, range(batch, len(later), batch)) if len(later) else ():
-        (stream,) = rng.spawn(1)
-        origins = draw_origins(inference, stack, starts[some] - own.starts[0] - 1, paths, stream)
+    eves = starts - own.starts[0] - 1
+    batches = (eves[later[first : first + batch]] for first in range(0, len(later), batch))
+    for span in (span for steps in batches for span in origin_spans(own, steps, paths)):
+        (stream,), some = rng.spawn(1), np.searchsorted(eves, span)
+        origins = draw_origins(inference, stack, span, paths, stream)
         simulated = own.transform.inverse(
             run_forward(own, stack, origins, ahead, np.arange(reach) + 1, stream)[0]
         )

@@ -14,7 +14,6 @@ from bayes_msar.model.spec import Model
 from bayes_msar.parts.inference import Future
 from bayes_msar.series.containers import Rows, align
 from bayes_msar.series.data import Companions, Recording, check_trials, match_columns
-from bayes_msar.series.regressors import History
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.transforms import RAW, Transform
 from bayes_msar.times.clock import stamps_of
@@ -93,16 +92,11 @@ def make_horizon(
             opens[1:],
             columns,
             companions,
-            _history(past),
+            past.histories[0],
             stop,
             least_of(past.model, past.transform),
         ),
     )
-
-
-def _history(recording: Prepared) -> History | None:
-    values = recording.data.recordings[0].values
-    return recording.regressors.history(recording.transform.forward(values))
 
 
 def least_of(model: Model, transform: Transform) -> tuple[float, float]:
@@ -120,7 +114,7 @@ def known_future(recording: Prepared) -> Future:
     exog = np.array(design.columns[recording.regressors.spans["exog"]].T, order="C")
     least = least_of(recording.model, recording.transform)
     return Future(
-        design.season, opens, exog, companions, _history(recording), recording.starts[0], least
+        design.season, opens, exog, companions, recording.histories[0], recording.starts[0], least
     )
 
 

@@ -17,12 +17,11 @@ def joint_draws(prepared: Prepared, stack: Values, count: int, rng: np.random.Ge
     """(count, missing values) on the model's scale, spread evenly over the draws."""
     missing = int((~prepared.design.observed).sum())
     whole_number("Draws x missing values", count * missing, 0, limits.STORED_NUMBERS)
-    out = np.empty((count, missing))
-    for first, inference in enumerate(
-        prepared.each(thinned(stack, count), budget_for(stack)) if missing else ()
-    ):
-        for row in range(first, count, count_draws(stack)):
-            out[row] = inference.draw_missing(rng)
+    out, budget = np.empty((count, missing)), budget_for(stack)
+    stack = thinned(stack, count)
+    for k, inference in enumerate(prepared.each(stack, budget) if missing else ()):
+        rows = out[k :: count_draws(stack)]
+        rows[:] = inference.draw_missing(len(rows), rng)
     return out
 
 

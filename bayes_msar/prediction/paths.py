@@ -1,5 +1,8 @@
 """Simulated paths: from the end of a series, or afresh to set beside it."""
 
+from collections.abc import Iterator
+from typing import cast
+
 import numpy as np
 
 from bayes_msar import limits
@@ -11,22 +14,35 @@ from bayes_msar.parts.blocks import Values, count_draws, take, thinned
 from bayes_msar.parts.inference import DRAWS_BUDGET, Future, Inference, Origins
 from bayes_msar.prediction.horizon import Horizon, known_future
 
+_NUMBERS_AT_ONCE = 20_000_000
+
 
 def draw_origins(
     inference: Inference, stack: Values, steps: Integers, paths: int, rng: np.random.Generator
 ) -> Origins:
     """Path k starts from the filter of draw k, counting round the draws."""
-    draws, parts = count_draws(stack), []
+    draws, out = count_draws(stack), None
     for k, stream in enumerate(rng.spawn(draws)):
         inference.run(take(stack, k))
-        parts.append(inference.origins(steps, -(-paths // draws), stream))
-    regime, lags = (np.stack([own[k] for own in parts], axis=2) for k in range(2))
-    count, rounded = len(steps), regime[0].size
-    return Origins(
-        np.ascontiguousarray(regime.reshape(count, rounded)[:, :paths]),
-        np.ascontiguousarray(lags.reshape(count, rounded, lags.shape[-1])[:, :paths]),
-        steps,
-    )
+        part = inference.origins(steps, len(range(k, paths, draws)), stream)
+        if out is None:
+            lags = np.empty((len(steps), paths, part.lags.shape[-1]))
+            out = Origins(np.empty((len(steps), paths), dtype=np.int64), lags, steps)
+        out.regime[:, k::draws], out.lags[:, k::draws] = part.regime, part.lags
+    return cast(Origins, out)
+
+
+def origin_spans(recording: Prepared, steps: Integers, paths: int) -> Iterator[Integers]:
+    """These origins, as many at once as fit in memory. No later value decides where a span ends."""
+    widths = np.full(len(steps), recording.design.order + 1)
+    if history := recording.histories[0]:
+        widths += history.within_windows(history.missed)[recording.starts[0] + steps + 1, -1]
+    most = max(_NUMBERS_AT_ONCE // paths, 1)
+    while len(steps):
+        sizes = np.maximum.accumulate(widths[:most]) * np.arange(1, len(widths[:most]) + 1)
+        count = max(int(np.searchsorted(sizes, most, side="right")), 1)
+        yield steps[:count]
+        steps, widths = steps[count:], widths[count:]
 
 
 def fresh_origins(stack: Values, lags: Floats, paths: int, rng: np.random.Generator) -> Origins:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Unpack
@@ -195,17 +196,27 @@ class Result(ABC):
             votes = self._average(lambda inference: ballots[decode(inference.trellis(), best)], 400)
         return pd.Series(votes.argmax(axis=1), self._prepared.block_index, name="regime")
 
+    @cached_property
+    def _imputing(self) -> Values:
+        """The draws that fill gaps. Under memory they are the forecasts', and each costs more."""
+        if not self.model.memory or self._prepared.design.observed.all():
+            return self._stack
+        stack = thinned(self._stack, 400)
+        with suppress(InputError):  # what cannot be forecast can still be bridged
+            stack = self._prepared.stable(stack)
+        return stack
+
     def impute(self, level: float = 0.9, *, seed: int | None = 0) -> pd.DataFrame:
         """A row for each missing or censored value: mean, median, sd, lower, upper."""
         key = (fraction("level", level), seed)
         if seed is None or vars(self).get("_imputed", [None])[0] != key:  # a report asks often
-            vars(self)["_imputed"] = (key, imputation.table(self._prepared, self._stack, *key))
+            vars(self)["_imputed"] = (key, imputation.table(self._prepared, self._imputing, *key))
         return vars(self)["_imputed"][1].copy()
 
     def imputations(self, draws: int = 20, *, seed: int | None = None) -> pd.DataFrame:
         """Completed series for multiple imputation: a column a joint draw of all gaps."""
         whole_number("draws", draws, 1)
-        values = imputation.joint_draws(self._prepared, self._stack, draws, random_stream(seed))
+        values = imputation.joint_draws(self._prepared, self._imputing, draws, random_stream(seed))
         filled = imputation.fill(self._prepared, imputation.to_user(self._prepared, values))
         return self._by_draw(filled.swapaxes(0, 1), self.observed.index)
 
@@ -265,7 +276,7 @@ class Result(ABC):
 
     def log_scores(self, scale: str = "user") -> pd.Series:
         """The log density of each observed value given its past; of several series, jointly."""
-        scores = self._one_step[:, 2]
+        scores = self._log_average(inference.log_scores() for inference in self._each(200))
         if one_of("scale", scale, ("user", "model")) == "user":
             scores = scores + self._prepared.log_slopes
         table = pd.DataFrame(self._at_observed(scores, "log_score"))

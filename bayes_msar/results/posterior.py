@@ -267,7 +267,7 @@ class Posterior(Result):
             size = chains * draws * len(prepared.seen)
             whole_number("Draws x observed values", size, 1, limits.STORED_NUMBERS)
             every = replace(self, _averaged=chains * draws)._each()
-            scores = np.array([own.one_step()[:, 2] for own in every])
+            scores = np.array([own.log_scores() for own in every])
             opens = np.r_[0, cells.sum(axis=1)[seen].cumsum()[:-1]]
             add(
                 "log_likelihood",

@@ -125,7 +125,7 @@ def held_out_errors(trial: Trial) -> Floats:
                 unit = series.seen.std() if prepared.data.series else 1.0
                 np.add.at(out[:, :2], stretch[at][counts], errors / unit)
         each = prepared.each(thinned(stack, 5), QUICK_BUDGET)
-        scores = np.logaddexp.reduce([own.one_step()[:, 2] for own in each]) - np.log(
+        scores = np.logaddexp.reduce([own.log_scores() for own in each]) - np.log(
             min(count_draws(stack), 5)
         )
         scored = np.flatnonzero(prepared.design.observed) // prepared.design.width

@@ -11,13 +11,26 @@ from bayes_msar.compiled import Floats, Integers
 
 
 class History(NamedTuple):
-    """What the memory terms need of a recording. Row t speaks of the steps before t."""
+    """What a path needs of a recording, for its memory terms. Row t speaks of the steps before t.
+
+    A stand-in takes the place of each scored missing value, and each path adds its own errors.
+    """
 
     windows: Integers
     base: float  # taken off each value, so that long sums stay accurate
-    totals: Floats  # of the observed values
+    totals: Floats
     counts: Floats
-    means: Floats  # (steps + 1, windows)
+    missed: Integers  # how many of those counted are stand-ins
+
+    def within_windows(self, running: np.ndarray) -> np.ndarray:
+        """(steps + 1, windows): how much of a running total falls in each window."""
+        starts = np.maximum(np.arange(len(running))[:, None] - self.windows, 0)
+        return running[:, None] - running[starts]
+
+    def means(self) -> Floats:
+        """NaN for an empty window."""
+        with np.errstate(invalid="ignore"):
+            return self.base + self.within_windows(self.totals) / self.within_windows(self.counts)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,19 +89,26 @@ class Regressors:
             covariates = np.hstack([covariates, means.to_numpy()])
         return self.vary(covariates[len(covariates) - len(season) :], season)
 
-    def history(self, values: Floats) -> History | None:
-        """A window with no observed value repeats its mean of a cycle before, or else its last."""
+    def history(self, values: Floats, start: int) -> History | None:
+        """Values that are missing before `start`, the first scored step, are left out."""
         if not self.memory:
             return None
-        seen, windows = ~np.isnan(values), np.array(self.memory)
+        missed = np.isnan(values) & (np.arange(len(values)) >= start)
+        values = np.where(missed, pd.Series(values).ffill(), values)
+        seen = ~np.isnan(values)
         base = float(values[seen.argmax()])
         totals, counts = (
             np.r_[0.0, np.where(seen, own, 0.0).cumsum()] for own in (values - base, 1.0)
         )
-        starts = np.maximum(np.arange(len(totals))[:, None] - windows, 0)
-        with np.errstate(invalid="ignore"):
-            means = pd.DataFrame(
-                base + (totals[:, None] - totals[starts]) / (counts[:, None] - counts[starts])
-            )
-        filled = means.groupby(means.index % self.period).ffill().ffill().fillna(base)
-        return History(windows, base, totals, counts, np.array(filled, order="C"))
+        return History(np.array(self.memory), base, totals, counts, np.r_[0, missed.cumsum()])
+
+    def observed_means(self, values: Floats) -> Floats:
+        """(steps + 1, windows): the likelihood's memory terms, which leave missing values out.
+
+        A window with no observed value repeats its mean of a cycle before, or else its last.
+        """
+        if not (history := self.history(values, len(values))):
+            return np.empty((len(values) + 1, 0))
+        means = pd.DataFrame(history.means())
+        filled = means.groupby(means.index % self.period).ffill().ffill()
+        return filled.fillna(history.base).to_numpy()

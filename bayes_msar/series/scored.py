@@ -11,7 +11,7 @@ from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.errors import InputError
 from bayes_msar.series.data import Data, Recording
 from bayes_msar.series.design import Design, by_step, in_layout, one_series, rising_runs
-from bayes_msar.series.regressors import Regressors
+from bayes_msar.series.regressors import History, Regressors
 from bayes_msar.series.several import PerSeries, for_each_series
 from bayes_msar.series.transforms import (
     Scale,
@@ -92,6 +92,12 @@ class Scored:
         if not self.data.series:
             return pd.Series(values, index, name=name, copy=True)
         return pd.DataFrame(values.reshape(len(index), -1), index, self.data.series, copy=True)
+
+    @cached_property
+    def histories(self) -> list[History | None]:
+        """Each recording's, on the model's scale."""
+        pairs = zip(self.data.recordings, self.starts, strict=True)
+        return [self.regressors.history(self.transform.forward(own.values), k) for own, k in pairs]
 
     def companion(self, name: str) -> Floats:
         return self._join(lambda own: own.companion(name))
@@ -205,9 +211,8 @@ def lay_out(
         padded = np.r_[np.zeros(width - 1), filled]
         lags = [padded[start + width - 1 - k : len(padded) - k] for k in range(1, order + 1)]
         season, opens = calendar.place(own.clock.ticks(own.index, calendar.period)[step:])
-        made = [regressors.exog(own.companion("exog"), season).T]
-        if history := regressors.history(values):
-            made.append(regressors.vary(history.means[step:-1], season).T)
+        means = regressors.vary(regressors.observed_means(values)[step:-1], season)
+        made = [regressors.exog(own.companion("exog"), season).T, means.T]
         columns = np.vstack([np.ones(count), *(part.repeat(width, axis=1) for part in made), *lags])
         place = (season.repeat(width), np.outer(opens, np.arange(width) == 0).ravel())
         parts.append(

@@ -12,7 +12,7 @@ from bayes_msar.markov.filtering import Smoothed
 from bayes_msar.markov.paths import Trellis
 from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.chain import RegimeChain
-from bayes_msar.parts.inference import Future, Origins
+from bayes_msar.parts.inference import Future, Inference, Origins
 from bayes_msar.series.scored import Scored
 from bayes_msar.switching_mean.filter import MeanFilter
 
@@ -23,7 +23,7 @@ def means_ahead(values: Values, future: Future) -> Floats:
     return level + values["seasonal"][..., future.season]
 
 
-class MeanInference:
+class MeanInference(Inference):
     def __init__(self, terms: Terms, series: Scored, chain: RegimeChain) -> None:
         self.chain, self.design, self.filter = chain, series.design, MeanFilter(terms, series.span)
         self.scored, self.work = np.flatnonzero(series.span.observed), self.filter.work
@@ -32,12 +32,6 @@ class MeanInference:
         self.values, own = values, self.filter
         self.log_likelihood = own.run(own.assemble(values, self.chain.probabilities(values)))
         return self.log_likelihood
-
-    def correction(self) -> float:
-        return 0.0
-
-    def error(self) -> float:
-        return 0.0
 
     def passes(self) -> Smoothed:
         moves, work = self.filter.smooth(), self.work
@@ -57,8 +51,8 @@ class MeanInference:
     def missing_moments(self) -> tuple[Floats, Floats]:
         return np.empty(0), np.empty(0)
 
-    def draw_missing(self, rng: np.random.Generator) -> Floats:
-        return np.empty(0)
+    def draw_missing(self, count: int, rng: np.random.Generator) -> Floats:
+        return np.empty((count, 0))
 
     def fitted(self) -> Floats:
         self.filter.smooth()

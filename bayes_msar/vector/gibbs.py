@@ -81,11 +81,24 @@ class VectorChain(Chain):
     def start_near(self, values: Values) -> None:
         self.move_to(self.target.to_rows(self.target.chain.interior(values)))
 
-    def move_to(self, row: Floats) -> None:
+    def _take(self, row: Floats) -> None:
         self.parameters[:] = row[: len(self.parameters)]
         self.moves.refresh()
+
+    def jump_to(self, row: Floats, screen: Chain) -> bool:
+        if self.target.design.observed.all():
+            return super().jump_to(row, screen)
+        ends = self.target.thetas(np.array([self.parameters, row]))
+        path = self.filter.jump(ends, self.latent.regimes, self.hurdle(row, screen), self.rng)
+        if path:
+            self._take(row)
+            self.latent.regimes[:], self.latent.imputed[:] = path.regimes, path.missing
+        return bool(path)
+
+    def move_to(self, row: Floats) -> None:
+        self._take(row)
         self.filter.run(self.target.thetas(self.parameters[None])[0])
-        self.latent.imputed[:] = self.filter.draw(self.rng)[1]
+        self.latent.regimes[:], self.latent.imputed[:] = self.filter.draw(self.rng)
 
     def log_likelihood(self, rows: Floats) -> Floats:
         return np.array(list(map(self.filter.run, self.target.thetas(rows))))

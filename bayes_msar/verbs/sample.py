@@ -214,13 +214,6 @@ def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
                 "regimes, so their summaries blend. A regime may be nearly empty or redundant: try "
                 'fewer, or relabel("cluster").'
             )
-    if "jump" in posterior.settings["acceptance"]:
-        rate = posterior.settings["acceptance"]["jump"]
+    if (rate := posterior.settings["acceptance"].get("jump")) is not None:
         notes.append(f"The chains were offered jumps between modes and took {rate:.0%} of them.")
-    if (error := posterior.settings.get("jump_error", 0.0)) > 0.5:
-        warnings.append(
-            f"The jumps rest on a likelihood that is only good to about {error:.1f} nats, so the "
-            "weights of separate modes are rough. Compare a fit with jumps=False (--no-jumps), or "
-            "use fewer regimes."
-        )
     return converged, warnings, notes

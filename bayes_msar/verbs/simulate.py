@@ -88,7 +88,7 @@ def simulate(
     opens[: 1 + lead * parts.chain.forward], rows = False, np.maximum(np.arange(-lead, length), 0)
     companions = {name: table[rows] for name, table in known.companions.items()}
     exog = regressors.exog(known.companion("exog")[rows], season)
-    history, least = regressors.history(past), least_of(model, transform)
+    history, least = regressors.history(past, len(past)), least_of(model, transform)
     future = Future(season, opens, exog, companions, history, len(past), least)
     origins, steps = (
         fresh_origins(stack, past[: model.order * len(data.names)], 1, rng),

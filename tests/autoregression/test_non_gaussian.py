@@ -187,15 +187,6 @@ def test_compare_and_auto_weigh_the_noise():
     assert (model.noise, model.regimes) == ("student", 1)
 
 
-@pytest.mark.parametrize(("order", "warns"), [(0, False), (1, True)])
-def test_jumps_on_a_rough_likelihood_are_declared(order, warns):
-    y = bm.datasets.ozone()[: 24 * 60]
-    short = dict(draws=40, warmup=0, chains=1, thin=8, seed=1, jumps=True)
-    with pytest.warns(bm.ConvergenceWarning) as caught:
-        bm.sample(bm.MSAR(2, order), y, detection_limit=y.quantile(0.6), **short)
-    assert any("The jumps rest on" in str(own.message) for own in caught) == warns
-
-
 def test_heat_does_not_drive_censored_values_off():
     y = bm.datasets.ozone()[: 24 * 60]
     own = prepare(bm.MSAR(2, 1), gather(y, detection_limit=y.quantile(0.6)))

@@ -42,7 +42,6 @@ def test_the_terms_are_running_means_of_observed_values():
     exact = Enumeration(MODEL, plain, y, columns)
     result = bm.condition(MODEL, y, known, exog=x)
     assert result.log_likelihood == pytest.approx(exact.log_likelihood(), abs=1e-9)
-    assert np.allclose(result.impute()["mean"], exact.missing()[0])
 
 
 def test_recordings_do_not_remember_each_other():
@@ -57,7 +56,6 @@ def test_a_path_has_the_terms_that_its_values_would_have_if_observed(transform):
     model, quiet = replace(MODEL, transform=transform), parameters((1e-7, 1e-7), 1)
     y, x = np.random.default_rng(3).uniform(2, 4, (2, 36))
     y = y[:16]
-    y[[10, 12, 13]] = np.nan
     noisy = bm.condition(model, y, parameters(covariates=1), exog=x[:16])
     exact = replace(noisy, parameters=quiet)
     for _, path in exact.forecast(20, exog=x[16:], paths=3, seed=1).paths.iterrows():

@@ -1,5 +1,7 @@
 """Regimes and missing values given the observed series, at known parameters."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayes_msar.autoregression.equation import Theta
@@ -10,9 +12,15 @@ from bayes_msar.autoregression.filter.sites import Mixing, make_mixing, t_peak
 from bayes_msar.autoregression.gaps import draw_missing, find_gaps
 from bayes_msar.autoregression.least_squares import block_table
 from bayes_msar.compiled import Floats, Integers
-from bayes_msar.markov.paths import Trellis, draw_path
+from bayes_msar.markov.paths import Trellis, draw_path, trace_nodes
 from bayes_msar.parts.inference import FULL_BUDGET
 from bayes_msar.series.design import Design
+
+
+class WeighedPath(NamedTuple):
+    regimes: Integers
+    missing: Floats  # a draw of the missing values along it
+    log_weight: float
 
 
 class Filter:
@@ -65,8 +73,37 @@ class Filter:
     def draw(self, rng: np.random.Generator) -> tuple[Integers, Floats]:
         """After `run`: a path of regimes, and the missing values along it."""
         regimes = draw_path(self.trellis(), rng)
+        return regimes, self._along(regimes, rng)[0]
+
+    def _along(self, regimes: Integers, rng: np.random.Generator) -> tuple[Floats, float]:
         residuals = self.filtered.residuals
-        return regimes, draw_missing(self.design, self.gaps, self.theta, residuals, regimes, rng)
+        return draw_missing(self.design, self.gaps, self.theta, residuals, regimes, rng)
+
+    def weigh(
+        self, theta: Theta, rng: np.random.Generator, regimes: Integers | None = None
+    ) -> WeighedPath:
+        """A path of regimes, or else one drawn from this filter, with its importance weight.
+
+        The weight is the exact density of the path and the observed values, over the chance that
+        this filter draws the path. Its mean is the exact likelihood, however much is merged.
+        """
+        self.run(theta)
+        regimes = draw_path(self.trellis(), rng) if regimes is None else regimes
+        nodes, (values, log_density) = np.empty_like(regimes), self._along(regimes, rng)
+        trace_nodes(self.trellis(), regimes, nodes)
+        with np.errstate(divide="ignore", invalid="ignore"):  # a path that this filter rules out
+            odds = np.log(self.filtered.prior[nodes]) - np.log(self.filtered.weight[nodes])
+        return WeighedPath(regimes, values, log_density + odds.sum())
+
+    def jump(
+        self, ends: list[Theta], regimes: Integers, hurdle: float, rng: np.random.Generator
+    ) -> WeighedPath | None:
+        """A Metropolis step on parameters and regimes together, from one end to the other.
+
+        It is taken if the log weight rises by more than `hurdle`.
+        """
+        before, after = self.weigh(ends[0], rng, regimes), self.weigh(ends[1], rng)
+        return after if after.log_weight - before.log_weight > hurdle else None
 
 
 def _at_depth(design: Design, thetas: list[Theta], depth: int) -> Floats:

@@ -1,7 +1,7 @@
-"""A particle filter, for t noise and detection limits.
+"""A particle filter, for t noise, detection limits, and gaps under memory.
 
-A particle is one guess at the unobserved lags, with a weight for each regime. Wherever all lags are
-observed there is a single one, and the filter is exact.
+A particle is one guess at the unobserved values that the equation still reaches, with a weight for
+each regime. Wherever it reaches none there is a single particle, and the filter is exact.
 """
 
 import math
@@ -11,19 +11,32 @@ import numpy as np
 
 from bayes_msar.autoregression.equation import Theta, ar_of
 from bayes_msar.autoregression.filter.sites import log_normal_cdf
-from bayes_msar.compiled import Floats, Integers, entry, kernel
-from bayes_msar.compiled.linalg import clear, copy
+from bayes_msar.compiled import Floats, Integers, entry, inlined, kernel
+from bayes_msar.compiled.linalg import clear, copy, exponentiate
 from bayes_msar.markov.chain import entering, opening_law
 from bayes_msar.parts.inference import Origins
 from bayes_msar.series.design import Design
 
 
 class Cloud(NamedTuple):
-    errors: Floats  # (2, particles, order): each lag less its stand-in; now, and being made
+    # (2, particles, ...): each lag less its stand-in, then totals as in `Origins`; now, and next
+    errors: Floats
     weights: Floats  # (particles, regimes)
     means: Floats  # of the step's value less its stand-in
     chosen: Integers  # of particle x regimes + regime
     row: Floats
+
+
+class Feedback(NamedTuple):
+    """How missing values enter the memory terms."""
+
+    slopes: Floats  # (regimes, steps, windows): the effect of one value in the window
+    missed: Integers  # (steps, windows): how many of its values are missing
+
+
+class Start(NamedTuple):
+    block: int  # whose lags are observed
+    law: Floats  # of its regime, given the past
 
 
 class Noise(NamedTuple):
@@ -32,18 +45,17 @@ class Noise(NamedTuple):
 
 
 class Predictions(NamedTuple):
-    """For each step, a few members of its one-step law; and its log density."""
+    """For each step, a few members of its one-step law, the regimes in turn; and its density."""
 
     residual: Floats
-    regime: Integers
     weight: Floats
     log_density: Floats
 
 
-def empty_cloud(particles: int, regimes: int, order: int, most_chosen: int) -> Cloud:
+def empty_cloud(particles: int, regimes: int, width: int, most_chosen: int) -> Cloud:
     weights, means = np.zeros((2, particles, regimes))
     chosen = np.zeros(max(particles, most_chosen), dtype=np.int64)
-    return Cloud(np.zeros((2, particles, order)), weights, means, chosen, np.zeros(regimes))
+    return Cloud(np.zeros((2, particles, width)), weights, means, chosen, np.zeros(regimes))
 
 
 @kernel
@@ -78,10 +90,11 @@ def _weigh(
     theta: Theta, noise: Noise, below: bool, weights: Floats, means: Floats, logs: Floats
 ) -> float:
     """Take in an observed value or a limit, and return its log density or chance."""
-    peak, total = -np.inf, 0.0
-    for n in range(len(weights)):
-        for i in range(weights.shape[1]):
-            z, df = -means[n, i] * math.sqrt(theta.precision[i]), noise.df[i]
+    peak, total, count = -np.inf, 0.0, len(weights)
+    for i in range(weights.shape[1]):
+        root, df = math.sqrt(theta.precision[i]), noise.df[i]
+        for n in range(count):
+            z = -means[n, i] * root
             if weights[n, i] == 0.0:
                 logs[n, i] = -np.inf
             elif below:
@@ -91,19 +104,34 @@ def _weigh(
             else:
                 logs[n, i] = noise.peak[i] - 0.5 * (df + 1.0) * math.log1p(z * z / df)
             peak = max(peak, logs[n, i])
-    for k in range(weights.size):
-        weights.flat[k] *= math.exp(logs.flat[k] - peak)
-        total += weights.flat[k]
-    for k in range(weights.size):
-        weights.flat[k] /= total
+    flat, ratios = weights.reshape(-1), logs[:count].reshape(-1)
+    for k in range(len(flat)):
+        ratios[k] -= peak
+    exponentiate(ratios)
+    for k in range(len(flat)):
+        flat[k] *= ratios[k]
+        total += flat[k]
+    scale = 1.0 / total
+    for k in range(len(flat)):
+        flat[k] *= scale
     return peak + math.log(total)
 
 
 @kernel
 def _guess(
-    theta: Theta, noise: Noise, below: bool, cloud: Cloud, count: int, rng: np.random.Generator
+    theta: Theta,
+    noise: Noise,
+    below: bool,
+    cloud: Cloud,
+    count: int,
+    widths: tuple[int, int],
+    rng: np.random.Generator,
 ) -> None:
-    """Give each particle a regime, and a value for this unobserved step."""
+    """Give each particle a regime, and a value for this unobserved step.
+
+    `widths` are the number of lags, and of the totals that count once this value is among them.
+    """
+    order, totals = widths
     (particles, regimes), now, new = cloud.weights.shape, cloud.errors[0], cloud.errors[1]
     _choose(cloud.weights[:count], rng, cloud.chosen[:particles])
     clear(cloud.weights)
@@ -113,20 +141,30 @@ def _guess(
         shock = draw_below(-mean / sigma, rng) if below else rng.standard_normal()
         if noise.df[i] < np.inf:
             shock /= math.sqrt(2.0 * rng.standard_gamma(0.5 * noise.df[i]) / noise.df[i])
-        new[n, 0], cloud.weights[n, i] = mean + sigma * shock, 1.0 / particles
-        copy(now[parent, :-1], new[n, 1:])
-    copy(new, now)
+        error, cloud.weights[n, i] = mean + sigma * shock, 1.0 / particles
+        for k in range(order):
+            new[n, k] = now[parent, k - 1] if k else error
+        for k in range(totals):
+            new[n, order + k] = error + (now[parent, order + k - 1] if k else 0.0)
+    for n in range(particles):
+        copy(new[n], now[n, : order + totals])
 
 
 @kernel
 def _describe(cloud: Cloud, count: int, t: int, rng: np.random.Generator, out: Predictions) -> None:
+    """Each regime gets its own members, as an unlikely one may hold the far tail."""
     regimes = cloud.weights.shape[1]
-    members = regimes if count == 1 else out.weight.shape[1]
-    _choose(cloud.weights[:count], rng, cloud.chosen[:members])
-    for n in range(members):
-        k = n if count == 1 else cloud.chosen[n]
-        out.residual[t, n], out.regime[t, n] = -cloud.means.flat[k], k % regimes
-        out.weight[t, n] = cloud.weights[0, n] if count == 1 else 1.0 / members
+    members = 1 if count == 1 else out.weight.shape[1] // regimes
+    for i in range(regimes):
+        total = 0.0
+        for n in range(count):
+            total += cloud.weights[n, i]
+        offset, running, made = rng.random(), 0.0, 0
+        for n in range(count):
+            running += cloud.weights[n, i]
+            while made < members and (made + offset) * total < running * members:
+                k, made = made * regimes + i, made + 1
+                out.residual[t, k], out.weight[t, k] = -cloud.means[n, i], total / members
 
 
 @kernel
@@ -147,6 +185,37 @@ def _draw_origin(
         for lag in range(design.order):
             known = design.columns[lag - 1 - design.order, t] if lag else design.response[t]
             lags[path, lag] = known + cloud.errors[0, particle, lag]
+        copy(cloud.errors[0, particle, design.order :], lags[path, design.order :])
+
+
+@kernel
+def _predict(
+    design: Design,
+    theta: Theta,
+    residuals: Floats,
+    feedback: Feedback | None,
+    t: int,
+    errors: Floats,
+    means: Floats,
+) -> None:
+    """Each particle's mean of step t less its stand-in, in each regime."""
+    for i in range(means.shape[1]):
+        for n in range(len(errors)):
+            means[n, i] = -residuals[i, t]
+        ar = ar_of(theta, i, design.order)
+        for k in range(design.order):
+            _add_column(ar[k], errors, k, means, i)
+    if feedback is not None:
+        for k in range(feedback.missed.shape[1]):
+            missed = feedback.missed[t, k]
+            for i in range(means.shape[1] if missed else 0):
+                _add_column(feedback.slopes[i, t, k], errors, design.order + missed - 1, means, i)
+
+
+@inlined
+def _add_column(factor: float, source: Floats, column: int, out: Floats, regime: int) -> None:
+    for n in range(np.uint64(len(source))):
+        out[n, np.uint64(regime)] += factor * source[n, np.uint64(column)]
 
 
 @entry
@@ -155,33 +224,34 @@ def run_particles(
     theta: Theta,
     noise: Noise,
     residuals: Floats,
+    feedback: Feedback | None,
+    reach: int,
+    start: Start,
     cloud: Cloud,
     logs: Floats,
     rng: np.random.Generator,
     predictions: Predictions,
     origins: Origins,
 ) -> float:
-    """The log-likelihood. It also fills the predictions and origins, unless they are empty."""
+    """The log-likelihood. It also fills the predictions and origins, unless they are empty, and
+    stops at the last origin. The equation reaches back `reach` steps."""
     (particles, regimes), errors, weights = cloud.weights.shape, cloud.errors[0], cloud.weights
     total, count, since, origin = 0.0, 1, 0, 0
-    for b in range(len(design.first)):
-        transition = entering(theta.transition, b)
-        if design.first[b]:
+    for b in range(start.block, len(design.first)):
+        transition, opens = entering(theta.transition, b), design.first[b] or b == start.block
+        if opens:
             count = 1
             clear(errors[0])
-            copy(opening_law(theta.initial, theta.transition, b), weights[0])
-        for n in range(0 if design.first[b] else count):
+            law = opening_law(theta.initial, theta.transition, b) if design.first[b] else start.law
+            copy(law, weights[0])
+        for n in range(0 if opens else count):
             copy(weights[n], cloud.row)
             clear(weights[n])
             for i in range(regimes):
                 for j in range(regimes):
                     weights[n, j] += cloud.row[i] * transition[i, j]
         for t in range(design.edges[b], design.edges[b + 1]):
-            for n in range(count):
-                for i in range(regimes):
-                    cloud.means[n, i] = -residuals[i, t]
-                    for k in range(design.order):
-                        cloud.means[n, i] += ar_of(theta, i, design.order)[k] * errors[n, k]
+            _predict(design, theta, residuals, feedback, t, errors[:count], cloud.means)
             seen, below = design.observed[t], design.censored[t]
             if seen and len(predictions.weight):
                 _describe(cloud, count, t, rng, predictions)
@@ -190,20 +260,26 @@ def run_particles(
                 total += log_density
                 if len(predictions.weight):
                     predictions.log_density[t] = log_density
-            if design.order and not seen:
-                _guess(theta, noise, below, cloud, count, rng)
+            if reach and not seen:
+                totals = 0
+                if feedback is not None:
+                    totals = feedback.missed[t, -1] + 1
+                _guess(theta, noise, below, cloud, count, (design.order, totals), rng)
                 count, since = particles, 0
             elif count > 1:
                 since += 1
-                for n in range(count):
+                for n in range(count if since <= design.order else 0):
                     for k in range(design.order - 1, -1, -1):
                         errors[n, k] = errors[n, k - 1] if k else 0.0
-                    for i in range(regimes * (n > 0 and since == design.order)):
+                for n in range(1, count if since == reach else 0):
+                    for i in range(regimes):
                         weights[0, i] += weights[n, i]
-                count = 1 if since == design.order else count
+                count = 1 if since == reach else count
             if origin < len(origins.row) and origins.row[origin] == t:
                 _draw_origin(
                     design, cloud, count, t, rng, origins.regime[origin], origins.lags[origin]
                 )
                 origin += 1
+                if origin == len(origins.row):
+                    return total
     return total

@@ -1,5 +1,6 @@
 """One chain of Gibbs sweeps."""
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -23,6 +24,7 @@ from bayes_msar.autoregression.prior import Prior
 from bayes_msar.autoregression.products import empty_products
 from bayes_msar.autoregression.terms import Terms
 from bayes_msar.compiled import Floats
+from bayes_msar.markov.paths import draw_path
 from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.chain import RegimeChain
 from bayes_msar.parts.target import Chain, Tick
@@ -91,9 +93,39 @@ class GibbsChain(Chain):
     def start_near(self, values: Values) -> None:
         self.move_to(self.owner.row_near(values))
 
-    def move_to(self, row: Floats) -> None:
+    def _take(self, row: Floats) -> None:
         self.parameters[:] = row[: len(self.parameters)]
         self.moves.refresh()
+
+    def jump_to(self, row: Floats, screen: Chain) -> bool:
+        if self.owner.design.observed.all():
+            return super().jump_to(row, screen)
+        ends, hurdle = np.array([self.parameters, row]), self.hurdle(row, screen)
+        if self.student or self.censoring:
+            return self._jump_given_unobserved(ends, hurdle)
+        path = self.filter.jump(self.owner.thetas(ends), self.state.regimes, hurdle, self.rng)
+        if path:
+            self._take(row)
+            self.state.regimes[:], self.state.imputed[:] = path.regimes, path.missing
+        return bool(path)
+
+    def _jump_given_unobserved(self, ends: Floats, hurdle: float) -> bool:
+        """Unobserved values that are not Gaussian cannot be integrated out, so they are held."""
+        before, after = self._run(self._completed, ends)
+        if taken := bool(after - before > hurdle):
+            self._take(ends[1])
+            self.state.regimes[:] = draw_path(self._completed.trellis(), self.rng)
+        return taken
+
+    @cached_property
+    def _completed(self) -> Filter:
+        """On the workspace's series, which holds the present draw of each unobserved value."""
+        everywhere = np.ones_like(self.owner.design.observed)
+        design = self.work.design._replace(observed=everywhere, censored=~everywhere)
+        return Filter(design, len(self.state.unbounded), 1)
+
+    def move_to(self, row: Floats) -> None:
+        self._take(row)
         self.filter.run(self.state.theta, self.student and self.student.df)
         self.state.regimes[:], values = self.filter.draw(self.rng)
         below = self.owner.design.censored[~self.owner.design.observed]
@@ -121,10 +153,14 @@ class GibbsChain(Chain):
         return self.work.design.response[~self.owner.design.observed]
 
     def log_likelihood(self, rows: Floats) -> Floats:
-        if not (self.student or self.target.drivers):
-            return self.filter.run_each(split(self.target, rows)[0])
+        if self.student or self.target.drivers:
+            return self._run(self.filter, rows)
+        return self.filter.run_each(split(self.target, rows)[0])
+
+    def _run(self, filter: Filter, rows: Floats) -> Floats:
+        """It leaves the filter at the last row."""
         dfs = self.owner.split(rows)["df"] if self.student else [None] * len(rows)
-        return np.array(list(map(self.filter.run, self.owner.thetas(rows), dfs)))
+        return np.array(list(map(filter.run, self.owner.thetas(rows), dfs)))
 
     def proposals(self) -> dict[str, Floats]:
         return dict(zip(MOVES, self.work.tally, strict=True))
