@@ -1,7 +1,8 @@
 """The errors and warnings that users see, and the argument checks that raise them."""
 
 import secrets
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from numbers import Integral, Real
 
@@ -56,3 +57,9 @@ def settle_seed(seed: object) -> int:
 
 def random_stream(seed: object) -> np.random.Generator:
     return np.random.default_rng(settle_seed(seed))
+
+
+def announce(doubts: Iterable[str]) -> None:
+    """Warn of each, from the line that called the public function."""
+    for doubt in doubts:
+        warnings.warn(doubt, ConvergenceWarning, stacklevel=3)

@@ -1,26 +1,38 @@
 """Writing files so that nothing is lost."""
 
+import hashlib
 import os
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 from bayes_msar.errors import InputError
 
 Pathlike = str | os.PathLike[str]
+_CONCEALED = "sha256-"
 
 
 def _scratch_beside(path: Path) -> Path:
     return path.with_name(f".{uuid.uuid4().hex}.tmp")
 
 
+def conceal(source: str) -> str:
+    """An input's path as a saved file holds it: a digest to know it by, and its bare name."""
+    if source.startswith(_CONCEALED):
+        return source
+    path = Path(source)
+    digest = hashlib.sha256(os.fsencode(str(path).casefold())).hexdigest()
+    return f"{_CONCEALED}{digest}/{path.name}"
+
+
 def _is_same(target: Path, source: Pathlike) -> bool:
+    if str(source).startswith(_CONCEALED):
+        return Path(conceal(str(target))).parent == Path(source).parent
     try:
-        own = os.fstat(0) if source == "-" else Path(source).expanduser().stat()
+        status = os.fstat(0) if source == "-" else Path(source).expanduser().stat()
     except (OSError, RuntimeError):
         return False
-    return os.path.samestat(target.stat(), own)
+    return os.path.samestat(target.stat(), status)
 
 
 def check_output(path: Pathlike, keep: Iterable[Pathlike] = ()) -> Path:
@@ -43,22 +55,24 @@ def check_output(path: Pathlike, keep: Iterable[Pathlike] = ()) -> Path:
     return target
 
 
-@contextmanager
-def atomic_path(path: Pathlike, keep: Iterable[Pathlike] = ()) -> Iterator[Path]:
-    """A scratch file to write, which replaces `path` only once it is whole."""
+def write_bytes(path: Pathlike, content: bytes, keep: Iterable[Pathlike] = ()) -> None:
+    """Write a scratch file, which replaces `path` only once it is whole."""
     target = check_output(path, keep)
     scratch = _scratch_beside(target)
     try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
+        with scratch.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
         if target.exists():
             scratch.chmod(target.stat().st_mode)
         scratch.replace(target)
+    except OSError as error:
+        error.filename = os.fspath(path)  # and not the scratch file, which the user never named
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 
 
 def write_text(path: Pathlike, text: str, keep: Iterable[Pathlike] = ()) -> None:
-    with atomic_path(path, keep) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")
+    write_bytes(path, text.encode(), keep)

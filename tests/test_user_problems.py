@@ -1,9 +1,13 @@
 """What goes wrong in other switching-model packages, one kind of input a test."""
 
+import inspect
 import pickle
+import re
 
 import numpy as np
+import pandas as pd
 import pytest
+import scipy.stats
 from numpy.testing import assert_allclose
 
 import bayes_msar as bm
@@ -144,3 +148,56 @@ def test_results_pickle_exactly(engine):
 def test_the_summary_prints_the_equation():
     summary = bm.fit(bm.MSAR(2, 1, switching=["intercept"]), two_regimes()).summary()
     assert "y[t] = intercept[i] + ar[1] * y[t-1] + sigma * e[t]" in summary
+
+
+def test_help_opens_with_a_signature_that_can_be_read():
+    public = [getattr(bm, name) for name in bm.__all__ if callable(getattr(bm, name))]
+    methods = [m for kind in public if inspect.isclass(kind) for m in vars(kind).values()]
+    functions = [f for f in (*public, *methods) if inspect.isfunction(f)]
+    assert [f.__qualname__ for f in functions if len(str(inspect.signature(f))) > 1500] == []
+
+
+def test_where_only_the_mean_switches_it_orders_the_regimes():
+    y = bm.datasets.us_macro()["gdp_growth"]
+    post = bm.sample(bm.MSAR(2, 1, switching="intercept"), y, draws=200, thin=2, seed=1)
+    assert post.labels == "intercept" and (post.draws["intercept"].diff("regime") > 0).all()
+
+
+def test_a_simulation_of_a_fit_keeps_each_series_transform():
+    rng = np.random.default_rng(0)
+    y = pd.DataFrame({"o3": rng.normal(100, 5, 200), "no2": rng.normal(1, 0.1, 200)})
+    for transform in ({"no2": 0.5, "o3": "log"}, {"no2": "log"}):
+        fit = bm.fit(bm.MSVAR(1, transform=transform), y, starts=1)
+        values = bm.simulate(
+            fit.model, pickle.loads(pickle.dumps(fit.parameters)), 500, seed=0
+        ).values
+        assert np.allclose(values.mean(axis=0), y.mean(), rtol=0.02)
+    with pytest.raises(bm.InputError, match="in that order"):
+        bm.condition(fit.model, y[["no2", "o3"]], fit.parameters)
+
+
+def test_memory_without_lags_is_simulated():
+    known = bm.Parameters([[1]], [1], [1e-9], memory=[[0.5]])
+    assert np.allclose(bm.simulate(bm.MSAR(1, memory=4), known, 5).values, 2)
+
+
+def test_a_prior_truncated_on_one_side_is_saved(tmp_path):
+    prior = bm.HMMPrior({"rate": scipy.stats.truncnorm(0, np.inf, scale=30)})
+    post = bm.sample(
+        bm.HMM(1, "poisson"), bm.datasets.earthquakes(), prior=prior, draws=200, seed=1
+    )
+    post.save(tmp_path / "fit.nc")
+    assert (
+        bm.load(tmp_path / "fit.nc").prior == prior
+        and b"Infinity" not in (tmp_path / "fit.nc").read_bytes()
+    )
+    with pytest.raises(bm.InputError, match="over the limit"):
+        bm.evidence(post, draws=10**10)
+
+
+def test_the_summary_and_the_plot_give_one_seasonal_profile():
+    model, y = bm.MSAR(1, 1, 24, memory=24, harmonics=1), bm.datasets.ozone()[:1000]
+    post = bm.sample(model, y, draws=100, thin=1, seed=1)
+    said = re.search(r"from (\S+) at season \d+ to (\S+) at", post.summary()).groups()
+    line = bm.plot.seasonal(post).lines[0].get_ydata()
+    assert np.allclose(list(map(float, said)), [line.min(), line.max()], atol=1e-3)

@@ -1,5 +1,7 @@
 """The prior of an MSAR."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, fields, replace
@@ -65,7 +67,7 @@ class Prior:
                     raise InputError(f"{name} must be above 0, not {value}.")
 
     @classmethod
-    def paroli_spezia(cls) -> "Prior":
+    def paroli_spezia(cls) -> Prior:
         """The ozone paper's prior, made for the log of ozone in micrograms per cubic metre."""
         return cls(
             intercept_mean=math.log(90),
@@ -78,7 +80,7 @@ class Prior:
         )
 
     @classmethod
-    def from_data(cls, y: Recordings, transform: Scale = None, **changes: Any) -> "Prior":
+    def from_data(cls, y: Recordings, transform: Scale = None, **changes: Any) -> Prior:
         """The default prior: it follows the level, spread and one-step changes of `y`.
 
         Shifting or rescaling `y` changes no conclusion under it. Give the model's `transform`;
@@ -86,7 +88,7 @@ class Prior:
         """
         return replace(default_prior(gather(y), transform), **changes)
 
-    def widened(self, factor: float) -> "Prior":
+    def widened(self, factor: float) -> Prior:
         """This prior with its normal sds times `factor`, and its gamma flatter to match."""
         if finite_number("factor", factor) <= 0:
             raise InputError(f"factor must be above 0, not {factor}.")

@@ -30,6 +30,10 @@ class _Commands(click.Group):
             raise click.ClickException(
                 f"{error.strerror or error}: {error.filename or 'output'}"
             ) from None
+        except MemoryError as error:
+            raise click.ClickException(
+                f"There is not enough memory. Ask for fewer paths, draws or steps. {error}"
+            ) from None
         except KeyboardInterrupt:
             click.echo("\nInterrupted.", err=True)
             os._exit(130)  # a thread that is still compiling cannot be asked to stop

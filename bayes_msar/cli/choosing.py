@@ -148,12 +148,16 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
     with inputs.spreading(flags) as where:
         settings: inputs.Flags = _settings(flags) | where | {"prior": inputs.make_prior(flags)}
         done = bm.batch(model, series, method=method, **known, **settings)
+    click.echo(done)  # first, as a full disk should not take the table too
+    failures = [f"{name} failed: {why}" for name, why in done.errors.items()]
     for key, result in done.results.items():
-        result.save(folder / f"{key}.nc")
+        try:
+            result.save(folder / f"{key}.nc")
+        except (OSError, InputError) as error:
+            failures.append(f"{key} was not saved: {error}")
     write_text(
         folder / "summary.csv",
         to_csv(done.table.assign(name=[own.label for own in stations.values()])),
     )
-    click.echo(done)
-    if done.errors:
-        raise InputError("\n".join(f"{name} failed: {why}" for name, why in done.errors.items()))
+    if failures:
+        raise InputError("\n".join(failures))

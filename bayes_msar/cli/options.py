@@ -108,6 +108,19 @@ reading = _all(
         metavar="COLUMN=VALUE",
         help="Keep only these rows.",
     ),
+    option(
+        "--words",
+        multiple=True,
+        callback=_pairs,
+        metavar="WORD=NUMBER",
+        help="What a word among the numbers stands for, such as NR=0.",
+    ),
+    option(
+        "--categorical",
+        multiple=True,
+        metavar="COLUMN",
+        help="A covariate whose numbers name levels. One of text needs no flag.",
+    ),
     option("--missing", multiple=True, help="Another code or word that means missing."),
     option(
         "--codes/--no-codes",

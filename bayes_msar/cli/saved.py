@@ -1,5 +1,7 @@
 """The commands that work from a saved fit."""
 
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -22,12 +24,16 @@ _future = click.option(
 )
 
 
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        click.echo(wrap("WARNING: ", warning), err=True)
+
+
 def _open(fit: str, output: str | None, *others: str | None) -> bm.Result:
     result = bm.load(fit)
     if output:
         check_output(output, [fit, *filter(None, others), *View(result).data.sources])
-    for warning in result.warnings:
-        click.echo(wrap("WARNING: ", warning), err=True)
+    _warn(result.warnings)
     return result
 
 
@@ -41,10 +47,16 @@ def _show(table: pd.DataFrame, output: str | None, index: bool = True) -> None:
 
 def _future_values(result: bm.Result, file: str | None) -> inputs.Flags:
     view = View(result)
-    names = {"exog": view.data.covariates, "transition_exog": view.drivers}
+    names = {kind: view.given_columns(kind) for kind in ("exog", "transition_exog")}
     if file and not any(names.values()):
         raise InputError("--future gives covariates, but this fit has none.")
-    return {kind: bm.read_table(file, own) for kind, own in names.items() if own and file}
+    return {
+        kind: bm.read_table(
+            file, own, categorical=[name for name in own if name in view.data.levels]
+        )
+        for kind, own in names.items()
+        if own and file
+    }
 
 
 def _later(result: bm.Result, files: tuple[str, ...], flags: inputs.Flags) -> inputs.Flags:
@@ -56,8 +68,9 @@ def _later(result: bm.Result, files: tuple[str, ...], flags: inputs.Flags) -> in
         | {
             "column": flags["column"]
             or (() if flags["by"] or flags["joint"] else tuple(map(str, data.names))),
-            "exog": data.covariates,
-            "transition_exog": View(result).drivers,
+            "exog": View(result).given_columns("exog"),
+            "transition_exog": View(result).given_columns("transition_exog"),
+            "categorical": tuple(data.levels),
         },
     )
     return {"new_y": given.pop("y"), **given, "fill_exog": flags["fill_exog"]}
@@ -81,7 +94,12 @@ def summary(fit: str) -> None:
     "--data",
     metavar="FILE",
     multiple=True,
-    help="Forecast from the end of this newer file instead.",
+    help="Forecast from the end of newer data, joined to the fit or file that they follow.",
+)
+@click.option(
+    "--daily",
+    type=click.Path(),
+    help="Write the table of days to this CSV file.  [default: with -o NAME.csv, NAME_daily.csv]",
 )
 @click.option("--origin", help="The last time to use.  [default: the end]")
 @click.option("--recording", default=-1, help="Which recording to continue.  [default: the last]")
@@ -102,9 +120,19 @@ def forecast(
     **flags: Any,
 ) -> None:
     """Forecast from a saved FIT."""
-    result = _open(fit, output, *flags["data"], flags["future"])
+    result, window = _open(fit, output, *flags["data"], flags["future"]), flags["window"]
+    if (daily := flags["daily"]) and window is None and threshold is None:
+        raise InputError("--daily needs --window or --threshold.")
+    if output and window is not None:
+        daily = daily or str(Path(output).with_stem(f"{Path(output).stem}_daily"))
+    if daily:
+        kept = [fit, *flags["data"], *filter(None, [flags["future"]]), *View(result).data.sources]
+        if check_output(daily, kept) == (output and check_output(output)):
+            raise InputError(f"--output and --daily are both {output}. Give two names.")
     if flags["data"]:
-        result = result.apply(**_later(result, flags["data"], flags))
+        result, joined = View(result).going_on(**_later(result, flags["data"], flags))
+        if joined:
+            click.echo("The data go on from those before them.", err=True)
     origin, trials = flags["origin"], flags["trials"]
     numbered = View(result).data.recordings[0].clock.unit == "position"
     ahead = result.forecast(
@@ -114,21 +142,34 @@ def forecast(
         trials=int(trials) if trials and trials.isdigit() else None,
         **{name: flags[name] for name in ("seed", "paths", "recording")},
     )
+    _warn(ahead.warnings)
     _show(ahead.table(level, threshold), output)
-    if (window := flags["window"]) is not None:
-        for view in View(result).each():
-            peaks = view.own(ahead).peak(window, level)
-            if (own := view.threshold(threshold)) is not None:
-                peaks["exceedance"] = view.own(ahead).exceedance(own, "day", window)
-            click.echo(
-                f"\nEach day's highest {window}-step mean" + f" of {view.series}" * bool(view.names)
-            )
-            _show(peaks, None)
-    elif threshold is not None and result.model.period > 1:
-        daily = ahead.exceedance(threshold, by="day").to_string(float_format="{:.3f}".format)
-        shown = f"{threshold:g}" if isinstance(threshold, float) else "each threshold"
-        between = "day\n" * bool(View(result).names)
-        click.echo(f"\nChance of exceeding {shown} at any forecast step of each {between}{daily}")
+    if window is not None or (threshold is not None and (daily or result.model.period > 1)):
+        _show_days(View(result), ahead, window, level, threshold, daily)
+
+
+def _show_days(
+    whole: View,
+    ahead: bm.Forecast,
+    window: int | None,
+    level: float,
+    threshold: PerSeries[float | None],
+    output: str | None,
+) -> None:
+    tables, doubts = {}, []
+    for view in whole.each():
+        if (limit := view.threshold(threshold)) is None and window is None:
+            continue
+        tables[view.series], partial = view.daily(view.own(ahead), window, level, limit)
+        title = f"Each day's highest {window}-step mean"
+        if window is None:
+            title = f"Chance of exceeding {limit:g} at any forecast step of each day"
+        click.echo(f"\n{title}" + f", of {view.series}" * bool(view.names))
+        _show(tables[view.series], None)
+        doubts += partial
+    _warn(dict.fromkeys(doubts))
+    if output:
+        _show(pd.concat(tables, names=["series"]) if whole.names else tables[None], output)
 
 
 @click.command()

@@ -1,5 +1,7 @@
 """The values that a family scores, with all that their densities depend on."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -7,7 +9,9 @@ from typing import Self
 import numpy as np
 
 from bayes_msar.compiled import Flags, Floats, Integers
+from bayes_msar.errors import InputError
 from bayes_msar.families.laws import Family
+from bayes_msar.families.tails import log_at_most
 from bayes_msar.parts.blocks import REAL, Values
 from bayes_msar.parts.problem import Scaling
 from bayes_msar.series.scales import location_and_spread
@@ -18,6 +22,20 @@ def parameters_at(family: Family, values: Values, exog: Floats) -> tuple[Floats,
     """Each of the family's parameters as (..., regimes, steps), or with one step for all."""
     own = tuple(values[name][..., None] for name in family.parameters)
     return family.shifted(values["exog"] @ exog.T, *own) if exog.shape[1] else own
+
+
+@contextmanager
+def within_range(exog: Floats) -> Iterator[None]:
+    """Refuse covariates that take a mean past the range of numbers, through its link."""
+    try:
+        with np.errstate(over="raise", divide="raise") if exog.size else nullcontext():
+            yield
+    except (FloatingPointError, ValueError):
+        far = exog.flat[np.abs(exog).argmax()] if exog.size else None
+        raise InputError(
+            "The mean grows past any value that can be drawn. Check "
+            + ("the parameters." if far is None else f"exog=, whose values reach {far:g}.")
+        ) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +67,8 @@ class Cases:
         out = self.family.log_density(self.y, self.trials, *parameters)
         if self.is_censored:
             own = (np.broadcast_to(part, out.shape)[..., self.below] for part in parameters)
-            law = self.family.law(self.trials[self.below], *own)
-            out[..., self.below] = law.logcdf(self.y[self.below])
+            known = (self.y[self.below], self.trials[self.below])
+            out[..., self.below] = log_at_most(self.family, *known, *own)
         return out
 
     def table(self, values: Values) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.errors import InputError
-from bayes_msar.families.cases import Cases, CentredCovariates, parameters_at
+from bayes_msar.families.cases import Cases, CentredCovariates, parameters_at, within_range
 from bayes_msar.families.gibbs import FamilyTarget
 from bayes_msar.families.inference import FamilyInference
 from bayes_msar.families.laws import FAMILIES, SIZE, Family
@@ -169,8 +169,9 @@ class Independent:
         kept, rows = regimes[..., horizons - 1].swapaxes(1, 2), origins.row[:, None] + horizons - 1
         draws = np.arange(kept.shape[2]) % count_draws(stack)
         own = tuple(stack[name][draws, kept] for name in self.family.parameters)
-        if self.covariates:
-            effect = np.einsum("ohpc,ohc->ohp", stack["exog"][draws, kept], future.exog[rows])
-            own = self.family.shifted(effect, *own)
         trials = future.companions.get("trials", np.zeros((len(future.opens), 1)))
-        return self.family.draw(rng, np.nan_to_num(trials[rows]), *own)
+        with within_range(future.exog):
+            if self.covariates:
+                effect = np.einsum("ohpc,ohc->ohp", stack["exog"][draws, kept], future.exog[rows])
+                own = self.family.shifted(effect, *own)
+            return np.asarray_chkfinite(self.family.draw(rng, np.nan_to_num(trials[rows]), *own))

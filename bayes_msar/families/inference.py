@@ -5,7 +5,7 @@ from scipy.special import logsumexp
 
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import InputError
-from bayes_msar.families.cases import Cases, parameters_at
+from bayes_msar.families.cases import Cases, parameters_at, within_range
 from bayes_msar.families.laws import Family
 from bayes_msar.families.tails import log_tails
 from bayes_msar.markov.filtering import Smoothed, future_evidence, smooth
@@ -108,7 +108,9 @@ class FamilyInference(Inference):
         trials = future.companions.get("trials", np.ones((len(future.opens), 1)))
         shares, out = self._passes.filtered[-1], np.empty(len(trials))
         matrices = self.chain.matrices(self.values, future)
-        for t, means in enumerate(self._means(future.exog, trials[:, 0]).T):
+        with within_range(future.exog):
+            by_step = self._means(future.exog, trials[:, 0]).T
+        for t, means in enumerate(by_step):
             shares = shares @ matrices[t]
             out[t] = shares @ means if weighted else means[shares.argmax()]
         return out

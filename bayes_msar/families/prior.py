@@ -13,6 +13,8 @@ from bayes_msar.families.laws import SIZE, Family, Law
 from bayes_msar.parts.blocks import PROBABILITY, RATE, REAL
 from bayes_msar.series.scales import location_and_spread
 
+_INFINITE = (-np.inf, np.inf)
+
 
 def law_named(name: str, numbers: tuple[float, ...]) -> Law:
     if not isinstance(kind := getattr(scipy.stats, name, None), scipy.stats.rv_continuous):
@@ -46,7 +48,10 @@ def _named(parameter: str, law: Law) -> _Named:
     names = [*(kind.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0, "scale": 1} | dict(zip(names, law.args, strict=False)) | law.kwds
     numbers = tuple(
-        finite_number(f"{name} in the prior of {parameter}", given[name]) for name in names
+        float(given[name])  # a shape may be an end of the range, as in truncnorm(0, inf)
+        if name not in ("loc", "scale") and np.ndim(given[name]) == 0 and given[name] in _INFINITE
+        else finite_number(f"{name} in the prior of {parameter}", given[name])
+        for name in names
     )
     if np.isnan(law.support()).any():
         raise InputError(f"In the prior of {parameter}, {kind.name} does not allow {numbers}.")
@@ -121,11 +126,17 @@ class HMMPrior:
         return self._describe(())
 
     def _facts(self) -> Mapping[str, object]:
-        return asdict(self)
+        laws = [  # JSON has no infinity
+            (*law[:2], [str(number) if number in _INFINITE else number for number in law.numbers])
+            for law in self._laws
+        ]
+        return asdict(self) | {"_laws": laws}
 
     @classmethod
     def _from_facts(cls, facts: Mapping[str, Law]) -> Self:
-        laws = {own[0]: _Named(*own).frozen() for own in facts["_laws"]}
+        laws = {
+            name: law_named(kind, tuple(map(float, rest))) for name, kind, rest in facts["_laws"]
+        }
         return cls(laws, **{name: own for name, own in facts.items() if name != "_laws"})
 
     def _describe(self, blocks: Collection[str]) -> str:

@@ -22,6 +22,17 @@ def log_tails(family: Family, y: Floats, n: Floats, *parameters: Floats) -> tupl
     return tails[0], tails[1]
 
 
+def log_at_most(family: Family, limit: Floats, n: Floats, *parameters: Floats) -> Floats:
+    """log P(Y <= limit)."""
+    with np.errstate(all="ignore"):
+        out = family.law(n, *parameters).logcdf(limit)
+        if np.isneginf(out).any():
+            far = _count_tail if family.discrete else _continuous_tail
+            tail = far(family, limit + family.discrete, n, -1, parameters)
+            out = np.where(np.isneginf(out) & ~np.isnan(tail), tail, out)
+    return out
+
+
 def _count_tail(
     family: Family, y: Floats, n: Floats, side: int, parameters: Sequence[Floats]
 ) -> Floats:

@@ -1,6 +1,7 @@
 """Columns that say whether a value is valid."""
 
 import re
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -22,6 +23,14 @@ def _levels(table: Table, name: str) -> list[str]:
 
 def _is_named(name: str) -> bool:
     return any(_NAME.search(own) for own in spellings(re.sub(r" #\d+$", "", name)))
+
+
+def flag_named_for(column: str, names: Iterable[str]) -> str | None:
+    """Such as "Rain01Status" for "Rain01"."""
+    rests = (
+        (name, key(name).replace(key(column), "", 1)) for name in names if key(column) in key(name)
+    )
+    return next((name for name, rest in rests if rest.isalpha() and _NAME.search(rest)), None)
 
 
 def flag_columns(table: Table) -> list[str]:

@@ -14,6 +14,7 @@ _UNIT = re.compile(
     r"units?|utc|gmt|[dmy]{2,4}[-/.].*|hh:mm.*|[-=_]+|\d+[sdn]",  # the last gives a field's width
     re.IGNORECASE,
 )
+_DEEPEST = 60  # rows from the names down to the data
 
 
 class Header(NamedTuple):
@@ -32,10 +33,23 @@ def _uncommented(cells: list[str], spaced: bool) -> list[str]:
     return cells[1:] if spaced and cells[0] and not first else [first, *cells[1:]]
 
 
+def _is_cornered(cells: list[str], width: int) -> bool:
+    """Whether it names every column but the first, which holds the times."""
+    return len(cells) >= max(width, 2) and not cells[0] and all(cells[1:])
+
+
 def find_header(above: Rows, width: int, names: list[str], spaced: bool) -> Header:
     """A comment counts only if it fits the columns."""
-    rows = {line: _uncommented(cells, spaced) for line, cells in above[-8:]}
-    for line, cells in above[-8:]:
+    wanted = {key(name) for name in names if not name.isdigit()}
+    above = above[-_DEEPEST:]
+    reach = (
+        k
+        for k, (_, cells) in enumerate(above)
+        if wanted & set(map(key, cells[1:])) or _is_cornered(cells, width)
+    )
+    above = above[min(next(reach, len(above)), max(len(above) - 8, 0)) :]
+    rows = {line: _uncommented(cells, spaced) for line, cells in above}
+    for line, cells in above:
         prose = is_comment(cells) and (len(rows[line]) != width if spaced else len(cells) < width)
         if prose or cells[0].startswith("##") or not any(rows[line]):
             del rows[line]
@@ -46,11 +60,12 @@ def find_header(above: Rows, width: int, names: list[str], spaced: bool) -> Head
         wide = max((filled[own] for own in lines[max(k - 2, 0) : k]), default=0)
         return wide >= max(filled[line], min(2, width)) and 2 * units >= filled[line]
 
-    wanted = {key(name) for name in names if not name.isdigit()}
     full = [line for line in lines[::-1] if 2 * filled[line] >= width]
     most = max((filled[line] for line in full), default=0)
     named = [k for k in full if wanted & {form(c) for c in rows[k] for form in (key, bare)}]
+    # Many rows of facts about the series may follow their names.
     titled = [k for k in full if width == 2 and key(rows[k][0]) == "title" and len(full) > 3]
+    titled += [k for k in full[:4:-1] if _is_cornered(rows[k], width)]
     plain = [k for k in full if not is_units(k) and filled[k] >= most - (not rows[k][0])]
     main = next(iter(named + titled + plain + full), None)
     if main is None:

@@ -4,6 +4,7 @@ import re
 from itertools import pairwise
 
 from bayes_msar.io.cells import key, kind
+from bayes_msar.times.stamps import WEEK
 
 _MONTHS = (
     "january february march april may june july august september october november december",
@@ -20,7 +21,7 @@ _NUMBERED = {
     "month": (12, r"m(?:onth)?(\d\d?)"),
     "quarter": (4, r"(?:q|qtr|quarter|t)0?(\d)|(\d)(?:q|t|(?:st|nd|rd|th)quarter)"),
     "half": (2, r"(?:s|h|half)0?(\d)"),
-    "week": (53, r"(?:w|wk|week)(\d\d?)"),
+    "week": (53, rf"{WEEK}(\d\d?)"),
 }
 PER_YEAR = {name: count for name, (count, _) in _NUMBERED.items()} | {"season": 12, "year": 1}
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import pandas as pd
 
@@ -152,7 +152,13 @@ def _find_table(
     )
     named = max(len(header.main), declared * (not spaced))
     remarks = spaced and not any(is_datum(cells[named:]) for _, cells in body)  # as "Provisional"
-    if header.main and width > named and not remarks:
+    if header.main and width > named and not remarks and _ends_in_text(body, len(header.main)):
+        width, glue = len(header.main), " " if spaced else f"{separator} "
+        body = [
+            (line, [*cells[: width - 1], glue.join(cells[width - 1 :])]) for line, cells in body
+        ]
+        guesses.append(f"spare cells belong to the text of {header.main[-1]!r}")
+    elif header.main and width > named and not remarks:
         main = _explain_extra(header.main, body, width)
         header = header._replace(main=main, rows=[main])
     if (titles := first - len(header.lines)) > 0:
@@ -185,6 +191,27 @@ def _join_clock(cells: list[str]) -> list[str]:
     if len(cells) > 1 and (kind(cells[0]), kind(cells[1])) == ("date", "clock"):
         return [f"{cells[0]} {cells[1]}", *cells[2:]]
     return cells
+
+
+def _ends_in_text(body: Rows, width: int) -> bool:
+    """Whether the spare cells can only come from separators in a last column of free text.
+
+    A separator in any earlier cell would push a number into a column of another kind.
+    """
+    long = [cells[:width] for _, cells in body if len(cells) > width]
+    regular = [cells for _, cells in body if len(cells) <= width]
+    if width < 2 or any(kind(cells[-1]) != "text" for cells in long):
+        return False
+    if not regular:  # then nothing shows that 1,5 is two numbers
+        pairs = (pair for cells in long for pair in pairwise(cells))
+        return not any(left.lstrip("-").isdigit() and right.isdigit() for left, right in pairs)
+    kinds = [column_kind(column) for column in zip_longest(*regular, fillvalue="")]
+    kinds += ["missing"] * (width - len(kinds))
+    return all(
+        kind(cell) in (usual, "missing")
+        for cells in long
+        for cell, usual in zip(cells[:-1], kinds, strict=False)
+    )
 
 
 def _explain_extra(header: list[str], body: Rows, width: int) -> list[str]:

@@ -1,7 +1,7 @@
 """A column of cells as numbers."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -80,17 +80,49 @@ def _declared(missing: object) -> tuple[set[str], list[float]]:
     ]
 
 
+def _is_marked(cell: str, marks: set[str]) -> bool:
+    """Whether it is one of these marks, or a number with one before or after it."""
+    cell = cell.lower()
+    rests = (
+        rest.strip()
+        for mark in marks
+        if kind(mark) != "number"
+        for rest in (cell.removesuffix(mark), cell.removeprefix(mark))
+        if rest != cell
+    )
+    return cell in marks or any(kind(rest) == "number" for rest in rests)
+
+
+def _meanings(words: Mapping[str, float | str] | None) -> dict[str, float]:
+    meanings = {
+        str(word).lower(): _number(str(value), ".") for word, value in (words or {}).items()
+    }
+    if unread := [word for word, value in meanings.items() if not np.isfinite(value)]:
+        raise InputError(f"In words= (--words), {unread[0]!r} must stand for a number.")
+    return meanings
+
+
+def parse_levels(cells: pd.Series, options: Options) -> pd.Categorical:
+    """A level may be called "none" or "M", so only the plainest words mean missing."""
+    absent = {"", "na", "n/a", "#n/a", "nan", "null"} | _declared(options.missing)[0]
+    text = cells.astype(TEXT)
+    text = text.astype(object).mask(text.str.lower().isin(absent).to_numpy(dtype=bool))
+    numbers = pd.to_numeric(text, errors="coerce")
+    return pd.Categorical(numbers if numbers.count() == text.count() else text)
+
+
 def parse_numbers(cells: pd.Series, table: Table, options: Options, guesses: list[str]) -> Floats:
     """`cells` is named, and indexed by line. Each distinct cell is read once."""
     name, (words, codes) = str(cells.name), _declared(options.missing)
     place, distinct = pd.factorize(cells.astype(TEXT))
     texts, values = as_text(distinct), plain_numbers(as_text(distinct))
-    odd = np.flatnonzero(np.isnan(values))
+    odd, meanings = np.flatnonzero(np.isnan(values)), _meanings(options.words)
     absent = {
         k: own
         for k, own in zip(odd, texts.iloc[odd], strict=True)
-        if is_missing(own) or own.lower() in words
+        if is_missing(own) or _is_marked(own, words) or own.lower() in meanings
     }
+    values[list(absent)] = [meanings.get(cell.lower(), np.nan) for cell in absent.values()]
     present = np.setdiff1d(np.arange(len(texts)), list(absent), assume_unique=True)
     sample = np.union1d(present[:2000], np.setdiff1d(odd, list(absent)))
     mark = options.decimal or _decimal_mark(name, texts.iloc[sample].tolist(), table, guesses)
@@ -123,7 +155,7 @@ def parse_numbers(cells: pd.Series, table: Table, options: Options, guesses: lis
     guesses += list(suffixes.values())[:4]
     if bounded:
         guesses.append(f"{bounded} value(s) at a detection limit taken as {options.censored!r}")
-    if marks := [cell for cell in absent.values() if cell]:
+    if marks := [cell for cell in absent.values() if cell and cell.lower() not in meanings]:
         guesses.append(f"{', '.join(map(repr, marks[:4]))} means missing")
     # A declared code also matches the float32 nearest to it, however many digits that shows.
     declared = np.isin(
@@ -138,8 +170,9 @@ def _settle(where: str, cell: str, value: float, censored: str | None) -> float:
         raise InputError(f"{where} is infinite. Correct it, or mark it with --missing {cell}.")
     if np.isnan(value):
         raise InputError(
-            f"{where} is not a number. If it marks a missing value, pass it as missing= "
-            "(--missing); if its decimal mark is the trouble, set --decimal; or correct it."
+            f"{where} is not a number. If it or its mark means missing, pass that as missing= "
+            "(--missing); if it stands for a number, give words= (--words WORD=0); if its decimal "
+            "mark is the trouble, set --decimal; or correct it."
         )
     if censored is None:
         raise InputError(

@@ -17,6 +17,8 @@ class Options:
     time: str | Sequence[str] | None = None
     where: Mapping[str, object] | None = None
     missing: str | float | Iterable[str | float] = ()
+    words: Mapping[str, float | str] | None = None
+    categorical: str | Sequence[str] = ()
     codes: bool = True
     censored: str | None = None
     duplicates: str | None = None
@@ -47,3 +49,5 @@ class Options:
             raise InputError(f"coverage is a share from 0 to 1, such as 0.75, not {self.coverage}.")
         if self.where is not None and not isinstance(self.where, Mapping):
             raise InputError('where must be a dictionary, such as {"parameter": "o3"}.')
+        if self.words is not None and not isinstance(self.words, Mapping):
+            raise InputError('words must be a dictionary, such as {"NR": 0}.')

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, one_of
 from bayes_msar.io.cells import bare, is_missing, listed
 from bayes_msar.io.flags import flag_columns, without_invalid
-from bayes_msar.io.numbers import parse_numbers
+from bayes_msar.io.numbers import parse_levels, parse_numbers
 from bayes_msar.io.options import Options
 from bayes_msar.io.selection import (
     check_one_series,
@@ -33,6 +34,7 @@ from bayes_msar.io.time_parts import Roles
 from bayes_msar.io.unpack import Source
 from bayes_msar.io.wide import unfold
 from bayes_msar.series.containers import on_grid
+from bayes_msar.series.levels import names_levels
 from bayes_msar.times.clock import regular_grid
 from bayes_msar.times.index import UnusableIndex, understood
 
@@ -55,7 +57,9 @@ def read_series(
     Keyword Args:
         time: The column or columns that hold the time.
         where: Keep the rows with these values, such as {"parameter": "o3"}.
-        missing: More codes or words that mean a missing value.
+        missing: More codes or words that mean a missing value, alone or as a number's mark.
+        words: What words among the numbers stand for, such as {"NR": 0} for no rain.
+        categorical: Columns whose numbers name levels. After the first, a column of text does too.
         codes: False keeps values such as -999 that look like codes, and those flagged invalid.
         censored: Take values like "<0.5" as "missing", "half" the limit, or the "limit". "bounds"
             reads those limits alone, with NaN elsewhere, to pass as `detection_limit=`.
@@ -131,6 +135,9 @@ def _value_column(table: Table, taken: list[str], guesses: list[str]) -> str:
         if len(choice) == 1:
             guesses.append(f"the values are in {choice[0]!r} (--column)")
             return choice[0]
+    worded = [name for name in kinds if not names_a_series(name) and table.holds_numbers([name])]
+    if not numeric and len(worded) == 1:  # reading it will name the word
+        return worded[0]
     if not numeric:
         raise InputError(f"No column holds numbers. The columns are {listed(frame.columns)}.")
     hint = " If the file is one column with decimal commas, set --decimal ,"
@@ -154,14 +161,15 @@ def _rows(
     """The table with a row a step, the columns of its time, and those of its values."""
     table = open_table(source, options, [str(name) for name in columns if name], guesses)
     table = filter_rows(table, options.where or {})
-    if long := unfold(table, columns[0], guesses):
+    if unfolded := unfold(table, columns[0], guesses):
+        long, value = unfolded
         added = [name for name in long.frame.columns if name not in table.frame.columns]
         if options.time is not None:
             given = [options.time] if isinstance(options.time, str | int) else list(options.time)
             options = replace(
                 options, time=[*(table.find(own) for own in given if own != added[0]), added[0]]
             )
-        table, columns = long, ["value", *columns[1:]]
+        table, columns = long, [value, *columns[1:]]
     names = [None if name is None else table.find(name) for name in columns]
     named = [name for name in names if name]
     if len(set(named)) < len(named):
@@ -169,8 +177,26 @@ def _rows(
     roles = find_time_columns(table, named, options, guesses)
     chosen = [name or _value_column(table, [*roles.values(), *named], guesses) for name in names]
     frame = one_frequency(table.frame, roles, options.frequency, guesses)
-    frame = existing_days(frame, roles, options) if long else frame
+    frame = existing_days(frame, roles, options) if unfolded else frame
     return table if frame is table.frame else replace(table, frame=frame), roles, chosen
+
+
+def _categorical(table: Table, chosen: list[str], options: Options) -> dict[str, pd.Categorical]:
+    """The chosen columns that name levels."""
+    given = [options.categorical] if isinstance(options.categorical, str) else options.categorical
+    named, found = {table.find(name) for name in given}, dict[str, pd.Categorical]()
+    for k, name in enumerate(chosen):
+        if name in named or (k and table.kinds[name] == "text"):
+            column = parse_levels(table.frame[name], options)
+            words = not column.categories.isin(list(options.words or ())).any()
+            found |= (
+                {name: column}
+                if name in named or (words and names_levels(pd.Series(column)))
+                else {}
+            )
+    if found and (options.resample or options.duplicates == "mean"):
+        raise InputError(f"The column {next(iter(found))!r} names levels, which have no mean.")
+    return found
 
 
 def _read(source: Source, columns: list[str | None], options: Options) -> pd.DataFrame:
@@ -187,15 +213,16 @@ def _read(source: Source, columns: list[str | None], options: Options) -> pd.Dat
         table, index = replace(table, frame=frame[keep]), index[keep]
     frame = table.frame
     check_one_series(frame.drop(columns=when + chosen), index, options.where or {})
-    check_strays(index, frame.index)
-    cells = (
-        without_invalid(table, name, when, guesses) if options.codes else frame[name]
-        for name in chosen
-    )
-    values = pd.DataFrame(
-        {table.full_name(own.name): parse_numbers(own, table, options, guesses) for own in cells},
-        index,
-    )
+    check_strays(index, frame.index, guesses)
+    levels = _categorical(table, chosen, options)
+
+    def numbers(name: str) -> Floats:
+        if name in levels:
+            return np.where(levels[name].isna(), np.nan, levels[name].codes)
+        cells = without_invalid(table, name, when, guesses) if options.codes else frame[name]
+        return parse_numbers(cells, table, options, guesses)
+
+    values = pd.DataFrame({table.full_name(name): numbers(name) for name in chosen}, index)
     values = one_row_a_time(values, frame.index, options.duplicates, guesses)
     if not values.index.is_monotonic_increasing:
         guesses.append("rows sorted by time")
@@ -211,6 +238,9 @@ def _read(source: Source, columns: list[str | None], options: Options) -> pd.Dat
     if len(grid) > len(place):
         guesses.append(f"{len(grid) - len(place)} absent row(s) are gaps")
     values = pd.DataFrame(on_grid(values.to_numpy(), place, len(grid)), grid, values.columns)
+    for name, column in levels.items():
+        codes = values[table.full_name(name)].fillna(-1).astype(int)
+        values[table.full_name(name)] = pd.Categorical.from_codes(codes, dtype=column.dtype)
     missing = int(values.iloc[:, 0].isna().sum())
     line = (
         f"Read {values.columns[0]!r}: {len(grid)} steps of {clock}, {grid[0]} to {grid[-1]}, "

@@ -20,6 +20,7 @@ _IDENTITY = re.compile(
     r"samplingpoint|unit|series|country|ticker|symbol|estacion|magnitud)s?"
     r"(id|name|code|num|no|number|ofmeasure(ment)?)?|poc"
 )
+_FEW, _FAR = 3, 30  # rows that may be strays, and the steps that set them apart
 
 
 def names_a_series(column: str) -> bool:
@@ -88,26 +89,29 @@ def _clocks_went_back(index: pd.Index) -> bool:
     )
 
 
-def check_strays(index: pd.Index, lines: pd.Index) -> None:
-    """Name the line of a time that lies far from all others, as after a clock was reset."""
+def check_strays(index: pd.Index, lines: pd.Index, guesses: list[str]) -> None:
+    """Name the line of a time that lies far from all others, as after a clock was reset.
+
+    One that would make the series mostly a gap is refused.
+    """
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 4:
         return
     order = np.argsort(index.asi8, kind="stable")
     jumps = np.diff(index.asi8[order].astype(float))
-    k = int(jumps.argmax())
-    early, rest = k + 1 < len(jumps) - k, jumps.sum() - jumps[k]
-    if (
-        min(k + 1, len(jumps) - k) <= 3
-        and jumps[k] > max(10 * rest, 5000 * np.median(jumps))
-        and rest
-    ):
+    inner = jumps[_FEW:-_FEW] if len(jumps) > 4 * _FEW else np.sort(jumps)[:-1]
+    usual = np.median(jumps[jumps > 0]) if inner.any() else np.inf
+    for k in np.flatnonzero(jumps > max(_FAR * usual, 3 * inner.max())):
+        early = k + 1 < len(jumps) - k
+        if min(k + 1, len(jumps) - k) > _FEW:
+            continue
         stray, edge = (order[k], order[k + 1]) if early else (order[k + 1], order[k])
-        raise InputError(
-            f"Line {lines[stray]} has the time {index[stray]}, far from the others. Correct "
-            "it if it "
-            f"is mistyped, or leave it out with --{'start' if early else 'end'} "
-            f"{index[edge]:%Y-%m-%d}."
-        )
+        said = f"{lines[stray]} has the time {index[stray]}, far from the others"
+        flag = f"--{'start' if early else 'end'} {index[edge]:%Y-%m-%d}"
+        if jumps[k] > 5 * inner.sum():
+            raise InputError(
+                f"Line {said}. Correct it if it is mistyped, or leave it out with {flag}."
+            )
+        guesses.append(f"line {said}, and counts ({flag} leaves it out)")
 
 
 def in_range(index: pd.Index, start: Hashable, end: Hashable) -> np.ndarray:

@@ -22,7 +22,7 @@ def open_table(source: Source, options: Options, names: list[str], guesses: list
     raw = read_bytes(source)
     try:
         raw = unpack(raw, options.sheet, guesses)
-        if raw.startswith(b"PAR1"):
+        if raw.startswith(b"PAR1") and b"\0" in raw[:1000]:  # a column may be called so too
             return parquet_table(raw)
         if is_stata(raw):
             return stata_table(raw)

@@ -41,6 +41,11 @@ class Table:
     def of_kind(self, *kinds: str) -> list[str]:
         return [name for name, own in self.kinds.items() if own in kinds]
 
+    def holds_numbers(self, names: Iterable[str]) -> bool:
+        """Whether these columns have any, even if a word such as "dry" is commoner."""
+        columns = (self.frame[name].astype(TEXT) for name in names)
+        return any(matches(column, r"-?\d*[.,]?\d+").any() for column in columns)
+
     def _aliases(self, name: str) -> set[str]:
         parts = self.headings.get(name, (name,))
         orders = (own for count in range(2, 5) for own in permutations(parts[-5:], count))

@@ -15,11 +15,19 @@ from bayes_msar.io.time_parts import (
     date_parts,
     named_parts,
     numbers_in,
+    periods_a_day,
     unpack_numbers,
 )
 
 _DATE_NAME = re.compile(r"(date|datum|fecha|timestamp|epoch|unix|yyyymm).*|time(period)?|period|ts")
+_MONTHS = (  # as they are written, or by their first days
+    r"\d{4}\W?\d\d?|\w+\W\d{4}",
+    r"\d{4}\W\d\d?\W0?1( 00:00:00)?",
+    r"0?1\W\w+\W\d{4}",
+    r"\w+\W0?1\W\d{4}",
+)
 _TIME_WORD = re.compile(r"date|datum|fecha|time|zeit|period|year|month|week|quarter|day")
+_PERIOD = re.compile(r"period|interval|slot|halfhour|quarterhour|^(i?sp|tp|ptu|mtu)$")  # of a day
 COUNTERS = ("t", "index", "step", "obs", "n", "no", "id", "row", "day", "week", "hour", "unnamed0")
 
 
@@ -47,6 +55,10 @@ def _spells_times(table: Table, name: str) -> bool:
     return bool(regular or monthly) and not plain and unpack_numbers(sample, []) is not None
 
 
+def names_months(dates: pd.Series) -> bool:
+    return any(dates[:5000].astype(str).str.fullmatch(form).all() for form in _MONTHS)
+
+
 def _with_clock(table: Table, roles: Roles, names: list[str]) -> Roles:
     """A day takes the nearest time of day after it, unless it has one."""
     parts, day = (
@@ -55,11 +67,17 @@ def _with_clock(table: Table, roles: Roles, names: list[str]) -> Roles:
     )
     clocks = [own for own in names if table.kinds[own] == "clock" or own == parts.get("hour")]
     clocks += [own for own in names if table.kinds[own] == "text" and own == "hour"]
+    clocks += [
+        own
+        for own in names
+        if table.kinds[own] == "number" and own not in roles.values() and _PERIOD.search(key(own))
+        if periods_a_day(table.frame[own], table.frame[list(roles.values())])
+    ]
     if "date" in roles:
         sample = table.frame[day][:5000].astype(str)
         if sample.str.contains(r"[ T](?:0?[1-9]|[12]\d):\d\d|^\d{10}").any():
             return roles
-        if "day" in parts and sample.str.fullmatch(r"\d{4}\W?\d\d?|\w+\W\d{4}").all():
+        if "day" in parts and names_months(sample):
             roles = roles | {"day": parts["day"]}
     elif "hour" in roles or not roles.keys() & {"day", "day of the year"}:
         return roles
@@ -69,7 +87,7 @@ def _with_clock(table: Table, roles: Roles, names: list[str]) -> Roles:
     finer = {
         part: parts[part]
         for part in ("minute", "second")
-        if part in parts and clocks[0] == parts["hour"]
+        if part in parts and clocks[0] == parts.get("hour")
     }
     return roles | {"hour": clocks[0]} | finer
 

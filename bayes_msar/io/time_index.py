@@ -19,6 +19,7 @@ from bayes_msar.io.time_parts import (
     days_of,
     frequencies,
     numbers_in,
+    periods_a_day,
     unpack_numbers,
 )
 from bayes_msar.times.stamps import parse_stamps
@@ -153,6 +154,29 @@ def _hours_since_midnight(
     return wall.where((last == 24) | (last != (stops - starts) / hour), ends.as_unit(wall.unit))
 
 
+def _period_starts(
+    days: pd.DatetimeIndex, column: pd.Series, count: int, zone: str | None, guesses: list[str]
+) -> pd.DatetimeIndex:
+    """A market numbers its periods from local midnight, so a change of the clocks changes their
+    number. Where such a day has the usual number, they follow the wall clock."""
+    numbers, step = numbers_in(column), pd.Timedelta(days=1) / count
+    numbers = numbers - numbers.min()
+    last = pd.Series(numbers + 1).groupby(days).transform("max").to_numpy()
+    guesses.append(
+        f"{column.name!r} counts periods of {1440 // count} minutes, dated at their start"
+    )
+    wall = (days + pd.to_timedelta(numbers * step.seconds, "s")).as_unit(days.unit)
+    odd = (last > count) | ((last == count * 23 // 24) & (days < days.max()))
+    if not odd.any():
+        return wall
+    if zone is None:
+        raise InputError(
+            f"Column {column.name!r} has {last[odd][0]:.0f} periods on {days[odd][0]:%Y-%m-%d}, as "
+            "when the clocks change. Give timezone= (--timezone), or UTC if they do not."
+        )
+    return localised(days, find_zone(zone)) + (wall - days)
+
+
 def make_index(
     frame: pd.DataFrame, roles: Roles, empty: Flags, options: Options, guesses: list[str]
 ) -> pd.Index:
@@ -163,10 +187,16 @@ def make_index(
     cells, columns = _days(frame, roles, options, guesses), list(roles.values())
     if "hour" in roles and isinstance(cells, pd.DatetimeIndex):
         cells = day_text(cells.tz_localize(None).to_numpy(), frame.index)
-    if isinstance(cells, pd.Series):
+    days = frame[[name for part, name in roles.items() if part != "hour"]]
+    count = periods_a_day(frame[roles["hour"]], days) if "hour" in roles else None
+    if isinstance(cells, pd.Series) and count:
+        how = (options.time_format, options.day_first, False)
+        dates = parse_stamps(cells.rename(columns[0]), guesses, *how).tz_localize(None).normalize()
+        cells = _period_starts(dates, frame[roles["hour"]], count, options.timezone, guesses)
+    elif isinstance(cells, pd.Series):
         if "hour" in roles:
-            days = cells.str.replace(r"[ T]00:00(:00)?$", "", regex=True)
-            cells = days + " " + _clock(frame, roles, bool(options.time_format)).array
+            dates = cells.str.replace(r"[ T]00:00(:00)?$", "", regex=True)
+            cells = dates + " " + _clock(frame, roles, bool(options.time_format)).array
         how = (options.time_format, options.day_first, bool(options.timezone))
         cells = parse_stamps(cells.rename(" + ".join(columns)), guesses, *how)
         hours = (

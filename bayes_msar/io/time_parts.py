@@ -12,6 +12,7 @@ from bayes_msar.compiled import Floats, Integers
 from bayes_msar.io.cells import spellings
 from bayes_msar.io.labels import PER_YEAR, part_of_year
 from bayes_msar.io.table import Table, as_text, each, matches, plain_numbers
+from bayes_msar.times.stamps import WEEK
 
 YEAR = r"(1[5-9]|2[01])\d\d(\.0*)?"
 Roles = dict[str, str]  # the column of each part of the time
@@ -23,7 +24,8 @@ _NAMES = {
     "week": "week wk ww weeknumber weekno weekofyear isoweek epiweek woche kw semana semaine",
     "day of the year": "doy dayofyear yday jday julianday julian ddd",
     "day": "day dy dd da tag giorno jour dia dag dayofmonth",
-    "hour": "hour hr hh stunde ora heure hora uur hourending he hourbeginning time hhmm",
+    "hour": "hour hr hh stunde ora heure hora uur hourending he hourbeginning time hhmm hourminute "
+    "hourmin hrmin hrmn hm",
     "minute": "minute min mn mi mm minuto",
     "second": "second sec ss",
 }
@@ -46,7 +48,19 @@ def numbers_in(column: pd.Series) -> Floats:
 def _fits(part: str, values: Floats) -> bool:
     """A rare bad cell is left for an error to name."""
     low, high = _RANGES[part]
+    if part == "hour" and np.nanmax(values, initial=0) > high:  # as hhmm
+        values = np.where(values % 100 < 60, values // 100, np.nan)
     return bool(((values >= low) & (values <= high) & (values % 1 == 0)).mean() > 0.95)
+
+
+def periods_a_day(column: pd.Series, days: pd.DataFrame) -> int | None:
+    """48, if it numbers the half hours of these days; and so on. A day may have 25 hours."""
+    levels = np.unique(numbers_in(column))
+    if not levels[0] <= 1 < 25 < levels[-1] or not (np.diff(levels) == 1).all():
+        return None
+    if len(days.assign(_=column).drop_duplicates()) < 10 * len(days.drop_duplicates()):
+        return None  # it counts the days themselves
+    return next((count for count in (48, 96, 144, 288) if levels[-1] <= count * 25 / 24), None)
 
 
 def _is_labelled(column: pd.Series) -> bool:
@@ -91,7 +105,8 @@ def named_parts(table: Table, names: list[str]) -> Roles:
 def _steps_through(coarser: Floats, values: Floats) -> bool:
     """Whether the values count on by one step, while the coarser parts stand still."""
     same = (np.diff(coarser, axis=0) == 0).all(axis=1)
-    steps = np.diff(values)[same]
+    packed = coarser.shape[1] > 1 and np.nanmax(values) > 366 and _fits("hour", values)
+    steps = np.diff(values - 40 * (values // 100) * packed)[same]  # hhmm, as minutes
     moves = steps[steps != 0]
     return same.mean() >= 0.45 and len(moves) > 0 and (moves == np.median(moves)).mean() > 0.7
 
@@ -188,7 +203,7 @@ def frequencies(frame: pd.DataFrame, roles: Roles) -> np.ndarray:
         ("year", r"\d{4}([-/ m]{0,2}13)?"),
         ("half", r"\d{4}\W*[sh]\d|[sh]\d\W*\d{4}"),
         ("quarter", r"\d{4}\W*q\d|(q\d|\dq)\W*\d{4}"),
-        ("week", r"\d{4}\W*w\d\d?"),
+        ("week", rf"\d{{4}}\W*{WEEK}\d\d?"),
     ):
         out[matches(column, f"(?i)(?:{pattern})")] = name
     # Only years stand among other times. Counters, weeks as 202113 and years as 2012-13 do not.

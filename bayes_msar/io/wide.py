@@ -10,25 +10,28 @@ import pandas as pd
 
 from bayes_msar.errors import InputError
 from bayes_msar.io.cells import key, kind
+from bayes_msar.io.flags import flag_named_for
 from bayes_msar.io.labels import PER_YEAR, part_of_year, time_label
 from bayes_msar.io.table import Table, as_text, each, matches
+from bayes_msar.io.time_columns import names_months
 from bayes_msar.io.time_parts import YEAR
 
 _NUMBERED = re.compile(r"([a-z]*)[ _.]?(\d{1,2})(?:\.0|:?00(?::00)?|h)? ?([ap]m)?", re.IGNORECASE)
 _COUNTS = {
-    "hour": [range(24), range(1, 25), range(1, 26)],
+    "hour": [range(24), range(1, 25), range(1, 26), range(1, 49), range(1, 97)],
     "day": [range(1, 32)],
     "month": [range(1, 13)],
 }
 _PREFIXES = {
-    "hour": r"|h|he|hr|hour|ora|hora|heure|v|value",
+    "hour": r"|h|he|hr|hour|ora|hora|heure|v|value|p|sp|period",
     "day": r"|d|day|dia|tag|v|value",
     "month": r"|mes|v|value",
 }
 Across = tuple[str, dict[str, str]]  # the part of the time, and each column's label for it
 
 
-def _numbered(names: list[str]) -> Iterator[Across]:
+def _numbered(names: list[str], stem: str | None) -> Iterator[Across]:
+    """Columns such as "H01", or those whose `stem` is the series' name."""
     groups: dict[str, dict[str, int]] = {}
     for name in names:
         if found := _NUMBERED.fullmatch(re.split(r" ?//| / | ?[(\[]", name)[0]):
@@ -37,14 +40,16 @@ def _numbered(names: list[str]) -> Iterator[Across]:
             )
             groups.setdefault(found[1].lower(), {})[name] = number
     for (prefix, numbers), (part, counts) in product(groups.items(), _COUNTS.items()):
-        if re.fullmatch(_PREFIXES[part], prefix) and sorted(numbers.values()) in map(list, counts):
+        if (prefix == stem or re.fullmatch(_PREFIXES[part], prefix)) and sorted(
+            numbers.values()
+        ) in map(list, counts):
             ends_at_zero = list(numbers.values()) == [*range(1, 24), 0]
             yield part, {name: str(own or 24 * ends_at_zero) for name, own in numbers.items()}
 
 
-def _named(table: Table) -> Iterator[Across]:
-    names = table.of_kind("number", "missing")
-    yield from _numbered(names)
+def _named(table: Table, stem: str | None) -> Iterator[Across]:
+    names = table.of_kind("number", "missing", "text")
+    yield from _numbered(names, stem)
     if len(clocks := {name: name for name in names if kind(name) == "clock"}) >= 8:
         last = list(clocks)[-1]
         yield "hour", clocks | {last: "24:00" if re.fullmatch(r"0?0:00(:00)?", last) else last}
@@ -84,6 +89,8 @@ def _unnamed(table: Table) -> tuple[Across, bool] | None:
 
 def _has_coarser_time(table: Table, part: str, labels: dict[str, str]) -> bool:
     """Columns named 1 to 12, or Q1 to Q4, are times only beside a year."""
+    if set(labels) & set(table.of_kind("text")) and not table.holds_numbers(labels):
+        return False
     others = [name for name in table.frame.columns if name not in labels]
     years = any(
         matches(table.frame[name], YEAR).all() for name in others if table.kinds[name] == "number"
@@ -99,23 +106,53 @@ def _row_named(table: Table, wanted: str, labels: dict[str, str]) -> pd.DataFram
     return table.frame[[table.find(wanted)]]
 
 
-def unfold(table: Table, wanted: str | None, guesses: list[str]) -> Table | None:
-    """The same data with a row a step, and the values in "value"; None if they already are."""
-    unnamed = _unnamed(table)
-    named = (own for own in _named(table) if _has_coarser_time(table, *own))
+def _stem(table: Table, wanted: str | None) -> str | None:
+    """The series' name, if no column has it but numbered ones may. Only days count to 31."""
+    if wanted is not None and key(wanted) != "value":
+        return None if table.matching(wanted) else wanted
+    stems = {
+        found[1]
+        for name in table.frame
+        if (found := _NUMBERED.fullmatch(name)) and found[2] == "31"
+    }
+    stems = {own for own in stems if not re.fullmatch(_PREFIXES["day"], own.lower())}
+    return (
+        stems.pop()
+        if len(stems) == 1 and "day" not in map(key, table.frame) and _is_monthly(table)
+        else None
+    )
+
+
+def _is_monthly(table: Table) -> bool:
+    dates = table.of_kind("date")
+    return bool(dates) and names_months(table.frame[dates[0]])
+
+
+def unfold(table: Table, wanted: str | None, guesses: list[str]) -> tuple[Table, str] | None:
+    """The same data with a row a step, and the column of its values; None if they already are."""
+    unnamed, stem = _unnamed(table), _stem(table, wanted)
+    named = (own for own in _named(table, stem and key(stem)) if _has_coarser_time(table, *own))
     (part, labels), paired = unnamed or (next(named, ("", {})), False)
     asked = [] if wanted is None or key(wanted) == "value" else table.matching(wanted)
     # A column that is asked for is a series of its own, such as each January. One hour is not.
     if not labels or (asked and (part != "hour" or not (unnamed or asked[0] in labels))):
         return None
     frame, names = table.frame, list(table.frame.columns)
-    if wanted is not None and key(wanted) != "value" and part != "hour":
+    value = stem if stem and key(next(iter(labels))).rstrip("0123456789") == key(stem) else "value"
+    if (
+        wanted is not None
+        and key(wanted) != key(value)
+        and key(wanted) != "value"
+        and part != "hour"
+    ):
         frame = _row_named(table, wanted, labels)
     places = np.array([names.index(name) for name in labels])
     beside = places[-1] + 1 < len(names) and (np.diff(places) == 2).all()
     flags = [names[k + 1] for k in places] if beside else []
     if beside and not paired and all(table.kinds[name] == "number" for name in flags):
         beside = frame[flags].stack().nunique() < 10  # else they are a second quantity
+    if not beside and all(by_name := [flag_named_for(name, names) for name in labels]):
+        beside, flags = True, list(filter(None, by_name))
 
     def in_order(columns: Iterable[str]) -> pd.Series:
         return as_text(frame[list(columns)].to_numpy(dtype=object).ravel()).array
@@ -125,7 +162,7 @@ def unfold(table: Table, wanted: str | None, guesses: list[str]) -> Table | None
     ]
     long = frame[rest].iloc[np.arange(len(frame)).repeat(len(labels))]
     long = long.assign(
-        **{part: as_text(list(labels.values()) * len(frame)).array}, value=in_order(labels)
+        **{part: as_text(list(labels.values()) * len(frame)).array, value: in_order(labels)}
     )
     if beside:
         long["valid" if paired else "flag"] = in_order(flags)
@@ -134,4 +171,4 @@ def unfold(table: Table, wanted: str | None, guesses: list[str]) -> Table | None
     first, *_, last = labels
     what = f"the hours {labels[first]} to {labels[last]}" if part == "hour" else "one series"
     guesses.append(f"the columns {first!r} to {last!r} are {what}")
-    return replace(table, frame=long)
+    return replace(table, frame=long), value

@@ -6,6 +6,9 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable
+from contextlib import suppress
+from typing import IO
+from xml.parsers import expat
 
 import pandas as pd
 import pyarrow as pa
@@ -18,13 +21,16 @@ from bayes_msar.io.unpack import check_size
 from bayes_msar.threads import borrowed_settings
 
 Sheets = dict[str, Rows]
+_EMPTY_CELLS = 4_000_000
 
 
 def _cell(value: object) -> str:
-    if isinstance(
-        value, datetime.datetime
-    ):  # Excel's days are floats, so 01:00 may be 00:59:59.999
+    # Excel's days are floats, so 01:00 may be 00:59:59.999.
+    if isinstance(value, datetime.datetime):
         return pd.Timestamp(value).round("100ms").isoformat(sep=" ")
+    if isinstance(value, datetime.time):
+        stamp = pd.Timestamp.combine(datetime.date(2000, 1, 1), value).round("100ms")
+        return "24:00" if stamp.day > 1 else stamp.time().isoformat()
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
@@ -49,7 +55,43 @@ def _xlsx(raw: bytes) -> Sheets:
         ).worksheets:
             page.reset_dimensions()
             sheets[page.title] = _rows(page.iter_rows(values_only=True))
+    if not sheets:
+        raise InputError(
+            "The workbook shows no sheet, as when it is Strict Open XML. Save it again as an "
+            "ordinary Excel workbook, or as CSV."
+        )
     return sheets
+
+
+def _check_extent(rows: int, columns: int, filled: int) -> None:
+    """Calamine holds every cell up to the farthest, and ends the process if memory runs out."""
+    if rows * columns > max(_EMPTY_CELLS, 4 * filled):
+        raise InputError(
+            f"A sheet stretches over {rows:,} rows and {columns:,} columns, nearly all empty or "
+            "repeated. Delete any stray cells far from the table, or save it as CSV."
+        )
+
+
+def _measure_ods(content: IO[bytes]) -> None:
+    """One element may stand for any number of rows or cells."""
+    row = column = width = filled = 0
+
+    def visit(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal row, column, width, filled
+        if tag == "table:table":
+            row = width = 0
+        elif tag == "table:table-row":
+            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
+        elif tag.endswith("table-cell"):
+            column += int(attributes.get("table:number-columns-repeated", 1))
+            if any(name.startswith("office:") or name == "table:formula" for name in attributes):
+                width, filled = max(width, column), filled + 1
+                _check_extent(row, width, filled)
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = visit
+    with suppress(expat.ExpatError):  # damage is for the reader itself to judge
+        parser.ParseFile(content)
 
 
 def _other_workbook(raw: bytes) -> Sheets:
@@ -58,6 +100,8 @@ def _other_workbook(raw: bytes) -> Sheets:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         pages = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+        for page in pages.values():
+            _check_extent(page.total_height, page.total_width, len(raw))
         return {name: _rows(page.to_python(skip_empty_area=False)) for name, page in pages.items()}
     except BaseException as error:  # damage can make its Rust code panic, which is no Exception
         if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
@@ -67,6 +111,9 @@ def _other_workbook(raw: bytes) -> Sheets:
 
 def workbook_rows(raw: bytes, sheet: str | None, guesses: list[str]) -> Rows:
     names = zipfile.ZipFile(io.BytesIO(raw)).namelist() if raw.startswith(b"PK") else []
+    if "content.xml" in names:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive, archive.open("content.xml") as content:
+            _measure_ods(content)
     modern = "[Content_Types].xml" in names and "xl/workbook.bin" not in names
     sheets = _xlsx(raw) if modern else _other_workbook(raw)
 
@@ -83,8 +130,12 @@ def workbook_rows(raw: bytes, sheet: str | None, guesses: list[str]) -> Rows:
 
 
 def _typed_table(frame: pd.DataFrame) -> Table:
-    frame, columns = frame.reset_index(drop=isinstance(frame.index, pd.RangeIndex)), {}
+    counts_rows = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+    levels = [k for k, name in enumerate(frame.index.names) if not (counts_rows or name in frame)]
+    frame, columns = (frame.reset_index(levels) if levels else frame).reset_index(drop=True), {}
     for name, column in frame.items():
+        if isinstance(column.dtype, pd.PeriodDtype):  # as text, a fiscal year looks like any other
+            column = column.dt.start_time
         if column.dtype.kind in "fiu":  # the shortest digits, so that a float32's -999.9 is -999.9
             column = as_text(
                 pd.arrays.ArrowStringArray(pa.array(column).cast(pa.large_string()).fill_null(""))
@@ -119,4 +170,10 @@ def is_stata(raw: bytes) -> bool:
 def stata_table(raw: bytes) -> Table:
     with borrowed_settings(), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about labels and leap seconds
-        return _typed_table(pd.read_stata(io.BytesIO(raw)))
+        frame = pd.read_stata(io.BytesIO(raw), convert_categoricals=False)
+        with suppress(ValueError):  # two values may share a label
+            for name, column in pd.read_stata(io.BytesIO(raw)).select_dtypes("category").items():
+                # A column of names has a label for every value. In others, labels are remarks.
+                if all(isinstance(level, str) for level in column.cat.categories):
+                    frame[name] = column
+        return _typed_table(frame)

@@ -1,4 +1,4 @@
-"""Whether a series can support estimation at all, and what in it may mislead."""
+"""Whether a series can support estimation at all."""
 
 from itertools import combinations, product
 
@@ -7,10 +7,7 @@ import numpy as np
 from bayes_msar.chains.driven import DrivenChain
 from bayes_msar.errors import InputError
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Values
-from bayes_msar.parts.inference import budget_for
-from bayes_msar.series.design import block_of_step
-from bayes_msar.series.scored import Scored, check_steps
+from bayes_msar.series.scored import check_steps
 
 
 def check_estimable(prepared: Prepared, has_prior: bool) -> None:
@@ -109,58 +106,3 @@ def _check_collinear(prepared: Prepared) -> None:
                 f"{', '.join(partners) or 'the seasonal profile'}. Leave one of them out."
             )
         basis.append(column)
-
-
-def describe_ties(prepared: Prepared) -> str | None:
-    """A sentence on heavy ties or long flat stretches in continuous data, if there are any."""
-    if prepared.emission.discrete:
-        return None
-    found = {own.data.name: ties for own in prepared.marginals if (ties := _ties(own))}
-    if not found:
-        return None
-    where = "; ".join(
-        f"In {name!r}, " * bool(prepared.data.series) + own for name, own in found.items()
-    )
-    return (
-        f"{where}. A regime can shrink onto such ties with almost no noise. If they come from a "
-        "stuck instrument, set them to NaN; if from a detection limit, give detection_limit=."
-    )
-
-
-def describe_rounding(prepared: Prepared, stack: Values) -> str | None:
-    """A sentence, if in most of these draws a regime is narrower than rounding alone makes it."""
-    if "sigma" not in stack or prepared.data.series:
-        return None
-    seen, design, forward = prepared.seen, prepared.design, prepared.transform.forward
-    if not 1 < len(levels := np.unique(seen)) < len(seen) / 2:
-        return None
-    step, sigma = np.median(np.diff(levels)), np.median(stack["sigma"].min(axis=-1))
-    rounding = (forward(seen + step) - forward(seen)) / 12**0.5
-    if sigma > rounding.max():
-        return None
-    # Under a transform, the size of a step depends on where the regime's values lie.
-    blocks = block_of_step(design.edges)[design.observed]
-    each = prepared.each(stack, budget_for(stack))
-    narrowest = zip(each, stack["sigma"].argmin(axis=-1), strict=True)
-    shares = sum(own.passes().smoothed[blocks, k] for own, k in narrowest)
-    if sigma > np.average(rounding, weights=shares + 1e-100):
-        return None
-    return (
-        f"The values come in steps of {step:.2g}, which alone give more noise than a regime's "
-        f"sigma of {sigma:.2g}. So it fits their rounding or a floor. Use fewer regimes or longer "
-        "blocks; for a floor, give detection_limit=."
-    )
-
-
-def _ties(prepared: Scored) -> str | None:
-    values = prepared.seen
-    levels, counts = np.unique(values, return_counts=True)
-    runs = np.flatnonzero(np.r_[True, np.diff(values) != 0, True])
-    longest = int(np.diff(runs).argmax())
-    length = runs[longest + 1] - runs[longest]
-    if length >= 20 and length > 0.5 * counts.max():
-        start = prepared.index[prepared.design.observed][runs[longest]]
-        return f"{length} values in a row are tied at {values[runs[longest]]:g}, from {start}"
-    if counts.max() >= max(5, 0.2 * len(values)):
-        return f"{counts.max()} of {len(values)} values are tied at {levels[counts.argmax()]:g}"
-    return None

@@ -26,6 +26,15 @@ def check_constraint(prepared: Prepared, by: object, also: tuple[str, ...] = ())
     return name
 
 
+def plain_constraint(prepared: Prepared) -> str | None:
+    """If only the mean or only the noise switches, users read the regimes by it."""
+    switching = [
+        block.name for block in prepared.emission.blocks if not (block.shared or block.idle)
+    ]
+    orders = {"intercept": "intercept", "sigma": "precision", "covariance": "precision"}
+    return orders.get(switching[0]) if len(switching) == 1 else None
+
+
 def ordering_key(prepared: Prepared, stack: Values, by: str) -> Floats:
     """What a constraint puts in increasing order, by regime along the last axis."""
     if by == "persistence":

@@ -1,9 +1,11 @@
 """Parameter values as users write and read them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from types import MappingProxyType
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,6 +81,7 @@ def _covariance(values: ArrayLike, regimes: int, series: int) -> Floats:
 @dataclass(frozen=True, init=False, eq=False)
 class _Values:
     transition: Floats
+    _series: ClassVar[tuple[str, ...]] = ()  # the names of several, if a fit gave these values
 
     @property
     def stationary(self) -> Floats:
@@ -95,9 +98,10 @@ class _Values:
         named = vars(self) | dict(vars(self).get("emission", {}))
         return {name: part for name, part in named.items() if isinstance(part, np.ndarray)}
 
-    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+    def __reduce__(self) -> tuple[object, ...]:
         given = (getattr(self, own.name) for own in fields(self))
-        return type(self), tuple(dict(v) if isinstance(v, Mapping) else v for v in given)
+        arguments = tuple(dict(v) if isinstance(v, Mapping) else v for v in given)
+        return type(self), arguments, {"_series": self._series}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, _Values) or type(other) is not type(self):
@@ -263,7 +267,9 @@ class VectorParameters(_Values):
 
     @classmethod
     def _from(cls, values: Values, emission: Iterable[Block]) -> Self:
-        return cls(**{own.name: values[own.name] for own in fields(cls) if own.name in values})
+        made = cls(**{own.name: values[own.name] for own in fields(cls) if own.name in values})
+        vars(made)["_series"] = tuple(next(iter(emission)).coords["series"])
+        return made
 
 
 AnyParameters = Parameters | HMMParameters | VectorParameters

@@ -42,15 +42,18 @@ class Parts:
         fewer = "fewer or shorter memory windows" if self.model.memory else "the series' changes"
         return f"Use {fewer}, or fewer regimes."
 
-    def stable(self, stack: Values) -> Values:
-        """The draws whose paths do not explode."""
+    def stable(self, stack: Values, replace: bool = False) -> Values:
+        """The draws whose paths do not explode. The next such draw can `replace` each other."""
         kept = self.emission.is_stable(stack, self.chain, self.model.block)
         if not kept.any():
             raise InputError(
                 f"The paths of {self.model} would explode: the equation amplifies a "
                 f"disturbance. {self._remedy}"
             )
-        return stack if kept.all() else take(stack, np.flatnonzero(kept))
+        places = np.flatnonzero(kept)
+        if replace:
+            places = places[np.searchsorted(places, np.arange(len(kept))) % len(places)]
+        return stack if kept.all() else take(stack, places)
 
     def describe_instability(self, stack: Values) -> list[str]:
         """A warning, if more than a few draws cannot be simulated."""
@@ -77,6 +80,11 @@ class Parts:
         if (regimes := len(values["transition"])) != model.regimes:
             raise InputError(
                 f"The parameters have {regimes} regimes; the model has {model.regimes}."
+            )
+        fitted, series = parameters._series, tuple(self.emission.blocks[0].coords.get("series", ()))
+        if fitted != series and set(fitted) == set(series):
+            raise InputError(
+                f"The parameters are of the series {list(fitted)}. Put the columns in that order."
             )
         names = [block.name for block in self.emission.blocks]
         given = [name for name in values if not name.startswith(("transition", "initial"))]

@@ -16,7 +16,7 @@ from bayes_msar.parts.inference import Inference
 from bayes_msar.parts.problem import Problem, WithChain
 from bayes_msar.parts.target import Target
 from bayes_msar.series.data import FILLS, Data
-from bayes_msar.series.scored import Scored, first_scored, lay_out, transform_for
+from bayes_msar.series.scored import Scored, check_precision, first_scored, lay_out, transform_for
 from bayes_msar.series.several import for_each_series
 from bayes_msar.series.transforms import is_power, stand_in_for_zero
 
@@ -107,6 +107,7 @@ def prepare(model: Model, data: Data) -> Prepared:
     for k, start in enumerate(starts):
         _check_covariates(data, k, start - lead)
     calendar, transform = calendar_of(model), transform_for(data, model.transform, model.floor)
+    check_precision(data, transform)
     span = design = lay_out(data, starts, calendar, transform, regressors)
     earliest = [start - lead for start in starts]
     rows = np.concatenate(

@@ -1,5 +1,7 @@
 """The model of several series."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import ClassVar, cast

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,9 @@ from bayes_msar.model.prepare import Prepared
 from bayes_msar.parts.blocks import Values, thinned
 from bayes_msar.parts.inference import BACKTEST_BUDGET, Origins
 from bayes_msar.prediction.horizon import days, following
-from bayes_msar.prediction.marginals import climatology_crps, crps, tamed
+from bayes_msar.prediction.marginals import climatology_crps, crps, exceeds, tamed
 from bayes_msar.prediction.paths import draw_origins, origin_spans, run_forward
-from bayes_msar.prediction.peaks import day_starts, measured_peaks, running_means
+from bayes_msar.prediction.peaks import day_starts, measured_peaks, running_means, steps_left_in_day
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.several import Name
 from bayes_msar.series.transforms import RAW
@@ -49,7 +50,7 @@ def _describe(
         out[name] = transform.inverse(values[..., rank])
     out["crps"] = crps(safe, actual)
     if options.threshold is not None:
-        out["exceedance"] = (own.transform.inverse(values) > options.threshold).mean(axis=-1)
+        out["exceedance"] = exceeds(own.transform.inverse(values), options.threshold).mean(axis=-1)
     return out
 
 
@@ -62,12 +63,15 @@ def _actual(own: Scored, options: Scoring) -> Floats:
 
 def _forecast_recording(
     own: Prepared,
+    start: int,
     stack: Values,
     trained: Prepared,
     each: Sequence[Scoring],
     rng: np.random.Generator,
 ) -> list[pd.DataFrame]:
-    horizons, paths, steps = each[0].horizons, each[0].paths, len(own.index)
+    """From each scored step, beginning at `start` of the recording."""
+    horizons, paths = each[0].horizons, each[0].paths
+    steps = np.arange(max(start - own.starts[0], 0), len(own.index))
     ahead, inference = (
         following(own, int(horizons[-1])),
         own.inference(BACKTEST_BUDGET, causal=True),
@@ -81,7 +85,7 @@ def _forecast_recording(
         1, _NUMBERS_AT_ONCE // (paths * max(len(horizons) * len(each), int(horizons[-1]) // 8))
     )
     parts: list[list[dict[str, Floats]]] = [[] for _ in each]
-    for span in origin_spans(own, np.arange(steps), paths):
+    for span in origin_spans(own, steps, paths):
         (stream,) = rng.spawn(1)
         origins = draw_origins(inference, stack, span, paths, stream)
         for first in range(0, len(span), batch):
@@ -92,33 +96,38 @@ def _forecast_recording(
             ):
                 known = (actual[k][rows], largest[k][rows], each[k])
                 parts[k].append(_describe(own.marginals[k], np.ascontiguousarray(values), *known))
-    return list(map(_tabulate, own.marginals, trained.marginals, parts, each))
+    return list(map(partial(_tabulate, steps), own.marginals, trained.marginals, parts, each))
 
 
 def _tabulate(
-    own: Scored, trained: Scored, parts: list[dict[str, Floats]], options: Scoring
+    origins: Integers,
+    own: Scored,
+    trained: Scored,
+    parts: list[dict[str, Floats]],
+    options: Scoring,
 ) -> pd.DataFrame:
     design, horizons, raw, steps = own.design, options.horizons, own.values, len(own.index)
     scale = np.asarray if options.user_scale else own.transform.forward
-    target, actual = np.arange(steps)[:, None] + horizons, _actual(own, options)
-    origin, column = np.nonzero(target < steps)
-    at = target[origin, column]
+    target, actual = origins[:, None] + horizons, _actual(own, options)
+    row, column = np.nonzero(target < steps)
+    origin, at = origins[row], target[row, column]
     latest = pd.Series(own.data.recordings[0].values).ffill().to_numpy()[own.starts[0] :]
     table = {"origin": own.index[origin], "horizon": horizons[column], "time": own.index[at]}
     table["actual"] = actual[origin, column]
     for name in parts[0]:
-        table[name] = np.concatenate([part[name] for part in parts])[origin, column]
+        table[name] = np.concatenate([part[name] for part in parts])[row, column]
     usual, season = scale(trained.seen), trained.design.season[trained.design.observed]
     means = pd.Series(usual).groupby(season).mean().reindex(design.season[at]).fillna(usual.mean())
     table |= {"persistence": scale(latest[origin]), "seasonal_mean": means.to_numpy()}
     table["climatology_crps"] = climatology_crps(usual, season, scale(raw), design.season)[at]
     if options.threshold is not None:
-        table |= {"exceeded": raw[at] > options.threshold, "day": days(own, own.index[at])}
+        table |= {"exceeded": exceeds(raw[at], options.threshold), "day": days(own, own.index[at])}
     return pd.DataFrame(table)
 
 
 def _forecast_peaks(
     own: Prepared,
+    start: int,
     stack: Values,
     trained: Prepared,
     each: Sequence[Scoring],
@@ -127,7 +136,9 @@ def _forecast_peaks(
     """Each day's peak, from the last step of the day before."""
     window, paths, index = each[0].window or 1, each[0].paths, own.data.recordings[0].index
     starts = day_starts(days(own, index))
-    lengths, later = np.diff(starts, append=len(index)), np.flatnonzero(starts > own.starts[0])
+    lengths = np.diff(starts, append=len(index))
+    later = np.flatnonzero((starts > own.starts[0]) & (starts >= start))
+    later = later[: -1 if steps_left_in_day(own, index) else None]  # part of a day has no peak
     reach, tail = int(lengths.max()), (1 - each[0].level) / 2
     inference, ahead = own.inference(BACKTEST_BUDGET, causal=True), following(own, reach)
     batch = max(1, 3 * _NUMBERS_AT_ONCE // (paths * (reach * len(each) + own.design.order)))
@@ -147,8 +158,10 @@ def _forecast_peaks(
                 before = series.data.recordings[0].values[max(starts[k] - window, 0) : starts[k]]
                 peaks = np.fmax.reduce(running_means(before, day[: lengths[k]], window))
                 chance = (
-                    peaks > (np.inf if options.threshold is None else options.threshold)
-                ).mean()
+                    np.nan
+                    if options.threshold is None
+                    else exceeds(peaks, options.threshold).mean()
+                )
                 found.append([*np.quantile(peaks, [0.5, tail, 1 - tail]), chance])
     tables = []
     for series, options, found in zip(own.marginals, each, rows, strict=True):
@@ -159,15 +172,18 @@ def _forecast_peaks(
         if options.threshold is None:
             tables.append(table.drop(columns="exceedance"))
         else:
-            tables.append(table.assign(exceeded=table["actual"] > options.threshold))
+            tables.append(
+                table.assign(exceeded=exceeds(table["actual"].to_numpy(), options.threshold))
+            )
     return tables
 
 
-def check_horizons(new: Prepared, horizons: Sequence[int], paths: int) -> Integers:
+def check_horizons(
+    new: Prepared, starts: Sequence[int], horizons: Sequence[int], paths: int
+) -> Integers:
     wanted = sorted({whole_number("Each horizon", h, 1) for h in np.atleast_1d(horizons).tolist()})
-    longest = max(
-        len(own.values) - s for own, s in zip(new.data.recordings, new.starts, strict=True)
-    )
+    firsts = np.maximum(new.starts, starts)
+    longest = max(len(own.values) - s for own, s in zip(new.data.recordings, firsts, strict=True))
     if not wanted or wanted[-1] >= longest:
         raise InputError(
             f"horizons must hold at least one number, each below the {longest} scored steps of "
@@ -181,6 +197,7 @@ def check_horizons(new: Prepared, horizons: Sequence[int], paths: int) -> Intege
 def rolling_forecasts(
     trained: Prepared,
     new: Prepared,
+    starts: Sequence[int],
     stack: Values,
     each: Sequence[Scoring],
     rng: np.random.Generator,
@@ -190,7 +207,7 @@ def rolling_forecasts(
 
     def for_each_recording(forecast: Callable[..., list[pd.DataFrame]]) -> list[pd.DataFrame]:
         tables = [
-            forecast(new.recording(k), stack, trained, each, stream)
+            forecast(new.recording(k), starts[k], stack, trained, each, stream)
             for k, stream in enumerate(rng.spawn(len(new.data.recordings)))
         ]
         if not new.data.several:

@@ -13,7 +13,7 @@ from bayes_msar.model.prepare import Prepared
 from bayes_msar.model.spec import Model
 from bayes_msar.parts.inference import Future
 from bayes_msar.series.containers import Rows, align
-from bayes_msar.series.data import Companions, Recording, check_trials, match_columns
+from bayes_msar.series.data import Companions, Recording, check_trials, fill, match_columns
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.transforms import RAW, Transform
 from bayes_msar.times.clock import stamps_of
@@ -54,8 +54,14 @@ def _ahead(past: Prepared, whole: Recording, name: str, given: object, index: pd
                 f"{index[0]} to {index[-1]}."
             )
     else:
-        table, names = align(given, name, Rows(index, np.arange(len(index)), index))
+        rows = Rows(index, np.arange(len(index)), index)
+        table, names = align(given, name, rows, past.data.levels, wanted)
         table = table[:, match_columns(name, names, wanted)]
+        if np.isnan(table).any() and name != "trials":
+            absent = np.isnan(np.fmax.reduce(table, axis=1))
+            skipped = absent & np.maximum.accumulate(~absent[::-1])[::-1]
+            holidays = skipped & (whole.clock.unit == "trading day")
+            table = fill(table, "interpolate", holidays | whole.is_closed(index))
     for label, column in zip(wanted, table.T, strict=True):
         if (bad := np.isnan(column)).any():
             raise InputError(f"The future value of {label!r} is missing at {index[bad.argmax()]}.")
@@ -126,10 +132,13 @@ def following(recording: Prepared, reach: int) -> Future:
 
 
 def days(recording: Scored, index: pd.Index) -> pd.Index:
-    """The calendar day of each label or, without a calendar, its seasonal cycle."""
+    """The calendar day of each label, which begins at `season_start`; or else its cycle."""
     own, calendar = recording.data.recordings[0], recording.calendar
-    if own.clock.unit != "position":
-        return stamps_of(index).tz_localize(None).normalize().rename("day")
-    return (
-        ((index - own.index[0]) // own.clock.size - calendar.season_start) // calendar.period
-    ).rename("day")
+    if own.clock.unit == "position":
+        steps = (index - own.index[0]) // own.clock.size - calendar.season_start
+        return (steps // calendar.period).rename("day")
+    wall = stamps_of(index).tz_localize(None)
+    if own.clock.steps_a_day > 1 and calendar.season_start:
+        late = np.fmod(calendar.season_start, own.clock.steps_a_day)
+        wall = (wall - pd.Timedelta(round(late * own.clock.size), "us")).as_unit(wall.unit)
+    return wall.normalize().rename("day")

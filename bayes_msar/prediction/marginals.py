@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_msar.compiled import Floats, Integers
+from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.series.transforms import Transform
 
 
@@ -19,6 +19,11 @@ def tamed(transform: Transform, values: Floats, largest: Floats | float) -> Floa
     median, upper = np.quantile(values, [0.5, 0.9], axis=-1, keepdims=True)
     cap = np.maximum(median + 5 * (upper - median) / 1.2816, largest)
     return transform.inverse(np.minimum(values, cap))
+
+
+def exceeds(values: Floats, threshold: float) -> Flags:
+    """A mean that equals the threshold does not pass it, however its units make it round."""
+    return values > threshold + 1e-12 * abs(threshold)
 
 
 def quantiles(values: Floats, levels: list[float], discrete: bool, axis: int = 0) -> Floats:

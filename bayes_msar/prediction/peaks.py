@@ -4,6 +4,8 @@ A window belongs to the day of its last step. It needs three quarters of its val
 measured day needs three quarters of its windows.
 """
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 
@@ -40,6 +42,35 @@ def forecast_peaks(past: Scored, index: pd.Index, values: Floats, window: int) -
         seen = running_means(own.values[:-begun], own.values[-begun:, None], window)
         peaks[0] = np.fmax(peaks[0], np.fmax.reduce(seen))
     return pd.DataFrame(peaks, day[starts])
+
+
+def steps_left_in_day(recording: Scored, index: pd.Index) -> int:
+    """How many steps of the last one's day come after `index`."""
+    clock = recording.data.recordings[0].clock
+    longest = recording.calendar.period if clock.unit == "position" else 2 * int(clock.steps_a_day)
+    if longest <= 1:
+        return 0
+    later = days(recording, clock.after(index, min(longest, limits.LENGTH)))
+    return int((later == days(recording, index[-1:])[0]).sum())
+
+
+def partial_days(past: Scored, index: pd.Index, window: int | None) -> dict[Hashable, str]:
+    """The days of a forecast that its steps do not cover, each with the reason and the remedy.
+
+    With a `window`, the first day also counts its observed steps.
+    """
+    recording, day, found = past.data.recordings[0], days(past, index), {}
+    begun = int((days(past, recording.index) == day[0]).sum())
+    if begun and window is None:
+        found[day[0]] = "has begun, and only its forecast steps count. window=1 adds the observed"
+    elif begun and window:
+        values = recording.values
+        unknown = np.isnan(running_means(values[:-begun], values[-begun:, None], window)).sum()
+        if unknown > (1 - _NEEDED) * (begun + (day == day[0]).sum()):
+            found[day[0]] = f"has begun, and {unknown} of its values are missing, so not counted"
+    if left := steps_left_in_day(past, index):
+        found[day[-1]] = f"is forecast only to {index[-1]}. {len(index) + left} steps reach its end"
+    return found
 
 
 def measured_peaks(recording: Scored, window: int) -> pd.Series:

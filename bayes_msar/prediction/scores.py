@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bayes_msar.prediction.marginals import exceeds
+
 
 def _errors(forecast: pd.Series, actual: pd.Series, prefix: str = "") -> dict[str, float]:
     miss = forecast - actual
@@ -59,7 +61,8 @@ def peak_scores(peaks: pd.DataFrame, earlier: pd.Series, threshold: float | None
     scores["coverage"] = rows["actual"].between(rows["lower"], rows["upper"]).mean()
     if threshold is not None:
         chance, happened = rows["exceedance"], rows["exceeded"].astype(float)
-        usual, brier = (earlier.dropna() > threshold).mean(), ((chance - happened) ** 2).mean()
+        usual = pd.Series(exceeds(earlier.dropna().to_numpy(), threshold)).mean()
+        brier = ((chance - happened) ** 2).mean()
         scores |= {"brier": brier, "brier_skill": _skill(brier, ((usual - happened) ** 2).mean())}
         scores |= {"mean_chance": chance.mean(), "frequency": happened.mean()}
         scores["training_frequency"] = usual

@@ -4,6 +4,7 @@ from typing import cast
 
 import pandas as pd
 
+from bayes_msar.prediction.marginals import exceeds
 from bayes_msar.report.findings import amount, chance, short, when
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.forecast import Forecast
@@ -27,24 +28,24 @@ def _range(view: View, row: pd.Series) -> str:
     )
 
 
-def _tomorrow(view: View, forecast: Forecast) -> pd.Timestamp | None:
+def _tomorrow(
+    view: View, forecast: Forecast, threshold: float | None, window: int
+) -> pd.Series | None:
     """The day after the last one of the series, if it has many steps and all are forecast."""
-    steps = forecast.mean.index
-    if view.clock.unit != "microsecond" or not isinstance(steps, pd.DatetimeIndex):
+    if view.clock.steps_a_day <= 1:
         return None
-    day = view.data.recordings[-1].index[-1].tz_localize(None).normalize() + pd.Timedelta(days=1)
-    beyond = view.clock.after(steps, 1)[0].tz_localize(None).normalize()
-    return day if beyond > day and (steps.tz_localize(None).normalize() == day).sum() > 1 else None
+    table = view.daily(forecast, window, 0.9, threshold)[0]
+    later = table[table["complete"] & (table.index > view.last_day())]
+    return later.iloc[0] if len(later) else None
 
 
 def ahead(view: View, forecast: Forecast, threshold: float | None, window: int) -> list[str]:
-    if (day := _tomorrow(view, forecast)) is not None:
+    if (day := _tomorrow(view, forecast, threshold, window)) is not None:
         line = (
-            f"On the next day, {when(day)}, the {_peak(view, window)} should be "
-            f"{_range(view, forecast.peak(window).loc[day])}."
+            f"On the next day, {when(day.name)}, the {_peak(view, window)} should be "
+            f"{_range(view, day)}."
         )
-        passing = None if threshold is None else forecast.exceedance(threshold, "day", window)[day]
-        ever = ""
+        passing, ever = day.get("exceedance"), ""
     else:
         table = forecast.table()
         peak, ever = table["median"].idxmax(), " at least once"
@@ -52,7 +53,9 @@ def ahead(view: View, forecast: Forecast, threshold: float | None, window: int) 
             f"Over the next {_steps(view, len(table))} the forecast is highest at {when(peak)}: "
             f"{_range(view, table.loc[peak])}."
         )
-        passing = None if threshold is None else (forecast.paths > threshold).any(axis=1).mean()
+        passing = (
+            None if threshold is None else exceeds(forecast.paths, threshold).any(axis=1).mean()
+        )
     if threshold is None or passing is None:
         return [line]
     return [f"{line} The chance of passing {amount(view, threshold)}{ever} is {chance(passing)}."]

@@ -1,5 +1,7 @@
 """One self-contained HTML file about a fit."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from importlib import resources
 from itertools import permutations
@@ -158,7 +160,8 @@ def _estimate_items(result: Result) -> list[Item]:
     single, seasonal = View(result).estimates()
     caption = "Parameters, on the model's scale." + f" {text.MEDIANS}" * ("sd" in single)
     items = []
-    for own, title in ((single, caption), (seasonal, "Seasonal effects")):
+    waves = " before the harmonics are added" * bool(getattr(result.model, "harmonics", 0))
+    for own, title in ((single, caption), (seasonal, f"Seasonal effects{waves}")):
         errors = own.get("standard_error", np.nan)
         errors = (own["upper"] - own["lower"]) / 3.3 if "upper" in own else errors
         items += [table(own, title, errors, own is seasonal or len(own) > 40)] * (not own.empty)
@@ -196,9 +199,11 @@ def write_report(
     window = check_window(window if window is not None else (backtest and backtest.window) or 1)
     said, notes, account = [], list(result.notes), View(result).account
     sections: dict[str, list[Item]] = {}
+    doubts = result.warnings
     try:
         reach = steps or max(2 * result.model.period, 12)
         forecast = result.forecast(reach, seed=seed, exog=exog, transition_exog=transition_exog)
+        doubts += forecast.warnings
     except InputError as error:
         if steps is not None or exog is not None or transition_exog is not None:
             raise
@@ -238,7 +243,7 @@ def write_report(
             model=str(result.model),
             findings=groups,
             account=account,
-            warnings=result.warnings,
+            warnings=doubts,
             notes=notes,
             sections=sections,
             summary=str(result.summary()),

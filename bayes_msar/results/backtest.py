@@ -68,13 +68,14 @@ class Backtest:
 def run_backtest(
     trained: Prepared,
     new: Prepared,
+    starts: Sequence[int],
     stack: Values,
     each: Sequence[Scoring],
     alarm: float,
     rng: np.random.Generator,
 ) -> Backtest:
     parts = {}
-    for k, (table, peaks) in enumerate(rolling_forecasts(trained, new, stack, each, rng)):
+    for k, (table, peaks) in enumerate(rolling_forecasts(trained, new, starts, stack, each, rng)):
         own, options, of_peaks = new.marginals[k], each[k], None
         if options.window:
             earlier = [

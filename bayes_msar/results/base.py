@@ -1,9 +1,11 @@
 """What every result can do."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Unpack
 
@@ -15,7 +17,7 @@ from scipy.special import ndtri_exp
 
 from bayes_msar import limits
 from bayes_msar.compiled import Floats
-from bayes_msar.errors import InputError, fraction, one_of, random_stream, whole_number
+from bayes_msar.errors import InputError, announce, fraction, one_of, random_stream, whole_number
 from bayes_msar.files import Pathlike
 from bayes_msar.markov.paths import decode
 from bayes_msar.model.prepare import Prepared, prepare
@@ -24,6 +26,7 @@ from bayes_msar.parts.blocks import Block, Values, count_draws, take, thinned
 from bayes_msar.parts.inference import DRAWS_BUDGET, Inference, budget_for
 from bayes_msar.prediction import imputation
 from bayes_msar.prediction.backtest import Scoring, check_horizons
+from bayes_msar.prediction.doubts import forecast_doubts
 from bayes_msar.prediction.horizon import make_horizon
 from bayes_msar.prediction.paths import forecast_paths, replicate
 from bayes_msar.prediction.peaks import check_window
@@ -32,12 +35,22 @@ from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.notebook import as_html
 from bayes_msar.results.text import Summary, in_profile, titled
 from bayes_msar.series.containers import Recordings, TableLike
-from bayes_msar.series.data import Companions, gather, like
+from bayes_msar.series.data import Companions, Data, gather
+from bayes_msar.series.joining import NEAR, going_on
 from bayes_msar.series.several import PerSeries, thresholds_for
 from bayes_msar.storage.arrays import to_dataset
 from bayes_msar.storage.netcdf import Record, write_record
 from bayes_msar.storage.series import Facts
 from bayes_msar.vector.simulate import impulse_responses
+
+_STARTS_AFRESH = (
+    "These data follow the fitted series, but start afresh without its past. To go on from it, "
+    "apply the fit to both, joined with pd.concat."
+)
+_BEFORE_THE_BREAKS = (
+    "The backtest starts in regime 0, before any break, as the index of the new data does not show "
+    "that they follow the fitted series. If they do, give both their times or positions."
+)
 
 
 def _plain(value: np.floating | pd.Series) -> float | pd.Series:
@@ -65,7 +78,7 @@ class Result(ABC):
         """The draws that the methods average over; a single one, if the parameters are known."""
 
     @abstractmethod
-    def _on(self, prepared: Prepared) -> "Result": ...
+    def _on(self, prepared: Prepared) -> Result: ...
 
     @abstractmethod
     def _record(self) -> tuple[Facts, dict[str, xr.Dataset]]:
@@ -73,7 +86,7 @@ class Result(ABC):
 
     @classmethod
     @abstractmethod
-    def _from_record(cls, record: Record) -> "Result": ...
+    def _from_record(cls, record: Record) -> Result: ...
 
     @abstractmethod
     def summary(self) -> Summary:
@@ -321,11 +334,14 @@ class Result(ABC):
         """All draws, and their number of chains and draws if they have any."""
         return self._stack, ()
 
-    def _prepare(
-        self, y: Recordings, fill_exog: str | None, **given: Unpack[Companions]
-    ) -> Prepared:
-        data = gather(y, self.presample, fill_exog, self.model._joint, **given)
-        return prepare(self.model, like(data, self._prepared.data))
+    def _gather(self, y: Recordings, fill_exog: str | None, **given: Unpack[Companions]) -> Data:
+        return gather(y, self.presample, fill_exog, self.model._joint, self._prepared.data, **given)
+
+    def _going_on(self, new: Data) -> tuple[Prepared, tuple[int, ...]]:
+        """New data after the data that they follow, and the step at which each part starts."""
+        widest = np.inf if self._prepared.chain.forward else NEAR  # a break is never forgotten
+        joined, starts = going_on(self._prepared.data, new, widest)
+        return prepare(self.model, joined), starts
 
     def apply(
         self,
@@ -336,18 +352,14 @@ class Result(ABC):
         transition_exog: TableLike | None = None,
         detection_limit: TableLike | None = None,
         fill_exog: str | None = None,
-    ) -> "Result":
-        """The same parameters or draws, on other data. Nothing is estimated again."""
-        return self._on(
-            self._prepare(
-                new_y,
-                fill_exog,
-                exog=exog,
-                trials=trials,
-                transition_exog=transition_exog,
-                detection_limit=detection_limit,
-            )
-        )
+    ) -> Result:
+        """The same parameters or draws, on other data alone. Nothing is estimated again."""
+        given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
+        new = self._gather(new_y, fill_exog, **given | {"detection_limit": detection_limit})
+        remembers = self.model.memory or self._prepared.chain.forward
+        if remembers and any(going_on(self._prepared.data, new)[1]):
+            new = replace(new, notes=(*new.notes, _STARTS_AFRESH))
+        return self._on(prepare(self.model, new))
 
     @cached_property
     def _stable(self) -> Values:
@@ -392,7 +404,10 @@ class Result(ABC):
             trials=trials,
             transition_exog=transition_exog,
         )
-        return Forecast(horizon.past, horizon.index, *forecast_paths(horizon, stack, paths, rng))
+        values, regimes = forecast_paths(horizon, stack, paths, rng)
+        doubts = forecast_doubts(horizon, values)
+        announce(doubts)
+        return Forecast(horizon.past, horizon.index, values, regimes, warnings=doubts)
 
     def point_forecast(
         self,
@@ -444,6 +459,8 @@ class Result(ABC):
     ) -> Backtest:
         """Forecast `new_y` from each of its steps, seeing nothing later, and score the forecasts.
 
+        If its index shows that it follows the fitted series, it goes on from there.
+
         Args:
             threshold: Also score the exceedances of this value, in the user's units.
             window: Also forecast each day's highest mean of this many steps, from the end of
@@ -454,16 +471,25 @@ class Result(ABC):
             exog: The covariates of `new_y`. Their future values are taken as known.
         """
         given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
-        new = self._prepare(new_y, fill_exog, **given | {"detection_limit": detection_limit})
+        data = self._gather(new_y, fill_exog, **given | {"detection_limit": detection_limit})
+        new, starts = self._going_on(data)
+        if new.chain.forward and not all(starts):
+            announce([_BEFORE_THE_BREAKS])
         user_scale = one_of("scale", scale, ("user", "model")) == "user"
-        wanted, level = check_horizons(new, horizons, paths), fraction("level", level)
+        wanted, level = check_horizons(new, starts, horizons, paths), fraction("level", level)
         window = window if window is None else check_window(window)
         each = [
             Scoring(wanted, own, level, user_scale, paths, window)
             for own in thresholds_for(threshold, new.data.names)
         ]
         return run_backtest(
-            self._prepared, new, self._stable, each, fraction("alarm", alarm), random_stream(seed)
+            self._prepared,
+            new,
+            starts,
+            self._stable,
+            each,
+            fraction("alarm", alarm),
+            random_stream(seed),
         )
 
     def replicate(self, draws: int = 100, *, seed: int | None = None) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError
+from bayes_msar.model.doubts import describe_lost_regime
 from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.parts.blocks import Values, take
@@ -88,7 +89,9 @@ class Conditioned(Result):
         sections = [
             text.describe_model(self._prepared),
             text.describe_data(self._prepared),
-            text.describe_estimates(self._prepared, "Given parameters", self.estimates()),
+            text.describe_estimates(
+                self._prepared, "Given parameters", self.estimates(), self._stack
+            ),
             self._likelihood_line(),
         ]
         return text.compose(sections, self.warnings, self.notes)
@@ -110,6 +113,8 @@ def log_likelihood_at(prepared: Prepared, parameters: AnyParameters, rough: bool
 
 
 def with_doubts(result: Known) -> Known:
+    if lost := describe_lost_regime(result._prepared, result._values):
+        result = replace(result, warnings=(*result.warnings, lost))
     if not result._prepared.is_non_gaussian or result.likelihood_error <= 0.5:
         return result
     doubt = (

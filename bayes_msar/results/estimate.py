@@ -153,7 +153,7 @@ class Estimate(Conditioned):
         sections = [
             text.describe_model(self._prepared),
             text.describe_data(self._prepared),
-            text.describe_estimates(self._prepared, title, self.estimates()),
+            text.describe_estimates(self._prepared, title, self.estimates(), self._stack),
             f"{self._likelihood_line()}, {self.parameter_count} "
             f"parameters\n{criteria}\n{self.status}",
         ]

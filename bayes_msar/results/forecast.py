@@ -1,6 +1,8 @@
 """Simulated futures."""
 
-from collections.abc import Callable, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import wraps
 from inspect import signature
@@ -10,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar.compiled import Floats
-from bayes_msar.errors import InputError, finite_number, fraction
+from bayes_msar.errors import InputError, announce, finite_number, fraction
+from bayes_msar.model.doubts import when
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.prediction.horizon import days
-from bayes_msar.prediction.marginals import quantiles, tamed
-from bayes_msar.prediction.peaks import check_window, forecast_peaks, running_means
+from bayes_msar.prediction.marginals import exceeds, quantiles, tamed
+from bayes_msar.prediction.peaks import check_window, forecast_peaks, partial_days, running_means
 from bayes_msar.results.notebook import as_html
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.several import Name, PerSeries, series_number, thresholds_for
@@ -26,7 +29,7 @@ def _for_each_series(method: Method) -> Method:
     """With several series, set each one's answer beside the others, under its name."""
 
     @wraps(method)
-    def joined(self: "Forecast", *arguments: object, **options: object) -> pd.Series | pd.DataFrame:
+    def joined(self: Forecast, *arguments: object, **options: object) -> pd.Series | pd.DataFrame:
         if not self._names:
             return method(self, *arguments, **options)
         given = signature(method).bind(self, *arguments, **options).arguments
@@ -52,6 +55,9 @@ class Forecast:
 
     With several series, each answer has a column or a group of columns for each, a threshold may
     be given for each, and `forecast[name]` is one of them alone.
+
+    Attributes:
+        warnings: Reasons not to trust this forecast, beyond the fit's own.
     """
 
     _prepared: Prepared  # one recording, up to the origin
@@ -59,6 +65,7 @@ class Forecast:
     _values: Floats  # (steps, paths) on the model's scale, and then any series
     _regimes: np.ndarray
     _number: int | None = None  # of the one series that was chosen
+    warnings: tuple[str, ...] = ()
 
     @property
     def _names(self) -> tuple[Name, ...]:
@@ -68,7 +75,7 @@ class Forecast:
     def _past(self) -> Scored:
         return self._prepared if self._number is None else self._prepared.marginals[self._number]
 
-    def __getitem__(self, name: Name) -> "Forecast":
+    def __getitem__(self, name: Name) -> Forecast:
         number = series_number(name, self._names)
         return replace(self, _values=self._values[..., number], _number=number)
 
@@ -78,7 +85,11 @@ class Forecast:
 
     def _repr_html_(self) -> str:
         title = f"Forecast of {self._past.data.label()}"
-        return as_html(title, {f"{self._values.shape[1]} paths, with 90% intervals": self.table()})
+        return as_html(
+            title,
+            {f"{self._values.shape[1]} paths, with 90% intervals": self.table()},
+            self.warnings,
+        )
 
     def _user(self) -> Floats:
         return self._past.transform.inverse(self._values)
@@ -127,8 +138,23 @@ class Forecast:
 
         With `window`, the values are running means of that many steps, and a day that has begun
         counts its observed steps, as in `peak`. Without, a day counts only its forecast steps.
+        A day that is covered only in part gets a warning.
         """
-        threshold = finite_number("threshold", threshold)
+        chances = self._exceedance(threshold, by, window)
+        announce(self._describe_partial(window) if by == "day" else ())
+        return chances
+
+    def _partial_days(self, window: int | None) -> dict[Hashable, str]:
+        return partial_days(self._past, self._index, window)
+
+    def _describe_partial(self, window: int | None) -> list[str]:
+        return [
+            f"A daily figure covers only part of its day: {when(day)} {why}."
+            for day, why in self._partial_days(window).items()
+        ]
+
+    def _exceedance(self, threshold: object, by: str, window: int | None) -> pd.Series:
+        level = finite_number("threshold", threshold)
         if by not in ("step", "day"):
             raise InputError(f"by must be 'step' or 'day', not {by!r}.")
         past, values = self._past, self._user()
@@ -139,7 +165,8 @@ class Forecast:
         else:
             length = 1 if window is None else check_window(window)
             table = pd.DataFrame(running_means(past.data.values, values, length), self._index)
-        return (table > threshold).mean(axis=1).where(table[0].notna()).rename("exceedance")
+        chances = pd.Series(exceeds(table.to_numpy(), level).mean(axis=1), table.index)
+        return chances.where(table[0].notna()).rename("exceedance")
 
     @_for_each_series
     def peak(self, window: int = 1, level: float = 0.9) -> pd.DataFrame:
@@ -147,8 +174,13 @@ class Forecast:
 
         A window belongs to the day of its last step, and needs three quarters of its values. A
         day that has begun counts its observed steps; the last counts only those that were
-        forecast. Without a time index, a day is one period.
+        forecast, with a warning if that is not all. Without a time index, a day is one period.
         """
+        table = self._peak(window, level)
+        announce(self._describe_partial(window))
+        return table
+
+    def _peak(self, window: int, level: float) -> pd.DataFrame:
         tail, window = (1 - fraction("level", level)) / 2, check_window(window)
         safe, exact = (
             forecast_peaks(self._past, self._index, values, window)

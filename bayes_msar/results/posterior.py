@@ -13,7 +13,13 @@ from bayes_msar import limits
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, fraction, random_stream, whole_number
 from bayes_msar.mcmc.diagnostics import MEASURES, diagnose
-from bayes_msar.model.labels import CONSTRAINTS, OTHER_LABELS, check_constraint, ordering_key
+from bayes_msar.model.labels import (
+    CONSTRAINTS,
+    OTHER_LABELS,
+    check_constraint,
+    ordering_key,
+    plain_constraint,
+)
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.parts.blocks import (
     Block,
@@ -127,7 +133,7 @@ class Posterior(Result):
     def relabel(self, by: str, *, seed: int | None = 0) -> "Posterior":
         """The same draws with the regimes renumbered; `by` is as `labels` in `bm.sample`."""
         if check_constraint(self._prepared, by, OTHER_LABELS) == "auto":
-            by = self.constraints().index[0]
+            by = plain_constraint(self._prepared) or self.constraints().index[0]
         allowed = self._prepared.chain.symmetries
         if by == "random":
             order = sorting_order(random_stream(seed).random(self._draws["initial"].shape), allowed)
@@ -213,7 +219,7 @@ class Posterior(Result):
             text.describe_model(self._prepared),
             text.describe_data(self._prepared),
             self.prior._describe([block.name for block in self._blocks if not block.idle]),
-            text.describe_estimates(self._prepared, title, shown)
+            text.describe_estimates(self._prepared, title, shown, self._draws)
             + f"\n{text.MEDIANS}" * bool(self._lacks_mean(table).any()),
             run,
             text.describe_account(self._account) if self._account else "",
@@ -238,6 +244,7 @@ class Posterior(Result):
 
         Args:
             predictive: Add that many replicated series for each chain, as posterior_predictive.
+                With `log_likelihood` there is one for every draw, as `az.loo_pit` needs.
             log_likelihood: Add each observed value's log density given its past, at every draw,
                 for `az.loo` and `az.compare`.
         """
@@ -258,10 +265,11 @@ class Posterior(Result):
             groups[group] = xr.Dataset({"y": (("chain", "draw", *like.dims), shaped)}, coords)
 
         if whole_number("predictive", predictive, 0):
-            chosen = spaced(draws, predictive)
+            # ArviZ pairs each replicate with its draw's log-likelihood.
+            chosen = spaced(draws, draws if log_likelihood else predictive)
             stack = take(self._draws, (np.arange(chains)[:, None] * draws + chosen).ravel())
-            count = count_draws(stack)
-            values = replicate(prepared, prepared.stable(stack), count, random_stream(seed))
+            stack = prepared.stable(stack, replace=True)
+            values = replicate(prepared, stack, count_draws(stack), random_stream(seed))
             add("posterior_predictive", values[seen].swapaxes(0, 1), chosen)
         if log_likelihood:
             size = chains * draws * len(prepared.seen)

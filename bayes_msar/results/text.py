@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from bayes_msar.compiled import Flags
+from bayes_msar.compiled import Flags, Floats
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.parts.blocks import Block, Values
 from bayes_msar.selection.account import Account
@@ -149,7 +149,18 @@ def tabulate(blocks: Iterable[Block], columns: Mapping[str, Values]) -> pd.DataF
     return pd.DataFrame(table, pd.Index([label for label, _, _ in rows], name="parameter"))
 
 
-def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame) -> str:
+def profiles(prepared: Prepared, stack: Values) -> Floats:
+    """Each draw's seasonal effects, with those of the harmonics at their columns' means."""
+    terms, out = prepared.regressors, stack["seasonal"]
+    waves = terms.waves.T
+    for name in sorted(stack.keys() & {"exog", "memory"}) if terms.harmonics else ():
+        means = np.split(prepared.design.columns[terms.spans[name]].mean(axis=1), len(waves))[0]
+        effects = stack[name].reshape(*out.shape[:2], len(waves), len(means)) @ means
+        out = out + effects[..., 1:] @ waves[1:]
+    return out
+
+
+def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame, stack: Values) -> str:
     """Seasonal effects would swamp the rest, so they get one line a profile."""
     seasonal = in_profile(prepared.blocks, table)
     styles = {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
@@ -163,9 +174,15 @@ def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame) -> s
     if prepared.model.regimes > 1:
         lines.append(f"A duration is the mean length of a visit, in {block_name(prepared)}s.")
     names = prepared.data.names
-    profiles = table.iloc[seasonal, 0].to_numpy().reshape(-1, prepared.model.period, len(names))
-    for k, (j, name) in product(range(len(profiles)), enumerate(names)):
-        owner, profile = f"regime {k}" if len(profiles) > 1 else "all regimes", profiles[k, :, j]
+    if not seasonal.any():
+        return "\n".join(lines)
+    shape = (prepared.model.period, len(names))
+    listed = seasonal.sum() // np.prod(shape)  # one, if the regimes share it
+    means = profiles(prepared, stack).mean(axis=0).reshape(-1, *shape)[:listed]
+    if prepared.regressors.harmonics and (prepared.model.memory or prepared.data.covariates):
+        lines.append("Seasonal effects include the harmonics, at their terms' usual values.")
+    for k, (j, name) in product(range(len(means)), enumerate(names)):
+        owner, profile = f"regime {k}" if len(means) > 1 else "all regimes", means[k, :, j]
         owner += f", {name}" * bool(prepared.data.series)
         lines.append(
             f"Seasonal effects, {owner}: from {number(profile.min())} at season {profile.argmin()} "

@@ -1,6 +1,7 @@
 """What pictures, the report and the command may know of a result, beyond its public methods."""
 
-from typing import TypeVar, cast
+from collections.abc import Hashable
+from typing import TypeVar, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,17 @@ from bayes_msar.chains.driven import DrivenChain, shifted
 from bayes_msar.compiled import Floats
 from bayes_msar.model.labels import check_constraint, ordering_key
 from bayes_msar.parts.blocks import Values, thinned
+from bayes_msar.prediction.horizon import days
 from bayes_msar.results import text
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.selection.account import Account
+from bayes_msar.series.containers import Recordings
+from bayes_msar.series.data import Companions
 from bayes_msar.series.design import block_of_step
+from bayes_msar.series.levels import as_given
 from bayes_msar.series.several import Name, PerSeries, series_number, thresholds_for
 from bayes_msar.vector.simulate import impulse_responses
 
@@ -57,6 +62,30 @@ class View:
                 rows.index.get_level_values("series") == self.names[self._number]
             ].droplevel("series")
         return cast(pd.DataFrame, answer)[self.names[self._number]]
+
+    def daily(
+        self, forecast: Forecast, window: int | None, level: float, threshold: float | None
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """One series' forecast, a row a day; and what to say of the days that are not complete."""
+        parts = [] if window is None else [forecast._peak(window, level)]
+        parts += [] if threshold is None else [forecast._exceedance(threshold, "day", window)]
+        table = pd.concat(parts, axis=1)
+        table["complete"] = ~table.index.isin(list(forecast._partial_days(window)))
+        return table, forecast._describe_partial(window)
+
+    def last_day(self) -> Hashable:
+        return days(self._own, self.data.recordings[-1].index[-1:])[0]
+
+    def going_on(
+        self, new_y: Recordings, fill_exog: str | None, **given: Unpack[Companions]
+    ) -> tuple[Result, bool]:
+        """The result on later data, after any that they follow; and whether they follow any."""
+        prepared, starts = self.result._going_on(self.result._gather(new_y, fill_exog, **given))
+        return self.result._on(prepared), any(starts)
+
+    def given_columns(self, companion: str) -> tuple[str, ...]:
+        """As the user named them, with one for all the levels of a categorical."""
+        return as_given(self.data.columns.get(companion, ()), self.data.levels)
 
     def threshold(self, given: PerSeries[float | None]) -> float | None:
         return thresholds_for(given, self._prepared.data.names)[self._number or 0]
@@ -108,16 +137,9 @@ class View:
 
     def profiles(self) -> Floats:
         """Draws of the seasonal effects, with those of the harmonics at their columns' means."""
-        terms, design = self._prepared.regressors, self._prepared.design
-        if not terms.harmonics:
-            return self.along_series(self.draws("seasonal"))
-        stack = self.uncertain_draws()
-        out, waves = stack["seasonal"], terms.waves.T
-        for name in stack.keys() & {"exog", "memory"}:
-            means = np.split(design.columns[terms.spans[name]].mean(axis=1), len(waves))[0]
-            effects = stack[name].reshape(*out.shape[:2], len(waves), len(means)) @ means
-            out = out + effects[..., 1:] @ waves[1:]
-        return out
+        uncertain = self._prepared.regressors.harmonics
+        stack = self.uncertain_draws() if uncertain else self.result._stack
+        return self.along_series(text.profiles(self._prepared, stack))
 
     def ordering_key(self, by: str, draws: int) -> Floats:
         stack = thinned(self.result._stack, draws)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import InputError
+from bayes_msar.series.levels import Levels, expand
 from bayes_msar.times.index import UnusableIndex, understood
 
 SeriesLike: TypeAlias = pd.Series | pd.DataFrame | xr.DataArray | ArrayLike
@@ -119,14 +120,32 @@ class Rows(NamedTuple):
     labels: pd.Index | None  # as the user gave them; None for a plain array
 
 
-def align(table: object, what: str, rows: Rows) -> tuple[Floats, tuple[str, ...]]:
+def _places(index: pd.Index, grid: pd.Index, what: str) -> Integers:
+    """Each label's place on the grid, or -1. A date and the period that holds it are one label."""
+    periods = [side for side in (index, grid) if isinstance(side, pd.PeriodIndex)]
+    dated = [side for side in (index, grid) if isinstance(side, pd.DatetimeIndex)]
+    if periods and dated:
+        held = dated[0].tz_localize(None).to_period(periods[0].freq)
+        if not held.is_unique:
+            raise InputError(
+                f"{what} and the series are on different steps: one has periods of "
+                f"{periods[0].freqstr}, and the other several dates in each. Resample one of them."
+            )
+        index, grid = (held, grid) if dated[0] is index else (index, held)
+    return grid.get_indexer(index)
+
+
+def align(
+    table: object, what: str, rows: Rows, levels: Levels, wanted: Sequence[str] = ()
+) -> tuple[Floats, tuple[str, ...]]:
     """A table's rows on the grid: by label if both sides have labels, else row for row."""
     grid, place, labels = rows
     if isinstance(table, Number):
-        return np.full((len(grid), 1), table, dtype=float), ("x0",)
+        table, place = np.full(len(grid), table), np.arange(len(grid))
     frame, labelled = as_table(table, what)
     if not frame.columns.is_unique:
         raise InputError(f"{what} has two columns named {frame.columns.value_counts().idxmax()!r}.")
+    frame = expand(frame, what, levels, wanted)
     columns = [as_numbers(frame[name], f"{what} column {name!r}") for name in frame]
     values = np.column_stack(columns) if columns else np.empty((len(frame), 0))
     # A table's default numbering from 0 is no set of labels, unless the series has it too.
@@ -138,12 +157,12 @@ def align(table: object, what: str, rows: Rows) -> tuple[Floats, tuple[str, ...]
         if timed or grid[place].equals(labels):
             with suppress(UnusableIndex):
                 index = understood(index, []) if timed else index
-            if not grid.isin(index).any():
+            if (found := _places(index, grid, what)).max() < 0:
                 raise InputError(
                     f"{what} is indexed from {index[0]} to {index[-1]}, but is needed from "
                     f"{grid[0]} to {grid[-1]}. Give it that index, or pass a plain array."
                 )
-            return pd.DataFrame(values, index).reindex(grid).to_numpy(), tuple(frame.columns)
+            return on_grid(values[found >= 0], found[found >= 0], len(grid)), tuple(frame.columns)
         if labels.isin(index).all():  # the grid numbers the steps, so match the user's own labels
             values = values[index.get_indexer(labels)]
     if len(values) != len(place):

@@ -1,9 +1,11 @@
 """A user's series, in any container, as recordings on a regular grid."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from collections.abc import Mapping, Sequence, Sized
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, product
 from numbers import Number
 from typing import TypedDict, Unpack
@@ -22,15 +24,19 @@ from bayes_msar.series.containers import (
     align,
     as_numbers,
     as_series,
+    as_table,
     is_recordings,
     on_grid,
 )
+from bayes_msar.series.levels import Levels, find_levels
 from bayes_msar.series.several import Name, as_frame, is_tables, match_series
-from bayes_msar.times.clock import Clock, regular_grid
+from bayes_msar.times.clock import Clock, days_of, regular_grid
+from bayes_msar.times.closed import is_closed
 from bayes_msar.times.index import UnusableIndex, understood
 from bayes_msar.times.zones import zone_name
 
 FILLS = ("interpolate", "previous", "mean")
+_COVARIATES = ("exog", "transition_exog")
 NEEDS_TRIALS = "The binomial family, and no other model, needs trials=."
 
 
@@ -59,7 +65,11 @@ class Recording:
         """The steps at which every series is observed."""
         return ~np.isnan(self.values.reshape(len(self.values), -1).sum(axis=1))
 
-    def part(self, steps: slice) -> "Recording":
+    def is_closed(self, index: pd.Index) -> Flags:
+        """Which of these steps are at times when the series is never observed."""
+        return is_closed(self.clock, self.index, self.complete, index)
+
+    def part(self, steps: slice | Flags) -> Recording:
         companions = {name: table[steps] for name, table in self.companions.items()}
         limits = None if self.limits is None else self.limits[steps]
         return Recording(self.clock, self.index[steps], self.values[steps], companions, limits)
@@ -80,9 +90,10 @@ class Data:
     zeros: tuple[float, ...] = ()  # what each series' zeros count as; new data keep a fit's
     series: tuple[Name, ...] = ()  # if the values have a column each
     units: tuple[str, ...] = ()
+    levels: Levels = field(default_factory=dict)  # of each categorical covariate or driver
 
     @property
-    def marginals(self) -> tuple["Data", ...]:
+    def marginals(self) -> tuple[Data, ...]:
         """Each series alone."""
         return tuple(
             replace(
@@ -133,13 +144,21 @@ class Data:
         return where + (f" of recording {recording}" if self.several else "")
 
 
-def _fill(exog: Floats, method: str) -> Floats:
+def fill(exog: Floats, method: str, steps: Flags | None = None) -> Floats:
+    """Fill the missing covariates at these steps, or at all."""
     frame = pd.DataFrame(exog)
     if method == "mean":
-        return frame.fillna(frame.mean()).to_numpy()
-    if method == "interpolate":
+        frame = frame.fillna(frame.mean())
+    elif method == "interpolate":
         frame = frame.interpolate()
-    return frame.ffill().bfill().to_numpy()
+    filled = frame.ffill().bfill().to_numpy()
+    return filled if steps is None else np.where(steps[:, None], filled, exog)
+
+
+def _shut(clock: Clock, grid: pd.Index, values: Floats) -> Flags:
+    """The steps that a covariate need not cover: market holidays, and closed hours and days."""
+    missing = np.isnan(np.fmax.reduce(values.reshape(len(grid), -1), axis=1))
+    return missing if clock.unit == "trading day" else is_closed(clock, grid, ~missing, grid)
 
 
 def _for_each(argument: object, what: str, count: int, several: bool) -> Sequence[object]:
@@ -186,7 +205,9 @@ def _record(
     y: object,
     series: pd.Series | pd.DataFrame,
     tables: Mapping[str, object],
-    fill: str | None,
+    method: str | None,
+    levels: Levels,
+    fitted: Data | None,
     what: str,
     notes: list[str],
 ) -> tuple[Recording, dict[str, tuple[str, ...]]]:
@@ -209,15 +230,19 @@ def _record(
     labels = series.index if labelled or not isinstance(series.index, pd.RangeIndex) else None
     companions, columns, values, bounds = {}, {}, on_grid(values, place, len(grid)), None
     for name, table in tables.items():
-        x, names = align(table, name, Rows(grid, place, labels))
+        wanted, known = fitted.columns.get(name, ()) if fitted else (), name in _COVARIATES
+        x, names = align(table, name, Rows(grid, place, labels), levels if known else {}, wanted)
         if name == "detection_limit":
             values, bounds = _censor(values, x, what)
             continue
         if name == "trials":
             x, names = x[:, :1], (name,)
-        elif fill and (holes := int(np.isnan(x).sum())):
-            x = _fill(x, fill)
-            notes.append(f"{what} had {holes} missing covariate values, filled by {fill!r}.")
+        elif method and (holes := int(np.isnan(x).sum())):
+            x = fill(x, method)
+            notes.append(f"{what} had {holes} missing covariate values, filled by {method!r}.")
+        elif np.isnan(x).any() and np.isnan(x[(shut := _shut(clock, grid, values))]).any():
+            x = fill(x, "interpolate", shut)
+            notes.append(f"{what} has no {name} on holidays or closed hours; it is interpolated.")
         if x.any() if name == "trials" else x.size:
             companions[name], columns[name] = x, names
     return Recording(clock, grid, values, companions, bounds), columns
@@ -228,11 +253,13 @@ def gather(
     presample: int | None = None,
     fill_exog: str | None = None,
     joint: bool = False,
+    fitted: Data | None = None,
     **companions: Unpack[Companions],
 ) -> Data:
     """Put a series, or a list of them, on its grid together with its companions.
 
-    For a `joint` model, each is a table of several series.
+    For a `joint` model, each is a table of several series. New data for a fit are checked
+    against those that it was `fitted` to.
     """
     if fill_exog is not None:
         one_of("fill_exog", fill_exog, FILLS)
@@ -240,7 +267,13 @@ def gather(
     parts = _for_each(y, "y", len(y) if several and isinstance(y, Sized) else 1, several)
     given = {name: table for name, table in companions.items() if table is not None}
     tables = {name: _for_each(table, name, len(parts), several) for name, table in given.items()}
-    notes: list[str] = []
+    covariates = ((name, table) for name in _COVARIATES for table in tables.get(name, ()))
+    frames = (as_table(x, name)[0] for name, x in covariates if not isinstance(x, Number | None))
+    levels = fitted.levels if fitted else find_levels(frames)
+    notes = [
+        f"The effects of {name!r} are against its level {each[0]!r}."
+        for name, each in levels.items()
+    ]
     read, first = (
         [],
         (as_frame if joint else as_series)(parts[0], "Recording 0" if several else "The series"),
@@ -253,7 +286,7 @@ def gather(
         values = (as_frame if joint else as_series)(part, what) if k else first
         if joint:
             values = values.iloc[:, match_series(values.columns.tolist(), series, what)]
-        read.append(_record(part, values, own, fill_exog, what, notes))
+        read.append(_record(part, values, own, fill_exog, levels, fitted, what, notes))
     columns = read[0][1]
     for (k, (_, names)), name in product(enumerate(read), given):
         if set(these := names.get(name, ())) != set(those := columns.get(name, ())):
@@ -273,7 +306,8 @@ def gather(
         unit = str(by_name.get(name, first.attrs.get("unit", "")))
     units = tuple(str(by_name.get(own, "")) for own in series)
     known = (columns, tuple(notes), files, presample)
-    return Data(recordings, several, name, unit, *known, series=series, units=units)
+    data = Data(recordings, several, name, unit, *known, series=series, units=units, levels=levels)
+    return _like(data, fitted) if fitted else data
 
 
 def match_columns(what: str, names: tuple[str, ...], wanted: tuple[str, ...]) -> list[int]:
@@ -298,9 +332,24 @@ def _in_order(
     return replace(own, companions={k: own.companions[k][:, order[k]] for k in wanted})
 
 
-def like(data: Data, fitted: Data) -> Data:
+def _without_holidays(new: Recording, clock: Clock) -> Recording:
+    """A file does not declare the holidays that a fit's index did, and has gaps in their place."""
+    if clock.unit != "trading day" or not clock.holidays or new.clock.holidays:
+        return new
+    if not isinstance(new.index, pd.DatetimeIndex) or new.clock.unit not in ("day", clock.unit):
+        return new
+    trades = np.is_busday(days_of(new.index), busdaycal=clock.calendar)
+    shut = np.isnan(new.values[~trades]).all() and trades.any()
+    return replace(new.part(trades), clock=clock) if shut and new.clock.size == clock.size else new
+
+
+def _like(data: Data, fitted: Data) -> Data:
     """New data, checked against the data of a fit and with its columns in the same order."""
-    new, old = data.recordings[0], fitted.recordings[0]
+    old = fitted.recordings[0]
+    data = replace(
+        data, recordings=tuple(_without_holidays(new, old.clock) for new in data.recordings)
+    )
+    new = data.recordings[0]
     timed = all(own.clock.unit != "position" and len(own.index) > 5 for own in (new, old))
     if timed and str(new.clock) != str(old.clock):
         raise InputError(

@@ -248,6 +248,20 @@ def check_values(data: Data, allows: Callable[[Recording], Flags], rule: str, re
             )
 
 
+def check_precision(data: Data, transform: Transform) -> None:
+    """A power takes 1 from each value, which leaves few digits of values far below 1."""
+    for series, scale in zip(data.marginals, transform.parts or [transform], strict=True):
+        values = series.values[series.values > 0]
+        if not (scale.name or "").startswith("boxcox") or not len(values):
+            continue
+        moved = scale.forward(values)
+        if np.ptp(moved) < 1e-9 * np.abs(moved).max() and np.ptp(values) > 1e-6 * values.max():
+            raise InputError(
+                f"The values of {series.name!r}, up to {values.max():.3g}, are too small for "
+                f"{scale.name}: it would round away their differences. Give them in a smaller unit."
+            )
+
+
 def transform_for(
     data: Data, scale: PerSeries[Scale], floor: PerSeries[float | None] = None
 ) -> Transform:

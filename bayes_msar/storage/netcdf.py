@@ -3,23 +3,27 @@
 docs/saved-files.md describes the layout. Every released version must keep opening.
 """
 
+import hashlib
+import io
 import json
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
 import xarray as xr
 
 from bayes_msar.errors import InputError
-from bayes_msar.files import Pathlike, atomic_path
+from bayes_msar.files import Pathlike, write_bytes
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import HMM, MSAR
 from bayes_msar.model.vector_spec import MSVAR
 from bayes_msar.storage.series import Facts, observed_group, pack_series, unpack_series
 from bayes_msar.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_GROUPS = ("observed_data", "constant_data", "posterior", "sample_stats", "parameters", "search")
 Opened = TypeVar("Opened")
 
 
@@ -48,8 +52,20 @@ def write_record(record: Record, path: Pathlike) -> None:
     header = {"format": "bayes_msar", "format_version": FORMAT_VERSION, "kind": record.kind}
     header |= {"written_by": f"bayes_msar {__version__}", "facts": json.dumps(record.facts | facts)}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=header), **groups})
-    with atomic_path(path, keep=prepared.data.sources) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf")
+    tree.attrs["checksum"] = _checksum(tree)
+    # HDF5 ends the process when a write fails, so it writes to memory and never to the disk.
+    tree.to_netcdf(content := io.BytesIO(), engine="h5netcdf")
+    write_bytes(path, content.getvalue(), keep=prepared.data.sources)
+
+
+def _checksum(tree: xr.DataTree) -> str:
+    """Of all that `load` reads. It does not depend on how a library lays that out."""
+    digest = hashlib.sha256(f"{tree.attrs['kind']} {tree.attrs['facts']}".encode())
+    for group in _GROUPS:
+        for name in sorted(map(str, tree[group].data_vars)) if group in tree.children else ():
+            values = np.ascontiguousarray(tree[group].dataset[name], dtype="<f8")
+            digest.update(f"{group}/{name} {values.shape}".encode() + values.tobytes())
+    return digest.hexdigest()
 
 
 def _record(tree: xr.DataTree) -> Record:
@@ -90,7 +106,11 @@ def read_record(path: Pathlike, build: Callable[[Record], Opened]) -> Opened:
                         f"{file} has the newer format version {version}; this release reads up to "
                         f"{FORMAT_VERSION}. Upgrade bayes_msar."
                     )
-                return build(_record(tree.load()))
+                tree.load()
+                checked = version >= 3 or "checksum" in tree.attrs
+                if checked and tree.attrs["checksum"] != _checksum(tree):
+                    raise InputError(damaged)
+                return build(_record(tree))
         except InputError:
             raise
         except Exception as error:  # HDF5 reports damage through many kinds of exception

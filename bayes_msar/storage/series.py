@@ -10,6 +10,7 @@ import xarray as xr
 from dateutil.tz import gettz
 
 from bayes_msar.compiled import Floats, Integers
+from bayes_msar.files import conceal
 from bayes_msar.series.data import Data, Recording
 from bayes_msar.series.scored import Scored
 from bayes_msar.times.clock import Clock, stamps_of
@@ -33,7 +34,7 @@ def _describe(own: Recording) -> Facts:
 
 def _index(numbers: Integers, facts: Facts, clock: Clock) -> pd.Index:
     if clock.unit == "position":
-        return clock.grid(numbers[0], len(numbers))
+        return clock.grid(pd.Index(numbers[:1]), len(numbers))
     if clock.period:
         return pd.PeriodIndex.from_ordinals(numbers, freq=clock.period)
     index, zone = pd.DatetimeIndex(numbers.view(f"M8[{facts['unit']}]")), facts["zone"]
@@ -73,7 +74,7 @@ def pack_series(data: Data) -> tuple[xr.Dataset, Facts]:
             "unit",
             "covariates",
             "notes",
-            "sources",
+            "levels",
             "zeros",
             "series",
             "units",
@@ -81,6 +82,7 @@ def pack_series(data: Data) -> tuple[xr.Dataset, Facts]:
     }
     return arrays, facts | {
         "drivers": drivers,
+        "sources": list(map(conceal, data.sources)),
         "recordings": [_describe(own) for own in recordings],
     }
 
@@ -101,14 +103,19 @@ def unpack_series(values: Floats, arrays: xr.Dataset, facts: Facts, presample: i
         limits = arrays["detection_limit"].to_numpy()[rows] if "detection_limit" in arrays else None
         recordings.append(Recording(clock, index, values[rows], companions, limits))
         start = rows.stop
-    names = (facts["several"], facts["name"], facts["unit"], columns)
     return Data(
-        tuple(recordings),
-        *names,
-        tuple(facts["notes"]),
-        tuple(facts["sources"]),
-        presample,
-        *(tuple(facts.get(name, ())) for name in ("zeros", "series", "units")),
+        recordings=tuple(recordings),
+        several=facts["several"],
+        name=facts["name"],
+        unit=facts["unit"],
+        columns=columns,
+        notes=tuple(facts["notes"]),
+        sources=tuple(facts["sources"]),
+        presample=presample,
+        zeros=tuple(facts.get("zeros", ())),
+        series=tuple(facts.get("series", ())),
+        units=tuple(facts.get("units", ())),
+        levels={name: tuple(levels) for name, levels in facts.get("levels", {}).items()},
     )
 
 

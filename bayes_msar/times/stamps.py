@@ -12,12 +12,14 @@ import pyarrow.compute as pc
 from bayes_msar.errors import InputError
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+WEEK = r"(?:[kc]?w|wk|week|woche|sem(?:aine|ana)?|se|uke|vecka)[-. ]*"
 DATE = (
     r"(?:\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}"
     rf"|\d{{1,2}}(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d{{2}}(?:\d\d)?"
     rf"|{_MONTH}[-/ ]*\d{{1,2}}(?:st|nd|rd|th)?[-/, ]+\d{{2}}(?:\d\d)?"
     rf"|\d{{4}}[-/ ]*{_MONTH}(?:[-/ ]*\d{{1,2}})?|{_MONTH}[-/, ]*\d{{2}}(?:\d\d)?"
-    r"|\d{4}[-/ :]?(?:q[1-4]|[sh][12])|(?:q[1-4]|[1-4]q|[sh][12])[-/ ]*\d{4}|\d{4}[- ]?w\d\d?"
+    r"|\d{4}[-/ :]?(?:q[1-4]|[sh][12])|(?:q[1-4]|[1-4]q|[sh][12])[-/ ]*\d{4}"
+    rf"|\d{{4}}[-/ ]?{WEEK}\d\d?|{WEEK}\d\d?[-/, ]+\d{{4}}"
     r"|\d{4}\u5e74\d{1,2}\u6708(?:\d{1,2}\u65e5)?|\d{4}-[0-3]\d\d(?!\d)|\d{4}[-/](?:1[5-9]|20)\d\d"
     r"|\d{4}(?:[-/]|[- ]?m)\d{1,2}|\d{1,2}[-/]\d{4}|\d{8}(?=[t ]\d))"
 )
@@ -48,7 +50,8 @@ def _tidy(text: str) -> str:
         return f"{part[1]}-{(int(part[3]) - 1) * (3 if part[2] == 'q' else 6) + 1}"
     if day := re.fullmatch(r"([12]\d{3})-(?!000)([0-2]\d\d|3[0-5]\d|36[0-6])", text):
         return str(datetime.date(int(day[1]), 1, 1) + datetime.timedelta(int(day[2]) - 1))
-    if week := re.fullmatch(r"([12]\d{3})\W?w(0?[1-9]|[1-4]\d|5[0-3])", text):
+    text = re.sub(rf"^({WEEK}\d\d?)\W+(\d{{4}})$", r"\2\1", text)
+    if week := re.fullmatch(rf"([12]\d{{3}})\W?{WEEK}(0?[1-9]|[1-4]\d|5[0-3])", text):
         monday = datetime.date.fromisocalendar(int(week[1]), 1, 1)
         return str(monday + datetime.timedelta(weeks=int(week[2]) - 1))
     if text.isdigit():

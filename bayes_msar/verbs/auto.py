@@ -1,5 +1,7 @@
 """A model chosen by its forecasts, from the series alone."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -8,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from bayes_msar.compiled import Floats
-from bayes_msar.errors import InputError, settle_seed, whole_number
+from bayes_msar.errors import InputError, announce, settle_seed, whole_number
 from bayes_msar.model.estimable import check_estimable, check_series
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.spec import MSAR
@@ -24,7 +26,7 @@ from bayes_msar.series.data import Data, gather
 from bayes_msar.series.several import PerSeries, has_several_series
 from bayes_msar.series.transforms import Scale
 from bayes_msar.threads import borrowed_settings
-from bayes_msar.verbs.progress import announce, make_bar
+from bayes_msar.verbs.progress import make_bar
 from bayes_msar.verbs.sample import draw_posterior, make_plan
 from bayes_msar.verbs.spread import check_executor, reason_for, spread
 

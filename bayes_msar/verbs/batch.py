@@ -1,5 +1,7 @@
 """One model for many series."""
 
+from __future__ import annotations
+
 import zlib
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -8,7 +10,7 @@ from typing import Any, cast
 import pandas as pd
 
 from bayes_msar.autoregression.prior import Prior
-from bayes_msar.errors import InputError, one_of, settle_seed
+from bayes_msar.errors import InputError, announce, one_of, settle_seed
 from bayes_msar.families.prior import HMMPrior
 from bayes_msar.files import Pathlike
 from bayes_msar.model.parts import as_sampled
@@ -19,7 +21,6 @@ from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions, gather
 from bayes_msar.vector.prior import VectorPrior
 from bayes_msar.verbs.jobs import Job, failure, run_jobs
-from bayes_msar.verbs.progress import announce
 from bayes_msar.verbs.sample import make_plan
 
 

@@ -1,5 +1,7 @@
 """Choosing among models."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -10,7 +12,7 @@ import pandas as pd
 
 from bayes_msar.autoregression.prior import Prior
 from bayes_msar.chains.patterns import GivenMoves
-from bayes_msar.errors import InputError, finite_number, one_of, settle_seed, whole_number
+from bayes_msar.errors import InputError, announce, finite_number, one_of, settle_seed, whole_number
 from bayes_msar.families.prior import HMMPrior
 from bayes_msar.files import Pathlike
 from bayes_msar.model.estimable import check_series
@@ -30,7 +32,6 @@ from bayes_msar.series.transforms import Scale
 from bayes_msar.vector.prior import VectorPrior
 from bayes_msar.verbs.evidence import METHODS, settle_method
 from bayes_msar.verbs.jobs import Job, run_jobs
-from bayes_msar.verbs.progress import announce
 from bayes_msar.verbs.sample import make_plan
 
 _STILL_LOWER = "It scores below fewer lags, and climbing from there found no sound maximum."

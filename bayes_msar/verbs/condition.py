@@ -1,12 +1,14 @@
 """A model at given parameters."""
 
+from __future__ import annotations
+
+from bayes_msar.errors import announce
 from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.spec import Model, check_model
 from bayes_msar.results.conditioned import Conditioned, make_conditioned
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import gather
-from bayes_msar.verbs.progress import announce
 
 
 def condition(

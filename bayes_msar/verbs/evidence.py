@@ -7,14 +7,14 @@ import numpy as np
 
 from bayes_msar import limits
 from bayes_msar.autoregression.gibbs.target import AutoregressiveTarget
-from bayes_msar.errors import InputError, one_of, random_stream, whole_number
+from bayes_msar.errors import InputError, announce, one_of, random_stream, whole_number
 from bayes_msar.marginal_likelihood.bridge import bridge
 from bayes_msar.marginal_likelihood.chib_jeliazkov import chib_jeliazkov
 from bayes_msar.model.parts import Parts
 from bayes_msar.parts.blocks import spaced
 from bayes_msar.results.evidence import Evidence
 from bayes_msar.results.posterior import Posterior
-from bayes_msar.verbs.progress import announce, working
+from bayes_msar.verbs.progress import working
 
 METHODS = ("chib-jeliazkov", "bridge")
 
@@ -84,6 +84,7 @@ def estimate_evidence(
     if draws is not None:
         draws, rounds = whole_number("draws", draws, 100), 1
     target = prepared.target(posterior.prior)
+    whole_number("Draws x parameters", (draws or 0) * target.size, 0, limits.STORED_NUMBERS)
     flat = target.to_rows(target.scaling.to_engine(posterior._draws))
     rows = flat.reshape(*posterior._log_likelihood.shape, -1)
     with working(cores, progress) as workers:

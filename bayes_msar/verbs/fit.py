@@ -1,5 +1,7 @@
 """Maximum likelihood."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -9,8 +11,9 @@ from bayes_msar.autoregression.terms import EDGE
 from bayes_msar.em.polish import FLAT
 from bayes_msar.em.restore import restore
 from bayes_msar.em.search import Effort, Outcome, acceptable, maximise
-from bayes_msar.errors import InputError, one_of, settle_seed, whole_number
-from bayes_msar.model.estimable import check_estimable, describe_ties
+from bayes_msar.errors import InputError, announce, one_of, settle_seed, whole_number
+from bayes_msar.model.doubts import fit_doubts
+from bayes_msar.model.estimable import check_estimable
 from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import Model, check_model
@@ -19,7 +22,7 @@ from bayes_msar.results.conditioned import log_likelihood_at, with_doubts
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import gather
-from bayes_msar.verbs.progress import announce, working
+from bayes_msar.verbs.progress import working
 
 
 def fit(
@@ -138,7 +141,7 @@ def estimate(
         for label, at in block.rows()
         if block.support.unbounded and parameters._arrays()[block.name][at] > 1e4
     ]
-    warnings += prepared.describe_instability(take(prepared.to_values(parameters), None))
+    warnings += fit_doubts(prepared, take(prepared.to_values(parameters), None))
     status = _status(outcome, iterations)
     converged = bool(outcome.converged)
     result = Estimate(
@@ -181,8 +184,6 @@ def _remarks(
     prepared: Prepared, outcome: Outcome, effort: Effort, restoring: bool
 ) -> tuple[list[str], list[str]]:
     model, run, warnings, notes = prepared.model, outcome.run, [], []
-    if ties := describe_ties(prepared):
-        warnings.append(ties)
     if outcome.duplicated or run.occupancy.min() < 1:
         warnings.append(
             f"A regime is empty or a copy of another: the data do not support {model.regimes} "

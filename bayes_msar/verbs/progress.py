@@ -2,13 +2,11 @@
 
 import sys
 import threading
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from bayes_msar.errors import ConvergenceWarning
 from bayes_msar.threads import Workers, borrowed_settings, count_cores
 
 
@@ -43,8 +41,3 @@ def working(cores: int | None, progress: bool | None) -> Iterator[Workers]:
             bar.update(min(done, total) - bar.n)
 
         yield Workers(count, None if bar.disable else report)
-
-
-def announce(messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)

@@ -1,5 +1,7 @@
 """Posterior sampling."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
@@ -7,22 +9,23 @@ import numpy as np
 from bayes_msar import limits
 from bayes_msar.autoregression.prior import Prior
 from bayes_msar.compiled import Floats
-from bayes_msar.errors import InputError, settle_seed, whole_number
+from bayes_msar.errors import InputError, announce, settle_seed, whole_number
 from bayes_msar.families.prior import HMMPrior
 from bayes_msar.mcmc.diagnostics import shortfall
 from bayes_msar.mcmc.sampler import Plan, Sampler
-from bayes_msar.model.estimable import check_estimable, describe_rounding, describe_ties
+from bayes_msar.model.doubts import describe_lost_regime, fit_doubts
+from bayes_msar.model.estimable import check_estimable
 from bayes_msar.model.labels import OTHER_LABELS, check_constraint
 from bayes_msar.model.parts import as_sampled
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import Model
-from bayes_msar.parts.blocks import thinned
+from bayes_msar.parts.blocks import take
 from bayes_msar.parts.chain import AnyPrior
 from bayes_msar.results.posterior import Posterior
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import gather
 from bayes_msar.vector.prior import VectorPrior
-from bayes_msar.verbs.progress import announce, working
+from bayes_msar.verbs.progress import working
 
 
 def sample(
@@ -60,8 +63,8 @@ def sample(
         prior: The default is `Prior.from_data(y, model.transform)`, or for an HMM an `HMMPrior`
             made from the data.
         labels: How to number the regimes: "precision" (decreasing), "intercept", "level" or
-            "persistence" (increasing), "auto" (whichever of those separates them best; for an
-            HMM, "level"),
+            "persistence" (increasing), "auto" (the intercept or the precision if it alone
+            switches, else whichever separates them best; for an HMM, "level"),
             "cluster" (by all their parameters at once) or "random".
         jumps: Whether to search for separate modes and jump between them. By default that
             happens only if different starts disagree.
@@ -192,9 +195,8 @@ def _verdict(posterior: Posterior) -> tuple[bool, list[str], list[str]]:
             "For publication, raise draws until R-hat is at most 1.01 and ESS at least 400."
         )
     prepared = posterior._prepared
-    if ties := describe_ties(prepared) or describe_rounding(prepared, thinned(posterior._stack, 9)):
-        warnings.append(ties)
-    warnings += prepared.describe_instability(thinned(posterior._stack, 200))
+    warnings += fit_doubts(prepared, posterior._stack)
+    warnings += filter(None, [describe_lost_regime(prepared, take(posterior._stack, -1))])
     if regimes > 1:
         seen = np.logical_or.reduceat(prepared.design.observed, prepared.design.edges[:-1])
         least = np.array([(seen @ own.passes().smoothed).min() for own in posterior._each(50)])

@@ -1,5 +1,7 @@
 """New series from a model."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,12 +38,14 @@ class Simulation:
 
 
 def _blank(model: Model, parameters: object, length: int) -> Floats | dict[Name, Floats]:
-    """Data with no value yet. Series that the model names come in the order that it names them."""
+    """Data with no value yet. Series come in a fit's order, or else as the model names them."""
     if not model._joint:
         return np.full(length, np.nan)
     width = parameters.intercept.shape[1] if isinstance(parameters, VectorParameters) else 1
     settings = (as_written(own) for own in (model.transform, model.floor))
     names = list(dict.fromkeys(name for own in settings if isinstance(own, dict) for name in own))
+    if isinstance(parameters, VectorParameters) and set(names) <= set(parameters._series):
+        names = list(parameters._series)
     if names and len(names) != width:
         raise InputError(
             f"To simulate {width} series, name them all in transform or floor, or give lists."

@@ -31,7 +31,7 @@ def _on_executor(
         for k, item in items.items():
             try:
                 futures[executor.submit(task, item)] = k
-            except RuntimeError as error:  # the executor is broken or shut down
+            except Exception as error:  # it is broken or shut down; Dask has errors of its own
                 yield k, error
         while futures:
             # `wait` never reports a task that was cancelled before a worker took it.

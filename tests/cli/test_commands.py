@@ -116,3 +116,24 @@ def test_import_and_help_load_neither_arviz_nor_matplotlib():
         "assert not {'arviz', 'matplotlib'} & set(sys.modules)"
     )
     assert "forecast" in subprocess.check_output([sys.executable, "-c", script], text=True)
+
+
+def test_a_forecast_saves_its_days_and_marks_a_partial_one(ozone_fit):
+    ozone_fit.save("fit.nc")
+    said = run("forecast fit.nc --steps 30 --window 8 --threshold 60 --seed 1 -o ahead.csv")
+    days, ahead = pd.read_csv("ahead_daily.csv"), ozone_fit.forecast(30, seed=1)
+    assert days["complete"].tolist() == [True, False] and "48 steps reach its end" in " ".join(
+        said.split()
+    )
+    with pytest.warns(bm.ConvergenceWarning):
+        assert_allclose(days["exceedance"], ahead.exceedance(60, "day", 8))
+    assert "input file" in run("forecast fit.nc --window 8 --daily fit.nc", status=1)
+
+
+def test_a_lack_of_memory_is_a_message(ozone_fit, monkeypatch):
+    def exhausted(*arguments, **options):
+        raise MemoryError
+
+    ozone_fit.save("fit.nc")
+    monkeypatch.setattr(bm.Estimate, "forecast", exhausted)
+    assert "not enough memory" in run("forecast fit.nc", status=1)

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,3 +77,33 @@ def test_notebooks_get_tables_in_which_names_stay_text():
     shown = (fit, fit.forecast(3), fit.backtest(y, [1], window=8), bm.compare(y, 1, 0, method="em"))
     for page in (own._repr_html_() for own in shown):
         assert "<table" in page and "&lt;script&gt;" in page and "<script" not in page
+
+
+def test_a_day_that_is_covered_in_part_says_so():
+    fit = bm.condition(MODEL, hours(3, 1).iloc[:-18], KNOWN)
+    with pytest.warns(bm.ConvergenceWarning, match="2024-03-28 is forecast only .* 42 steps"):
+        fit.forecast(24).peak(8)
+    with pytest.warns(bm.ConvergenceWarning, match="2024-03-27 has begun"):
+        fit.forecast(42).exceedance(50, "day")
+    with warnings.catch_warnings(action="error"):
+        fit.forecast(42).exceedance(50, "day", 8)
+    days = fit.backtest(hours(3, 2).iloc[:-2], [1], window=8).peaks["day"]
+    assert days.tolist() == [pd.Timestamp("2024-03-26")]
+
+
+def test_a_day_begins_at_the_season_start():
+    y = hours(4, 0).shift(1, "h")
+    y["2024-03-26 17:00":"2024-03-27 00:00"] = 100
+    fit = bm.condition(bm.MSAR(1, 1, season_start=1), y, KNOWN)
+    peaks = fit.backtest(y, [1], window=8).peaks.set_index("day")["actual"]
+    assert peaks["2024-03-26"] == 100 > peaks["2024-03-27"]
+    assert fit.forecast(24).peak(8).index.tolist() == [pd.Timestamp("2024-03-29")]
+
+
+def test_an_exceedance_does_not_depend_on_the_units():
+    y = bm.datasets.ozone(2023)
+    ppb, ppm = (
+        bm.fit(MODEL, y / unit).backtest(y / unit, [1], threshold=71 / unit, window=8, paths=10)
+        for unit in (1, 1000)
+    )
+    assert (ppb.peaks["actual"] == 71).any() and ppb.peaks["exceeded"].equals(ppm.peaks["exceeded"])

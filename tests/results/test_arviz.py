@@ -66,3 +66,12 @@ def test_log_scores_by_draw_feed_loo_and_compare():
     expected = lognorm.logpdf(seen, draw["sigma"].item(), scale=np.exp(draw["intercept"].item()))
     assert_allclose(data["0"].log_likelihood["y"][2, 7], expected)
     assert list(az.compare(data).index) == ["1", "0"] and dict(az.rcParams) == settings
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_replicates_pair_with_the_log_likelihood():
+    posterior = bm.sample(bm.MSAR(1, 1), two_regimes(80), draws=60, chains=2, seed=1)
+    data = posterior.to_arviz(predictive=10, log_likelihood=True)
+    assert data.posterior_predictive["y"].shape == data.log_likelihood["y"].shape == (2, 60, 79)
+    pit = az.loo_pit(data, y="y") if az.__version__.startswith("0.") else az.loo_pit(data)["y"]
+    assert np.corrcoef(pit, posterior.residuals("forecast"))[0, 1] > 0.9

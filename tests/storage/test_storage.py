@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -81,16 +83,49 @@ def test_unusable_files_get_clear_errors(ozone_posterior, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-def test_a_failed_write_keeps_the_old_file(ozone_fit, tmp_path, monkeypatch):
-    def fail(self, path, **options):
-        Path(path).write_bytes(b"half")
-        raise OSError("disk full")
+def test_a_changed_description_or_value_is_damage(ozone_fit, tmp_path):
+    ozone_fit.save(path := tmp_path / "fit.nc")
+    whole = path.read_bytes()
+    for old, new in ((b'"season_start": 0', b'"season_start": 1'), (b'"o3_ppb"', b'"o2_ppb"')):
+        assert old in whole
+        path.write_bytes(whole.replace(old, new))
+        with pytest.raises(bm.InputError, match="damaged"):
+            bm.load(path)
+    path.write_bytes(whole)
+    with h5py.File(path, "r+") as file:
+        file["parameters/sigma"][0] *= 2
+    with pytest.raises(bm.InputError, match="damaged"):
+        bm.load(path)
 
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of a file")
+def test_a_full_disk_raises_and_loses_neither_the_old_file_nor_a_batch(tmp_path):
+    script = """
+import resource, sys, numpy as np, bayes_msar as bm
+y, options = np.random.default_rng(0).normal(size=200), dict(method="em", starts=1, cores=1)
+fit = bm.batch(bm.MSAR(1), [y], **options).results[0]
+resource.setrlimit(resource.RLIMIT_FSIZE, (9_000, 9_000))
+try:
+    fit.save("fit.nc")
+except OSError as error:
+    print(error.filename, len(bm.batch(bm.MSAR(1), [y, y], cache="kept", **options).results))
+"""
     (tmp_path / "fit.nc").write_text("old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
-    with pytest.raises(OSError, match="disk full"):
-        ozone_fit.save(tmp_path / "fit.nc")
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+    said = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert said.split() == ["fit.nc", "2"]
+    assert [file.read_text() for file in tmp_path.rglob("*") if file.is_file()] == ["old"]
+
+
+def test_a_saved_fit_guards_its_input_without_disclosing_where_it_is(tmp_path):
+    (path := tmp_path / "client-secret" / "data.csv").parent.mkdir()
+    path.write_text("\n".join(map(str, two_regimes(30))))
+    bm.condition(bm.MSAR(2, 1), bm.read_series(path), TWO).save(tmp_path / "fit.nc")
+    bm.load(tmp_path / "fit.nc").save(tmp_path / "again.nc")
+    assert b"client-secret" not in (tmp_path / "fit.nc").read_bytes()
+    with pytest.raises(bm.InputError, match="input file"):
+        bm.load(tmp_path / "again.nc").save(path)
+    (tmp_path / "data.csv").write_text("another file of that name")
+    bm.load(tmp_path / "again.nc").save(tmp_path / "data.csv")
 
 
 def test_the_input_file_is_never_overwritten(tmp_path):

@@ -1,6 +1,6 @@
 import multiprocessing
 import os
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -106,3 +106,15 @@ def test_a_lost_task_costs_only_itself_and_those_after_it(mishap):
         done = bm.batch(bm.MSAR(1), [STATIONS["north"]] * 3, method="em", executor=pool)
     assert list(done.table["fitted"]) == [True, False, False]
     assert ("cancelled" if mishap == "cancelled" else "Broken") in done.errors[2]
+
+
+def test_an_executor_that_refuses_work_in_its_own_way_costs_no_resumed_fit(tmp_path):
+    class Closed(Executor):
+        def submit(self, *arguments):
+            raise Exception("Client is closed")  # as Dask's error is no RuntimeError
+
+    series, options = {"a": np.sin(np.arange(40.0) ** 2)}, dict(method="em", cache=tmp_path)
+    bm.batch(bm.MSAR(1), series, **options)
+    with pytest.warns(bm.ConvergenceWarning, match="1 series failed"):
+        fits = bm.batch(bm.MSAR(1), series | {"b": series["a"]}, executor=Closed(), **options)
+    assert list(fits.results) == ["a"] and "closed" in fits.errors["b"]
