@@ -3,6 +3,7 @@
 import math
 import os
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -13,7 +14,7 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from bayes_msar.errors import whole_number
+from bayes_msar.errors import InputError, finite_number, whole_number
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -79,14 +80,54 @@ class _Stopped(BaseException):
     """Another task failed, or the user pressed Ctrl-C."""
 
 
-_task = threading.local()
+class OutOfTime(Exception):
+    """The deadline of this work has passed."""
+
+
+class _Task(threading.local):
+    stop: threading.Event | None = None
+    deadline = math.inf
+
+
+_task = _Task()
+
+
+def deadline_after(seconds: float | None) -> float:
+    """On the monotonic clock, from a user's `time_limit`."""
+    if seconds is not None and finite_number("time_limit", seconds) <= 0:
+        raise InputError(f"time_limit must be a number of seconds above 0, not {seconds}.")
+    return math.inf if seconds is None else time.monotonic() + seconds
+
+
+def has_passed(deadline: float) -> bool:
+    return time.monotonic() > deadline
+
+
+def part_way(deadline: float, share: float) -> float:
+    """The time at which this share of what is left has passed."""
+    return (now := time.monotonic()) + share * (deadline - now)
+
+
+@contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """Work in this thread, and in its workers, raises OutOfTime at a checkpoint after then."""
+    before, _task.deadline = _task.deadline, deadline
+    try:
+        yield
+    finally:
+        _task.deadline = before
 
 
 def checkpoint() -> None:
-    """Long work calls this often, and ends here once its workers have been stopped."""
-    stop = getattr(_task, "stop", None)
-    if stop is not None and stop.is_set():
+    """Long work calls this often, and ends here once it is stopped or its time is up."""
+    if _task.stop is not None and _task.stop.is_set():
         raise _Stopped
+    if has_passed(_task.deadline):
+        raise OutOfTime("The time limit was reached.")
+
+
+def _join_task(stop: threading.Event, deadline: float) -> None:
+    _task.stop, _task.deadline = stop, deadline
 
 
 class Workers:
@@ -112,7 +153,9 @@ class Workers:
         if self.cores == 1:
             return [task(item) for item in items]
         stop = threading.Event()
-        pool = ThreadPoolExecutor(self.cores, initializer=setattr, initargs=(_task, "stop", stop))
+        pool = ThreadPoolExecutor(
+            self.cores, initializer=_join_task, initargs=(stop, _task.deadline)
+        )
         try:
             futures = [pool.submit(task, item) for item in items]
             pending = set(futures)
@@ -121,8 +164,10 @@ class Workers:
                 for future in done:
                     future.result()
             return [future.result() for future in futures]
-        except BaseException:
+        except BaseException as error:
             stop.set()
+            # Work goes on after a deadline, and must not share a chain with a thread that is left.
+            pool.shutdown(wait=isinstance(error, OutOfTime), cancel_futures=True)
             raise
         finally:
             pool.shutdown(wait=False, cancel_futures=True)

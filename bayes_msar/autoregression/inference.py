@@ -94,7 +94,8 @@ class AutoregressiveInference(Inference):
 
     def origins(self, steps: Integers, paths: int, rng: np.random.Generator) -> Origins:
         order, mixture, shape = self.design.order, self._mixture(), (len(steps), paths)
-        out = Origins(np.empty(shape, dtype=np.int64), np.empty((*shape, order)), steps)
+        chances = np.zeros((len(steps), self.regimes))
+        out = Origins(np.empty(shape, dtype=np.int64), np.empty((*shape, order)), steps, chances)
         shares, root = np.empty(len(mixture.log_weight)), np.empty((order + 1, order + 1))
         draw_origins(*self.parts, mixture, rng, shares, root, out)
         return out

@@ -32,7 +32,10 @@ def is_stable(terms: Terms, stack: Values, chain: RegimeChain, block: int) -> Fl
     exog = np.zeros((length, len(terms.exog_labels)))
     future = Future(steps % terms.period, steps % block == 0, exog, {}, history, window, RAW.least)
     origins = Origins(
-        np.zeros((1, count), dtype=np.int64), np.ones((1, count, terms.order)), steps[:1]
+        np.zeros((1, count), dtype=np.int64),
+        np.ones((1, count, terms.order)),
+        steps[:1],
+        np.eye(terms.regimes)[:1],
     )
 
     def response(regimes: np.ndarray) -> Floats:

@@ -8,7 +8,9 @@ import warnings
 import click
 
 from bayes_msar.cli.choosing import batch, compare
+from bayes_msar.cli.compiling import compile_all
 from bayes_msar.cli.fitting import auto, fit, inspect
+from bayes_msar.cli.resuming import extend, update
 from bayes_msar.cli.saved import backtest, forecast, impulse_response, impute, report, summary
 from bayes_msar.errors import ConvergenceWarning, InputError
 from bayes_msar.version import __version__
@@ -36,6 +38,7 @@ class _Commands(click.Group):
             ) from None
         except KeyboardInterrupt:
             click.echo("\nInterrupted.", err=True)
+            sys.stdout.flush()
             os._exit(130)  # a thread that is still compiling cannot be asked to stop
 
     def list_commands(self, context: click.Context) -> list[str]:
@@ -49,6 +52,8 @@ class _Commands(click.Group):
         auto,
         fit,
         compare,
+        extend,
+        update,
         summary,
         forecast,
         impute,
@@ -56,6 +61,7 @@ class _Commands(click.Group):
         backtest,
         report,
         batch,
+        compile_all,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -1,5 +1,7 @@
 """The commands that read a file and fit one model."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -10,10 +12,11 @@ from bayes_msar.cli import inputs, options
 from bayes_msar.errors import InputError
 from bayes_msar.files import check_output
 from bayes_msar.model.spec import Model
+from bayes_msar.results.posterior import Interrupted
 from bayes_msar.results.text import number
 
 
-def _deliver(result: bm.Result, output: str | None) -> None:
+def deliver(result: bm.Result, output: str | None) -> None:
     try:
         if output:
             result.save(output)
@@ -21,6 +24,16 @@ def _deliver(result: bm.Result, output: str | None) -> None:
         click.echo(result.summary())
     if output:
         click.echo(f"Saved {output}", err=True)
+
+
+@contextmanager
+def keeping_draws(output: str | None) -> Iterator[None]:
+    """Ctrl-C during the draws saves those that there are."""
+    try:
+        yield
+    except Interrupted as stop:
+        deliver(stop.posterior, output)
+        raise
 
 
 @click.command()
@@ -48,6 +61,7 @@ def inspect(file: str, **flags: Any) -> None:
 @options.size
 @options.shape
 @options.estimating
+@options.time_limit
 @options.several
 @options.reading
 def fit(
@@ -57,6 +71,8 @@ def fit(
     model = inputs.make_model(flags)
     if method == "em" and flags["labels"] in ("random", "cluster"):
         raise InputError(f"--labels {flags['labels']} is for posterior draws, not --method em.")
+    if method == "em" and flags["time_limit"] is not None:
+        raise InputError("--time-limit is for sampling, not --method em.")
     if output:
         check_output(output, files)
     given = inputs.read_all(files, flags) | {
@@ -77,10 +93,13 @@ def fit(
         result = maximise(model)
         result = result if flags["labels"] == "auto" else result.relabel(flags["labels"])
     else:
-        settings = {name: flags[name] for name in (*inputs.SAMPLING, "seed", "progress")}
+        settings = {
+            name: flags[name] for name in (*inputs.SAMPLING, "seed", "progress", "time_limit")
+        }
         prior = inputs.make_prior(flags, given["y"])
-        result = bm.sample(model, prior=prior, cores=flags["jobs"], **given, **settings)
-    _deliver(result, output)
+        with keeping_draws(output):
+            result = bm.sample(model, prior=prior, cores=flags["jobs"], **given, **settings)
+    deliver(result, output)
     if beside_em and isinstance(result, bm.Posterior):
         click.echo("\n" + result.beside(maximise(result.model)).to_string(float_format=number))
 
@@ -95,6 +114,7 @@ def fit(
 @options.fill_exog
 @options.seed
 @options.running
+@options.time_limit
 @options.scheduler
 @options.several
 @options.reading
@@ -103,14 +123,17 @@ def auto(files: tuple[str, ...], output: str | None, tried: bool, **flags: Any) 
     if output:
         check_output(output, files)
     given, named = inputs.read_all(files, flags), inputs.shape_of(flags)
-    named |= {name: flags[name] for name in ("regimes", "order", "horizon", "fill_exog", "seed")}
+    named |= {
+        name: flags[name]
+        for name in ("regimes", "order", "horizon", "fill_exog", "seed", "time_limit")
+    }
     pins = {name: own for name, own in named.items() if own is not None}
     pins |= {"floor": None} if flags["no_floor"] else {}
-    with inputs.executor_at(flags["scheduler"]) as executor:
+    with inputs.executor_at(flags["scheduler"]) as executor, keeping_draws(output):
         where = {"executor": executor, "cores": flags["jobs"], "progress": flags["progress"]}
         result = bm.auto(
             given["y"], given["exog"], transition_exog=given["transition_exog"], **pins, **where
         )
-    _deliver(result, output)
+    deliver(result, output)
     if tried and result.selection is not None:
         click.echo("\n" + result.selection.to_string(float_format="{:.4f}".format, index=False))

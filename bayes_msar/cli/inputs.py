@@ -23,6 +23,8 @@ from bayes_msar.io.read import group_values, read_table
 from bayes_msar.model.parts import as_sampled
 from bayes_msar.model.spec import HMM, MSAR, Model
 from bayes_msar.model.vector_spec import vector_model
+from bayes_msar.results.base import Result
+from bayes_msar.results.view import View
 from bayes_msar.series.containers import Recordings
 from bayes_msar.series.several import as_frame
 from bayes_msar.times.clock import regular_grid
@@ -267,3 +269,20 @@ def spreading(flags: Flags) -> Iterator[Flags]:
             "cache": cache,
             "progress": flags["progress"],
         }
+
+
+def later(result: Result, files: tuple[str, ...], flags: Flags) -> Flags:
+    """Later data, by default from the columns that the fit used."""
+    data = View(result).data
+    given = read_all(
+        files,
+        flags
+        | {
+            "column": flags["column"]
+            or (() if flags["by"] or flags["joint"] else tuple(map(str, data.names))),
+            "exog": View(result).given_columns("exog"),
+            "transition_exog": View(result).given_columns("transition_exog"),
+            "categorical": tuple(data.levels),
+        },
+    )
+    return {"new_y": given.pop("y"), **given, "fill_exog": flags["fill_exog"]}

@@ -248,6 +248,9 @@ method = option(
     help="Posterior, or maximum likelihood.",
 )
 seed = option("--seed", type=int, help="Makes the result repeatable.")
+time_limit = option(
+    "--time-limit", type=float, metavar="SECONDS", help="Stop by then, with the draws so far."
+)
 running = _all(
     option("--jobs", type=int, help="Local cores to use.  [default: all]"),
     option("--progress/--no-progress", default=True, help="Show a progress bar."),

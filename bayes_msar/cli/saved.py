@@ -1,5 +1,6 @@
 """The commands that work from a saved fit."""
 
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -24,8 +25,8 @@ _future = click.option(
 )
 
 
-def _warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
+def _warn(doubts: Iterable[str]) -> None:
+    for warning in doubts:
         click.echo(wrap("WARNING: ", warning), err=True)
 
 
@@ -57,23 +58,6 @@ def _future_values(result: bm.Result, file: str | None) -> inputs.Flags:
         for kind, own in names.items()
         if own and file
     }
-
-
-def _later(result: bm.Result, files: tuple[str, ...], flags: inputs.Flags) -> inputs.Flags:
-    """Later data, by default from the columns that the fit used."""
-    data = View(result).data
-    given = inputs.read_all(
-        files,
-        flags
-        | {
-            "column": flags["column"]
-            or (() if flags["by"] or flags["joint"] else tuple(map(str, data.names))),
-            "exog": View(result).given_columns("exog"),
-            "transition_exog": View(result).given_columns("transition_exog"),
-            "categorical": tuple(data.levels),
-        },
-    )
-    return {"new_y": given.pop("y"), **given, "fill_exog": flags["fill_exog"]}
 
 
 @click.command()
@@ -130,7 +114,7 @@ def forecast(
         if check_output(daily, kept) == (output and check_output(output)):
             raise InputError(f"--output and --daily are both {output}. Give two names.")
     if flags["data"]:
-        result, joined = View(result).going_on(**_later(result, flags["data"], flags))
+        result, joined = View(result).going_on(**inputs.later(result, flags["data"], flags))
         if joined:
             click.echo("The data go on from those before them.", err=True)
     origin, trials = flags["origin"], flags["trials"]
@@ -229,6 +213,8 @@ _horizons = click.option(
     help="Score in the data's units, or after the transform.",
 )
 @options.csv_output
+@click.option("--refit", type=int, metavar="STEPS", help="Update the posterior this often.")
+@click.option("--regimes", type=click.Path(), help="Write each origin's regime probabilities here.")
 @click.option("--forecasts", type=click.Path(), help="Also write every forecast to this CSV file.")
 @options.seed
 @options.trials
@@ -241,14 +227,20 @@ def backtest(
 ) -> None:
     """Score a saved FIT's forecasts of the later data in FILES."""
     result = _open(fit, output, *files)
-    if forecasts:
-        target = check_output(forecasts, [fit, *files, *View(result).data.sources])
-        if output and target == check_output(output):
-            raise InputError(f"--output and --forecasts are both {output}. Give two names.")
+    named = [name for name in (output, forecasts, flags["regimes"]) if name]
+    targets = [check_output(name, [fit, *files, *View(result).data.sources]) for name in named]
+    if len(set(targets)) < len(targets):
+        raise InputError("Two of --output, --forecasts and --regimes are one file. Give two names.")
     settings = {
-        name: flags[name] for name in ("horizons", "threshold", "window", "alarm", "level", "scale")
+        name: flags[name]
+        for name in ("horizons", "threshold", "window", "alarm", "level", "scale", "refit")
     }
-    scored = result.backtest(**_later(result, files, flags), **settings, seed=flags["seed"] or 0)
+    given = inputs.later(result, files, flags)
+    with warnings.catch_warnings(
+        record=True, action="always", category=bm.ConvergenceWarning
+    ) as said:
+        scored = result.backtest(**given, **settings, seed=flags["seed"] or 0)
+    _warn(str(warning.message) for warning in said)
     _show(scored.scores.T, None)
     if scored.peak_scores is not None:
         click.echo(f"\nThe next day's highest {scored.window}-step mean")
@@ -257,6 +249,8 @@ def backtest(
         _show(scored.scores, output)
     if forecasts:
         _show(scored.forecasts, forecasts, index=False)
+    if flags["regimes"]:
+        _show(scored.regime_probabilities.add_prefix("regime_"), flags["regimes"])
 
 
 @click.command()
@@ -294,7 +288,7 @@ def report(
     """Write a saved FIT up as one self-contained HTML page."""
     result, seed, scored = _open(fit, output, *later, flags["future"]), flags["seed"] or 0, None
     if later:
-        given = _later(result, later, flags)
+        given = inputs.later(result, later, flags)
         scored = result.backtest(
             **given,
             horizons=flags["horizons"],

@@ -24,7 +24,6 @@ Index = int | np.uint64
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _NEWEST_TESTED = (0, 68)
-_ARGUMENT_FOLDERS = ("series", "parts", "autoregression", "gibbs", "filter", "vector")
 
 
 def _load_pipeline() -> ModuleType | None:
@@ -51,8 +50,8 @@ def _source_digest() -> str:
     digest = hashlib.sha256(b"plain" if _pipeline is None else b"tuned")
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        compiles = re.search(rb"numba|import .*\b(kernel|inlined|entry)\b", source)
-        if compiles or (b"NamedTuple" in source and path.parent.name in _ARGUMENT_FOLDERS):
+        # The order of a named tuple's fields is compiled into the functions that take it.
+        if re.search(rb"numba|NamedTuple|import .*\b(kernel|inlined|entry)\b", source):
             digest.update(source)
     return digest.hexdigest()[:10]
 
@@ -87,10 +86,16 @@ def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     # Numba notices edits to the function's own file only, not to the kernels that it calls.
     function.__qualname__ += "_" + _source_digest()
-    try:
-        compiled = _compile(function, cache=True, nogil=True)
-    except RuntimeError:  # no folder can be written, so compile in every process
-        return _compile(function, nogil=True)
+    compiled = _compile(function, nogil=True, cache=_pipeline is None and cache_is_writable())
     if _pipeline is not None:
-        _pipeline.guard_cache(compiled)
+        _pipeline.add_cache(compiled)
     return compiled
+
+
+@cache
+def cache_is_writable() -> bool:
+    try:
+        numba.njit(cache=True)(_source_digest.__wrapped__)
+    except RuntimeError:
+        return False
+    return True

@@ -1,10 +1,12 @@
 """Our settings of Numba's compiler. They apply to this package's functions alone."""
 
 import gc
+import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
+from types import FunctionType
 
 import numba
 import numpy as np
@@ -15,6 +17,7 @@ from bayes_msar.compiled import intrinsics  # noqa: F401  (teaches Numba the vec
 from bayes_msar.compiled.simd import add_up, load, spread, store
 
 _usual_pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline
+_LOCATORS = ("UserProvidedCacheLocator", "InTreeCacheLocator", "UserWideCacheLocator")
 
 
 class _Lower(lowering.Lower):
@@ -106,25 +109,64 @@ class _Compiler(compiler.CompilerBase):
 OPTIONS = {"pipeline_class": _Compiler, "_nrt": False, "no_cfunc_wrapper": True}
 
 
-class _Cache(caching.FunctionCache):
-    """A damaged or full cache costs a compilation, and not the fit."""
+class _Caches(caching.NullCache):
+    """Numba's folders for one function. It writes to the first that allows it, and also reads
+    from those before, so that a cache in a container's image serves a user who cannot write there.
+
+    A damaged or full cache costs a compilation, and not the fit.
+    """
+
+    def __init__(self, function: FunctionType) -> None:
+        self._function = function
+
+    @cached_property
+    def _folders(self) -> list[caching.FunctionCache]:
+        found = []
+        for locator in caching.CacheImpl._locator_classes:
+            if locator.__name__.lstrip("_") in _LOCATORS:
+                with suppress(RuntimeError):  # such as NUMBA_CACHE_DIR when it is not set
+                    found.append(_cache_in(locator)(self._function))
+                    if os.access(found[-1].cache_path, os.W_OK):
+                        break
+        return found
 
     def load_overload(self, sig: object, target_context: object) -> object:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with suppress(OSError):
-                self.flush()
-            return None
+        for folder in self._folders:
+            try:
+                if (found := folder.load_overload(sig, target_context)) is not None:
+                    return found
+            except Exception:  # unpickling a damaged file can raise anything
+                with suppress(OSError):
+                    folder.flush()
+        return None
 
     def save_overload(self, sig: object, data: object) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+        for folder in self._folders:
+            with suppress(Exception):
+                return folder.save_overload(sig, data)
 
 
-def guard_cache(compiled: Callable[..., object]) -> None:
+@cache
+def _cache_in(locator: type) -> type[caching.FunctionCache]:
+    """Numba's cache in one kind of folder, which need not be writable."""
+
+    def make_folder(self: caching._CacheLocator) -> None:
+        with suppress(OSError):
+            os.makedirs(self.get_cache_path(), exist_ok=True)
+
+    # A function's name holds a digest of its source, and an image need not keep files' times.
+    lenient = type(
+        locator.__name__,
+        (locator,),
+        {"ensure_cache_path": make_folder, "get_source_stamp": lambda _: 0},
+    )
+    inner = type("Impl", (caching.CompileResultCacheImpl,), {"_locator_classes": [lenient]})
+    return type("Cache", (caching.FunctionCache,), {"_impl_class": inner})
+
+
+def add_cache(compiled: Callable[..., object]) -> None:
     if hasattr(compiled, "_cache"):  # not when compilation is off
-        compiled._cache = _Cache(compiled.__wrapped__)  # type: ignore[attr-defined]
+        compiled._cache = _Caches(compiled.__wrapped__)  # type: ignore[attr-defined]
 
 
 def ignore_literals(compiled: Callable[..., object]) -> None:

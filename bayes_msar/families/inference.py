@@ -101,7 +101,9 @@ class FamilyInference(Inference):
     def origins(self, steps: Integers, paths: int, rng: np.random.Generator) -> Origins:
         edges = self._passes.filtered[steps, None, :-1].cumsum(axis=2)
         regime = (rng.random((len(steps), paths, 1)) >= edges).sum(axis=2)
-        return Origins(regime, np.empty((len(steps), paths, 0)), steps)
+        return Origins(
+            regime, np.empty((len(steps), paths, 0)), steps, self._passes.filtered[steps]
+        )
 
     def point_forecast(self, future: Future, weighted: bool) -> Floats:
         """A mean need not be a possible value, so it is not fed back."""

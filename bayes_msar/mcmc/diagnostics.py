@@ -5,12 +5,14 @@ needs a writable home, and it changes the warning filters in a way that threads 
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
 from bayes_msar.compiled import Floats
+from bayes_msar.parts.target import Target
 
 MEASURES = ("r_hat", "ess_bulk", "ess_tail")
 
@@ -78,3 +80,24 @@ def shortfall(measures: Mapping[str, Floats]) -> float:
     """Roughly how many times longer a run must be for an R-hat of 1.01 and ESS of 400."""
     sizes = np.fmin(measures["ess_bulk"], measures["ess_tail"])
     return float(np.fmax.reduce(np.fmax((measures["r_hat"] - 1) / 0.01, 400 / sizes), initial=0.0))
+
+
+class Mixing(NamedTuple):
+    """The worst over a run's quantities."""
+
+    r_hat: float
+    size: float  # effective draws
+    sweeps: float  # for one of them
+
+
+def mixing(target: Target, rows: Floats, thin: int) -> Mixing:
+    """Judged on what labels do not touch: each parameter in rank order, and the likelihood."""
+    views = target.split(rows)
+    kinds = [views["initial"]]
+    for block in target.blocks:
+        if not (block.is_pair or block.profile or block.idle):
+            kinds += list(np.moveaxis(views[block.name].reshape(*kinds[0].shape, -1), -1, 0))
+    r_hat, sizes, _ = diagnose(np.concatenate([*map(np.sort, kinds), rows[..., -1:]], axis=-1))
+    count = rows[..., 0].size
+    size = float(np.fmin.reduce(sizes, initial=count))
+    return Mixing(float(np.fmax.reduce(r_hat, initial=1.0)), size, thin * count / size)

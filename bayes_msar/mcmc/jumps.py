@@ -10,11 +10,11 @@ from itertools import islice
 import numpy as np
 
 from bayes_msar.compiled import Floats
+from bayes_msar.mcmc import tuning
 from bayes_msar.mcmc.mixture import Mixture
 from bayes_msar.parts.target import Chain
 
 _AT_ONCE = 64  # proposals that are scored together
-_SCREENING_DEPTH = 3
 
 
 class Jumps:
@@ -30,12 +30,14 @@ class Jumps:
         self.chain, self.mixture, self.screen = chain, mixture, chain
         target = mixture.coordinates.target
         chain.use_depth(depth)
-        if depth > _SCREENING_DEPTH:
-            shallow = _SCREENING_DEPTH - (target.chain.regimes > 3)  # a level costs them far more
+        if depth > tuning.SCREENING_DEPTH:
+            shallow = tuning.SCREENING_DEPTH - (target.chain.regimes > 3)
             self.screen = target.new_chain(chain.rng, chain.tick, shallow)
-        # Python's part of a jump takes as long as sweeping some 50,000 steps.
-        self._between = max(4 * chain.likelihood_cost, np.clip(5e4 / target.steps, 12, 48)) / effort
-        self._tries = effort / max(self.screen.likelihood_cost, 2000 / target.steps)  # a sweep
+        python = np.clip(tuning.PYTHON_JUMP / target.steps, *tuning.BETWEEN)
+        self._between = max(4 * chain.likelihood_cost, python) / effort
+        one_try = max(self.screen.likelihood_cost, tuning.PYTHON_TRY / target.steps)
+        self._tries = effort / one_try  # for each sweep
+        self._due = 0  # draws until the next jump, so that how a run is cut changes no draw
         self.made = self.taken = 0
         self._proposals = self._propose()
 
@@ -44,9 +46,6 @@ class Jumps:
         while True:
             rows, weights = self.mixture.propose(_AT_ONCE, self.screen)
             yield from zip(rows, weights, self.chain.rng.exponential(size=_AT_ONCE), strict=True)
-
-    def slacken(self) -> None:
-        self._between *= 8
 
     def jump(self, tries: int) -> None:
         chain, reached = self.chain, None
@@ -62,7 +61,11 @@ class Jumps:
     def run(self, draws: int, thin: int) -> Floats:
         """As `Chain.run`."""
         stride, parts = max(1, round(self._between / thin)), []
-        for start in range(0, draws, stride):
-            self.jump(int(np.clip(stride * thin * self._tries, 4, 32)))
-            parts.append(self.chain.run(min(stride, draws - start), thin))
+        while draws:
+            if not self._due:
+                self.jump(int(np.clip(stride * thin * self._tries, *tuning.TRIES)))
+                self._due = stride
+            count = min(self._due, draws)
+            parts.append(self.chain.run(count, thin))
+            self._due, draws = self._due - count, draws - count
         return np.concatenate(parts)

@@ -8,18 +8,13 @@ from bayes_msar.compiled import Flags, Floats
 from bayes_msar.em.iterate import begin
 from bayes_msar.em.search import distinct_modes
 from bayes_msar.em.starts import block_scores, from_membership, split_start
+from bayes_msar.mcmc import tuning
 from bayes_msar.mcmc.coordinates import Coordinates
-from bayes_msar.mcmc.pilots import MEASURE, WATCH, Mode, Pilot, distinct, measure_mode, watch
+from bayes_msar.mcmc.pilots import Mode, Pilot, distinct, measure_mode, watch
 from bayes_msar.mcmc.pivot import find_pivot
 from bayes_msar.parts.blocks import Values, reorder
 from bayes_msar.parts.target import Chain, Target
 from bayes_msar.threads import Workers
-
-_SETTLE = 60  # a pilot's sweeps before it is watched
-_FEWEST_TIES = 10
-_APART = 2.0  # sds between two pilots in different modes
-_CONTENDER, _NEGLIGIBLE = 16.0, 7.0  # nats behind the best mode, for a pilot and a longer run
-_DEPTH = 2  # of the filter. Depth 1 errs by ten nats where a narrow regime meets gaps.
 
 
 class ModeSearch:
@@ -32,19 +27,19 @@ class ModeSearch:
         self._starts_agree = False
 
     def _chain(self, rng: np.random.Generator) -> Chain:
-        return self.target.new_chain(rng, lambda _: self.workers.tick(0), _DEPTH)
+        return self.target.new_chain(rng, lambda _: self.workers.tick(0), tuning.PILOT_DEPTH)
 
     def _report(self, chain: Chain) -> Pilot | None:
         """A pilot that settles in one of the best known modes has no more to tell."""
-        chain.run(1, _SETTLE // 2, relax=False)
-        rows = chain.run(_SETTLE // 2, 1, relax=False)
+        chain.run(1, tuning.SETTLE // 2, relax=False)
+        rows = chain.run(tuning.SETTLE // 2, 1, relax=False)
         self.workers.tick()
         if self.pilots and not np.isfinite(rows[:, :-1]).all():  # a wild start must not end the fit
             return None
         traits = self.coordinates.traits(self.coordinates.table(rows))
         for known in self._leading:
             own = find_pivot(traits, known.pivot.symmetries, known.pivot)
-            if own.distance(known.pivot, strict=True) < _APART:
+            if own.distance(known.pivot, strict=True) < tuning.APART:
                 return None
         return watch(self.coordinates, chain)
 
@@ -58,8 +53,8 @@ class ModeSearch:
         pilot, rng = job
         chain, m = self._chain(rng), self.coordinates.regimes
         chain.move_to(pilot.parameters)
-        if rng.random() < 0.25:
-            chain.anneal(rng.uniform(0.3, 0.7), 2 * WATCH)
+        if rng.random() < tuning.HEATED:
+            chain.anneal(rng.uniform(*tuning.HEAT), 2 * tuning.WATCH)
             return self._report(chain)
         problem = self.target.problem()
         smoothed = problem.expect(self.target.to_values(chain.parameters)).smoothed
@@ -88,7 +83,7 @@ class ModeSearch:
             return
         level = np.where(problem.seen > 0, problem.features()[:, 0], np.nan)
         repeats = np.r_[False, level[1:] == level[:-1]]
-        if repeats.sum() < _FEWEST_TIES:
+        if repeats.sum() < tuning.FEWEST_TIES:
             return
         values, counts = np.unique(level[repeats], return_counts=True)
         smoothed = problem.expect(self.target.to_values(self.pilots[0].parameters)).smoothed
@@ -106,15 +101,16 @@ class ModeSearch:
     def from_em(self) -> None:
         """Send a pilot from each of the best maxima that EM finds."""
         self.workers.begin("EM starts", 0)
-        starts = 16 if self.target.chain.nests else 64  # a pattern multiplies the modes
+        starts = tuning.EM_STARTS if self.target.chain.nests else tuning.PATTERNED_EM_STARTS
         runs, consensus = distinct_modes(
             self.target.problem(), starts, int(self.rng.integers(2**32))
         )
-        del runs[8:]
+        del runs[tuning.MOST_MAXIMA :]
         self.workers.begin("pilot runs", len(runs))
         jobs = zip((run.values for run in runs), self.rng.spawn(len(runs)), strict=True)
         self._add(self.workers.map(self._from_maximum, jobs))
-        self._starts_agree = consensus >= (1 / 2 if len(self.modes()) == 1 else 2 / 3)
+        enough = tuning.AGREEING if len(self.modes()) == 1 else tuning.AGREEING_AMONG_SEVERAL
+        self._starts_agree = consensus >= enough
         self._try_ties()
 
     def looks_easy(self) -> bool:
@@ -122,38 +118,42 @@ class ModeSearch:
         return self._starts_agree and len(self.contenders()) == 1
 
     def in_best_mode(self) -> list[Pilot]:
-        return [own for own in self.pilots if own.distance(self.pilots[0]) <= _APART]
+        return [own for own in self.pilots if own.distance(self.pilots[0]) <= tuning.APART]
 
     def search(self) -> None:
         """Rearrange the best modes until two rounds in a row find no new one about as heavy."""
         self._scores, self.searched = block_scores(self.target.problem()), True
-        count, quiet = 6 * self.coordinates.regimes, 0
-        for _ in range(8):
+        count, quiet = tuning.PILOTS_A_REGIME * self.coordinates.regimes, 0
+        for _ in range(tuning.MOST_ROUNDS):
             self.workers.begin("searching for modes", count)
             known = self.modes()
-            self._leading = known[:3]
+            self._leading = known[: tuning.LEADING]
             jobs = zip(cycle(self._leading), self.rng.spawn(count))
             pilots = self._add(self.workers.map(self._rearranged, jobs))
-            found = [own for own in pilots if own.log_mass > known[0].log_mass - 2]
-            rivals = [own for own in known if own.log_mass > known[0].log_mass - 6]
-            new = any(all(own.distance(old) > _APART for old in rivals) for own in found)
+            found = [own for own in pilots if own.log_mass > known[0].log_mass - tuning.AS_HEAVY]
+            rivals = [own for own in known if own.log_mass > known[0].log_mass - tuning.RIVAL]
+            new = any(all(own.distance(old) > tuning.APART for old in rivals) for own in found)
             quiet = 0 if new else quiet + 1
-            if quiet == 2:
+            if quiet == tuning.QUIET_ROUNDS:
                 return
 
     def modes(self) -> list[Pilot]:
-        return distinct(self.pilots, _APART)
+        return distinct(self.pilots, tuning.APART)
 
     def contenders(self) -> list[Pilot]:
-        return distinct(self.pilots, _APART, _CONTENDER)[: 2 * self.coordinates.regimes + 2]
+        return distinct(self.pilots, tuning.APART, tuning.CONTENDER)[
+            : 2 * self.coordinates.regimes + 2
+        ]
 
     def _measure(self, job: tuple[Floats, np.random.Generator]) -> Mode:
-        chain = self.target.new_chain(job[1], self.workers.tick, _DEPTH)
+        chain = self.target.new_chain(job[1], self.workers.tick, tuning.PILOT_DEPTH)
         chain.move_to(job[0])
         return measure_mode(self.coordinates, chain)
 
     def measure(self, starts: list[Floats], rng: np.random.Generator) -> list[Mode]:
         """Learn each mode's shape from a longer run, and drop those without real mass."""
-        self.workers.begin("measuring modes", MEASURE * len(starts))
+        self.workers.begin("measuring modes", tuning.MEASURE * len(starts))
         jobs = zip(starts, rng.spawn(len(starts)), strict=True)
-        return distinct(self.workers.map(self._measure, jobs), 0.7, _NEGLIGIBLE)
+        return distinct(
+            self.workers.map(self._measure, jobs), tuning.MEASURED_APART, tuning.NEGLIGIBLE
+        )

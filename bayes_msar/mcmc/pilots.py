@@ -6,18 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from bayes_msar.compiled import Floats
+from bayes_msar.mcmc import tuning
 from bayes_msar.mcmc.coordinates import Coordinates
 from bayes_msar.mcmc.mass import bridged_mass
 from bayes_msar.mcmc.mixture import Component, Mixture, fit_component
 from bayes_msar.mcmc.pivot import Pivot, find_pivot
 from bayes_msar.parts.blocks import spaced
 from bayes_msar.parts.target import Chain
-
-WATCH, MEASURE = 100, 1200  # sweeps of a pilot, and of a longer run
-_MOST_COORDINATES = 500  # for which each pilot can afford a covariance
-_ROUGH = 10.0  # nats of doubt
-_HEAVY = 3.5  # nats behind the best mode
-_FEWEST_VISITS, _EVIDENT = 3, 0.05  # or a share of the draws that R-hat cannot overlook
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +51,7 @@ def distinct(runs: list[Seen], apart: float, within: float = np.inf) -> list[See
 
 def heavy(modes: list[Mode]) -> list[int]:
     """The places of those that may hold a few percent of the first one's mass."""
-    return [k for k, mode in enumerate(modes) if mode.within(_HEAVY, modes[0])]
+    return [k for k, mode in enumerate(modes) if mode.within(tuning.HEAVY, modes[0])]
 
 
 def unreached(coordinates: Coordinates, modes: list[Mode], rows: Floats) -> int:
@@ -67,7 +62,7 @@ def unreached(coordinates: Coordinates, modes: list[Mode], rows: Floats) -> int:
     nearest = known.terms(rows[spaced(len(rows), 2000)]).argmax(axis=0)
     inside = nearest == np.array(heavy(modes))[:, None]
     visits = (inside & ~np.roll(inside, 1, axis=1)).sum(axis=1)
-    return int(((visits < _FEWEST_VISITS) & (inside.mean(axis=1) < _EVIDENT)).sum())
+    return int(((visits < tuning.FEWEST_VISITS) & (inside.mean(axis=1) < tuning.EVIDENT)).sum())
 
 
 def _weigh(coordinates: Coordinates, chain: Chain, rows: Floats, proposals: int) -> Mode:
@@ -81,8 +76,8 @@ def _weigh(coordinates: Coordinates, chain: Chain, rows: Floats, proposals: int)
 
 
 def watch(coordinates: Coordinates, chain: Chain) -> Pilot:
-    rows = chain.run(WATCH, 1)
-    if len(coordinates.owner) <= _MOST_COORDINATES:
+    rows = chain.run(tuning.WATCH, 1)
+    if len(coordinates.owner) <= tuning.MOST_COORDINATES:
         mode = _weigh(coordinates, chain, rows, 16)
         return Pilot(rows[-1], mode.pivot, mode.log_mass, mode.doubt)
     # Height times spread ranks the pilots more crudely, but needs no covariance.
@@ -90,14 +85,14 @@ def watch(coordinates: Coordinates, chain: Chain) -> Pilot:
     pivot = find_pivot(traits := coordinates.traits(table), coordinates.target.chain.symmetries)
     spread = coordinates.flatten(table, pivot.order(traits)).std(axis=0)
     height = coordinates.log_density(rows[::5], chain).mean()
-    return Pilot(rows[-1], pivot, height + np.log(spread + 1e-300).sum(), _ROUGH)
+    return Pilot(rows[-1], pivot, height + np.log(spread + 1e-300).sum(), tuning.ROUGH)
 
 
 def measure_mode(coordinates: Coordinates, chain: Chain) -> Mode:
     """A run that moves on to another mode fits neither, so a rough one is given a second try."""
     tries: list[Mode] = []
     for _ in range(2):
-        tries.append(_weigh(coordinates, chain, chain.run(MEASURE // 2, 2), 80))
-        if tries[-1].doubt < _ROUGH and np.isfinite(tries[-1].log_mass):
+        tries.append(_weigh(coordinates, chain, chain.run(tuning.MEASURE // 2, 2), 80))
+        if tries[-1].doubt < tuning.ROUGH and np.isfinite(tries[-1].log_mass):
             break
     return max(tries, key=lambda mode: mode.log_mass)

@@ -33,6 +33,7 @@ class Origins(NamedTuple):
     regime: Integers
     lags: Floats  # newest first
     row: Integers  # the row of the `Future` that follows each origin
+    chances: Floats  # (origins, regimes): the law that its regimes are drawn from
 
 
 class Future(NamedTuple):

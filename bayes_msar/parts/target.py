@@ -27,6 +27,7 @@ class Chain(ABC):
     thorough = True  # whether to make the moves that only hard posteriors repay
     likelihood_cost = 1.0  # of one row, in sweeps
     relaxation = 0.0  # for the sweeps that can over-relax
+    spacing = 0  # the thin that they are relaxed for, once it is fixed
     _pace = 1.0  # sweeps in one slice. How the work is sliced changes no draw.
 
     @abstractmethod
@@ -82,7 +83,7 @@ class Chain(ABC):
         A chain that has yet to settle should not `relax`: it could overshoot a narrow mode.
         """
         out = np.empty((draws, len(self.parameters) + 1))
-        self.relaxation, done, owed = relax * relaxation_for(thin), 0, 0
+        self.relaxation, done, owed = relax * relaxation_for(self.spacing or thin), 0, 0
         while done < draws:
             began = time.perf_counter()
             if owed or self._pace < thin:

@@ -1,8 +1,9 @@
 """Forecasts from every step of a later series, each made without seeing what follows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from bayes_msar.series.scored import Scored
 from bayes_msar.series.several import Name
 from bayes_msar.series.transforms import RAW
 
-_DRAWS = 200  # posterior draws that filter the new series
+BACKTEST_DRAWS = 200  # posterior draws that filter the new series
 _NUMBERS_AT_ONCE = 2_000_000
 
 
@@ -35,6 +36,33 @@ class Scoring:
     user_scale: bool
     paths: int
     window: int | None = None
+
+
+class Fits(NamedTuple):
+    """The parameters that forecast from a recording's steps."""
+
+    starts: Integers  # the step of the recording from which each stack serves
+    stacks: Sequence[Values]
+
+    def spans(
+        self, recording: Prepared, steps: Integers, paths: int
+    ) -> Iterator[tuple[Integers, Values]]:
+        """These scored steps, in runs that share a stack and fit in memory."""
+        serving = np.searchsorted(self.starts, steps + recording.starts[0], side="right") - 1
+        serving = np.maximum(serving, 0)
+        for k in np.unique(serving):
+            stack = thinned(self.stacks[k], min(paths, BACKTEST_DRAWS))
+            yield from (
+                (span, stack) for span in origin_spans(recording, steps[serving == k], paths)
+            )
+
+
+class Rolled(NamedTuple):
+    """For each series: a row for each origin and horizon; with a window, one for each day."""
+
+    forecasts: list[pd.DataFrame]
+    peaks: list[pd.DataFrame]
+    regimes: pd.DataFrame  # their filtered probabilities, a row an origin
 
 
 def _describe(
@@ -62,16 +90,10 @@ def _actual(own: Scored, options: Scoring) -> Floats:
 
 
 def _forecast_recording(
-    own: Prepared,
-    start: int,
-    stack: Values,
-    trained: Prepared,
-    each: Sequence[Scoring],
-    rng: np.random.Generator,
-) -> list[pd.DataFrame]:
-    """From each scored step, beginning at `start` of the recording."""
+    own: Prepared, fits: Fits, trained: Prepared, each: Sequence[Scoring], rng: np.random.Generator
+) -> tuple[list[pd.DataFrame], pd.DataFrame]:
     horizons, paths = each[0].horizons, each[0].paths
-    steps = np.arange(max(start - own.starts[0], 0), len(own.index))
+    steps = np.arange(max(fits.starts[0] - own.starts[0], 0), len(own.index))
     ahead, inference = (
         following(own, int(horizons[-1])),
         own.inference(BACKTEST_BUDGET, causal=True),
@@ -85,9 +107,11 @@ def _forecast_recording(
         1, _NUMBERS_AT_ONCE // (paths * max(len(horizons) * len(each), int(horizons[-1]) // 8))
     )
     parts: list[list[dict[str, Floats]]] = [[] for _ in each]
-    for span in origin_spans(own, steps, paths):
+    chances = []
+    for span, stack in fits.spans(own, steps, paths):
         (stream,) = rng.spawn(1)
         origins = draw_origins(inference, stack, span, paths, stream)
+        chances.append(origins.chances)
         for first in range(0, len(span), batch):
             some = Origins._make(part[first : first + batch] for part in origins)
             rows = some.row
@@ -96,7 +120,9 @@ def _forecast_recording(
             ):
                 known = (actual[k][rows], largest[k][rows], each[k])
                 parts[k].append(_describe(own.marginals[k], np.ascontiguousarray(values), *known))
-    return list(map(partial(_tabulate, steps), own.marginals, trained.marginals, parts, each))
+    tables = list(map(partial(_tabulate, steps), own.marginals, trained.marginals, parts, each))
+    regimes = pd.DataFrame(np.concatenate(chances), own.index[steps].rename("origin"))
+    return tables, regimes.rename_axis(columns="regime")
 
 
 def _tabulate(
@@ -126,18 +152,13 @@ def _tabulate(
 
 
 def _forecast_peaks(
-    own: Prepared,
-    start: int,
-    stack: Values,
-    trained: Prepared,
-    each: Sequence[Scoring],
-    rng: np.random.Generator,
+    own: Prepared, fits: Fits, each: Sequence[Scoring], rng: np.random.Generator
 ) -> list[pd.DataFrame]:
     """Each day's peak, from the last step of the day before."""
     window, paths, index = each[0].window or 1, each[0].paths, own.data.recordings[0].index
     starts = day_starts(days(own, index))
     lengths = np.diff(starts, append=len(index))
-    later = np.flatnonzero((starts > own.starts[0]) & (starts >= start))
+    later = np.flatnonzero((starts > own.starts[0]) & (starts >= fits.starts[0]))
     later = later[: -1 if steps_left_in_day(own, index) else None]  # part of a day has no peak
     reach, tail = int(lengths.max()), (1 - each[0].level) / 2
     inference, ahead = own.inference(BACKTEST_BUDGET, causal=True), following(own, reach)
@@ -145,7 +166,7 @@ def _forecast_peaks(
     rows: list[list[list[float]]] = [[] for _ in each]
     eves = starts - own.starts[0] - 1
     batches = (eves[later[first : first + batch]] for first in range(0, len(later), batch))
-    for span in (span for steps in batches for span in origin_spans(own, steps, paths)):
+    for span, stack in (pair for steps in batches for pair in fits.spans(own, steps, paths)):
         (stream,), some = rng.spawn(1), np.searchsorted(eves, span)
         origins = draw_origins(inference, stack, span, paths, stream)
         simulated = own.transform.inverse(
@@ -197,26 +218,27 @@ def check_horizons(
 def rolling_forecasts(
     trained: Prepared,
     new: Prepared,
-    starts: Sequence[int],
-    stack: Values,
+    fits: Sequence[Fits],
     each: Sequence[Scoring],
     rng: np.random.Generator,
-) -> list[tuple[pd.DataFrame, pd.DataFrame | None]]:
-    """For each series: a row for each origin and horizon; with a window, one for each day."""
-    stack = thinned(stack, min(each[0].paths, _DRAWS))
+) -> Rolled:
+    """`fits` has an entry for each new recording."""
 
-    def for_each_recording(forecast: Callable[..., list[pd.DataFrame]]) -> list[pd.DataFrame]:
-        tables = [
-            forecast(new.recording(k), starts[k], stack, trained, each, stream)
-            for k, stream in enumerate(rng.spawn(len(new.data.recordings)))
-        ]
+    def together(tables: Sequence[list[pd.DataFrame]]) -> list[pd.DataFrame]:
         if not new.data.several:
             return tables[0]
         return [stacked(dict(enumerate(own)), "recording") for own in zip(*tables, strict=True)]
 
-    steps = for_each_recording(_forecast_recording)
-    peaks = for_each_recording(_forecast_peaks) if each[0].window else [None] * len(each)
-    return list(zip(steps, peaks, strict=True))
+    recordings = list(zip(new.each_recording(), fits, strict=True))
+    forecasts, regimes = zip(
+        *(_forecast_recording(*pair, trained, each, rng.spawn(1)[0]) for pair in recordings),
+        strict=True,
+    )
+    peaks = [_forecast_peaks(*pair, each, rng.spawn(1)[0]) for pair in recordings if each[0].window]
+    chances = (
+        pd.concat(dict(enumerate(regimes)), names=["recording"]) if new.data.several else regimes[0]
+    )
+    return Rolled(together(forecasts), together(peaks) if peaks else [], chances)
 
 
 def stacked(tables: Mapping[Name, pd.DataFrame], column: str) -> pd.DataFrame:

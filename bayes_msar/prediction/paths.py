@@ -27,8 +27,11 @@ def draw_origins(
         part = inference.origins(steps, len(range(k, paths, draws)), stream)
         if out is None:
             lags = np.empty((len(steps), paths, part.lags.shape[-1]))
-            out = Origins(np.empty((len(steps), paths), dtype=np.int64), lags, steps)
+            out = Origins(
+                np.empty((len(steps), paths), dtype=np.int64), lags, steps, 0 * part.chances
+            )
         out.regime[:, k::draws], out.lags[:, k::draws] = part.regime, part.lags
+        out.chances[:] += part.chances / draws
     return cast(Origins, out)
 
 
@@ -52,6 +55,7 @@ def fresh_origins(stack: Values, lags: Floats, paths: int, rng: np.random.Genera
         (rng.random((paths, 1)) >= edges).sum(axis=1)[None],
         np.tile(lags, (1, paths, 1)),
         np.zeros(1, dtype=np.int64),
+        stack["initial"].mean(axis=0, keepdims=True),
     )
 
 

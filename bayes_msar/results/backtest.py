@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Values
-from bayes_msar.prediction.backtest import Scoring, rolling_forecasts, stacked
+from bayes_msar.prediction.backtest import Fits, Scoring, rolling_forecasts, stacked
 from bayes_msar.prediction.peaks import measured_peaks
 from bayes_msar.prediction.scores import peak_scores, score_table
 from bayes_msar.results.notebook import as_html
@@ -30,6 +29,8 @@ class Backtest:
         peaks: With a window, a row for each day's peak as forecast at the end of the day before.
         peak_scores: Their scores. Brier skill is against the training series' frequency.
         level: The coverage that the intervals aim at.
+        regime_probabilities: A row an origin, given the values up to it. With `refit`, the
+            parameters have seen nothing later either, so these are real-time probabilities.
 
     With several series, each table has rows for each, and `backtest[name]` is one of them alone.
     """
@@ -43,6 +44,7 @@ class Backtest:
     peak_scores: pd.Series | pd.DataFrame | None = None
     level: float = 0.9
     _series: Mapping[Name, "Backtest"] = field(default_factory=dict)
+    regime_probabilities: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     def __getitem__(self, name: Name) -> "Backtest":
         return list(self._series.values())[series_number(name, list(self._series))]
@@ -68,14 +70,14 @@ class Backtest:
 def run_backtest(
     trained: Prepared,
     new: Prepared,
-    starts: Sequence[int],
-    stack: Values,
+    fits: Sequence[Fits],
     each: Sequence[Scoring],
     alarm: float,
     rng: np.random.Generator,
 ) -> Backtest:
-    parts = {}
-    for k, (table, peaks) in enumerate(rolling_forecasts(trained, new, starts, stack, each, rng)):
+    parts, rolled = {}, rolling_forecasts(trained, new, fits, each, rng)
+    for k, table in enumerate(rolled.forecasts):
+        peaks = rolled.peaks[k] if rolled.peaks else None
         own, options, of_peaks = new.marginals[k], each[k], None
         if options.window:
             earlier = [
@@ -86,7 +88,9 @@ def run_backtest(
         scores = score_table(table, options.horizons.tolist(), alarm)
         unit = own.data.label(None if options.user_scale else own.transform.name)
         rest = (unit, options.window, peaks, of_peaks, options.level)
-        parts[new.data.names[k]] = Backtest(scores, table, options.threshold, *rest)
+        parts[new.data.names[k]] = Backtest(
+            scores, table, options.threshold, *rest, regime_probabilities=rolled.regimes
+        )
     first = parts[new.data.names[0]]
     if not new.data.series:
         return first

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri_exp
 
 from bayes_msar import limits
-from bayes_msar.compiled import Floats
+from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import InputError, announce, fraction, one_of, random_stream, whole_number
 from bayes_msar.files import Pathlike
 from bayes_msar.markov.paths import decode
@@ -25,7 +25,7 @@ from bayes_msar.model.spec import Model
 from bayes_msar.parts.blocks import Block, Values, count_draws, take, thinned
 from bayes_msar.parts.inference import DRAWS_BUDGET, Inference, budget_for
 from bayes_msar.prediction import imputation
-from bayes_msar.prediction.backtest import Scoring, check_horizons
+from bayes_msar.prediction.backtest import Fits, Scoring, check_horizons
 from bayes_msar.prediction.doubts import forecast_doubts
 from bayes_msar.prediction.horizon import make_horizon
 from bayes_msar.prediction.paths import forecast_paths, replicate
@@ -36,7 +36,7 @@ from bayes_msar.results.notebook import as_html
 from bayes_msar.results.text import Summary, in_profile, titled
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions, Data, gather
-from bayes_msar.series.joining import NEAR, going_on
+from bayes_msar.series.joining import NEAR, going_on, labels_of_rows
 from bayes_msar.series.several import PerSeries, thresholds_for
 from bayes_msar.storage.arrays import to_dataset
 from bayes_msar.storage.netcdf import Record, write_record
@@ -337,10 +337,15 @@ class Result(ABC):
     def _gather(self, y: Recordings, fill_exog: str | None, **given: Unpack[Companions]) -> Data:
         return gather(y, self.presample, fill_exog, self.model._joint, self._prepared.data, **given)
 
-    def _going_on(self, new: Data) -> tuple[Prepared, tuple[int, ...]]:
+    def _going_on(self, new: Data, from_last: bool = False) -> tuple[Prepared, tuple[int, ...]]:
         """New data after the data that they follow, and the step at which each part starts."""
-        widest = np.inf if self._prepared.chain.forward else NEAR  # a break is never forgotten
-        joined, starts = going_on(self._prepared.data, new, widest)
+        fitted = self._prepared.data
+        if from_last:
+            fitted = replace(fitted, recordings=fitted.recordings[-1:])
+        # A break is never forgotten.
+        joined, starts = going_on(
+            fitted, new, np.inf if from_last or self._prepared.chain.forward else NEAR
+        )
         return prepare(self.model, joined), starts
 
     def apply(
@@ -451,6 +456,7 @@ class Result(ABC):
         scale: str = "user",
         paths: int = 1000,
         seed: int | None = 0,
+        refit: int | None = None,
         exog: TableLike | None = None,
         trials: TableLike | None = None,
         transition_exog: TableLike | None = None,
@@ -468,11 +474,20 @@ class Result(ABC):
             alarm: The probability of exceedance at which a forecast counts as an alarm.
             level: The coverage of the interval that is scored.
             scale: "model" scores the transformed values.
+            refit: For a posterior, `update` it every so many steps with the values so far.
             exog: The covariates of `new_y`. Their future values are taken as known.
         """
         given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
         data = self._gather(new_y, fill_exog, **given | {"detection_limit": detection_limit})
-        new, starts = self._going_on(data)
+        if refit is not None:
+            whole_number("refit", refit, 1)
+            data = self._continuing(data)
+        new, starts = self._going_on(data, from_last=refit is not None)
+        if refit is not None and not starts[0]:
+            raise InputError(
+                "refit needs data that follow the fitted series: with its name, on its steps, "
+                "after its start, and agreeing with any values that they share."
+            )
         if new.chain.forward and not all(starts):
             announce([_BEFORE_THE_BREAKS])
         user_scale = one_of("scale", scale, ("user", "model")) == "user"
@@ -482,15 +497,24 @@ class Result(ABC):
             Scoring(wanted, own, level, user_scale, paths, window)
             for own in thresholds_for(threshold, new.data.names)
         ]
-        return run_backtest(
-            self._prepared,
-            new,
-            starts,
-            self._stable,
-            each,
-            fraction("alarm", alarm),
-            random_stream(seed),
-        )
+        alarm, rng = fraction("alarm", alarm), random_stream(seed)
+        if refit is None:
+            fits = [Fits(np.array([start]), [self._stable]) for start in starts]
+        else:
+            origins = np.arange(starts[0], len(new.data.recordings[0].index), refit)
+            fits = [Fits(origins, self._refitted(new, origins))]
+        return run_backtest(self._prepared, new, fits, each, alarm, rng)
+
+    def _continuing(self, new: Data) -> Data:
+        """One recording, labelled as a continuation of the last that was fitted."""
+        if len(new.recordings) > 1:
+            raise InputError("refit takes one series of later data. Join its parts with pd.concat.")
+        past, (rows,) = self._prepared.data.recordings[-1], new.recordings
+        return replace(new, recordings=(replace(rows, index=labels_of_rows(past, rows)),))
+
+    def _refitted(self, new: Prepared, origins: Integers) -> list[Values]:
+        """For each of these steps of the new recording, draws that have seen nothing later."""
+        raise InputError("refit needs a posterior, from bm.sample or bm.auto.")
 
     def replicate(self, draws: int = 100, *, seed: int | None = None) -> pd.DataFrame:
         """New series like this one, from its presample: a row a scored step, a column a draw."""

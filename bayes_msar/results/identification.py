@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar.compiled import Floats, Integers
+from bayes_msar.errors import random_stream
 from bayes_msar.mcmc.pivot import find_pivot, nearest_order
-from bayes_msar.model.labels import ordering_key
+from bayes_msar.model.labels import OTHER_LABELS, check_constraint, ordering_key, plain_constraint
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Block, Values, sorting_order, traits
+from bayes_msar.parts.blocks import Block, Values, permute, sorting_order, traits
 
 DISTINCT = 3.0  # in robust sds. Sorting two identical regimes alone gives about 1.4.
 
@@ -52,3 +53,19 @@ def matching_order(
     return nearest_order(
         traits(blocks, single) - middle, drawn.mean(axis=0) - middle, spread, symmetries
     )[0]
+
+
+def relabelled(
+    prepared: Prepared, blocks: Sequence[Block], draws: Values, by: str, seed: int | None = 0
+) -> tuple[Values, str]:
+    """The draws with their regimes renumbered, and what "auto" came to."""
+    if check_constraint(prepared, by, OTHER_LABELS) == "auto":
+        by = plain_constraint(prepared) or constraint_table(prepared, draws).index[0]
+    allowed = prepared.chain.symmetries
+    if by == "random":
+        order = sorting_order(random_stream(seed).random(draws["initial"].shape), allowed)
+    elif by == "cluster":
+        order = cluster_order(blocks, draws, allowed)
+    else:
+        order = sorting_order(ordering_key(prepared, draws, by), allowed)
+    return prepared.chain.complete(permute(blocks, draws, order)), by

@@ -1,5 +1,7 @@
 """Posterior draws."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -9,41 +11,33 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_msar import limits
-from bayes_msar.compiled import Floats
-from bayes_msar.errors import InputError, fraction, random_stream, whole_number
+from bayes_msar.compiled import Floats, Integers
+from bayes_msar.errors import InputError, announce, fraction, settle_seed, whole_number
 from bayes_msar.mcmc.diagnostics import MEASURES, diagnose
-from bayes_msar.model.labels import (
-    CONSTRAINTS,
-    OTHER_LABELS,
-    check_constraint,
-    ordering_key,
-    plain_constraint,
-)
-from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import (
-    Block,
-    Values,
-    count_draws,
-    permute,
-    sorting_order,
-    spaced,
-    take,
-    thinned,
-)
+from bayes_msar.mcmc.kernel import Plan
+from bayes_msar.model.estimable import check_estimable
+from bayes_msar.model.labels import CONSTRAINTS
+from bayes_msar.model.prepare import Prepared, prepare
+from bayes_msar.parts.blocks import Block, Values, thinned
 from bayes_msar.parts.chain import AnyPrior
-from bayes_msar.prediction.paths import replicate
+from bayes_msar.prediction.backtest import BACKTEST_DRAWS
 from bayes_msar.results import text
 from bayes_msar.results.arviz import inference_data
 from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
-from bayes_msar.results.identification import cluster_order, constraint_table, matching_order
+from bayes_msar.results.identification import constraint_table, matching_order, relabelled
+from bayes_msar.results.sampling import Earlier, Effort, Sampled, SamplerState, sample_draws
 from bayes_msar.selection.account import Account
+from bayes_msar.series.containers import Recordings, TableLike
+from bayes_msar.series.data import Companions
+from bayes_msar.series.joining import with_rows
 from bayes_msar.storage.arrays import from_dataset, to_dataset
 from bayes_msar.storage.netcdf import Record
 from bayes_msar.storage.series import Facts, observed_group
+from bayes_msar.threads import deadline_after
 
 _FACTS = ("labels", "converged", "settings", "_averaged", "_applied")
+_LASTING = ("seed", "warmup", "jumps", "aliases")  # the settings that a later run keeps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +60,7 @@ class Posterior(Result):
     _averaged: int  # how many draws the methods average over
     _applied: bool = False  # the draws came from another series
     _account: Account | None = None  # of `bm.auto`
+    _state: SamplerState | None = None
 
     @cached_property
     def _blocks(self) -> tuple[Block, ...]:
@@ -78,31 +73,35 @@ class Posterior(Result):
     def _every_draw(self) -> tuple[Values, tuple[int, ...]]:
         return self._draws, self._log_likelihood.shape
 
-    def _on(self, prepared: Prepared) -> "Posterior":
+    def _on(self, prepared: Prepared) -> Posterior:
         notes = (*prepared.data.notes, "The draws come from a fit to another series.")
         return replace(self, _prepared=prepared, notes=notes, _applied=True)
 
     def _record(self) -> tuple[Facts, dict[str, xr.Dataset]]:
         facts = {name.lstrip("_"): getattr(self, name) for name in _FACTS}
         facts |= {"prior": self.prior._facts(), "account": self._account and asdict(self._account)}
+        facts["sampler"] = self._state and self._state.facts()
         return facts, self._groups()
 
     @classmethod
-    def _from_record(cls, record: Record) -> "Posterior":
+    def _from_record(cls, record: Record) -> Posterior:
         prepared, prior = (
             record.prepared,
             record.prepared.emission.prior_from(record.facts["prior"]),
         )
         stats = record.groups["sample_stats"]["completed_log_likelihood"].to_numpy()
         draws = from_dataset(prepared.drawn_blocks(prior), record.groups["posterior"], stats.shape)
+        draws = prepared.chain.complete(draws) | draws
         own = {name: record.facts[name.lstrip("_")] for name in _FACTS}
         return cls(
             prepared,
             *record.remarks,
             prior,
-            _draws=prepared.chain.complete(draws) | draws,
+            _draws=draws,
             _log_likelihood=stats,
             _account=record.facts.get("account") and Account(**record.facts["account"]),
+            _state=record.facts.get("sampler")
+            and SamplerState.from_facts(record.facts["sampler"], draws),
             **own,
         )
 
@@ -130,26 +129,101 @@ class Posterior(Result):
         """
         return constraint_table(self._prepared, self._draws)
 
-    def relabel(self, by: str, *, seed: int | None = 0) -> "Posterior":
+    def relabel(self, by: str, *, seed: int | None = 0) -> Posterior:
         """The same draws with the regimes renumbered; `by` is as `labels` in `bm.sample`."""
-        if check_constraint(self._prepared, by, OTHER_LABELS) == "auto":
-            by = plain_constraint(self._prepared) or self.constraints().index[0]
-        allowed = self._prepared.chain.symmetries
-        if by == "random":
-            order = sorting_order(random_stream(seed).random(self._draws["initial"].shape), allowed)
-        elif by == "cluster":
-            order = cluster_order(self._blocks, self._draws, allowed)
-        else:
-            order = sorting_order(ordering_key(self._prepared, self._draws, by), allowed)
-        draws = self._prepared.chain.complete(permute(self._blocks, self._draws, order))
+        draws, by = relabelled(self._prepared, self._blocks, self._draws, by, seed)
         return replace(self, _draws=draws, labels=by)
+
+    def extend(
+        self,
+        draws: int = 1000,
+        *,
+        seed: int | None = None,
+        time_limit: float | None = None,
+        cores: int | None = None,
+        progress: bool | None = None,
+    ) -> Posterior:
+        """This posterior with that many more draws a chain, as far apart, and no new warm-up.
+
+        A file from before the sampler's state was saved, or a run whose warm-up was cut short,
+        warms up afresh first. The default `seed` follows from the fit's. The rest is as in
+        `bm.sample`.
+        """
+        if self._applied:
+            raise InputError("These draws come from a fit to another series. Extend that fit.")
+        effort = Effort(cores, progress, deadline_after(time_limit))
+        result = self._go_on(self._prepared, whole_number("draws", draws, 1), seed, effort)
+        announce(result.warnings)
+        return result
+
+    def update(
+        self,
+        new_rows: Recordings,
+        *,
+        recording: int = -1,
+        exog: TableLike | None = None,
+        trials: TableLike | None = None,
+        transition_exog: TableLike | None = None,
+        detection_limit: TableLike | None = None,
+        fill_exog: str | None = None,
+        seed: int | None = None,
+        time_limit: float | None = None,
+        cores: int | None = None,
+        progress: bool | None = None,
+    ) -> Posterior:
+        """Join rows on to the series, and sample again under the same prior, from these draws.
+
+        Args:
+            new_rows: With an index, each goes to its own time, and replaces any value there.
+                Without, they follow the last step. A list has rows for each recording.
+            recording: Which of several recordings a single series of rows belongs to.
+            exog, trials, transition_exog, detection_limit, fill_exog: Those of the new rows.
+        """
+        effort = Effort(cores, progress, deadline_after(time_limit))
+        given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
+        new = self._gather(new_rows, fill_exog, **given | {"detection_limit": detection_limit})
+        data = with_rows(self._prepared.data, new, recording)
+        check_estimable(prepared := prepare(self.model, data), has_prior=True)
+        result = self._go_on(prepared, None, seed, effort)
+        announce(result.warnings)
+        return result
+
+    def _go_on(
+        self, prepared: Prepared, more: int | None, seed: int | None, effort: Effort
+    ) -> Posterior:
+        """`more` draws after these; or else as many as were asked for, in their place."""
+        (chains, count), settings, state = self._log_likelihood.shape, self.settings, self._state
+        asked = settings.get("asked", {"draws": count, "thin": None})
+        draws, thin = (more, settings["thin"]) if more else (asked["draws"], asked["thin"])
+        plan = Plan(draws, settings["warmup"], chains, thin, settings.get("jumps"))
+        if state:
+            state = None if self._applied else replace(state, thin=thin or state.thin)
+        earlier = Earlier(self._draws, self._log_likelihood, state, bool(more))
+        entropy = settings["seed"] if seed is None else settle_seed(seed)
+        seeds = [entropy, count, len(prepared.index)]  # so that no run repeats an earlier one's
+        sampled = sample_draws(prepared, self.prior, plan, self.labels, seeds, effort, earlier)
+        kept = {name: settings[name] for name in _LASTING if name in settings} | {"asked": asked}
+        if not more:
+            kept["seed"] = entropy
+        return _assemble(prepared, self.prior, sampled, kept, self._account)
+
+    def _refitted(self, new: Prepared, origins: Integers) -> list[Values]:
+        posterior, fitted, stacks, unsure = self, self._prepared.data, list[Values](), 0
+        for origin in origins:
+            known = new.data.recordings[0].part(slice(origin + 1))
+            data = replace(fitted, recordings=(*fitted.recordings[:-1], known))
+            # The fit itself serves at first, unless it has seen any of what is to come.
+            if stacks or origin + 1 < len(fitted.recordings[-1].index) or self._applied:
+                quiet = Effort(progress=False)
+                posterior = posterior._go_on(prepare(self.model, data), None, None, quiet)
+                unsure += not posterior.converged
+            stacks.append(new.stable(thinned(posterior._draws, BACKTEST_DRAWS)))
+        announce([f"{unsure} of the backtest's refits did not converge."] * bool(unsure))
+        return stacks
 
     @cached_property
     def _listed(self) -> tuple[pd.Index, Floats]:
-        """The label of each row of `estimates()`, and its draws as a column."""
-        rows = text.table_rows(self._blocks)
-        columns = [np.moveaxis(self._draws[block.name], 0, -1)[at] for _, block, at in rows]
-        return pd.Index([label for label, _, _ in rows], name="parameter"), np.column_stack(columns)
+        return text.listed_draws(self._blocks, self._draws)
 
     @cached_property
     def _diagnostics(self) -> dict[str, Floats]:
@@ -248,38 +322,62 @@ class Posterior(Result):
             log_likelihood: Add each observed value's log density given its past, at every draw,
                 for `az.loo` and `az.compare`.
         """
-        groups, (chains, draws) = self._groups(), self._log_likelihood.shape
-        prepared = self._prepared
-        cells = prepared.design.observed.reshape(len(prepared.index), -1)
-        seen = cells.any(axis=1)
+        return inference_data(
+            self._groups(), self._prepared, self._draws, predictive, log_likelihood, seed
+        )
 
-        def add(group: str, values: Floats, chosen: np.ndarray) -> None:
-            groups["observed_data"] = observed = observed_group(prepared, scored_only=True)
-            like = (
-                observed["y"]
-                if values.ndim > 2
-                else observed["y"].isel(series=0, drop=True, missing_dims="ignore")
-            )
-            coords = {"chain": np.arange(chains), "draw": chosen, **like.coords}
-            shaped = values.reshape(chains, len(chosen), *like.shape)
-            groups[group] = xr.Dataset({"y": (("chain", "draw", *like.dims), shaped)}, coords)
 
-        if whole_number("predictive", predictive, 0):
-            # ArviZ pairs each replicate with its draw's log-likelihood.
-            chosen = spaced(draws, draws if log_likelihood else predictive)
-            stack = take(self._draws, (np.arange(chains)[:, None] * draws + chosen).ravel())
-            stack = prepared.stable(stack, replace=True)
-            values = replicate(prepared, stack, count_draws(stack), random_stream(seed))
-            add("posterior_predictive", values[seen].swapaxes(0, 1), chosen)
-        if log_likelihood:
-            size = chains * draws * len(prepared.seen)
-            whole_number("Draws x observed values", size, 1, limits.STORED_NUMBERS)
-            every = replace(self, _averaged=chains * draws)._each()
-            scores = np.array([own.log_scores() for own in every])
-            opens = np.r_[0, cells.sum(axis=1)[seen].cumsum()[:-1]]
-            add(
-                "log_likelihood",
-                np.add.reduceat(scores + prepared.log_slopes, opens, axis=1),
-                np.arange(draws),
-            )
-        return inference_data(groups)
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C came during the draws. `posterior` has those so far."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior = posterior
+
+
+def _assemble(
+    prepared: Prepared,
+    prior: AnyPrior,
+    sampled: Sampled,
+    settings: Mapping[str, object],
+    account: Account | None = None,
+) -> Posterior:
+    posterior = Posterior(
+        prepared,
+        sampled.verdict.warnings,
+        (*prepared.data.notes, *sampled.verdict.notes),
+        prior,
+        sampled.labels,
+        sampled.verdict.converged,
+        {**settings, **sampled.settings},
+        sampled.draws,
+        sampled.log_likelihood,
+        int(np.clip(5_000_000 // len(prepared.design.response), 200, 10_000)),
+        _account=account,
+        _state=sampled.state,
+    )
+    if sampled.diagnostics:
+        vars(posterior)["_diagnostics"] = sampled.diagnostics  # a cached property, known already
+    if sampled.settings.get("stopped") == "interrupted":
+        raise Interrupted(posterior)
+    return posterior
+
+
+def draw_posterior(
+    prepared: Prepared,
+    prior: AnyPrior | None,
+    plan: Plan,
+    labels: str,
+    seed: int | None,
+    effort: Effort,
+    aliases: Mapping[str, str] | None = None,
+) -> Posterior:
+    """`aliases` are further names for its draws."""
+    check_estimable(prepared, has_prior=True)
+    prior, seed = prepared.emission.choose_prior(prior, prepared.data), settle_seed(seed)
+    settings: dict[str, object] = {"seed": seed, "warmup": plan.warmup, "jumps": plan.jumps}
+    settings |= {"asked": {"draws": plan.draws, "thin": plan.thin}} | (
+        {"aliases": aliases} if aliases else {}
+    )
+    return _assemble(
+        prepared, prior, sample_draws(prepared, prior, plan, labels, [seed], effort), settings
+    )

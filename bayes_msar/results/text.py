@@ -136,6 +136,13 @@ def table_rows(blocks: Iterable[Block]) -> list[tuple[str, Block, tuple[int, ...
     return [(label, block, at) for block in ordered for label, at in block.rows()]
 
 
+def listed_draws(blocks: Iterable[Block], draws: Values) -> tuple[pd.Index, Floats]:
+    """The label of each row of a table of estimates, and its draws as a column."""
+    rows = table_rows(blocks)
+    columns = [np.moveaxis(draws[block.name], 0, -1)[at] for _, block, at in rows]
+    return pd.Index([label for label, _, _ in rows], name="parameter"), np.column_stack(columns)
+
+
 def in_profile(blocks: Iterable[Block], table: pd.DataFrame) -> Flags:
     return table.index.str.startswith(tuple(f"{own.name}[" for own in blocks if own.profile))
 

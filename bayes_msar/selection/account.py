@@ -43,7 +43,7 @@ def _reason(subject: str, rows: list[Row], chosen: Candidate) -> str:
     if subject == "regimes" and chosen.model.regimes == 1:
         value = "One regime is enough"
     if not scored:
-        return f"{value}: no other could be fitted."
+        return f"{value}: no other was fitted."
     rival = max(scored, key=lambda row: row.gain)
     return f"{value}: the best rival, {_value(rival.candidate, subject)}, {_margin(rival)}."
 

@@ -56,6 +56,7 @@ class Recording:
     values: Floats  # with a column each, for several series
     companions: Mapping[str, Floats]  # those that were given, each (steps, columns)
     limits: Floats | None = None  # of the values known only to be at or below one; else NaN
+    labelled: bool = True  # it came with an index, and not as a plain array
 
     def companion(self, name: str) -> Floats:
         return self.companions.get(name, np.empty((len(self.values), 0)))
@@ -72,7 +73,9 @@ class Recording:
     def part(self, steps: slice | Flags) -> Recording:
         companions = {name: table[steps] for name, table in self.companions.items()}
         limits = None if self.limits is None else self.limits[steps]
-        return Recording(self.clock, self.index[steps], self.values[steps], companions, limits)
+        return Recording(
+            self.clock, self.index[steps], self.values[steps], companions, limits, self.labelled
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -245,7 +248,7 @@ def _record(
             notes.append(f"{what} has no {name} on holidays or closed hours; it is interpolated.")
         if x.any() if name == "trials" else x.size:
             companions[name], columns[name] = x, names
-    return Recording(clock, grid, values, companions, bounds), columns
+    return Recording(clock, grid, values, companions, bounds, labels is not None), columns
 
 
 def gather(

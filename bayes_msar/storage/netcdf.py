@@ -6,7 +6,10 @@ docs/saved-files.md describes the layout. Every released version must keep openi
 import hashlib
 import io
 import json
+import sys
+import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -24,6 +27,7 @@ from bayes_msar.version import __version__
 
 FORMAT_VERSION = 3
 _GROUPS = ("observed_data", "constant_data", "posterior", "sample_stats", "parameters", "search")
+_WRITING = threading.Lock()
 Opened = TypeVar("Opened")
 
 
@@ -53,9 +57,16 @@ def write_record(record: Record, path: Pathlike) -> None:
     header |= {"written_by": f"bayes_msar {__version__}", "facts": json.dumps(record.facts | facts)}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=header), **groups})
     tree.attrs["checksum"] = _checksum(tree)
-    # HDF5 ends the process when a write fails, so it writes to memory and never to the disk.
-    tree.to_netcdf(content := io.BytesIO(), engine="h5netcdf")
-    write_bytes(path, content.getvalue(), keep=prepared.data.sources)
+    write_bytes(path, _as_bytes(tree), keep=prepared.data.sources)
+
+
+def _as_bytes(tree: xr.DataTree) -> bytes:
+    """HDF5 ends the process when a write fails, so it writes to memory and never to the disk."""
+    # Beside a Dask client, xarray would ask the cluster for a lock on the buffer, and fail.
+    dask, content = sys.modules.get("dask"), io.BytesIO()
+    with _WRITING, dask.config.set(scheduler="synchronous") if dask else nullcontext():
+        tree.to_netcdf(content, engine="h5netcdf")
+    return content.getvalue()
 
 
 def _checksum(tree: xr.DataTree) -> str:

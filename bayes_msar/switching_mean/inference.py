@@ -75,7 +75,7 @@ class MeanInference(Inference):
         )
         drawn = digits[np.array([np.searchsorted(*pair, side="right") for pair in pairs]), :-1]
         lags = self.work.departures[at[:, None, None] - np.arange(drawn.shape[2]), drawn]
-        return Origins(drawn[..., 0], lags, steps)
+        return Origins(drawn[..., 0], lags, steps, self.filter.by_regime(self.work.filtered[at]))
 
     def point_forecast(self, future: Future, weighted: bool) -> Floats:
         """Each one-step forecast is fed back into the departures and the filter."""

@@ -11,11 +11,14 @@ import numpy as np
 
 from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, announce, settle_seed, whole_number
+from bayes_msar.mcmc.kernel import make_plan
 from bayes_msar.model.estimable import check_estimable, check_series
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.spec import MSAR
 from bayes_msar.model.vector_spec import MSVAR
-from bayes_msar.results.posterior import Posterior
+from bayes_msar.progress import make_bar
+from bayes_msar.results.posterior import Posterior, draw_posterior
+from bayes_msar.results.sampling import Effort
 from bayes_msar.selection.account import give_account
 from bayes_msar.selection.holdout import Candidate, Trial, held_out_errors
 from bayes_msar.selection.questions import MOST_ORDER, Rules
@@ -25,14 +28,21 @@ from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Data, gather
 from bayes_msar.series.several import PerSeries, has_several_series
 from bayes_msar.series.transforms import Scale
-from bayes_msar.threads import borrowed_settings
-from bayes_msar.verbs.progress import make_bar
-from bayes_msar.verbs.sample import draw_posterior, make_plan
+from bayes_msar.threads import (
+    OutOfTime,
+    borrowed_settings,
+    deadline_after,
+    has_passed,
+    part_way,
+    until,
+)
 from bayes_msar.verbs.spread import check_executor, reason_for, spread
 
 Auto = Literal["auto"]
 _LEAST_VALUES = 24
 _DRAWS, _WARMUP = 500, 250
+_UNTRIED = "The time limit came first."
+_CUT_SHORT = "The time limit cut the search short, so a better model may have gone untried."
 _TRENDS = (
     "The series trends, but every model here returns to a level. For far horizons, model its "
     "changes or growth rates."
@@ -58,6 +68,7 @@ def auto(
     season_start: int = 0,
     transition_exog: TableLike | None = None,
     fill_exog: str | None = None,
+    time_limit: float | None = None,
     executor: Executor | None = None,
     cores: int | None = None,
     progress: bool | None = None,
@@ -73,8 +84,11 @@ def auto(
             of these, as to `bm.MSAR`, to pin it.
         noise: "auto" weighs Student-t against normal noise, which takes longer.
         transition_exog: Drivers of the moves, for every candidate. `exog` is never used so.
+        time_limit: Seconds for it all. The search stops after half of them with the best model so
+            far, and sampling as in `bm.sample`.
         executor: Where to try the candidates, as in `bm.compare`.
     """
+    effort = Effort(cores, progress, deadline_after(time_limit))
     asked: dict[str, object] = dict(regimes=regimes, order=order, period=period, block=block)
     asked |= dict(
         transform=transform,
@@ -101,16 +115,18 @@ def auto(
     longest = max(rules.traits.observed // 8, 1)
     usual = min(rules.cycle if rules.cycle > 1 else 4, longest)
     reach = usual if horizon is None else whole_number("horizon", horizon, 1, longest)
-    search = _search(rules, data, reach, seed, executor, cores, progress)
+    search = _search(rules, data, reach, seed, executor, effort)
     notes, plan = [_TRENDS] * rules.traits.trends, make_plan(_DRAWS, _WARMUP)
     fewer = {own.model.regimes: own for own in search.path}
     for chosen in (fewer[count] for count in sorted(fewer, reverse=True)):
         prepared = prepare(chosen.model, data)
-        result = draw_posterior(prepared, chosen.prior(data), plan, "auto", seed, cores, progress)
-        if result.converged or chosen.model.regimes == min(fewer):
+        result = draw_posterior(prepared, chosen.prior(data), plan, "auto", seed, effort)
+        if result.converged or chosen.model.regimes == min(fewer) or "stopped" in result.settings:
             break
         notes.append(f"{chosen.model.regimes} regimes forecast better, but did not converge.")
     account = give_account(search, chosen, reach, _call(chosen, data, fill_exog, seed), notes)
+    if _UNTRIED in account.tried["note"]:
+        result = replace(result, warnings=(*result.warnings, _CUT_SHORT))
     announce(result.warnings)
     return replace(result, _account=account)
 
@@ -138,31 +154,37 @@ def _rules(data: Data, pins: dict[str, object]) -> Rules:
 
 
 def _search(
-    rules: Rules,
-    data: Data,
-    reach: int,
-    seed: int,
-    executor: Executor | None,
-    cores: int | None,
-    progress: bool | None,
+    rules: Rules, data: Data, reach: int, seed: int, executor: Executor | None, effort: Effort
 ) -> Search:
     horizons = np.unique(np.r_[1, np.ceil(reach / np.array([8, 4, 2, 1]))]).astype(np.int64)
     order = rules.candidate(rules.start()).model.order
     presample = max(order, min(MOST_ORDER, rules.traits.longest_run))
     part = replace(latest_part(data, rules.cycle), presample=presample)
-    with make_bar(progress, total=1, desc="trying models") as bar, borrowed_settings():
+    deadline, scored = part_way(effort.deadline, 0.5), list[Floats]()
+    with make_bar(effort.progress, total=1, desc="trying models") as bar, borrowed_settings():
 
         def run(candidates: list[Candidate]) -> list[Outcome]:
             outcomes: dict[int, Outcome] = {}
 
             def finish(k: int, errors: Floats | BaseException) -> None:
-                outcomes[k] = reason_for(errors) if isinstance(errors, BaseException) else errors
+                if isinstance(errors, BaseException):
+                    outcomes[k] = _UNTRIED if isinstance(errors, OutOfTime) else reason_for(errors)
+                else:
+                    outcomes[k] = errors
+                    scored.append(errors)
                 bar.update()
 
             bar.total += len(candidates)
             trials = {k: Trial(own, part, horizons, seed) for k, own in enumerate(candidates)}
-            spread(held_out_errors, trials, finish, executor, cores)
-            return [outcomes[k] for k in trials]
+            # Under a limit, one model is scored whatever it takes, so that there is one to sample.
+            while deadline < np.inf and not scored and len(outcomes) < len(trials):
+                first = len(outcomes)
+                spread(held_out_errors, {first: trials[first]}, finish, executor, effort.cores)
+            if not has_passed(deadline):
+                waiting = {k: trial for k, trial in trials.items() if k not in outcomes}
+                with until(deadline):
+                    spread(held_out_errors, waiting, finish, executor, effort.cores)
+            return [outcomes.get(k, _UNTRIED) for k in trials]
 
         search = Search(rules, run)
         search.run()

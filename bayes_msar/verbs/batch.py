@@ -13,6 +13,7 @@ from bayes_msar.autoregression.prior import Prior
 from bayes_msar.errors import InputError, announce, one_of, settle_seed
 from bayes_msar.families.prior import HMMPrior
 from bayes_msar.files import Pathlike
+from bayes_msar.mcmc.kernel import make_plan
 from bayes_msar.model.parts import as_sampled
 from bayes_msar.model.spec import Model, check_model
 from bayes_msar.results.batch import Batch
@@ -21,7 +22,6 @@ from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions, gather
 from bayes_msar.vector.prior import VectorPrior
 from bayes_msar.verbs.jobs import Job, failure, run_jobs
-from bayes_msar.verbs.sample import make_plan
 
 
 def batch(

@@ -15,6 +15,7 @@ from bayes_msar.chains.patterns import GivenMoves
 from bayes_msar.errors import InputError, announce, finite_number, one_of, settle_seed, whole_number
 from bayes_msar.families.prior import HMMPrior
 from bayes_msar.files import Pathlike
+from bayes_msar.mcmc.kernel import make_plan
 from bayes_msar.model.estimable import check_series
 from bayes_msar.model.parameters import Parameters
 from bayes_msar.model.parts import as_sampled, make_parts
@@ -32,7 +33,6 @@ from bayes_msar.series.transforms import Scale
 from bayes_msar.vector.prior import VectorPrior
 from bayes_msar.verbs.evidence import METHODS, settle_method
 from bayes_msar.verbs.jobs import Job, run_jobs
-from bayes_msar.verbs.sample import make_plan
 
 _STILL_LOWER = "It scores below fewer lags, and climbing from there found no sound maximum."
 

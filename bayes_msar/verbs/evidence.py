@@ -12,9 +12,9 @@ from bayes_msar.marginal_likelihood.bridge import bridge
 from bayes_msar.marginal_likelihood.chib_jeliazkov import chib_jeliazkov
 from bayes_msar.model.parts import Parts
 from bayes_msar.parts.blocks import spaced
+from bayes_msar.progress import working
 from bayes_msar.results.evidence import Evidence
 from bayes_msar.results.posterior import Posterior
-from bayes_msar.verbs.progress import working
 
 METHODS = ("chib-jeliazkov", "bridge")
 

@@ -18,11 +18,11 @@ from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import Model, check_model
 from bayes_msar.parts.blocks import take
+from bayes_msar.progress import working
 from bayes_msar.results.conditioned import log_likelihood_at, with_doubts
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import gather
-from bayes_msar.verbs.progress import working
 
 
 def fit(

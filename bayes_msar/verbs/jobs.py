@@ -16,15 +16,16 @@ from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.spec import Model
 from bayes_msar.parts.chain import AnyPrior
+from bayes_msar.progress import make_bar
 from bayes_msar.results.cell import BAYES_SCORES, EM_SCORES, Cell, Settings
+from bayes_msar.results.posterior import draw_posterior
+from bayes_msar.results.sampling import Effort
 from bayes_msar.results.saved import load
 from bayes_msar.series.data import Data
 from bayes_msar.storage.series import pack_series
 from bayes_msar.threads import borrowed_settings
 from bayes_msar.verbs.evidence import estimate_evidence
 from bayes_msar.verbs.fit import estimate
-from bayes_msar.verbs.progress import make_bar
-from bayes_msar.verbs.sample import draw_posterior
 from bayes_msar.verbs.spread import check_executor, reason_for, spread
 from bayes_msar.version import __version__
 
@@ -68,7 +69,9 @@ def run_job(job: Job) -> Cell:
         if prepared.data.series:  # a ranking by the geometric mean does not depend on units
             scores["mse"] = float(np.exp(np.log(scores["mse"]).mean()))
         return Cell(fit, scores, fit.converged, " ".join(fit.warnings))
-    posterior = draw_posterior(prepared, job.prior, settings.plan, settings.labels, seed, 1, False)
+    posterior = draw_posterior(
+        prepared, job.prior, settings.plan, settings.labels, seed, Effort(1, False)
+    )
     if settings.method == "sample":
         table = posterior.estimates()
         scores = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}

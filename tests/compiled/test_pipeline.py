@@ -1,5 +1,6 @@
 """What we do to Numba stays with our own functions, and we survive changes to Numba."""
 
+import ctypes
 import os
 import subprocess
 import sys
@@ -71,3 +72,43 @@ def test_a_damaged_cache_is_rebuilt(tmp_path, damaged):
     file.write_bytes(file.read_bytes()[:20])
     assert run(STATIONARY, NUMBA_CACHE_DIR=str(tmp_path)) == ["[1.]"]
     assert file.stat().st_size > 20
+
+
+def without_roots_powers():
+    if os.geteuid() == 0:
+        ctypes.CDLL(None).prctl(24, 1)  # PR_CAPBSET_DROP, CAP_DAC_OVERRIDE
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it drops a Linux capability")
+def test_a_read_only_cache_spares_the_compiling(tmp_path):
+    def compiles():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        probe = "import os; print(os.access(os.environ['NUMBA_CACHE_DIR'], os.W_OK))"
+        hits = "print(len(bm.markov.chain._solve_each.stats.cache_hits))"
+        command = [sys.executable, "-c", f"{STATIONARY}; {probe}; {hits}"]
+        said = subprocess.check_output(command, env=environment, preexec_fn=without_roots_powers)
+        return said.split()[1:]
+
+    assert compiles() == [b"True", b"0"]
+    for path in (*tmp_path.rglob("*"), tmp_path):
+        path.chmod(0o555)
+    assert compiles() == [b"False", b"1"]
+
+
+@pytest.mark.slow
+def test_after_the_compile_command_nothing_is_compiled(tmp_path):
+    work = """
+import bayes_msar as bm
+from bayes_msar.compiled import pipeline
+y = bm.datasets.ozone()[:600]
+post = bm.auto(y, regimes=2)
+bm.write_report(post, post_path, backtest=post.backtest(y, [1], window=8))
+bm.compare(y, 2, 1, draws=100), bm.fit(bm.MSAR(2, 1, 24), y).summary()
+print(pipeline._announce.cache_info().misses)
+"""
+    run(
+        "from bayes_msar.cli import main; main(['compile', '--only', 'msar'])",
+        NUMBA_CACHE_DIR=str(tmp_path),
+    )
+    script = f"post_path = {str(tmp_path / 'report.html')!r}{work}"
+    assert run(script, NUMBA_CACHE_DIR=str(tmp_path)) == ["0"]

@@ -9,10 +9,10 @@ from scipy import stats
 import bayes_msar as bm
 from bayes_msar.em.starts import from_membership
 from bayes_msar.mcmc import jumps as jumping
-from bayes_msar.mcmc import modes, pilots
+from bayes_msar.mcmc import modes, pilots, tuning
+from bayes_msar.mcmc.adaptation import Adaptation
 from bayes_msar.mcmc.coordinates import Coordinates
 from bayes_msar.mcmc.mass import bridged_mass
-from bayes_msar.mcmc.sampler import Sampler
 from bayes_msar.model.prepare import prepare
 from bayes_msar.series.data import gather
 
@@ -59,7 +59,7 @@ def test_separate_modes_get_their_true_weights():
 
 def test_jumps_behind_a_shallow_filter_keep_the_posterior(monkeypatch):
     # After a long gap the noise depends on many regimes, so a filter of depth 1 is far off.
-    monkeypatch.setattr(jumping, "_SCREENING_DEPTH", 1)
+    monkeypatch.setattr(tuning, "SCREENING_DEPTH", 1)
     monkeypatch.setattr(jumping.Jumps, "run", _after_many_jumps)
     truth = bm.Parameters([[0.8, 0.2], [0.2, 0.8]], [0, 0], [0.1, 2], [[0.95], [0.95]])
     model = bm.MSAR(2, 1, switching="sigma")
@@ -96,8 +96,10 @@ def test_a_regime_on_a_monitors_floor_is_found(seed):
 
 
 def test_chains_that_agree_but_miss_a_known_mode_have_not_converged(monkeypatch, tmp_path):
-    place = Sampler._place
-    monkeypatch.setattr(Sampler, "_place", lambda sampler, starts: place(sampler, starts[:1] * 4))
+    place = Adaptation._place
+    monkeypatch.setattr(
+        Adaptation, "_place", lambda sampler, starts: place(sampler, starts[:1] * 4)
+    )
     monkeypatch.setattr(jumping.Jumps, "jump", lambda jumps, tries: None)
     with pytest.warns(bm.ConvergenceWarning, match="hardly visited a separate mode"):
         posterior = bm.sample(bm.MSAR(2), mirrored(), draws=250, seed=1)

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import bayes_msar as bm
+from bayes_msar import progress
 from bayes_msar.mcmc.modes import ModeSearch
-from bayes_msar.verbs import progress
 from tests.conftest import means, reference, two_regimes
 
 QUICK = dict(draws=300, warmup=200, seed=1)

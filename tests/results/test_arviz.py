@@ -74,4 +74,5 @@ def test_replicates_pair_with_the_log_likelihood():
     data = posterior.to_arviz(predictive=10, log_likelihood=True)
     assert data.posterior_predictive["y"].shape == data.log_likelihood["y"].shape == (2, 60, 79)
     pit = az.loo_pit(data, y="y") if az.__version__.startswith("0.") else az.loo_pit(data)["y"]
-    assert np.corrcoef(pit, posterior.residuals("forecast"))[0, 1] > 0.9
+    # Replicates are whole series, so a value's place among them follows its rank.
+    assert np.corrcoef(pit, posterior.observed[1:].rank())[0, 1] > 0.9

@@ -65,7 +65,8 @@ class ParticleFilter:
         shape = (len(design.response) * bool(members), members * regimes)
         predictions = Predictions(np.zeros(shape), np.zeros(shape), np.zeros(shape[0]))
         drawn = np.zeros((len(steps), paths), dtype=np.int64)
-        origins = Origins(drawn, np.zeros((*drawn.shape, design.order + handed)), steps)
+        lags = np.zeros((*drawn.shape, design.order + handed))
+        origins = Origins(drawn, lags, steps, np.zeros((len(steps), regimes)))
         known = (design, self.theta, self.noise, self.residuals, self.feedback, self.reach, start)
         total = run_particles(*known, cloud, np.empty_like(cloud.means), rng, predictions, origins)
         return total, predictions, origins

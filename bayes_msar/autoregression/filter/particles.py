@@ -279,6 +279,8 @@ def run_particles(
                 _draw_origin(
                     design, cloud, count, t, rng, origins.regime[origin], origins.lags[origin]
                 )
+                for k in range(count * regimes):
+                    origins.chances[origin, k % regimes] += weights.flat[k]
                 origin += 1
                 if origin == len(origins.row):
                     return total

@@ -162,6 +162,7 @@ def draw_origins(
             origin += 1
             for k in range(size):
                 shares[k] = math.exp(mixture.log_weight[k])
+                out.chances[origin, k % len(theta.initial)] += shares[k]
             for path in range(out.regime.shape[1]):
                 k = pick(shares[:size], rng.random())
                 out.regime[origin, path] = k % len(theta.initial)
