@@ -38,7 +38,7 @@ def make_chain(model, covariates, symmetric, rng):
 
 
 def draw_parameters(model, chain, rng):
-    theta, m, prior = chain.state.theta, model.regimes, chain.target.prior
+    theta, m, prior = chain.state.theta, model.regimes, chain.constants.prior
 
     def shared(name, values):
         return values if name in model.switching else values[[0] * m]
@@ -104,7 +104,7 @@ def largest_drift(model, trials, covariates=0, symmetric=True, sweeps=3):
     """The largest mean move of any statistic, in standard errors."""
     rng = np.random.default_rng(0)
     chain, moves = make_chain(model, covariates, symmetric, rng), []
-    assert len(chain.target.schedule.sparse)
+    assert len(chain.constants.schedule.sparse)
     for _ in range(trials):
         draw_parameters(model, chain, rng)
         draw_series(chain, rng)

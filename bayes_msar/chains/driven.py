@@ -265,7 +265,7 @@ class _DrivenSampler(FixedSampler):
         precision = float(prior.transition_exog_precision)
         self._prior = LogitPrior(chain.dirichlet(prior), precision, np.eye(width)[0])
         self._scratch = (
-            self._work,
+            np.empty((4, m, m)),
             np.empty((size + 1, size + 1)),
             np.empty(size),
             np.empty((m, width)),

@@ -1,6 +1,7 @@
 """The update of the transition matrix."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,18 @@ from bayes_msar.parts.blocks import Values
 from bayes_msar.parts.chain import AnyPrior, Probabilities, RegimeChain
 
 _SHORT_STEP = 0.8  # its correlation with the last value
+
+
+class TransitionProposal(NamedTuple):
+    weights: Floats  # of the Dirichlet that it is drawn from
+    transition: Floats
+    stationary: Floats
+    scratch: Floats
+
+
+def empty_proposal(regimes: int) -> TransitionProposal:
+    weights, transition, scratch = np.empty((3, regimes, regimes))
+    return TransitionProposal(weights, transition, np.empty(regimes), scratch)
 
 
 @inlined
@@ -38,15 +51,15 @@ def propose_transition(
     regimes: Integers,
     prior: Floats,
     current: Floats,
-    chain: Floats,
+    out: TransitionProposal,
     relaxation: float,
     rng: np.random.Generator,
 ) -> None:
-    """Leave a Dirichlet draw in chain[1] and its stationary law in chain[2, 0].
+    """A Dirichlet draw of each row, and the matrix's stationary law.
 
     A row times a gamma total is a set of independent gammas, which are relaxed one by one.
     """
-    weights, proposal = chain[0], chain[1]
+    weights, proposal = out.weights, out.transition
     dirichlet_weights(first, regimes, prior, weights)
     for i in range(len(weights)):
         shape = total = 0.0
@@ -59,7 +72,7 @@ def propose_transition(
             total += proposal[i, j]
         for j in range(len(weights)):
             proposal[i, j] /= total
-    solve_stationary(proposal, chain[3], chain[2, 0])
+    solve_stationary(proposal, out.scratch, out.stationary)
 
 
 @kernel
@@ -69,12 +82,18 @@ def draw_transition(
     prior: Floats,
     tied: bool,
     current: Probabilities,
-    chain: Floats,
+    proposal: TransitionProposal,
     tally: Floats,
     relaxation: float,
     rng: np.random.Generator,
 ) -> None:
-    """The Dirichlet conditional ignores a `tied`, stationary start, and is then only a proposal."""
+    """Row i of the matrix P, given the regimes s (step 6 of the ozone paper):
+
+        P[i] ~ Dirichlet(prior[i] + the counts of moves from i)
+
+    A `tied` start multiplies that by the stationary chance of each recording's first regime. The
+    Dirichlet is then a proposal, accepted on that factor.
+    """
     starts = 0
     for opens in first:
         starts += opens
@@ -83,27 +102,27 @@ def draw_transition(
     swayed = tied and 50 * starts**2 > len(first)
     for k in range(3 if swayed else 1):
         own = _SHORT_STEP * (k > 0) if swayed else relaxation
-        propose_transition(first, regimes, prior, current.transition, chain, own, rng)
+        propose_transition(first, regimes, prior, current.transition, proposal, own, rng)
         if tied:
             tally[1] += 1.0
-            log_ratio = log_start_ratio(first, regimes, chain[2, 0], current.initial)
+            log_ratio = log_start_ratio(first, regimes, proposal.stationary, current.initial)
             if not -rng.standard_exponential() < log_ratio:
                 continue
             tally[0] += 1.0
-            copy(chain[2, 0], current.initial)
-        copy(chain[1], current.transition)
+            copy(proposal.stationary, current.initial)
+        copy(proposal.transition, current.transition)
 
 
 @entry
 def _draw(
-    chain: tuple[Flags, Floats, bool],
+    known: tuple[Flags, Floats, bool],
     regimes: Integers,
     current: Probabilities,
-    work: Floats,
+    work: TransitionProposal,
     tally: Floats,
     rng: np.random.Generator,
 ) -> None:
-    draw_transition(chain[0], regimes, chain[1], chain[2], current, work, tally, 0.0, rng)
+    draw_transition(known[0], regimes, known[1], known[2], current, work, tally, 0.0, rng)
 
 
 class FixedSampler:
@@ -113,7 +132,7 @@ class FixedSampler:
         self.chain, self.views, self.tally = chain, views, np.zeros(2)
         self.current = Probabilities(views["transition"], views["initial"])
         self._known = (chain.first, chain.dirichlet(prior), chain.tied)
-        self._work = np.empty((4, chain.regimes, chain.regimes))
+        self._work = empty_proposal(chain.regimes)
 
     def refresh(self) -> None:
         """`current` is a view of the parameters, so it is never behind."""

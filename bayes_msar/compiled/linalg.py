@@ -13,6 +13,10 @@ _ROUNDING = 1.5 * 2.0**52
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(14))
 
 
+def log_normal(values: Floats, mean: Floats | float, precision: Floats | float) -> Floats:
+    return 0.5 * np.log(precision) - HALF_LOG_TWO_PI - 0.5 * precision * (values - mean) ** 2
+
+
 @inlined
 def copy(source: np.ndarray, out: np.ndarray) -> None:
     """Copy one contiguous array onto another of the same size."""

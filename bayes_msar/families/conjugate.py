@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.chains.gibbs import draw_transition
+from bayes_msar.chains.gibbs import TransitionProposal, draw_transition
 from bayes_msar.compiled import Flags, Floats, Integers, entry
 from bayes_msar.compiled.linalg import clear, copy
 from bayes_msar.markov.filtering import forward, sample_backward
@@ -28,14 +28,14 @@ def advance_poisson(
     counts: Counts,
     parameters: Floats,
     views: tuple[Probabilities, Floats],
-    work: tuple[Floats, Floats, Floats, Floats],
+    work: tuple[Floats, Floats, TransitionProposal, Floats],
     regimes: Integers,
     power: float,
     thin: int,
     rng: np.random.Generator,
     out: Floats,
 ) -> None:
-    (chain, rates), (tables, sums, squares, tally) = views, work
+    (chain, rates), (tables, sums, proposal, tally) = views, work
     for row in range(len(out)):
         for _ in range(thin):
             for i in range(len(rates)):
@@ -64,7 +64,7 @@ def advance_poisson(
                 counts.dirichlet,
                 counts.tied,
                 chain,
-                squares,
+                proposal,
                 tally,
                 0.0,
                 rng,

@@ -6,7 +6,9 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import gammaln
 
+from bayes_msar.chains.gibbs import empty_proposal
 from bayes_msar.compiled import Flags, Floats, Integers
+from bayes_msar.compiled.linalg import log_normal
 from bayes_msar.families.cases import CentredCovariates
 from bayes_msar.families.conjugate import Counts, advance_poisson
 from bayes_msar.families.laws import Poisson
@@ -16,7 +18,7 @@ from bayes_msar.markov.filtering import filter_and_draw, smooth
 from bayes_msar.parts.blocks import Block, Values, take
 from bayes_msar.parts.chain import RegimeChain
 from bayes_msar.parts.problem import Problem
-from bayes_msar.parts.target import BlockTarget, Chain, Tick
+from bayes_msar.parts.target import Chain, Target, Tick, Update
 
 Derivatives = tuple[Floats, Floats, Floats]  # for each group: log density, gradient, information
 
@@ -46,7 +48,9 @@ def newton_move(
     return np.where(taken[:, None], new, at), taken
 
 
-class FamilyTarget(BlockTarget):
+class FamilyTarget(Target):
+    prior: HMMPrior
+
     def __init__(
         self,
         scaling: CentredCovariates,
@@ -54,32 +58,23 @@ class FamilyTarget(BlockTarget):
         blocks: tuple[Block, ...],
         prior: HMMPrior,
     ) -> None:
-        super().__init__(chain, blocks)
-        self.centred, self.scaling, self.prior = scaling, scaling, prior
-        self.cases, self.own, self.laws = scaling.cases, blocks, prior.emission
-        self.steps = len(self.cases.known)
+        super().__init__(chain, prior, blocks)
+        self.centred, self.scaling = scaling, scaling
+        self.cases, self.laws, self.steps = scaling.cases, prior.emission, len(scaling.cases.known)
 
-    def log_prior(self, rows: Floats) -> Floats:
-        views, precision = self.split(rows), self.prior.exog_precision
-        total = self.chain.log_prior(views, self.prior)
-        for block in self.own:
-            values = views[block.name][:, block.free]
-            if block.name == "exog":
-                total += 0.5 * (np.log(precision / (2 * np.pi)) - precision * values**2).sum(axis=1)
-            else:
-                total += self.laws[block.name].logpdf(values).sum(axis=1)
-        return total
-
-    def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
-        return 1, 0.0
+    def log_densities(self, views: Values) -> Values:
+        densities = {name: law.logpdf(views[name]) for name, law in self.laws.items()}
+        if "exog" in views:
+            densities["exog"] = log_normal(views["exog"], 0.0, self.prior.exog_precision)
+        return densities
 
     def problem(self) -> Problem:
-        return FamilyProblem(self.centred, self.chain, [b.name for b in self.own if b.shared])
+        return FamilyProblem(self.centred, self.chain, [b.name for b in self.emitted if b.shared])
 
     def new_chain(self, rng: np.random.Generator, tick: Tick, depth: int = 1) -> Chain:
         law, cases, chain = self.laws.get("rate"), self.cases, self.chain
         plain = not (cases.exog.size or cases.is_censored or chain.drivers or chain.free_start)
-        poisson = type(cases.family) is Poisson and plain and not self.own[0].shared
+        poisson = type(cases.family) is Poisson and plain and not self.emitted[0].shared
         if poisson and law and law.dist.name == "gamma" and law.args[1] == 0:
             return PoissonChain(self, rng, tick)
         return FamilyChain(self, rng, tick)
@@ -87,11 +82,12 @@ class FamilyTarget(BlockTarget):
 
 class FamilyChain(Chain):
     def __init__(self, target: FamilyTarget, rng: np.random.Generator, tick: Tick) -> None:
-        self.target, self.rng, self.tick, self.power = target, rng, tick, 1.0
-        self.parameters, self.tally = np.zeros(target.size), np.zeros(2)
-        self.views, self.supports = target.split(self.parameters), target.cases.family.parameters
-        self.moves = target.chain.sampler(self.views, target.prior)
-        self.shared = np.concatenate([np.full(own.free[0].size, own.shared) for own in target.own])
+        super().__init__(target, rng, tick)
+        self.target, self.supports = target, target.cases.family.parameters
+        self.tally = self.tallies["emission"] = np.zeros(2)
+        self.shared = np.concatenate(
+            [np.full(own.free[0].size, own.shared) for own in target.emitted]
+        )
 
     @cached_property
     def _least(self) -> Floats:
@@ -102,8 +98,9 @@ class FamilyChain(Chain):
         ]
         return np.r_[(np.array(spans) / 1.35) ** -2, [self.target.prior.exog_precision] * effects]
 
-    def use_depth(self, depth: int) -> None:
-        """The likelihood is exact."""
+    @property
+    def updates(self) -> list[Update]:
+        return [self.draw_regimes, self.draw_emission, self.draw_transitions]
 
     def start_near(self, values: Values) -> None:
         inside = {
@@ -111,10 +108,6 @@ class FamilyChain(Chain):
             for name, law in self.target.laws.items()
         }
         self.move_to(self.target.to_rows(self.target.chain.interior(values) | inside))
-
-    def move_to(self, row: Floats) -> None:
-        self.parameters[:] = row[: len(self.parameters)]
-        self.moves.refresh()
 
     def log_likelihood(self, rows: Floats) -> Floats:
         target, stack, out = self.target, self.target.split(rows), np.empty(len(rows))
@@ -125,12 +118,6 @@ class FamilyChain(Chain):
                     target.cases.table(values), target.chain.first, initial, transition
                 )[0]
         return out
-
-    def proposals(self) -> dict[str, Floats]:
-        return {"emission": self.tally, "transition": self.moves.tally}
-
-    def temper(self, power: float) -> None:
-        self.power = float(power)
 
     def _undo(self, free: Floats) -> list[Floats]:
         return [kind.from_free(own) for kind, own in zip(self.supports.values(), free, strict=True)]
@@ -160,8 +147,20 @@ class FamilyChain(Chain):
         height = height.sum(axis=1) + self.power * np.bincount(group, logs, len(at))
         return height, np.nan_to_num(slope + weighted.sum(axis=2), posinf=0, neginf=0), information
 
-    def _draw_emission(self, regime: Integers) -> None:
-        views, count = self.views, len(self.supports)
+    def draw_regimes(self) -> None:
+        """FF-BS, from p(s | y) ~ p(s) prod_t f(y[t] | s[t]), with missing values left out."""
+        table, (transition, initial) = (
+            self.power * self.target.cases.table(self.views),
+            self.moves.current,
+        )
+        self.completed_log_likelihood, self.regimes = filter_and_draw(
+            table, self.target.chain.first, initial, transition, self.rng
+        )
+
+    def draw_emission(self) -> None:
+        """Each regime's parameters, from their prior times f(y[t]) over the steps in that regime;
+        then those that are shared, over all steps. Each is a `newton_move`."""
+        views, count, regime = self.views, len(self.supports), self.regimes[self.target.cases.rows]
         columns = [kind.to_free(views[name]) for name, kind in self.supports.items()]
         table = np.column_stack(columns + [views[name] for name in views.keys() & {"exog"}])
         for moving, groups in ((~self.shared, len(table)), (self.shared, 1)):
@@ -176,22 +175,14 @@ class FamilyChain(Chain):
             views["exog"][:] = table[:, count:]
 
     def advance(self, thin: int, out: Floats) -> None:
-        cases, first, (transition, initial) = (
-            self.target.cases,
-            self.target.chain.first,
-            self.moves.current,
-        )
         with np.errstate(all="ignore"):  # a wild proposal is refused, whatever it comes to
-            for row in out:
-                for _ in range(thin):
-                    table = self.power * cases.table(self.views)
-                    row[-1], regimes = filter_and_draw(table, first, initial, transition, self.rng)
-                    self._draw_emission(regimes[cases.rows])
-                    self.moves.draw(regimes, self.rng)
-                row[:-1] = self.parameters
+            super().advance(thin, out)
 
 
 class PoissonChain(FamilyChain):
+    """The same sweep, compiled. Under a Gamma(a, b) prior a rate's conditional is Gamma(a + the sum
+    of its regime's counts, b + their number)."""
+
     def __init__(self, target: FamilyTarget, rng: np.random.Generator, tick: Tick) -> None:
         super().__init__(target, rng, tick)
         cases, chain, (shape, _, scale) = target.cases, target.chain, target.laws["rate"].args
@@ -204,7 +195,7 @@ class PoissonChain(FamilyChain):
         self.work = (
             np.empty((3, target.steps, m)),
             np.empty((2, m)),
-            np.empty((4, m, m)),
+            empty_proposal(m),
             self.moves.tally,
         )
         self.regimes = np.empty(target.steps, dtype=np.int64)

@@ -82,9 +82,10 @@ def reduced_run(
             leave = ar_term(behind.system, behind.layout, behind.regime, theta, state.unbounded,
                             anchor, pacf, work.conditional, work.lags, True, rng)
         elif behind.kind == TRANSITION_BLOCK:
-            propose_transition(first, regimes, prior.dirichlet, theta.transition, work.chain, 0.0,
-                               rng)
-            leave = min(log_start_ratio(first, regimes, work.chain[2, 0], theta.initial), 0.0)
+            propose_transition(first, regimes, prior.dirichlet, theta.transition, work.proposal,
+                               0.0, rng)
+            leave = log_start_ratio(first, regimes, work.proposal.stationary, theta.initial)
+            leave = min(leave, 0.0)
         if ahead.kind == AR_BLOCK:
             log_collapsed(products, theta, layout, linear, work.system)
             arrive = ar_term(work.system, layout, ahead.regime, theta, state.unbounded,
@@ -96,7 +97,7 @@ def reduced_run(
             arrive -= log_collapsed(products, theta, layout, linear, work.system)
         elif ahead.kind == TRANSITION_BLOCK:
             arrive = transition_term(first, regimes, prior.dirichlet, theta, anchor.theta,
-                                     work.chain[0])
+                                     work.proposal.weights)
         # fmt: on
         left, arrived = log_add(left, leave), log_add(arrived, arrive)
         if not -rng.standard_exponential() >= arrive - arrived:

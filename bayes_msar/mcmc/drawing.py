@@ -65,7 +65,7 @@ class Drawing:
                 self._rows, self._thin = [np.hstack(self._rows)[:, 1::2]], 2 * self._thin
 
     def acceptance(self) -> dict[str, float]:
-        tallies = [chain.proposals() for chain in self.chains]
+        tallies = [chain.tallies for chain in self.chains]
         totals = {move: np.sum([tally[move] for tally in tallies], axis=0) for move in tallies[0]}
         rates = {move: float(taken / made) for move, (taken, made) in totals.items() if made}
         made, taken = jumps_made(self.movers)

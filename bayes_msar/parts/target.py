@@ -1,42 +1,77 @@
-"""What the sampler needs to know of a posterior. Its parameters travel as flat rows."""
+"""A posterior as the sampler sees it, and the driver of a chain on it.
+
+Parameters travel as flat rows. An emission supplies the updates of a sweep, and its prior's terms.
+"""
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from bayes_msar.compiled import Floats
+from bayes_msar.compiled import Floats, Integers
 from bayes_msar.compiled.relaxation import relaxation_for
 from bayes_msar.parts.blocks import Block, Values
-from bayes_msar.parts.chain import RegimeChain
+from bayes_msar.parts.chain import AnyPrior, RegimeChain
 from bayes_msar.parts.problem import Problem, Scaling
+from bayes_msar.parts.rows import RowLayout
 from bayes_msar.threads import Workers
 
 _SLICE = 0.1  # seconds of sweeps between looks at the progress bar and at Ctrl-C
 Tick = Callable[[int], None]  # hears how many sweeps have passed, and may raise to stop a chain
+Update = Callable[[], None]  # one step of a sweep, which leaves the posterior as it is
 
 
 class Chain(ABC):
     """One Markov chain of draws, with its own random stream."""
 
-    parameters: Floats
-    rng: np.random.Generator
-    tick: Tick
+    regimes: Integers  # the present path
     thorough = True  # whether to make the moves that only hard posteriors repay
     likelihood_cost = 1.0  # of one row, in sweeps
     relaxation = 0.0  # for the sweeps that can over-relax
     spacing = 0  # the thin that they are relaxed for, once it is fixed
+    power = 1.0  # to which the observed values' density is raised
     _pace = 1.0  # sweeps in one slice. How the work is sliced changes no draw.
+
+    def __init__(
+        self, target: "Target", rng: np.random.Generator, tick: Tick, spare: int = 0
+    ) -> None:
+        """`vector` has the parameters, and then room for `spare` more numbers."""
+        self.rng, self.tick, self.vector = rng, tick, np.zeros(target.size + spare)
+        self.parameters = self.vector[: target.size]
+        self.views = target.split(self.parameters)
+        self.moves = target.chain.sampler(self.views, target.prior)
+        self.tallies = {"transition": self.moves.tally}  # proposals accepted and made, by kind
+        self.completed_log_likelihood = 0.0  # as the last draw of the regimes found it
+
+    @property
+    @abstractmethod
+    def updates(self) -> Sequence[Update]:
+        """One sweep, in order."""
 
     @abstractmethod
     def start_near(self, values: Values) -> None:
         """Start from EM's estimates, which may be explosive or have moves of probability 0."""
 
     @abstractmethod
+    def log_likelihood(self, rows: Floats) -> Floats:
+        """Of the observed values, with regimes and missing values integrated out."""
+
+    def draw_transitions(self) -> None:
+        """The transitions given the regimes, by their own sampler."""
+        self.moves.draw(self.regimes, self.rng)
+
+    def take(self, row: Floats) -> None:
+        """Set the parameters alone."""
+        self.parameters[:] = row[: len(self.parameters)]
+        self.moves.refresh()
+
+    def store(self) -> None:  # noqa: B027
+        """Bring `parameters` up to date, if the updates work on another form of them."""
+
     def move_to(self, row: Floats) -> None:
-        """Take these parameters, with regimes and missing values drawn given them."""
+        """Take these parameters, with any missing values drawn given them."""
+        self.take(row)
 
     def jump_to(self, row: Floats, screen: "Chain") -> bool:
         """Take parameters that a Metropolis step accepted on the likelihood of `screen`.
@@ -51,25 +86,21 @@ class Chain(ABC):
         before, after = screen.log_likelihood(np.array([self.parameters, row]))
         return after - before - self.rng.exponential()
 
-    @abstractmethod
-    def use_depth(self, depth: int) -> None:
-        """Set how exact `log_likelihood` and `move_to` are across gaps."""
+    def use_depth(self, depth: int) -> None:  # noqa: B027
+        """Set how exact `log_likelihood` and `move_to` are across gaps, if they are not exact."""
 
-    @abstractmethod
-    def log_likelihood(self, rows: Floats) -> Floats:
-        """Of the observed values, with regimes and missing values integrated out."""
-
-    @abstractmethod
-    def proposals(self) -> dict[str, Floats]:
-        """How many of each kind were accepted, and how many made."""
-
-    @abstractmethod
     def temper(self, power: float) -> None:
-        """Raise the observed values' density to this power."""
+        self.power = float(power)
 
-    @abstractmethod
     def advance(self, thin: int, out: Floats) -> None:
         """Fill each row of `out` after `thin` sweeps."""
+        updates = self.updates
+        for row in out:
+            for _ in range(thin):
+                for update in updates:
+                    update()
+            self.store()
+            row[:-1], row[-1] = self.parameters, self.completed_log_likelihood
 
     def anneal(self, heat: float, sweeps: int) -> None:
         """Loosen the hold of the observed values, then restore it by degrees."""
@@ -103,34 +134,57 @@ class Chain(ABC):
 class Target(ABC):
     """A posterior, on standardised data."""
 
-    chain: RegimeChain
-    blocks: tuple[Block, ...]  # as they are sampled, the chain's first
     scaling: Scaling
     steps: int
-    size: int  # of a row
 
-    @abstractmethod
+    def __init__(
+        self,
+        chain: RegimeChain,
+        prior: AnyPrior,
+        blocks: Iterable[Block],
+        shapes: Mapping[str, tuple[int, ...]] | None = None,
+    ) -> None:
+        """`blocks` are the emission's, as they are sampled. A row holds them one after another,
+        unless its compiled code needs them in arrays of other `shapes`."""
+        self.chain, self.prior, self.emitted = chain, prior, tuple(blocks)
+        self.blocks = (*(block for block in chain.blocks if not block.derived), *self.emitted)
+        moves = {block.name: block.shape for block in chain.blocks if not block.derived}
+        shapes = shapes or {block.name: block.shape for block in self.emitted}
+        self.layout = RowLayout({"initial": (chain.regimes,), **moves, **shapes})
+        self.size = self.layout.size
+
     def split(self, rows: Floats) -> Values:
         """Views of the blocks in each row."""
+        return self.layout.split(rows)
 
-    @abstractmethod
     def complete(self, rows: Floats) -> None:
         """Fill in what else the rows hold, once their blocks are set."""
+        views = self.split(rows)
+        views["initial"][:] = self.chain.start(views)
 
-    @abstractmethod
     def to_values(self, rows: Floats) -> Values:
         """The blocks that users know, still standardised."""
+        return self.split(rows)
+
+    def to_rows(self, stack: Values) -> Floats:
+        return self.layout.join(stack)
 
     @abstractmethod
-    def to_rows(self, stack: Values) -> Floats: ...
+    def log_densities(self, views: Values) -> Values:
+        """The terms of each emission block's log prior, by draw and regime."""
 
-    @abstractmethod
     def log_prior(self, rows: Floats) -> Floats:
-        """As a density of the blocks' free entries."""
+        """As a density of the blocks' free entries. A shared block counts once."""
+        views = self.split(rows)
+        total, densities = self.chain.log_prior(views, self.prior), self.log_densities(views)
+        for block in self.emitted:
+            terms = densities[block.name][:, : 1 if block.shared else None]
+            total += terms.sum(axis=tuple(range(1, terms.ndim)))
+        return total
 
-    @abstractmethod
     def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
         """The least depth that is as good as any around these rows, and its error."""
+        return 1, 0.0
 
     def correction(
         self, rows: Floats, depth: int, rng: np.random.Generator, workers: Workers
@@ -143,36 +197,3 @@ class Target(ABC):
 
     @abstractmethod
     def new_chain(self, rng: np.random.Generator, tick: Tick, depth: int = 1) -> Chain: ...
-
-
-class BlockTarget(Target):
-    """A target whose rows are its blocks, one after another."""
-
-    def __init__(self, chain: RegimeChain, blocks: Iterable[Block]) -> None:
-        self.chain = chain
-        self.blocks = (*(block for block in chain.blocks if not block.derived), *blocks)
-        self._stored = (
-            *(b for b in chain.blocks if b.name == "initial" and b.derived),
-            *self.blocks,
-        )
-        self._edges = np.cumsum([0, *(block.free.size for block in self._stored)])
-        self.size = int(self._edges[-1])
-
-    def split(self, rows: Floats) -> Values:
-        return {
-            block.name: rows[..., start:stop].reshape(*rows.shape[:-1], *block.shape)
-            for block, (start, stop) in zip(self._stored, pairwise(self._edges), strict=True)
-        }
-
-    def complete(self, rows: Floats) -> None:
-        views = self.split(rows)
-        views["initial"][:] = self.chain.start(views)
-
-    def to_values(self, rows: Floats) -> Values:
-        return self.split(rows)
-
-    def to_rows(self, stack: Values) -> Floats:
-        lead = stack["initial"].shape[:-1]
-        return np.concatenate(
-            [stack[b.name].reshape(*lead, b.free.size) for b in self._stored], axis=-1
-        )

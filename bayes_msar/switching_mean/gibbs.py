@@ -18,7 +18,7 @@ from bayes_msar.markov.paths import draw_path
 from bayes_msar.parts.blocks import Values, take
 from bayes_msar.parts.chain import RegimeChain
 from bayes_msar.parts.problem import Problem
-from bayes_msar.parts.target import Chain, Tick
+from bayes_msar.parts.target import Chain, Tick, Update
 from bayes_msar.series.design import Design
 from bayes_msar.switching_mean.filter import MeanFilter
 from bayes_msar.switching_mean.histories import Histories, Steps, regress
@@ -54,7 +54,12 @@ def _update(
     work: _Work,
     rng: np.random.Generator,
 ) -> None:
-    """Given a path of regimes: the means, the AR terms, then the precisions."""
+    """Given a path of regimes: the means, the AR terms, then the precisions.
+
+    With the AR terms fixed, (1 - ar(L)) y is a regression on (1 - ar(L)) of the means' columns, so
+    the means are Gaussian. With the means fixed, the departures from them are a plain
+    autoregression, for `draw_ar` and `draw_precisions`.
+    """
     layout, matrix, change = work.layout, work.system.matrix, work.system.change
     clear(histories.weights)
     history = 0
@@ -93,7 +98,7 @@ class MeanTarget(AutoregressiveTarget):
         self.span = self.standardise(span)
 
     def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
-        return 1, 0.0
+        return 1, 0.0  # it has no gaps
 
     def problem(self) -> Problem:
         return MeanProblem(self.terms, self.chain, self.constants.design, self.span, self.scaling)
@@ -104,10 +109,9 @@ class MeanTarget(AutoregressiveTarget):
 
 class MeanChain(Chain):
     def __init__(self, target: MeanTarget, rng: np.random.Generator, tick: Tick) -> None:
-        self.target, self.rng, self.tick, self.power = target, rng, tick, 1.0
-        self.parameters, terms = np.zeros(target.size), target.terms
-        self.views, self.filter = target.split(self.parameters), MeanFilter(terms, target.span)
-        self.moves = target.chain.sampler(self.views, target.prior)
+        super().__init__(target, rng, tick)
+        self.target, terms = target, target.terms
+        self.filter = MeanFilter(terms, target.span)
         prior, order = target.constants.prior, terms.order
         seasons = prior.linear.seasonal_precision
         precision = np.diag(np.r_[prior.linear.precision[:-order], seasons[:-1]])
@@ -118,16 +122,17 @@ class MeanChain(Chain):
         scratch = (np.empty((2, order + 1, order + 1)), np.empty((6, order)), np.zeros((4, 2)))
         self.work = _Work(layout, prior, precision, empty_system(layout, 1), noise, *scratch)
         self.moves.tally = self.work.tally[TRANSITION]
+        self.tallies = dict(zip(MOVES, self.work.tally, strict=True))
 
-    def use_depth(self, depth: int) -> None:
-        """There are no gaps, so the likelihood is exact."""
+    @property
+    def updates(self) -> list[Update]:
+        return [self.draw_regimes, self.draw_equation, self.draw_transitions]
 
     def start_near(self, values: Values) -> None:
         self.move_to(self.target.row_near(values))
 
-    def move_to(self, row: Floats) -> None:
-        self.parameters[:] = row[: len(self.parameters)]
-        self.moves.refresh()
+    def take(self, row: Floats) -> None:
+        super().take(row)
         self.theta = self.filter.assemble(
             self.target.to_values(self.parameters), self.moves.current
         )
@@ -137,31 +142,16 @@ class MeanChain(Chain):
         each = (take(stack, k) for k in range(len(rows)))
         return np.array([own.run(own.assemble(v, chain.probabilities(v))) for v in each])
 
-    def proposals(self) -> dict[str, Floats]:
-        return dict(zip(MOVES, self.work.tally, strict=True))
+    def draw_regimes(self) -> None:
+        """FF-BS on histories of order + 1 regimes, as each value's density depends on those."""
+        self.completed_log_likelihood = self.filter.run(self.theta, self.power)
+        self.regimes = draw_path(self.filter.trellis(), self.rng)
 
-    def temper(self, power: float) -> None:
-        self.power = float(power)
+    def draw_equation(self) -> None:
+        known = (self.filter.steps, self.theta, self.views["unbounded"], self.regimes, self.power)
+        _update(*known, self.filter.work, self.work, self.rng)
 
-    def advance(self, thin: int, out: Floats) -> None:
-        own, theta, views = self.filter, self.theta, self.views
-        for row in out:
-            for _ in range(thin):
-                row[-1] = own.run(theta, self.power)
-                self.regimes = path = draw_path(own.trellis(), self.rng)
-                _update(
-                    own.steps,
-                    theta,
-                    views["unbounded"],
-                    path,
-                    self.power,
-                    own.work,
-                    self.work,
-                    self.rng,
-                )
-                self.moves.draw(path, self.rng)
-            for name, part in (
-                own.name(theta.coefficients) | {"precision": theta.precision}
-            ).items():
-                views[name][:] = part
-            row[:-1] = self.parameters
+    def store(self) -> None:
+        for name, part in self.filter.name(self.theta.coefficients).items():
+            self.views[name][:] = part
+        self.views["precision"][:] = self.theta.precision

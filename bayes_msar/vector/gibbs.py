@@ -1,6 +1,6 @@
 """One chain of Gibbs sweeps for several series."""
 
-from typing import Protocol
+from abc import abstractmethod
 
 import numpy as np
 
@@ -10,11 +10,9 @@ from bayes_msar.autoregression.gaps import Gaps
 from bayes_msar.autoregression.regression import Penalty
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.parts.blocks import Values
-from bayes_msar.parts.chain import RegimeChain
-from bayes_msar.parts.target import Chain, Tick
+from bayes_msar.parts.target import Chain, Target, Tick, Update
 from bayes_msar.series.design import Design, by_step
 from bayes_msar.vector.latent import draw_latent, make_latent, rewrite_imputed
-from bayes_msar.vector.prior import VectorPrior
 from bayes_msar.vector.regression import Regression
 from bayes_msar.vector.sparse_seasons import Sparse, shift_season
 from bayes_msar.vector.terms import VectorTerms, coefficient_matrix, whitening
@@ -40,12 +38,10 @@ def draw_whitening(df: Floats, scatter: Floats, rng: np.random.Generator) -> Flo
     return bartlett @ whitening(scatter)
 
 
-class VectorOwner(Protocol):
-    """What a chain needs of its target."""
+class SystemTarget(Target):
+    """What a chain needs of a vector autoregression's posterior."""
 
     terms: VectorTerms
-    chain: RegimeChain
-    prior: VectorPrior
     design: Design
     gaps: Gaps
     pieces: Integers
@@ -53,26 +49,27 @@ class VectorOwner(Protocol):
     penalty: Penalty
     df: float
     scatter: Floats
-    size: int
 
-    def split(self, rows: Floats) -> Values: ...
-
-    def to_rows(self, stack: Values) -> Floats: ...
-
+    @abstractmethod
     def thetas(self, rows: Floats) -> list[Theta]: ...
 
 
 class VectorChain(Chain):
     def __init__(
-        self, target: VectorOwner, rng: np.random.Generator, tick: Tick, depth: int
+        self, target: SystemTarget, rng: np.random.Generator, tick: Tick, depth: int
     ) -> None:
-        self.target, self.terms, self.rng, self.tick = target, target.terms, rng, tick
-        self.parameters = np.zeros(target.size)
-        self.views = target.split(self.parameters)
-        self.moves = target.chain.sampler(self.views, target.prior)
+        super().__init__(target, rng, tick)
+        self.target, self.terms = target, target.terms
         self.latent = make_latent(target.design, target.gaps, target.pieces, self.terms.regimes)
+        self.regimes, self.tallies["gap"] = self.latent.regimes, self.latent.tally
         self.regression = Regression(self.terms, self.latent.design)
         self.use_depth(depth)
+
+    @property
+    def updates(self) -> list[Update]:
+        shift = [self.shift_sparse_season] * bool(self.target.sparse)
+        equation = [self.draw_coefficients, self.draw_covariances]
+        return [self.draw_latent, *shift, *equation, self.draw_transitions]
 
     def use_depth(self, depth: int) -> None:
         self.filter = Filter(self.target.design, self.terms.regimes, depth)
@@ -81,9 +78,13 @@ class VectorChain(Chain):
     def start_near(self, values: Values) -> None:
         self.move_to(self.target.to_rows(self.target.chain.interior(values)))
 
-    def _take(self, row: Floats) -> None:
-        self.parameters[:] = row[: len(self.parameters)]
-        self.moves.refresh()
+    def take(self, row: Floats) -> None:
+        super().take(row)
+        self.coefficients, self.seasonal = (
+            coefficient_matrix(self.views),
+            self.views["seasonal"].copy(),
+        )
+        self.root = root_in(self.views)
 
     def jump_to(self, row: Floats, screen: Chain) -> bool:
         if self.target.design.observed.all():
@@ -91,52 +92,57 @@ class VectorChain(Chain):
         ends = self.target.thetas(np.array([self.parameters, row]))
         path = self.filter.jump(ends, self.latent.regimes, self.hurdle(row, screen), self.rng)
         if path:
-            self._take(row)
+            self.take(row)
             self.latent.regimes[:], self.latent.imputed[:] = path.regimes, path.missing
         return bool(path)
 
     def move_to(self, row: Floats) -> None:
-        self._take(row)
+        self.take(row)
         self.filter.run(self.target.thetas(self.parameters[None])[0])
         self.latent.regimes[:], self.latent.imputed[:] = self.filter.draw(self.rng)
 
     def log_likelihood(self, rows: Floats) -> Floats:
         return np.array(list(map(self.filter.run, self.target.thetas(rows))))
 
-    def proposals(self) -> dict[str, Floats]:
-        return {"gap": self.latent.tally, "transition": self.moves.tally}
-
     def temper(self, power: float) -> None:
         complete = by_step(self.target.design).observed.repeat(self.terms.width)
         self.latent.equations.power[:] = np.where(complete, power, 1.0)
 
-    def advance(self, thin: int, out: Floats) -> None:
-        target, terms, latent, rng = self.target, self.terms, self.latent, self.rng
-        coefficients, seasonal = coefficient_matrix(self.views), self.views["seasonal"].copy()
-        for row in out:
-            for _ in range(thin):
-                root = root_in(self.views)
-                row[-1] = draw_latent(
-                    latent, terms.theta(self.moves.current, coefficients, seasonal, root), rng
-                )
-                if target.sparse:
-                    sparse = target.sparse[rng.integers(len(target.sparse))]
-                    shift_season(
-                        sparse, terms, latent, (coefficients, seasonal, root), target.penalty, rng
-                    )
-                    rewrite_imputed(latent.design, latent.gaps, latent.imputed)
-                moments = self.regression.moments(
-                    latent.equations.weight, np.eye(len(root))[latent.regimes]
-                )
-                known = (coefficients, seasonal, root.swapaxes(1, 2) @ root)
-                coefficients, seasonal = self.regression.solve(moments, *known, target.penalty, rng)
-                counts, squares = self.regression.pooled(moments, coefficients, seasonal)
-                self._write(
-                    recursive(draw_whitening(target.df + counts, target.scatter + squares, rng))
-                )
-                self.moves.draw(latent.regimes, rng)
-            self._write(terms.name(coefficients) | {"seasonal": seasonal})
-            row[:-1] = self.parameters
+    def draw_latent(self) -> None:
+        """The regimes by FF-BS, and then each gap's values, as for a single series."""
+        theta = self.terms.theta(self.moves.current, self.coefficients, self.seasonal, self.root)
+        self.completed_log_likelihood = draw_latent(self.latent, theta, self.rng)
+
+    def shift_sparse_season(self) -> None:
+        """One season's level together with its imputed values, along a line on which the
+        posterior is Gaussian."""
+        latent, sparse = self.latent, self.target.sparse[self.rng.integers(len(self.target.sparse))]
+        equation = (self.coefficients, self.seasonal, self.root)
+        shift_season(sparse, self.terms, latent, equation, self.target.penalty, self.rng)
+        rewrite_imputed(latent.design, latent.gaps, latent.imputed)
+
+    def draw_coefficients(self) -> None:
+        """All linear terms together. Regime i's have the precision inv(covariance[i]) (x) X'X,
+        over its own steps, plus the prior's."""
+        members = np.eye(len(self.root))[self.regimes]
+        self._moments = self.regression.moments(self.latent.equations.weight, members)
+        known = (self.coefficients, self.seasonal, self.root.swapaxes(1, 2) @ self.root)
+        self.coefficients, self.seasonal = self.regression.solve(
+            self._moments, *known, self.target.penalty, self.rng
+        )
+
+    def draw_covariances(self) -> None:
+        """covariance[i] ~ inverse Wishart(df + n[i], scatter + the sum of e e' in regime i)."""
+        counts, squares = self.regression.pooled(self._moments, self.coefficients, self.seasonal)
+        self._write(
+            recursive(
+                draw_whitening(self.target.df + counts, self.target.scatter + squares, self.rng)
+            )
+        )
+        self.root = root_in(self.views)
+
+    def store(self) -> None:
+        self._write(self.terms.name(self.coefficients) | {"seasonal": self.seasonal})
 
     def _write(self, values: Values) -> None:
         for name, part in values.items():

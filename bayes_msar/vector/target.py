@@ -9,15 +9,16 @@ from bayes_msar.autoregression.equation import Theta
 from bayes_msar.autoregression.filter.likelihood import sufficient_depth
 from bayes_msar.autoregression.gaps import find_gaps
 from bayes_msar.autoregression.gibbs.schedule import gap_pieces
-from bayes_msar.autoregression.gibbs.target import log_normal, log_profile_constant
+from bayes_msar.autoregression.gibbs.target import log_profile_constant
 from bayes_msar.autoregression.regression import Penalty
 from bayes_msar.compiled import Floats
+from bayes_msar.compiled.linalg import log_normal
 from bayes_msar.parts.blocks import POSITIVE, REAL, Block, Values, take
 from bayes_msar.parts.chain import RegimeChain
 from bayes_msar.parts.problem import Problem
-from bayes_msar.parts.target import BlockTarget, Chain, Tick
+from bayes_msar.parts.target import Chain, Tick
 from bayes_msar.series.scored import Scored
-from bayes_msar.vector.gibbs import VectorChain, recursive, root_in
+from bayes_msar.vector.gibbs import SystemTarget, VectorChain, recursive, root_in
 from bayes_msar.vector.prior import VectorPrior
 from bayes_msar.vector.problem import VectorProblem
 from bayes_msar.vector.scaling import VectorScaling
@@ -25,7 +26,7 @@ from bayes_msar.vector.sparse_seasons import sparse_seasons
 from bayes_msar.vector.terms import VectorTerms, coefficient_matrix, covariance_of, whitening
 
 
-class VectorTarget(BlockTarget):
+class VectorTarget(SystemTarget):
     """Each covariance is held as the precision of each series given those before it, and minus
     its coefficients on them. In those, the posterior is nearly Gaussian."""
 
@@ -40,11 +41,11 @@ class VectorTarget(BlockTarget):
             noise, name="loading", support=REAL, allowed=np.tri(width, k=-1, dtype=bool)
         )
         super().__init__(
-            chain, [*(own for own in terms.blocks if not own.noise), precision, loading]
+            chain, prior, [*(own for own in terms.blocks if not own.noise), precision, loading]
         )
         center, scale, rate = prior._settled(series)
         self.scaling = scaling = VectorScaling(terms, series.design, center, scale)
-        self.terms, self.prior, self.design = terms, prior, scaling.design(series.design)
+        self.terms, self.design = terms, scaling.design(series.design)
         self.steps, self.gaps = len(self.design.response), find_gaps(self.design)
         self.pieces = gap_pieces(self.design, self.gaps, terms.regimes)
         self.sparse = sparse_seasons(self.design, self.gaps, terms)
@@ -81,23 +82,17 @@ class VectorTarget(BlockTarget):
             for k, own in enumerate(parts)
         ]
 
-    def log_prior(self, rows: Floats) -> Floats:
-        views, width, seasons = self.split(rows), self.terms.width, self.penalty.seasonal_precision
+    def log_densities(self, views: Values) -> Values:
+        width, seasons = self.terms.width, self.penalty.seasonal_precision
         densities = {name: log_normal(views[name], *own) for name, own in self.normals.items()}
         densities["seasonal"] = (
             log_profile_constant(seasons) - 0.5 * seasons @ views["seasonal"] ** 2
         )
         # The Wishart density, times the Jacobian: each precision to the number of its loadings.
         powers, scatter = (self.df - width - 1) / 2 + np.arange(width), np.diag(self.scatter)
-        wishart = np.log(views["precision"]) @ powers - 0.5 * (root_in(views) ** 2 @ scatter).sum(
-            axis=-1
-        )
         constant = self.df / 2 * np.log(scatter / 2).sum() - multigammaln(self.df / 2, width)
-        total = self.chain.log_prior(views, self.prior)
-        for name, density in (densities | {"covariance": wishart + constant}).items():
-            own = density if name in self.terms.switching else density[:, :1]
-            total += own.sum(axis=tuple(range(1, own.ndim)))
-        return total
+        densities["precision"] = np.log(views["precision"]) @ powers + constant
+        return densities | {"loading": -0.5 * root_in(views) ** 2 @ scatter}
 
     def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
         return sufficient_depth(self.design, self.thetas(rows))

@@ -46,9 +46,9 @@ def test_a_narrow_regime_visits_each_cluster_in_its_true_share(symmetric):
     views["seasonal"][:, 0] = levels - levels.mean(axis=1, keepdims=True)
     weights = softmax(target.log_prior(rows) + chain.log_likelihood(rows))
 
-    layout = chain.target.layout._replace(profile=np.array([0, -1]))  # which holds the other
+    layout = chain.constants.layout._replace(profile=np.array([0, -1]))  # which holds the other
     draws = np.empty((300_000, 2))
-    _levels(chain.target._replace(layout=layout), chain.state, chain.work, rng, draws)
+    _levels(chain.constants._replace(layout=layout), chain.state, chain.work, rng, draws)
     for statistic in (np.tanh, np.square, lambda x: np.exp(-8 * (x + 1) ** 2)):
         batches = statistic(draws).reshape(60, -1, 2).mean(axis=1)
         error = batches.std(axis=0) / 60**0.5

@@ -15,7 +15,11 @@ from bayes_msar.compiled import Integers, kernel
 def draw_censored(
     censoring: Censoring, regimes: Integers, equations: Equations, rng: np.random.Generator
 ) -> None:
-    """Offer each run a joint draw that ignores the limit; then draw each value below its own."""
+    """The Gaussian of `move_gaps`, truncated to values at or below their limits.
+
+    Each run is offered a joint draw that ignores the limits, and then each value is drawn from its
+    truncated normal.
+    """
     runs, limits, values, band, change = censoring
     for g in range(len(runs.bounds) - 1):
         low, high, fits = runs.bounds[g], runs.bounds[g + 1], True

@@ -132,7 +132,14 @@ def draw_ar(
     relaxation: float,
     rng: np.random.Generator,
 ) -> None:
-    """Leave each regime's AR change in `system.change`, the linear terms integrated out."""
+    """Each regime's AR terms. `system.change` gets their change.
+
+        p(u | s, tau, y) ~ N(u; pacf_mean, 1 / pacf_precision) exp(-q(ar(u)) / 2)
+
+    Here u = log((1 + r) / (1 - r)) of the partial autocorrelations r, and q is what is left of
+    sum_t tau e^2 once the linear terms are integrated out: a quadratic in the AR terms. One
+    Metropolis step proposes from that Gaussian, and then a random walk moves each u.
+    """
     order = unbounded.shape[1]
     clear(system.change)
     for i in range(len(unbounded) if order else 0):
@@ -171,6 +178,11 @@ def draw_linear(
 ) -> None:
     """Intercepts, covariate effects and seasonal profiles together, given the AR change.
 
+        b ~ N(inv(Q) (X'W z + Q0 b0), inv(Q)),  Q = X'W X + Q0
+
+    with z the series less its AR terms, W each step's tau, and the prior N(b0, inv(Q0)). Each
+    profile is drawn given its zero sum.
+
     Each is relaxed about a mean that moves with the terms drawn before it.
     """
     for a in range(layout.linear):
@@ -195,6 +207,8 @@ def draw_precisions(
     relaxation: float,
     rng: np.random.Generator,
 ) -> None:
+    """tau[i] ~ Gamma(shape + n[i] / 2, rate + sum_t e[i, t]^2 / 2), over the n[i] steps in regime
+    i, or in all the regimes that share it. Under t noise each square has its multiplier."""
     for i in range(len(groups)):
         if owns(groups, i):
             count, squares = pooled(products, groups, i)

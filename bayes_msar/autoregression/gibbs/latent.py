@@ -44,7 +44,12 @@ def draw_regimes(
     antithetic: bool,
     rng: np.random.Generator,
 ) -> float:
-    """FF-BS. Returns the log-likelihood of the completed series."""
+    """All regimes by FF-BS. Returns the log-likelihood of the completed series.
+
+        p(s | y) ~ initial[s[0]] prod_b P[s[b-1], s[b]] prod_{t in b} N(e[s[b], t]; 0, 1 / tau)
+
+    Under t noise the density is the t's, so the multipliers are integrated out.
+    """
     table, first = paths.table, design.first
     if student is None:
         fill_table(design.edges, equations.residuals, equations.weight, theta.precision, table)
@@ -127,7 +132,11 @@ def move_gaps(
 ) -> None:
     """Move each gap's regimes with its values integrated out, then redraw the values.
 
-    Given its imputed values, a block that is mostly missing would keep its regime for ever.
+        p(values | s, the rest) ~ exp(-sum_t tau[s] e[s, t]^2 / 2)
+
+    over each equation that holds one of them, as a value or as a lag. That is Gaussian, with a
+    banded precision. Given its imputed values, a block that is mostly missing would keep its
+    regime for ever.
     """
     for g in range(len(pieces)):
         low, high, kept = pieces[g, 0], pieces[g, 1], 0

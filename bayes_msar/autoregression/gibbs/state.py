@@ -1,8 +1,5 @@
 """What a chain samples from, where it is, and its workspace."""
 
-import math
-from functools import cache
-from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +8,7 @@ from bayes_msar.autoregression.equation import Theta
 from bayes_msar.autoregression.gaps import Equations, Gaps, empty_band
 from bayes_msar.autoregression.products import Products, empty_packed, empty_products
 from bayes_msar.autoregression.regression import Layout, Penalty, System, empty_system
+from bayes_msar.chains.gibbs import TransitionProposal, empty_proposal
 from bayes_msar.compiled import Floats, Integers
 from bayes_msar.parts.blocks import Values
 from bayes_msar.series.design import Design
@@ -49,8 +47,6 @@ class Constants(NamedTuple):
     layout: Layout
     prior: Hyperparameters
     period: int
-    student: bool
-    drivers: int
 
 
 class State(NamedTuple):
@@ -98,7 +94,7 @@ class Workspace(NamedTuple):
     packed: Floats
     products: Products
     system: System
-    chain: Floats  # (4, regimes, regimes)
+    proposal: TransitionProposal
     lags: Floats  # (6, order)
     conditional: Floats  # (2, order + 1, order + 1)
     seasons: Floats
@@ -111,68 +107,17 @@ MOVES = ("gap", "ar", "ar_walk", "transition")
 GAP, AR, AR_WALK, TRANSITION = range(4)
 
 
-@cache
-def _places(
-    m: int, regressors: int, period: int, order: int, student: bool, drivers: int
-) -> list[tuple[slice, tuple[int, ...]]]:
-    """Where each part of the parameters lies in a vector, and its shape."""
-    theta = [(m, m), (m,), (m, regressors), (m, period), (m,)]
-    shapes = [*theta, (m, order), (m * student,), (m, m, drivers)]
-    edges = pairwise(accumulate(map(math.prod, shapes), initial=0))
-    return [(slice(*edge), shape) for edge, shape in zip(edges, shapes, strict=True)]
+def theta_in(views: Values) -> Theta:
+    return Theta._make(views[name] for name in Theta._fields)
 
 
-def _places_of(target: Constants) -> list[tuple[slice, tuple[int, ...]]]:
-    m, regressors = target.layout.slot.shape
-    return _places(
-        m, regressors, target.period, target.design.order, target.student, target.drivers
-    )
-
-
-def parameter_size(target: Constants) -> int:
-    """How much of a state's vector is parameters. The imputed values follow."""
-    return _places_of(target)[-1][0].stop
-
-
-def split(target: Constants, vectors: Floats) -> tuple[Theta, Floats]:
-    """Theta and the unbounded partial autocorrelations in each vector."""
-    lead = vectors.shape[:-1]
-    parts = [vectors[..., span].reshape(lead + shape) for span, shape in _places_of(target)[:6]]
-    return Theta(*parts[:5]), parts[5]
-
-
-def extras_in(target: Constants, vectors: Floats) -> Values:
-    """The parameters that only some models have. They come last."""
-    return {
-        name: vectors[..., span].reshape(vectors.shape[:-1] + shape)
-        for name, (span, shape) in zip(
-            ("df", "transition_exog"), _places_of(target)[6:], strict=True
-        )
-        if span.stop > span.start
-    }
-
-
-def join(theta: Theta, *others: Floats) -> Floats:
-    """The reverse of `split`."""
-    lead = theta.precision.shape[:-1]
-    parts = [part.reshape(*lead, part.size // math.prod(lead)) for part in (*theta, *others)]
-    return np.concatenate(parts, axis=-1)
-
-
-def make_state(target: Constants) -> State:
-    size = parameter_size(target)
-    vector = np.zeros(size + len(target.gaps.position))
-    regimes = np.zeros(len(target.design.first), dtype=np.int64)
-    return State(vector, *split(target, vector), vector[size:], regimes)
-
-
-def make_workspace(target: Constants, state: State) -> Workspace:
+def make_workspace(target: Constants, state: State, student: bool) -> Workspace:
     design, (m, regressors) = target.design, target.layout.slot.shape
     steps, blocks, order = len(design.response), len(design.first), design.order
     if len(target.gaps.position) or design.censored.any():
         design = design._replace(columns=design.columns.copy(), response=design.response.copy())
     power = np.ones(steps)
-    weight = np.ones(steps) if target.student else power
+    weight = np.ones(steps) if student else power
     taps, band = np.empty((m, order + 1)), empty_band(target.gaps, order)
     table, predicted, filtered = np.empty((3, blocks, m))
     return Workspace(
@@ -185,7 +130,7 @@ def make_workspace(target: Constants, state: State) -> Workspace:
         empty_packed(regressors),
         empty_products(m, regressors, target.period),
         empty_system(target.layout, target.period),
-        np.empty((4, m, m)),
+        empty_proposal(m),
         np.empty((6, order)),
         np.empty((2, order + 1, order + 1)),
         np.empty(target.period),

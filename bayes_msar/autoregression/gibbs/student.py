@@ -86,7 +86,10 @@ def draw_df(
     prior: Hyperparameters,
     rng: np.random.Generator,
 ) -> None:
-    """Random walks, with sigma moving along the ridge that it makes with df."""
+    """p(df, tau | s, y) ~ their priors times prod_t t(e[s, t]; df, 1 / sqrt(tau)).
+
+    Random walks on log(df - 1), with sigma moving along the ridge that it makes with df.
+    """
     count, precision = len(student.df), equations.precision
     clear(student.counts)
     for b in range(len(regimes)):
@@ -131,7 +134,10 @@ def draw_multipliers(
     student: Student,
     rng: np.random.Generator,
 ) -> None:
-    """It leaves each regime's count and weighted sum of squares in `student.noise`."""
+    """multiplier[t] ~ Gamma((df + 1) / 2, (df + tau e[s, t]^2) / 2).
+
+    It leaves each regime's count and weighted sum of squares in `student.noise`.
+    """
     totals = student.noise.gram
     clear(totals)
     for b in range(len(regimes)):

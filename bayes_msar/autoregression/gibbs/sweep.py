@@ -1,4 +1,15 @@
-"""One sweep of the sampler.
+"""One sweep of the sampler, beside section 3 of the ozone paper.
+
+    draw_regimes       the regimes s, given the completed series
+    move_gaps          the missing values, with their regimes
+    draw_ar            the AR terms, through their partial autocorrelations
+    draw_linear        intercepts, covariates' effects and seasonal profiles
+    draw_precisions    1 / sigma^2
+    draw_transition    the transition matrix
+
+Three more moves only speed up the mixing: `move_level`, `shift_sparse_seasons` and `move_blocks`.
+Student-t noise adds `draw_df` and `draw_multipliers`, and a detection limit `draw_censored`. In
+their docstrings e[i, t] is the residual of step t in regime i, and tau[i] is 1 / sigma[i]^2.
 
 The posterior treats the regimes alike. Permuting labels after each sweep, at random or to meet a
 constraint, therefore gives each draw the same law as permuting the stored draws afterwards, which
@@ -147,7 +158,7 @@ def update_parameters(
     if layout.transition_free:
         current = Probabilities(theta.transition, theta.initial)
         draw_transition(target.design.first, state.regimes, prior.dirichlet, prior.stationary_start,
-                        current, work.chain, work.tally[TRANSITION], relaxation, rng)
+                        current, work.proposal, work.tally[TRANSITION], relaxation, rng)
     # fmt: on
 
 

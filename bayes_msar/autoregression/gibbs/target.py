@@ -9,35 +9,24 @@ from bayes_msar.autoregression.equation import Theta
 from bayes_msar.autoregression.filter.likelihood import Filter, sufficient_depth
 from bayes_msar.autoregression.filter.particle_runs import ParticleFilter
 from bayes_msar.autoregression.gaps import find_gaps
-from bayes_msar.autoregression.gibbs.chain import GibbsChain
+from bayes_msar.autoregression.gibbs.chain import EquationTarget, GibbsChain
 from bayes_msar.autoregression.gibbs.schedule import make_schedule
-from bayes_msar.autoregression.gibbs.state import (
-    Constants,
-    Hyperparameters,
-    extras_in,
-    join,
-    parameter_size,
-    split,
-)
+from bayes_msar.autoregression.gibbs.state import Constants, Hyperparameters, theta_in
 from bayes_msar.autoregression.pacf import pull_inside, to_ar, to_pacf
 from bayes_msar.autoregression.prior import Prior
 from bayes_msar.autoregression.problem import AutoregressiveProblem
 from bayes_msar.autoregression.regression import Penalty
 from bayes_msar.autoregression.scaling import Standardised
 from bayes_msar.autoregression.student import StudentProblem
-from bayes_msar.autoregression.terms import Terms, assemble
+from bayes_msar.autoregression.terms import Terms, coefficients_of
 from bayes_msar.compiled import Floats
-from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI
+from bayes_msar.compiled.linalg import HALF_LOG_TWO_PI, log_normal
 from bayes_msar.parts.blocks import Values, take
-from bayes_msar.parts.chain import Probabilities, RegimeChain
+from bayes_msar.parts.chain import RegimeChain
 from bayes_msar.parts.problem import Problem
-from bayes_msar.parts.target import Chain, Target, Tick
+from bayes_msar.parts.target import Chain, Tick
 from bayes_msar.series.design import Design
 from bayes_msar.threads import Workers
-
-
-def log_normal(values: Floats, mean: Floats | float, precision: Floats | float) -> Floats:
-    return 0.5 * np.log(precision) - HALF_LOG_TWO_PI - 0.5 * precision * (values - mean) ** 2
 
 
 def log_profile_constant(precision: Floats) -> float:
@@ -46,9 +35,18 @@ def log_profile_constant(precision: Floats) -> float:
     return 0.5 * (np.log(precision[:-1]).sum() + coupling) - (len(precision) - 1) * HALF_LOG_TWO_PI
 
 
-class AutoregressiveTarget(Target):
+class AutoregressiveTarget(EquationTarget):
     def __init__(self, terms: Terms, chain: RegimeChain, design: Design, prior: Prior) -> None:
-        self.terms, self.chain, self.prior, self.steps = terms, chain, prior, len(design.response)
+        sampled = {"sigma": "precision", "ar": "unbounded"}
+        blocks = [
+            replace(block, name=sampled.get(block.name, block.name)) for block in terms.blocks
+        ]
+        # The terms of the regression lie side by side, as `Theta` has them.
+        shapes = {block.name: block.shape for block in blocks if block.name not in terms.spans}
+        super().__init__(
+            chain, prior, blocks, {"coefficients": (terms.regimes, len(design.columns)), **shapes}
+        )
+        self.terms, self.steps = terms, len(design.response)
         self.scaling = scaling = Standardised(terms, design, prior.center, prior.scale)
         self.standardise = scaling.design
         self.design, period, student = (
@@ -74,27 +72,16 @@ class AutoregressiveTarget(Target):
         schedule = make_schedule(design, gaps, terms.layout(), linear)
         layout = terms.layout()._replace(transition_free=not chain.drivers)
         layout = layout._replace(noise=np.full(terms.regimes, -1)) if student else layout
-        self.constants = Constants(
-            design, gaps, schedule, layout, hyper, period, student, len(chain.drivers)
-        )
-        self.size = parameter_size(self.constants)
-        sampled = {"sigma": "precision", "ar": "unbounded"}
-        own = [replace(block, name=sampled.get(block.name, block.name)) for block in terms.blocks]
-        self.blocks = tuple(block for block in (*chain.blocks, *own) if not block.derived)
+        self.constants = Constants(design, gaps, schedule, layout, hyper, period)
 
     def split(self, rows: Floats) -> Values:
-        theta, unbounded = split(self.constants, rows)
-        own = {"unbounded": unbounded} | extras_in(self.constants, rows)
-        return theta._asdict() | self.terms.name(theta.coefficients) | own
+        views = super().split(rows)
+        return views | self.terms.name(views["coefficients"])
 
     def thetas(self, rows: Floats) -> list[Theta]:
-        """Each row as the filter takes it."""
-        own = [Theta(*parts) for parts in zip(*split(self.constants, rows)[0], strict=True)]
-        if not self.chain.drivers:
-            return own
-        views = self.split(rows)
-        laws = (self.chain.probabilities(take(views, k)) for k in range(len(rows)))
-        return [Theta(*law, *theta[2:]) for law, theta in zip(laws, own, strict=True)]
+        views = self.layout.split(rows)
+        each = (take(views, k) for k in range(len(rows)))
+        return [Theta(*self.chain.probabilities(row), *theta_in(row)[2:]) for row in each]
 
     def row_near(self, values: Values) -> Floats:
         pacf = np.nan_to_num(to_pacf(pull_inside(values["ar"], 0.995)))
@@ -102,53 +89,44 @@ class AutoregressiveTarget(Target):
         return self.to_rows(self.chain.interior(values) | {"ar": to_ar(pacf), "pacf": pacf})
 
     def complete(self, rows: Floats) -> None:
+        super().complete(rows)
         views = self.split(rows)
-        views["initial"][:] = self.chain.start(views)
         views["ar"][:] = to_ar(np.tanh(views["unbounded"] / 2))
 
     def to_values(self, rows: Floats) -> Values:
-        theta, unbounded = split(self.constants, rows)
-        drawn = {"precision": theta.precision, "pacf": np.tanh(unbounded / 2)}
-        chain = {"transition": theta.transition, "initial": theta.initial} | extras_in(
-            self.constants, rows
-        )
-        return chain | self.terms.values(theta) | drawn
+        views = self.split(rows)
+        unbounded, _ = views.pop("unbounded"), views.pop("coefficients")
+        return views | {"sigma": views["precision"] ** -0.5, "pacf": np.tanh(unbounded / 2)}
 
     def to_rows(self, stack: Values) -> Floats:
         unbounded = 2 * np.arctanh(np.clip(stack["pacf"], -1 + 1e-16, 1 - 1e-16))
-        theta = assemble(stack, Probabilities(stack["transition"], stack["initial"]))
-        return join(
-            theta, unbounded, *(stack[name] for name in ("df", "transition_exog") if name in stack)
-        )
+        sampled = {"coefficients": coefficients_of(stack), "precision": stack["sigma"] ** -2.0}
+        return super().to_rows(stack | sampled | {"unbounded": unbounded})
 
-    def log_prior(self, rows: Floats) -> Floats:
-        views, prior, linear = self.split(rows), self.prior, self.constants.prior.linear
+    def log_densities(self, views: Values) -> Values:
+        prior, linear = self.prior, self.constants.prior.linear
         shape, rate, noise = prior.precision_shape, prior.precision_rate, views["precision"]
         gamma = shape * np.log(rate) - gammaln(shape) + (shape - 1) * np.log(noise) - rate * noise
         profiles = -0.5 * views["seasonal"] ** 2 @ linear.seasonal_precision
         densities = {
             "intercept": log_normal(views["intercept"], linear.mean[0], linear.precision[0]),
             "exog": log_normal(views["exog"], 0.0, prior.exog_precision),
-            "ar": log_normal(views["unbounded"], prior.pacf_mean, prior.pacf_precision),
+            "unbounded": log_normal(views["unbounded"], prior.pacf_mean, prior.pacf_precision),
             "seasonal": profiles + log_profile_constant(linear.seasonal_precision),
-            "sigma": gamma,
+            "precision": gamma,
         }
-        if self.terms.memory:
+        if "memory" in views:
             densities["memory"] = log_normal(views["memory"], 0.0, prior.memory_precision)
         if "df" in views:
             free = np.log(views["df"] - 1)
             densities["df"] = log_normal(free, prior.df_mean, prior.df_precision) - free
-        total = self.chain.log_prior(views, prior)
-        for name, density in densities.items():
-            own = density if name in self.terms.switching else density[:, :1]
-            total += own.sum(axis=tuple(range(1, own.ndim)))
-        return total
+        return densities
 
     def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
         return sufficient_depth(self.design, self.thetas(rows))
 
     def problem(self) -> Problem:
-        kind = StudentProblem if self.constants.student else AutoregressiveProblem
+        kind = StudentProblem if self.terms.noise == "student" else AutoregressiveProblem
         return kind(self.terms, self.chain, self.design, self.scaling)
 
     def correction(
@@ -162,7 +140,7 @@ class AutoregressiveTarget(Target):
             pair = [exact.log_likelihood(job[1]) for _ in range(2)]
             return float(np.mean(pair) + np.var(pair) - rough)  # a log is low by half its variance
 
-        if not (self.constants.student or self.design.censored.any()):
+        if not (self.terms.noise == "student" or self.design.censored.any()):
             return 0.0, 0.0
         misses = workers.map(miss, zip(rows, rng.spawn(len(rows)), strict=True))
         return float(np.mean(misses)), float(np.std(misses, ddof=1) / len(misses) ** 0.5)
