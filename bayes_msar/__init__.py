@@ -4,10 +4,18 @@ The names in `__all__` are the public interface. Every other module path is priv
 """
 
 from bayes_msar import datasets, plot
-from bayes_msar.autoregression.prior import Prior
+from bayes_msar.api.auto import auto
+from bayes_msar.api.batch import batch
+from bayes_msar.api.compare import compare, prior_sensitivity
+from bayes_msar.api.condition import condition
+from bayes_msar.api.evidence import evidence
+from bayes_msar.api.fit import fit
+from bayes_msar.api.sample import sample
+from bayes_msar.api.simulate import Simulation, simulate
 from bayes_msar.errors import ConvergenceWarning, InputError
-from bayes_msar.families.prior import HMMPrior
-from bayes_msar.io.read import read_series, read_table
+from bayes_msar.model.emissions.autoregression.prior import Prior
+from bayes_msar.model.emissions.families.prior import HMMPrior
+from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.parameters import HMMParameters, Parameters, VectorParameters
 from bayes_msar.model.spec import HMM, MSAR
 from bayes_msar.model.vector_spec import MSVAR
@@ -22,15 +30,7 @@ from bayes_msar.results.evidence import Evidence
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.posterior import Posterior
 from bayes_msar.results.saved import load
-from bayes_msar.vector.prior import VectorPrior
-from bayes_msar.verbs.auto import auto
-from bayes_msar.verbs.batch import batch
-from bayes_msar.verbs.compare import compare, prior_sensitivity
-from bayes_msar.verbs.condition import condition
-from bayes_msar.verbs.evidence import evidence
-from bayes_msar.verbs.fit import fit
-from bayes_msar.verbs.sample import sample
-from bayes_msar.verbs.simulate import Simulation, simulate
+from bayes_msar.series.io.read import read_series, read_table
 from bayes_msar.version import __version__
 
 __all__ = [

@@ -43,7 +43,7 @@ def check_output(path: Pathlike, keep: Iterable[Pathlike] = ()) -> Path:
             raise InputError(f"{path} is a folder or a device. Give the name of a file to write.")
         if not target.parent.is_dir():
             raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")
-        if target.exists() and any(_is_same(target, own) for own in keep):
+        if target.exists() and any(_is_same(target, kept) for kept in keep):
             raise InputError(
                 f"{path} is an input file and will not be overwritten. Choose another name."
             )

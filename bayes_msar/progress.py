@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from bayes_msar.threads import Workers, borrowed_settings, count_cores
+from bayes_msar.numerics.threads import Workers, borrowed_settings, count_cores
 
 
 class _Bar(tqdm):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 import bayes_msar as bm
-from bayes_msar.autoregression.terms import assemble
+from bayes_msar.model.emissions.autoregression.terms import assemble
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -55,4 +55,4 @@ def ozone_fit(ozone_month):
 
 def theta_of(known):
     """A result's parameters as compiled code takes them."""
-    return assemble(known._values, known._prepared.chain.probabilities(known._values))
+    return assemble(known._values, known._prepared.transitions.probabilities(known._values))

@@ -10,10 +10,10 @@ import sys
 import numpy as np
 
 import bayes_msar as bm
-from bayes_msar.autoregression.gibbs import coefficients, collapsed, latent
-from bayes_msar.chains import gibbs
-from bayes_msar.markov import filtering
+from bayes_msar.model.emissions.autoregression.gibbs import coefficients, collapsed, latent
 from bayes_msar.model.prepare import prepare
+from bayes_msar.model.transitions import gibbs
+from bayes_msar.numerics.markov import filtering
 from bayes_msar.series.data import gather
 from tests.enumeration import stationary
 
@@ -34,7 +34,7 @@ def make_chain(model, covariates, symmetric, rng):
     exog = [rng.normal(size=(len(y), covariates)) for y in series] if covariates else None
     prior = bm.Prior(**PRIOR, symmetric_seasonal=symmetric)
     own = prepare(model, gather(series, exog=exog))
-    return own.emission.target(own, own.chain, prior).new_chain(rng, lambda _: None)
+    return own.emission.target(own, own.transitions, prior).new_chain(rng, lambda _: None)
 
 
 def draw_parameters(model, chain, rng):

@@ -12,8 +12,11 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 import bayes_msar as bm
+from bayes_msar.estimation.mcmc.coordinates import Coordinates
+from bayes_msar.estimation.mcmc.jumps import Jumps
+from bayes_msar.estimation.mcmc.mixture import Mixture, fit_component
+from bayes_msar.model.parts.declarations import take
 from bayes_msar.model.prepare import prepare
-from bayes_msar.parts.blocks import take
 from bayes_msar.series.data import gather
 
 STAY, MOVE = 1.5, 0.8
@@ -154,6 +157,35 @@ class Plain:
 
     def largest_drift(self, trials, sweeps=6):
         """The largest mean move of a parameter, its square or the fit, in standard errors."""
+
+        def sweep(target, chain, before):
+            rows = np.array([before, chain.run(1, sweeps)[0, :-1]])
+            values = np.arcsinh(rows)
+            return np.column_stack([values, values**2, np.arcsinh(chain.log_likelihood(rows))])
+
+        return self._drift(trials, sweep)
+
+    def largest_drift_of_jumps(self, trials):
+        """The same for a jump, which may also renumber the regimes. It proposes from about the
+        prior, and is screened by the crudest filter."""
+        fitted, rng = [], np.random.default_rng(1)
+
+        def jump(target, chain, before):
+            space = Coordinates(target)
+            if not fitted:
+                stack = target.scaling.to_engine(self.draw_prior(500, rng))
+                fitted.append(fit_component(space, target.to_rows(stack)))
+            jumps = Jumps(chain, Mixture(space, fitted, np.ones(1)), 1, 1.0)
+            jumps.jump(8)
+            rows = np.array([before, chain.parameters])
+            values = np.arcsinh(space.traits(space.table(rows)))
+            fit = np.arcsinh(chain.log_likelihood(rows))
+            return np.column_stack([values.mean(axis=1), (values**2).mean(axis=1), fit])
+
+        return self._drift(trials, jump)
+
+    def _drift(self, trials, update):
+        """`update` moves a chain, and gives statistics of it before and after."""
         rng = np.random.default_rng(0)
         p, data = self.draw_prior(trials, rng), self.blank()
         moves = []
@@ -163,13 +195,10 @@ class Plain:
             target = self.target(data, y)
             chain = target.new_chain(rng, lambda _: None, depth=6)
             chain.move_to(before := target.to_rows(target.scaling.to_engine(take(p, k))))
-            rows = np.array([before, chain.run(1, sweeps)[0, :-1]])
-            values, fit = np.arcsinh(rows), np.arcsinh(chain.log_likelihood(rows))
-            moves.append(np.diff(np.column_stack([values, values**2, fit]), axis=0)[0])
-        return (
-            np.abs(np.mean(moves, axis=0) / (np.std(moves, axis=0) + 1e-9)).max()
-            * len(moves) ** 0.5
-        )
+            moves.append(np.diff(update(target, chain, before), axis=0)[0])
+        assert np.any(np.abs(moves) > 1e-6, axis=1).mean() > 0.1, "it hardly ever moves"
+        drift = np.abs(np.mean(moves, axis=0) / (np.std(moves, axis=0) + 1e-9))
+        return drift.max() * len(moves) ** 0.5
 
 
 POSITIVE = stats.gamma(4, scale=0.8)

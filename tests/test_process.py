@@ -8,7 +8,7 @@ import warnings
 
 import pytest
 
-from bayes_msar import threads
+from bayes_msar.numerics import threads
 
 SCRIPT = """
 import multiprocessing, os, sys, threading, warnings

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.arima_process import arma_pacf
 
 import bayes_msar as bm
-from bayes_msar.autoregression.pacf import to_ar, to_pacf
+from bayes_msar.model.emissions.autoregression.pacf import to_ar, to_pacf
 from tests.conftest import TWO, two_regimes
 
 

@@ -12,8 +12,8 @@ import bayes_msar as bm
 from bayes_msar.cli import inputs, options
 from bayes_msar.errors import InputError
 from bayes_msar.files import check_output, write_text
-from bayes_msar.io.read import group_values
-from bayes_msar.io.write import to_csv
+from bayes_msar.series.io.read import group_values
+from bayes_msar.series.io.write import to_csv
 
 _WINDOWS_DEVICE = re.compile(r"^(con|prn|aux|nul|(?:com|lpt)\w)(?=\.|$)", re.IGNORECASE)
 _EXPORTS = {".csv": "to_csv", ".md": "to_markdown", ".tex": "to_latex"}
@@ -157,7 +157,7 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
             failures.append(f"{key} was not saved: {error}")
     write_text(
         folder / "summary.csv",
-        to_csv(done.table.assign(name=[own.label for own in stations.values()])),
+        to_csv(done.table.assign(name=[station.label for station in stations.values()])),
     )
     if failures:
         raise InputError("\n".join(failures))

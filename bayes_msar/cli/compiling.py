@@ -9,9 +9,9 @@ import click
 import numpy as np
 
 import bayes_msar as bm
-from bayes_msar.compiled import Floats, cache_is_writable
 from bayes_msar.errors import InputError
 from bayes_msar.model.spec import Model
+from bayes_msar.numerics.compiled import Floats, cache_is_writable
 
 KINDS = ("msar", "student", "limit", "mean", "families", "vector")
 Case = tuple[Model, Floats, dict[str, Any]]

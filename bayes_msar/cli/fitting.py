@@ -43,11 +43,12 @@ def inspect(file: str, **flags: Any) -> None:
     """Show how FILE is read, without fitting. Use - for standard input."""
     y = inputs.read_one(file, flags, quiet=True)["y"]
     click.echo(y.attrs["reading"])
-    for name, own in pd.DataFrame(y).items():
-        if own.count():
+    for name, column in pd.DataFrame(y).items():
+        if column.count():
             click.echo(
-                f"Observed {own.count()}{f' of {name}' * (y.ndim > 1)}: minimum {own.min():.10g}, "
-                f"median {own.median():.10g}, mean {own.mean():.10g}, maximum {own.max():.10g}."
+                f"Observed {column.count()}{f' of {name}' * (y.ndim > 1)}: "
+                f"minimum {column.min():.10g}, median {column.median():.10g}, "
+                f"mean {column.mean():.10g}, maximum {column.max():.10g}."
             )
 
 
@@ -79,9 +80,9 @@ def fit(
         name: flags[name] for name in ("presample", "fill_exog")
     }
 
-    def maximise(own: Model) -> bm.Estimate:
+    def maximise(candidate: Model) -> bm.Estimate:
         return bm.fit(
-            own,
+            candidate,
             seed=flags["seed"] or 0,
             progress=flags["progress"],
             **given,
@@ -127,7 +128,7 @@ def auto(files: tuple[str, ...], output: str | None, tried: bool, **flags: Any) 
         name: flags[name]
         for name in ("regimes", "order", "horizon", "fill_exog", "seed", "time_limit")
     }
-    pins = {name: own for name, own in named.items() if own is not None}
+    pins = {name: candidate for name, candidate in named.items() if candidate is not None}
     pins |= {"floor": None} if flags["no_floor"] else {}
     with inputs.executor_at(flags["scheduler"]) as executor, keeping_draws(output):
         where = {"executor": executor, "cores": flags["jobs"], "progress": flags["progress"]}

@@ -14,21 +14,21 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar import limits
-from bayes_msar.autoregression.prior import Prior
 from bayes_msar.errors import InputError, one_of, whole_number
-from bayes_msar.families.prior import HMMPrior, law_named
 from bayes_msar.files import check_output
-from bayes_msar.io.options import Options
-from bayes_msar.io.read import group_values, read_table
-from bayes_msar.model.parts import as_sampled
+from bayes_msar.model.assembly import as_sampled
+from bayes_msar.model.emissions.autoregression.prior import Prior
+from bayes_msar.model.emissions.families.prior import HMMPrior, law_named
+from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.spec import HMM, MSAR, Model
 from bayes_msar.model.vector_spec import vector_model
 from bayes_msar.results.base import Result
 from bayes_msar.results.view import View
 from bayes_msar.series.containers import Recordings
+from bayes_msar.series.io.options import Options
+from bayes_msar.series.io.read import group_values, read_table
 from bayes_msar.series.several import as_frame
-from bayes_msar.times.clock import regular_grid
-from bayes_msar.vector.prior import VectorPrior
+from bayes_msar.series.times.clock import regular_grid
 
 Flags = dict[str, Any]
 SAMPLING = ("draws", "warmup", "chains", "thin", "jumps", "labels")
@@ -87,7 +87,7 @@ def read_one(file: str, flags: Flags, quiet: bool = False) -> Flags:
 
 def _joined(parts: Mapping[str, Flags]) -> Flags:
     """Several readings as one table. Each gives its own covariates, unless all agree."""
-    steps = {name: str(regular_grid(own["y"].index)[0]) for name, own in parts.items()}
+    steps = {name: str(regular_grid(part["y"].index)[0]) for name, part in parts.items()}
     usual = statistics.mode(steps.values())
     for name, step in steps.items():
         if step != usual:
@@ -98,18 +98,18 @@ def _joined(parts: Mapping[str, Flags]) -> Flags:
     for kind in ("y", "exog", "transition_exog"):
         if out[kind] is None:
             continue
-        tables = {name: pd.DataFrame(own[kind]) for name, own in parts.items()}
+        tables = {name: pd.DataFrame(part[kind]) for name, part in parts.items()}
         if kind != "y" and all(table.equals(out[kind]) for table in tables.values()):
             continue
         columns = {}
         for name, table in tables.items():
             for label in table:
-                own = table[label].copy()
-                own.attrs = own.attrs | {
-                    "unit": table.attrs.get("units", {}).get(label, own.attrs.get("unit", ""))
+                column = table[label].copy()
+                column.attrs = column.attrs | {
+                    "unit": table.attrs.get("units", {}).get(label, column.attrs.get("unit", ""))
                 }
-                own.attrs["source"] = parts[name]["y"].attrs.get("source")
-                columns[name if kind == "y" and table.shape[1] == 1 else f"{name} {label}"] = own
+                column.attrs["source"] = parts[name]["y"].attrs.get("source")
+                columns[name if kind == "y" and table.shape[1] == 1 else f"{name} {label}"] = column
         out[kind] = as_frame(columns, "The input")
     return out
 
@@ -122,7 +122,10 @@ def _read_groups(file: str, flags: Flags) -> Flags:
     values = group_values(file, by, **reading_options(flags))
     whole_number(f"The number of series, one for each {by},", len(values), 1, limits.SERIES)
     return _joined(
-        {own: read_one(file, flags | {"where": flags["where"] | {by: own}}) for own in values}
+        {
+            column: read_one(file, flags | {"where": flags["where"] | {by: column}})
+            for column in values
+        }
     )
 
 
@@ -137,8 +140,8 @@ def read_all(files: Sequence[str], flags: Flags) -> Flags:
     if len(parts) == 1:
         return parts[0]
     return {
-        name: None if own is None else [part[name] for part in parts]
-        for name, own in parts[0].items()
+        name: None if first is None else [part[name] for part in parts]
+        for name, first in parts[0].items()
     }
 
 
@@ -150,7 +153,7 @@ def shape_of(flags: Flags) -> Flags:
     names = "period block transform season_start floor memory harmonics form moves noise"
     shape = {name: flags[name] for name in names.split() if name in flags}
     shape["switching"] = flags["switching"] and [
-        own.strip() for own in flags["switching"].split(",")
+        term.strip() for term in flags["switching"].split(",")
     ]
     return shape | ({"noise": shape["noise"].split(",")} if "," in (shape["noise"] or "") else {})
 

@@ -7,10 +7,10 @@ from contextlib import suppress
 import click
 
 from bayes_msar.errors import InputError
-from bayes_msar.families.laws import FAMILIES
-from bayes_msar.io.options import CENSORED, DUPLICATES, FREQUENCIES
+from bayes_msar.model.emissions.families.laws import FAMILIES
 from bayes_msar.model.labels import CONSTRAINTS, OTHER_LABELS
 from bayes_msar.series.data import FILLS
+from bayes_msar.series.io.options import CENSORED, DUPLICATES, FREQUENCIES
 from bayes_msar.series.transforms import check_scale
 
 Command = Callable[..., object]
@@ -73,7 +73,8 @@ class ForEachSeries(click.ParamType):
             return self.kind.convert(value, parameter, context)
         pairs = re.findall(r"(.+?)=([^,=]*)(?:,|$)", value)
         return {
-            name.strip(): self.kind.convert(own.strip(), parameter, context) for name, own in pairs
+            name.strip(): self.kind.convert(text.strip(), parameter, context)
+            for name, text in pairs
         }
 
 

@@ -13,11 +13,11 @@ import bayes_msar as bm
 from bayes_msar.cli import inputs, options
 from bayes_msar.errors import InputError, fraction
 from bayes_msar.files import check_output, write_text
-from bayes_msar.io.write import to_csv
+from bayes_msar.model.emissions.vector.simulate import SHOCKS
 from bayes_msar.results.text import wrap
 from bayes_msar.results.view import View
+from bayes_msar.series.io.write import to_csv
 from bayes_msar.series.several import PerSeries
-from bayes_msar.vector.simulate import SHOCKS
 
 _fit = click.argument("fit")
 _future = click.option(
@@ -53,10 +53,10 @@ def _future_values(result: bm.Result, file: str | None) -> inputs.Flags:
         raise InputError("--future gives covariates, but this fit has none.")
     return {
         kind: bm.read_table(
-            file, own, categorical=[name for name in own if name in view.data.levels]
+            file, columns, categorical=[name for name in columns if name in view.data.levels]
         )
-        for kind, own in names.items()
-        if own and file
+        for kind, columns in names.items()
+        if columns and file
     }
 
 
@@ -144,7 +144,7 @@ def _show_days(
     for view in whole.each():
         if (limit := view.threshold(threshold)) is None and window is None:
             continue
-        tables[view.series], partial = view.daily(view.own(ahead), window, level, limit)
+        tables[view.series], partial = view.daily(view.for_series(ahead), window, level, limit)
         title = f"Each day's highest {window}-step mean"
         if window is None:
             title = f"Chance of exceeding {limit:g} at any forecast step of each day"
@@ -170,7 +170,7 @@ def impute(
     result = _open(fit, output)
     if draws is not None:
         table = result.imputations(draws, seed=seed)
-        table.columns = ["_".join(["draw", *map(str, np.atleast_1d(own))]) for own in table]
+        table.columns = ["_".join(["draw", *map(str, np.atleast_1d(column))]) for column in table]
     elif completed:
         missing = result.observed.isna()
         table = pd.concat(

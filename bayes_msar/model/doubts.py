@@ -5,16 +5,16 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from bayes_msar.compiled import Integers
-from bayes_msar.markov.filtering import filter_in_logs
+from bayes_msar.model.parts.declarations import Values, count_draws, thinned
+from bayes_msar.model.parts.inference import DRAWS_BUDGET, QUICK_BUDGET, budget_for
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Values, count_draws, thinned
-from bayes_msar.parts.inference import DRAWS_BUDGET, QUICK_BUDGET, budget_for
+from bayes_msar.numerics.compiled import Integers
+from bayes_msar.numerics.markov.filtering import filter_in_logs
 from bayes_msar.series.design import block_of_step
 from bayes_msar.series.outliers import gross_outliers
 from bayes_msar.series.scored import Scored
-from bayes_msar.times.clock import stamps_of
-from bayes_msar.times.closed import describe_closed
+from bayes_msar.series.times.clock import stamps_of
+from bayes_msar.series.times.closed import describe_closed
 
 _BRIEF, _MANY = 3, 30  # blocks: in a regime that is one event, and in a series that can show it
 
@@ -112,7 +112,7 @@ def describe_lost_regime(prepared: Prepared, values: Values) -> str | None:
     lost = ((usual.filtered == 0) & (usual.predicted > 0)).any(axis=1)
     if not lost.any():
         return None
-    matrices, first = np.array(prepared.chain.matrices(values)), prepared.design.first
+    matrices, first = np.array(prepared.transitions.matrices(values)), prepared.design.first
     matrices = matrices[prepared.scored_blocks]
     matrices[first, 0] = usual.predicted[first]
     even = np.full((regimes, regimes), 1 / regimes)
@@ -135,11 +135,13 @@ def _describe_ties(prepared: Prepared) -> str | None:
     """A sentence on heavy ties or long flat stretches in continuous data, if there are any."""
     if prepared.emission.discrete:
         return None
-    found = {own.data.name: ties for own in prepared.marginals if (ties := _ties(own))}
+    found = {
+        marginal.data.name: ties for marginal in prepared.marginals if (ties := _ties(marginal))
+    }
     if not found:
         return None
     where = "; ".join(
-        f"In {name!r}, " * bool(prepared.data.series) + own for name, own in found.items()
+        f"In {name!r}, " * bool(prepared.data.series) + columns for name, columns in found.items()
     )
     return (
         f"{where}. A regime can shrink onto such ties with almost no noise. If they come from a "
@@ -162,7 +164,7 @@ def _describe_rounding(prepared: Prepared, stack: Values) -> str | None:
     blocks = block_of_step(design.edges)[design.observed]
     each = prepared.each(stack, budget_for(stack))
     narrowest = zip(each, stack["sigma"].argmin(axis=-1), strict=True)
-    shares = sum(own.passes().smoothed[blocks, k] for own, k in narrowest)
+    shares = sum(marginal.passes().smoothed[blocks, k] for marginal, k in narrowest)
     if sigma > np.average(rounding, weights=shares + 1e-100):
         return None
     return (

@@ -4,9 +4,9 @@ from itertools import combinations, product
 
 import numpy as np
 
-from bayes_msar.chains.driven import DrivenChain
 from bayes_msar.errors import InputError
 from bayes_msar.model.prepare import Prepared
+from bayes_msar.model.transitions.driven import DrivenTransitions
 from bayes_msar.series.scored import check_steps
 
 
@@ -29,7 +29,7 @@ def check_estimable(prepared: Prepared, has_prior: bool) -> None:
             f"The series is constant: all {len(values)} observed values are {values[0]:g}. Check "
             "the column and the range of dates."
         )
-    if model.regimes > 1 and all(own.shared or own.idle for own in prepared.emission.blocks):
+    if model.regimes > 1 and all(part.shared or part.idle for part in prepared.emission.parameters):
         raise InputError(
             f"Nothing differs between the regimes of {model}. Name a part that the equation has "
             "in switching=, or use one regime."
@@ -41,11 +41,13 @@ def check_estimable(prepared: Prepared, has_prior: bool) -> None:
 def check_series(prepared: Prepared) -> None:
     """Each of several series must vary, and say something that the others do not."""
     names = prepared.data.series
-    for name, own in zip(names, prepared.marginals, strict=False):
-        if not len(own.seen):
+    for name, marginal in zip(names, prepared.marginals, strict=False):
+        if not len(marginal.seen):
             raise InputError(f"The column {name!r} is empty: it has no scored value. Leave it out.")
-        if np.ptp(own.seen) == 0:
-            raise InputError(f"The column {name!r} is constant, at {own.seen[0]:g}. Leave it out.")
+        if np.ptp(marginal.seen) == 0:
+            raise InputError(
+                f"The column {name!r} is constant, at {marginal.seen[0]:g}. Leave it out."
+            )
     check_steps(prepared.data)
     groups = [*combinations(range(len(names)), 2), *(range(k + 1) for k in range(2, len(names)))]
     for table, (*others, last) in product(
@@ -59,7 +61,9 @@ def check_series(prepared: Prepared) -> None:
         weights = np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
         if (rows[:, -1] - rows[:, :-1] @ weights).std() < 1e-6:
             partners = [
-                repr(names[k]) for k, own in zip(others, weights, strict=True) if abs(own) > 1e-5
+                repr(names[k])
+                for k, weight in zip(others, weights, strict=True)
+                if abs(weight) > 1e-5
             ]
             raise InputError(
                 f"The column {names[last]!r} is a copy or an exact combination of "
@@ -68,16 +72,17 @@ def check_series(prepared: Prepared) -> None:
 
 
 def _check_drivers(prepared: Prepared) -> None:
-    if not isinstance(chain := prepared.chain, DrivenChain):
+    if not isinstance(transitions := prepared.transitions, DrivenTransitions):
         return
-    scaled = chain.standardised().values
-    for k, name in enumerate(chain.drivers):
-        if np.ptp(chain.values[:, k]) <= 1e-9 * np.abs(chain.values[:, k]).max():
+    scaled = transitions.standardised().values
+    for k, name in enumerate(transitions.drivers):
+        if np.ptp(transitions.values[:, k]) <= 1e-9 * np.abs(transitions.values[:, k]).max():
             raise InputError(f"The driver {name!r} is constant from block to block. Leave it out.")
-        if abs(chain.center[k]) > 300 * chain.spread[k]:
+        if abs(transitions.center[k]) > 300 * transitions.spread[k]:
             raise InputError(
                 f"The driver {name!r} stays so far from zero that the transition matrix there "
-                f"could not be held as numbers. Subtract its usual value, {chain.center[k]:.6g}."
+                f"could not be held as numbers. Subtract its usual value, "
+                f"{transitions.center[k]:.6g}."
             )
         if np.linalg.matrix_rank(scaled[:, : k + 1], tol=1e-6 * len(scaled) ** 0.5) <= k:
             raise InputError(f"The driver {name!r} is collinear with the others. Leave it out.")

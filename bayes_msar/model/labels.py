@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, one_of
+from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Values
+from bayes_msar.numerics.compiled import Floats
 
 CONSTRAINTS = {
     "precision": "decreasing precision (increasing sigma)",
@@ -29,7 +29,9 @@ def check_constraint(prepared: Prepared, by: object, also: tuple[str, ...] = ())
 def plain_constraint(prepared: Prepared) -> str | None:
     """If only the mean or only the noise switches, users read the regimes by it."""
     switching = [
-        block.name for block in prepared.emission.blocks if not (block.shared or block.idle)
+        parameter.name
+        for parameter in prepared.emission.parameters
+        if not (parameter.shared or parameter.idle)
     ]
     orders = {"intercept": "intercept", "sigma": "precision", "covariance": "precision"}
     return orders.get(switching[0]) if len(switching) == 1 else None

@@ -10,11 +10,11 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError
-from bayes_msar.markov.chain import durations, stationary
-from bayes_msar.parts.blocks import Block, Values
-from bayes_msar.vector.terms import whitening
+from bayes_msar.model.emissions.vector.terms import whitening
+from bayes_msar.model.parts.declarations import Parameter, Values
+from bayes_msar.numerics.compiled import Floats
+from bayes_msar.numerics.markov.transitions import durations, stationary
 
 
 def _array(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
@@ -69,9 +69,9 @@ def _check_zero_sum(seasonal: Floats, sigma: Floats, which: str = "") -> None:
 
 def _covariance(values: ArrayLike, regimes: int, series: int) -> Floats:
     array = _array("covariance", values, (regimes, series, series))
-    for regime, own in enumerate(array):
-        scale = np.sqrt(np.abs(np.outer(own.diagonal(), own.diagonal())))
-        if (np.abs(own - own.T) > 1e-6 * scale).any() or np.isnan(whitening(own)).any():
+    for regime, row in enumerate(array):
+        scale = np.sqrt(np.abs(np.outer(row.diagonal(), row.diagonal())))
+        if (np.abs(row - row.T) > 1e-6 * scale).any() or np.isnan(whitening(row)).any():
             raise InputError(
                 f"The covariance of regime {regime} must be symmetric and positive definite."
             )
@@ -94,12 +94,12 @@ class _Values:
         return durations(self.transition)
 
     def _arrays(self) -> Values:
-        """The arrays that were given, by the name of their block."""
+        """The arrays that were given, by name."""
         named = vars(self) | dict(vars(self).get("emission", {}))
         return {name: part for name, part in named.items() if isinstance(part, np.ndarray)}
 
     def __reduce__(self) -> tuple[object, ...]:
-        given = (getattr(self, own.name) for own in fields(self))
+        given = (getattr(self, item.name) for item in fields(self))
         arguments = tuple(dict(v) if isinstance(v, Mapping) else v for v in given)
         return type(self), arguments, {"_series": self._series}
 
@@ -169,8 +169,8 @@ class Parameters(_Values):
         _check_zero_sum(self.seasonal, self.sigma)
 
     @classmethod
-    def _from(cls, values: Values, emission: Iterable[Block]) -> Self:
-        return cls(**{own.name: values[own.name] for own in fields(cls) if own.name in values})
+    def _from(cls, values: Values, emission: Iterable[Parameter]) -> Self:
+        return cls(**{item.name: values[item.name] for item in fields(cls) if item.name in values})
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -209,8 +209,12 @@ class HMMParameters(_Values):
         )
 
     @classmethod
-    def _from(cls, values: Values, emission: Iterable[Block]) -> Self:
-        named = {block.name: values[block.name] for block in emission if block.name != "exog"}
+    def _from(cls, values: Values, emission: Iterable[Parameter]) -> Self:
+        named = {
+            parameter.name: values[parameter.name]
+            for parameter in emission
+            if parameter.name != "exog"
+        }
         return cls(
             values["transition"], named, *map(values.get, ("initial", "transition_exog", "exog"))
         )
@@ -266,8 +270,8 @@ class VectorParameters(_Values):
             )
 
     @classmethod
-    def _from(cls, values: Values, emission: Iterable[Block]) -> Self:
-        made = cls(**{own.name: values[own.name] for own in fields(cls) if own.name in values})
+    def _from(cls, values: Values, emission: Iterable[Parameter]) -> Self:
+        made = cls(**{item.name: values[item.name] for item in fields(cls) if item.name in values})
         vars(made)["_series"] = tuple(next(iter(emission)).coords["series"])
         return made
 

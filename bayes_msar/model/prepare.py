@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_msar import limits
-from bayes_msar.compiled import Flags
 from bayes_msar.errors import InputError, whole_number
-from bayes_msar.model.parts import Parts, calendar_of, make_parts
+from bayes_msar.model.assembly import Parts, calendar_of, make_parts
+from bayes_msar.model.parts.declarations import Values, count_draws, take
+from bayes_msar.model.parts.inference import Inference
+from bayes_msar.model.parts.problem import Problem, WithTransitions
+from bayes_msar.model.parts.target import Target
+from bayes_msar.model.parts.transitions import AnyPrior
 from bayes_msar.model.spec import Model, check_model, least_presample
-from bayes_msar.parts.blocks import Values, count_draws, take
-from bayes_msar.parts.chain import AnyPrior
-from bayes_msar.parts.inference import Inference
-from bayes_msar.parts.problem import Problem, WithChain
-from bayes_msar.parts.target import Target
+from bayes_msar.numerics.compiled import Flags
 from bayes_msar.series.data import FILLS, Data
 from bayes_msar.series.scored import Scored, check_precision, first_scored, lay_out, transform_for
 from bayes_msar.series.several import for_each_series
@@ -37,7 +37,7 @@ class Prepared(Scored, Parts):
         return prepare, (self.model, self.data)  # all else follows from these
 
     def inference(self, budget: int, causal: bool = False) -> Inference:
-        return self.emission.inference(self, self.chain, budget, causal)
+        return self.emission.inference(self, self.transitions, budget, causal)
 
     def each(self, stack: Values, budget: int) -> Iterator[Inference]:
         """The inference at each of the draws in turn."""
@@ -48,26 +48,28 @@ class Prepared(Scored, Parts):
             yield inference
 
     def problem(self) -> Problem:
-        problem = self.emission.problem(self, self.chain.standardised())
-        problem.scaling = WithChain(problem.scaling, self.chain)
+        problem = self.emission.problem(self, self.transitions.standardised())
+        problem.scaling = WithTransitions(problem.scaling, self.transitions)
         return problem
 
     def target(self, prior: AnyPrior) -> Target:
-        target = self.emission.target(self, self.chain.standardised(), prior)
-        target.scaling = WithChain(target.scaling, self.chain)
+        target = self.emission.target(self, self.transitions.standardised(), prior)
+        target.scaling = WithTransitions(target.scaling, self.transitions)
         return target
 
     @property
     def scored_blocks(self) -> Flags:
-        """Which of the chain's blocks are scored."""
+        """Which blocks are scored."""
         return (
-            self.span.observed if self.emission.covers_presample else np.ones_like(self.chain.first)
+            self.span.observed
+            if self.emission.covers_presample
+            else np.ones_like(self.transitions.first)
         )
 
     def recording(self, number: int, stop: int | None = None) -> "Prepared":
         """One recording alone, up to `stop`."""
-        own = self.data.recordings[number].part(slice(stop))
-        return prepare(self.model, replace(self.data, recordings=(own,), several=False))
+        cut = self.data.recordings[number].part(slice(stop))
+        return prepare(self.model, replace(self.data, recordings=(cut,), several=False))
 
     def each_recording(self) -> Iterator["Prepared"]:
         return map(self.recording, range(len(self.data.recordings)))
@@ -88,7 +90,10 @@ def prepare(model: Model, data: Data) -> Prepared:
     drivers = data.columns.get("transition_exog", ())
     whole_number("The number of drivers", len(drivers), 0, limits.COVARIATES)
     emission = model._emission(data.covariates, data.series)
-    regressors, steps = emission.regressors, sum(len(own.values) for own in data.recordings)
+    regressors, steps = (
+        emission.regressors,
+        sum(len(recording.values) for recording in data.recordings),
+    )
     columns = whole_number(
         "The number of columns", regressors.spans["ar"].stop - 1, 0, limits.COLUMNS
     )
@@ -101,7 +106,9 @@ def prepare(model: Model, data: Data) -> Prepared:
     if not data.zeros and any(
         map(is_power, for_each_series("transform", model.transform, data.names))
     ):
-        data = replace(data, zeros=tuple(stand_in_for_zero(own.values) for own in data.marginals))
+        data = replace(
+            data, zeros=tuple(stand_in_for_zero(marginal.values) for marginal in data.marginals)
+        )
     starts = tuple(first_scored(data, k, presample) for k in range(len(data.recordings)))
     lead = presample * emission.covers_presample
     for k, start in enumerate(starts):
@@ -111,26 +118,33 @@ def prepare(model: Model, data: Data) -> Prepared:
     span = design = lay_out(data, starts, calendar, transform, regressors)
     earliest = [start - lead for start in starts]
     rows = np.concatenate(
-        [np.arange(len(own.values)) - k for own, k in zip(data.recordings, earliest, strict=True)]
+        [
+            np.arange(len(recording.values)) - k
+            for recording, k in zip(data.recordings, earliest, strict=True)
+        ]
     )
     if lead:
         span = lay_out(data, earliest, calendar, transform, replace(regressors, order=0))
         span = span._replace(observed=rows[rows >= 0] >= lead)
-    known = np.concatenate([own.companion("transition_exog") for own in data.recordings])[rows >= 0]
+    known = np.concatenate(
+        [recording.companion("transition_exog") for recording in data.recordings]
+    )[rows >= 0]
     edges = span.edges // span.width
     means = np.add.reduceat(known, edges[:-1]) / np.diff(edges)[:, None]
     parts = make_parts(model, data, span.first, means)
     series = (data, calendar, transform, regressors, presample, starts, design, span)
-    return Prepared(model, parts.chain, parts.emission, *series)
+    return Prepared(model, parts.transitions, parts.emission, *series)
 
 
 def _check_covariates(data: Data, k: int, start: int) -> None:
-    own = data.recordings[k]
+    recording = data.recordings[k]
     for table, kind in (("exog", "covariate"), ("transition_exog", "driver")):
-        for name, column in zip(data.columns.get(table, ()), own.companion(table).T, strict=True):
+        for name, column in zip(
+            data.columns.get(table, ()), recording.companion(table).T, strict=True
+        ):
             holes = start + np.flatnonzero(np.isnan(column[start:]))
             if len(holes):
-                times = ", ".join(str(own.index[at]) for at in holes[:3])
+                times = ", ".join(str(recording.index[at]) for at in holes[:3])
                 raise InputError(
                     f"The {kind} {name!r} is missing at {len(holes)} step(s)"
                     f"{f' of recording {k}' if data.several else ''}, first at {times}. Fill them, "

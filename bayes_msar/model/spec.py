@@ -5,18 +5,18 @@ from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 from bayes_msar import limits
-from bayes_msar.autoregression.emission import Autoregression
-from bayes_msar.autoregression.terms import PARTS
-from bayes_msar.chains.patterns import GivenMoves, Moves, check_moves
 from bayes_msar.errors import InputError, finite_number, one_of, whole_number
-from bayes_msar.families.emission import Independent
-from bayes_msar.families.laws import FAMILIES
+from bayes_msar.model.emissions.autoregression.emission import Autoregression
+from bayes_msar.model.emissions.autoregression.terms import PARTS
+from bayes_msar.model.emissions.families.emission import Independent
+from bayes_msar.model.emissions.families.laws import FAMILIES
+from bayes_msar.model.emissions.switching_mean.emission import SwitchingMean
 from bayes_msar.model.parameters import HMMParameters, Parameters
+from bayes_msar.model.parts.emission import Emission
+from bayes_msar.model.transitions.patterns import GivenMoves, Moves, check_moves
 from bayes_msar.model.vector_spec import MSVAR
-from bayes_msar.parts.emission import Emission
 from bayes_msar.series.several import Name
 from bayes_msar.series.transforms import Scale, check_scale
-from bayes_msar.switching_mean.emission import SwitchingMean
 
 NOISES = ("normal", "student")
 
@@ -201,7 +201,7 @@ class HMM:
 
     def __repr__(self) -> str:
         given = {name: getattr(self, name) for name in ("moves", "switching")}
-        rest = "".join(f", {name}={own!r}" for name, own in given.items() if own is not None)
+        rest = "".join(f", {name}={value!r}" for name, value in given.items() if value is not None)
         return (
             f"HMM(regimes={self.regimes}, family={self.family!r}, initial={self.initial!r}{rest})"
         )

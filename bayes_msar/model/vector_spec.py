@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import ClassVar, cast
 
 from bayes_msar import limits
-from bayes_msar.chains.patterns import GivenMoves, Moves, check_moves
 from bayes_msar.errors import InputError, finite_number, one_of, whole_number
+from bayes_msar.model.emissions.vector.emission import VectorAutoregression
+from bayes_msar.model.emissions.vector.terms import VECTOR_PARTS
 from bayes_msar.model.parameters import VectorParameters
-from bayes_msar.parts.emission import Emission
+from bayes_msar.model.parts.emission import Emission
+from bayes_msar.model.transitions.patterns import GivenMoves, Moves, check_moves
 from bayes_msar.series.several import Name, PerSeries, as_written, checked
 from bayes_msar.series.transforms import Scale, check_scale
-from bayes_msar.vector.emission import VectorAutoregression
-from bayes_msar.vector.terms import VECTOR_PARTS
 
 
 @dataclass(frozen=True, init=False)
@@ -71,8 +71,8 @@ class MSVAR:
                 f"switching must be a list of names from {VECTOR_PARTS}, not {switching!r}."
             )
         chosen = {
-            one_of("switching", "covariance" if own == "sigma" else own, VECTOR_PARTS)
-            for own in switching
+            one_of("switching", "covariance" if term == "sigma" else term, VECTOR_PARTS)
+            for term in switching
         }
         vars(self).update(
             regimes=whole_number("regimes", regimes, 1, limits.REGIMES),
@@ -80,7 +80,9 @@ class MSVAR:
             period=whole_number("period", period, 1, limits.PERIOD),
             block=whole_number("block", period if block is None else block, 1, limits.LENGTH),
             transform=checked(transform, check_scale),
-            floor=checked(floor, lambda own: None if own is None else finite_number("floor", own)),
+            floor=checked(
+                floor, lambda least: None if least is None else finite_number("floor", least)
+            ),
             switching=tuple(part for part in VECTOR_PARTS if part in chosen),
             season_start=whole_number("season_start", season_start, -limits.LENGTH, limits.LENGTH),
             initial=one_of("initial", initial, ("stationary", "free")),
@@ -89,9 +91,9 @@ class MSVAR:
 
     def __str__(self) -> str:
         usual = vars(MSVAR()) | {"block": self.period, "regimes": None, "order": None}
-        given = {name: own for name, own in vars(self).items() if own != usual[name]}
+        given = {name: value for name, value in vars(self).items() if value != usual[name]}
         given |= {name: as_written(given[name]) for name in given.keys() & {"transform", "floor"}}
-        return f"MSVAR({', '.join(f'{name}={own!r}' for name, own in given.items())})"
+        return f"MSVAR({', '.join(f'{name}={value!r}' for name, value in given.items())})"
 
     def _emission(self, covariates: tuple[str, ...], series: tuple[Name, ...] = ()) -> Emission:
         terms = {

@@ -13,7 +13,7 @@ import pandas as pd
 import scipy
 
 from bayes_msar.errors import whole_number
-from bayes_msar.families.laws import Law
+from bayes_msar.model.emissions.families.laws import Law
 from bayes_msar.plot import style
 from bayes_msar.results.base import Result
 from bayes_msar.results.view import View
@@ -27,9 +27,9 @@ _NAMES = {"raw": "Residual", "forecast": "One-step normal score", "pseudo": "Pse
 
 def _values(view: View, kind: str) -> pd.Series:
     if kind == "series":
-        observed = view.own(view.result.observed)
+        observed = view.for_series(view.result.observed)
         return pd.Series(view.transform.forward(observed.to_numpy()), observed.index)
-    return view.own(view.result.residuals(kind, scale="model"))
+    return view.for_series(view.result.residuals(kind, scale="model"))
 
 
 def _name(view: View, kind: str) -> str:
@@ -41,16 +41,16 @@ def _groups(view: View, kind: str) -> Iterator[tuple[str, str, np.ndarray, Law]]
     result = view.result
     values, path = _values(view, kind), view.by_step(result.decode("marginal"))
     for regime in range(result.model.regimes if kind == "raw" else 1):
-        own = values[((path == regime) | (kind != "raw")) & np.isfinite(values)].to_numpy()
-        if len(own) > 1 and own.std() > 0:
-            law = scipy.stats.norm(own.mean(), own.std())
-            if kind == "raw" and "df" in view.blocks:
+        chosen = values[((path == regime) | (kind != "raw")) & np.isfinite(values)].to_numpy()
+        if len(chosen) > 1 and chosen.std() > 0:
+            law = scipy.stats.norm(chosen.mean(), chosen.std())
+            if kind == "raw" and "df" in view.parameters:
                 df, sigma = (np.median(view.draws(name)[:, regime]) for name in ("df", "sigma"))
                 law = scipy.stats.t(df, 0, sigma)
             yield (
                 f"Regime {regime}" if kind == "raw" else "All regimes",
                 style.colour(regime),
-                own,
+                chosen,
                 law,
             )
 
@@ -96,13 +96,13 @@ def residual_histogram(
     """The residuals, with the normal of the same mean and sd, or the fitted t, dashed."""
     view = style.view_of(result, series)
     groups, ax = list(_groups(view, kind)), style.axes(ax, (5.5, 3.6))
-    for label, tint, own, law in groups:
+    for label, tint, sample, law in groups:
         centre, scale = law.args[-2:]
-        x, bins = centre + scale * np.linspace(-5, 5, 200), int(min(40, 3 + len(own) ** 0.5))
+        x, bins = centre + scale * np.linspace(-5, 5, 200), int(min(40, 3 + len(sample) ** 0.5))
         edges = np.linspace(
-            max(own.min(), centre - 8 * scale), min(own.max(), centre + 8 * scale), bins
+            max(sample.min(), centre - 8 * scale), min(sample.max(), centre + 8 * scale), bins
         )
-        ax.hist(own, list(edges), density=True, color=tint, alpha=0.4, label=label)
+        ax.hist(sample, list(edges), density=True, color=tint, alpha=0.4, label=label)
         ax.plot(x, law.pdf(x), "--", color=tint)
     ax.set(xlabel=_name(view, kind), ylabel="Density")
     style.legend(ax, columnspacing=1)
@@ -117,10 +117,10 @@ def residual_qq(
     view = style.view_of(result, series)
     groups, ax = list(_groups(view, kind)), style.axes(ax, (5.5, 3.6))
     name = "Normal"
-    for label, tint, own, law in groups:
+    for label, tint, sample, law in groups:
         (centre, scale), name = law.args[-2:], "Student-t" if law.dist.name == "t" else "Normal"
-        scores = np.sort((own - centre) / scale if kind == "raw" else own)
-        expected = (law.ppf((np.arange(len(own)) + 0.5) / len(own)) - centre) / scale
+        scores = np.sort((sample - centre) / scale if kind == "raw" else sample)
+        expected = (law.ppf((np.arange(len(sample)) + 0.5) / len(sample)) - centre) / scale
         ax.plot(expected, scores, ".", markersize=4, color=tint, label=label)
     ax.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
     ax.set(

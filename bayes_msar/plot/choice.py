@@ -59,7 +59,7 @@ def bayes_factors(result: Comparison, ax: Axes | None = None) -> Axes:
     """Each model against the best: log Bayes factors or, after EM, the criterion's excess."""
     style.expect(result, Comparison, "bm.compare")
     scores, converged = result.grid(), result.grid("converged").to_numpy(dtype=bool)
-    won = [own is not None and own is result.best for own in result.results]
+    won = [fitted is not None and fitted is result.best for fitted in result.results]
     best, is_grid = result.table[result.criterion][won].sum(), scores.index.name == "regimes"
     values = scores.to_numpy(dtype=float) - best
     ax = style.axes(ax, (2 + 1.0 * values.shape[1] + 5 * (not is_grid), 1.3 + 0.5 * len(values)))

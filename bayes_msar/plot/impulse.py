@@ -35,8 +35,8 @@ def impulse_response(
     middle, draws = view.impulse_responses(whole_number("steps", steps, 0, 1000), shocks)
     lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
     rows, columns = (
-        range(len(view.names)) if own is None else [series_number(own, view.names)]
-        for own in (response, shock)
+        range(len(view.names)) if choice is None else [series_number(choice, view.names)]
+        for choice in (response, shock)
     )
     if ax is None:
         import matplotlib.pyplot as plt

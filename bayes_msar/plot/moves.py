@@ -1,4 +1,4 @@
-"""What moves the chain, and when it moved."""
+"""What changes the regime, and when it changed."""
 
 from __future__ import annotations
 

@@ -34,9 +34,11 @@ def forecast(
         result = result.forecast(max(result.model.period, 12), seed=0)
     style.expect(result, Forecast, "forecast")
     view, result = View(result, series), result if series is None else result[series]
-    ax, own, threshold = style.axes(ax), view.data.recordings[0], view.threshold(threshold)
+    ax, recording, threshold = style.axes(ax), view.data.recordings[0], view.threshold(threshold)
     bands = result.quantile([0.05, 0.25, 0.5, 0.75, 0.95])
-    past = pd.Series(own.values, own.index).iloc[-(history or max(2 * len(bands), 30)) :]
+    past = pd.Series(recording.values, recording.index).iloc[
+        -(history or max(2 * len(bands), 30)) :
+    ]
     x = style.times(bands.index)
     ax.plot(style.times(past.index), past, color=style.INK, linewidth=1, label="Observed")
     ax.plot(x, bands[0.5], color=style.BLUE, marker="." if len(x) < 10 else None, label="Median")
@@ -84,7 +86,7 @@ def backtest(
         ("seasonal_mean_", "Seasonal mean", "^:"),
         ("climatology_", "Climatology", "^:"),
     )
-    for k, (prefix, label, look) in enumerate(own for own in lines if own[0] + score in scores):
+    for k, (prefix, label, look) in enumerate(line for line in lines if line[0] + score in scores):
         ax.plot(
             scores.index,
             scores[prefix + score],

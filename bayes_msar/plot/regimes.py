@@ -132,7 +132,7 @@ def seasonal(
     if isinstance(result, Estimate) and len(draws) == 1:
         reach = ndtri(1 - tail) * view.along_series(result.standard_errors.seasonal)
         lower, upper = mean - reach, mean + reach
-    shared = view.blocks["seasonal"].shared
+    shared = view.parameters["seasonal"].shared
     for k in range(1 if shared else len(mean)):
         ax.fill_between(
             range(mean.shape[1]), lower[k], upper[k], color=style.colour(k), alpha=0.2, linewidth=0
@@ -164,9 +164,9 @@ def gaps(
         low, high = runs[np.diff(runs).argmax()]
         margin = max(3 * result.model.period, 30, (high - low) // 3)
         values = values.iloc[max(low - margin, 0) : high + margin]
-    table = style.window(result, view.own(result.impute(level)), recording, None, None).reindex(
-        values.index
-    )
+    table = style.window(
+        result, view.for_series(result.impute(level)), recording, None, None
+    ).reindex(values.index)
     x = style.times(values.index)
     # Each band reaches its observed neighbours, so that a gap of one step shows.
     lower, upper = (table[name].fillna(values) for name in ("lower", "upper"))
@@ -207,7 +207,7 @@ def fitted(
             -max(5 * result.model.period, 120 if result.model.period > 12 else 200) :
         ]
     x = style.times(values.index)
-    means = style.window(result, view.own(result.fitted()), recording, None, None).reindex(
+    means = style.window(result, view.for_series(result.fitted()), recording, None, None).reindex(
         values.index
     )
     ax.plot(x, values, ".", color=style.INK, markersize=4, label="Actual")

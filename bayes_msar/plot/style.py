@@ -13,7 +13,7 @@ from bayes_msar.errors import InputError, whole_number
 from bayes_msar.results.base import Result
 from bayes_msar.results.view import View, series_of
 from bayes_msar.series.several import Name
-from bayes_msar.times.clock import stamps_of
+from bayes_msar.series.times.clock import stamps_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -39,12 +39,14 @@ def _stands_out(regime: int, by: dict[int, float], gap: float, low: str, high: s
 def _moves(result: Result) -> list[str]:
     view, lines = View(result), []
     if result.model.moves == "forward" and not view.data.several:
-        for k, own in result.change_points().items():
-            if own.sum() > 0.01:
-                low, high = own.index[np.searchsorted(own.cumsum() / own.sum(), [0.05, 0.95])]
+        for k, chances in result.change_points().items():
+            if chances.sum() > 0.01:
+                low, high = chances.index[
+                    np.searchsorted(chances.cumsum() / chances.sum(), [0.05, 0.95])
+                ]
                 lines.append(
-                    f"Break {k} has a chance of {chance(own.sum())}. Its likeliest time is "
-                    f"{when(own.idxmax())}, with a 90% range from {when(low)} to {when(high)}."
+                    f"Break {k} has a chance of {chance(chances.sum())}. Its likeliest time is "
+                    f"{when(chances.idxmax())}, with a 90% range from {when(low)} to {when(high)}."
                 )
     effects = view.uncertain_draws()["transition_exog"] if view.drivers else np.zeros((1, 0, 0, 0))
     low, high = np.quantile(effects, [0.05, 0.95], axis=0)
@@ -63,8 +65,8 @@ def _characters(view: View) -> dict[int, tuple[str, str, str]]:
     """For each regime that holds values of one series: what stands out, their mean and noise."""
     result, seen = view.result, view.scored().notna().to_numpy()
     weights = view.by_step(result.regime_probabilities())[seen].to_numpy()
-    held = [regime for regime, own in enumerate(weights.T) if own.sum() >= 1]
-    errors = view.own(result.residuals())[seen]
+    held = [regime for regime, weight in enumerate(weights.T) if weight.sum() >= 1]
+    errors = view.for_series(result.residuals())[seen]
     level = {k: np.average(view.scored()[seen], weights=weights[:, k]) for k in held}
     noise = {k: np.average(errors**2, weights=weights[:, k]) ** 0.5 for k in held}
     out = {}
@@ -84,12 +86,14 @@ def regimes(result: Result) -> list[str]:
         return ["The model has a single regime: the series is taken to behave alike throughout."]
     view, probabilities = View(result), result.regime_probabilities()
     block, lasting = view.block_name, np.median(view.draws("duration"), axis=0)
-    characters = {own.data.name: _characters(own) for own in view.each()}
+    characters = {series.data.name: _characters(series) for series in view.each()}
     lines = [
         "A regime is a stretch in which the series keeps one pattern of level, memory and noise."
     ]
     for regime in range(result.model.regimes):
-        held = {name: own[regime] for name, own in characters.items() if regime in own}
+        held = {
+            name: character[regime] for name, character in characters.items() if regime in character
+        }
         if not held:
             lines.append(f"Regime {regime} is hardly ever seen.")
             continue
@@ -122,7 +126,7 @@ def regimes(result: Result) -> list[str]:
 
 def adequacy(view: View) -> list[str]:
     result = view.result
-    scores, values = view.own(result.residuals("forecast")), view.own(result.observed)
+    scores, values = view.for_series(result.residuals("forecast")), view.for_series(result.observed)
     inside = (scores.dropna().abs() < 1.6449).mean()
     lines = [
         f"In this series, {inside:.0%} of values fell inside the model's 90% range one step ahead."

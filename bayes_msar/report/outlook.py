@@ -4,10 +4,10 @@ from typing import cast
 
 import pandas as pd
 
-from bayes_msar.prediction.marginals import exceeds
 from bayes_msar.report.findings import amount, chance, short, when
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.forecast import Forecast
+from bayes_msar.results.prediction.marginals import exceeds
 from bayes_msar.results.text import counted
 from bayes_msar.results.view import View
 

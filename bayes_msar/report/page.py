@@ -12,7 +12,6 @@ import numpy as np
 from bayes_msar import plot
 from bayes_msar.errors import InputError
 from bayes_msar.files import Pathlike, check_output, write_text
-from bayes_msar.prediction.peaks import check_window
 from bayes_msar.report import findings, outlook
 from bayes_msar.report.items import HALF, WIDE, Item, picture, table
 from bayes_msar.results import text
@@ -20,6 +19,7 @@ from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.posterior import Posterior
+from bayes_msar.results.prediction.peaks import check_window
 from bayes_msar.results.view import View
 from bayes_msar.series.containers import TableLike
 from bayes_msar.series.several import PerSeries
@@ -33,9 +33,9 @@ def _regime_items(result: Result, threshold: PerSeries[float | None]) -> list[It
         caption = f"The series, coloured by its likeliest regime.{which}"
         items += [
             picture(
-                plot.series, result, caption, recording=k, threshold=threshold, series=own.series
+                plot.series, result, caption, recording=k, threshold=threshold, series=series.series
             )
-            for own in views
+            for series in views
         ]
         if result.model.regimes > 1:
             caption = f"How sure each regime is.{which}"
@@ -52,17 +52,17 @@ def _regime_items(result: Result, threshold: PerSeries[float | None]) -> list[It
             "The push that each season gives on top of what earlier values carry over, "
             "with 90% bands."
         )
-        items += [picture(plot.seasonal, result, caption, series=own.series) for own in views]
-    for own in views:
-        if own.scored().hasnans:
-            gappy = int(own.scored().isna().idxmax()[0]) if own.data.several else 0
+        items += [picture(plot.seasonal, result, caption, series=series.series) for series in views]
+    for series in views:
+        if series.scored().hasnans:
+            gappy = int(series.scored().isna().idxmax()[0]) if series.data.several else 0
             items.append(
                 picture(
                     plot.gaps,
                     result,
                     "The longest gap, filled in.",
                     recording=gappy,
-                    series=own.series,
+                    series=series.series,
                 )
             )
     return items
@@ -88,8 +88,12 @@ def _shock_items(result: Result) -> list[Item]:
 
 
 def _residual_items(view: View) -> list[Item]:
-    result, kind = view.result, "raw" if view.blocks.keys() & {"sigma", "covariance"} else "pseudo"
-    errors = f"the RMSE is {view.own(result.rmse):.3g} and the MAE {view.own(result.mae):.3g}"
+    result, kind = (
+        view.result,
+        "raw" if view.parameters.keys() & {"sigma", "covariance"} else "pseudo",
+    )
+    rmse, mae = view.for_series(result.rmse), view.for_series(result.mae)
+    errors = f"the RMSE is {rmse:.3g} and the MAE {mae:.3g}"
 
     def of(
         draw: Callable[..., object],
@@ -161,10 +165,12 @@ def _estimate_items(result: Result) -> list[Item]:
     caption = "Parameters, on the model's scale." + f" {text.MEDIANS}" * ("sd" in single)
     items = []
     waves = " before the harmonics are added" * bool(getattr(result.model, "harmonics", 0))
-    for own, title in ((single, caption), (seasonal, f"Seasonal effects{waves}")):
-        errors = own.get("standard_error", np.nan)
-        errors = (own["upper"] - own["lower"]) / 3.3 if "upper" in own else errors
-        items += [table(own, title, errors, own is seasonal or len(own) > 40)] * (not own.empty)
+    for terms, title in ((single, caption), (seasonal, f"Seasonal effects{waves}")):
+        errors = terms.get("standard_error", np.nan)
+        errors = (terms["upper"] - terms["lower"]) / 3.3 if "upper" in terms else errors
+        items += [table(terms, title, errors, terms is seasonal or len(terms) > 40)] * (
+            not terms.empty
+        )
     return items
 
 
@@ -210,14 +216,14 @@ def write_report(
         notes.append(f"There is no forecast. {error}")
     else:
         for view in views:
-            own, level = view.own(forecast), view.threshold(threshold)
-            said += findings.of_series(view, outlook.ahead(view, own, level, window))
-            sections.setdefault("Forecast", []).extend(_forecast_items(own, level))
+            predicted, level = view.for_series(forecast), view.threshold(threshold)
+            said += findings.of_series(view, outlook.ahead(view, predicted, level, window))
+            sections.setdefault("Forecast", []).extend(_forecast_items(predicted, level))
     if backtest is not None:
         for view in views:
-            said += findings.of_series(view, outlook.skill(view, view.own(backtest)))
+            said += findings.of_series(view, outlook.skill(view, view.for_series(backtest)))
             sections.setdefault("Forecasts of later data", []).extend(
-                _backtest_items(view.own(backtest))
+                _backtest_items(view.for_series(backtest))
             )
     elif account:
         said.append(account.skill)

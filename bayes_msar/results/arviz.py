@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from bayes_msar import limits
-from bayes_msar.compiled import Floats
 from bayes_msar.errors import random_stream, whole_number
+from bayes_msar.model.parts.declarations import Values, count_draws, spaced, take
+from bayes_msar.model.parts.inference import budget_for
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Values, count_draws, spaced, take
-from bayes_msar.parts.inference import budget_for
-from bayes_msar.prediction.paths import replicate
-from bayes_msar.storage.series import observed_group
+from bayes_msar.numerics.compiled import Floats
+from bayes_msar.results.prediction.paths import replicate
+from bayes_msar.results.storage.series import observed_group
 
 
 def inference_data(
@@ -52,7 +52,7 @@ def inference_data(
         size = chains * draws * len(prepared.seen)
         whole_number("Draws x observed values", size, 1, limits.STORED_NUMBERS)
         each = prepared.each(every, budget_for(every))
-        scores = np.array([own.log_scores() for own in each])
+        scores = np.array([part.log_scores() for part in each])
         opens = np.r_[0, cells.sum(axis=1)[seen].cumsum()[:-1]]
         add(
             "log_likelihood",

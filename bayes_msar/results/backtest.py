@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.prediction.backtest import Fits, Scoring, rolling_forecasts, stacked
-from bayes_msar.prediction.peaks import measured_peaks
-from bayes_msar.prediction.scores import peak_scores, score_table
 from bayes_msar.results.notebook import as_html
+from bayes_msar.results.prediction.backtest import Fits, Scoring, rolling_forecasts, stacked
+from bayes_msar.results.prediction.peaks import measured_peaks
+from bayes_msar.results.prediction.scores import peak_scores, score_table
 from bayes_msar.series.several import Name, PerSeries, series_number
 
 MAIN_SCORES = ["crps", "climatology_crps", "skill", "mae", "rmse", "coverage"]
@@ -58,7 +58,8 @@ class Backtest:
     def __repr__(self) -> str:
         tables = {"": self.scores} | self._peak_table()
         shown = (
-            f"{name}\n{own.to_string(float_format='{:.4g}'.format)}" for name, own in tables.items()
+            f"{name}\n{table.to_string(float_format='{:.4g}'.format)}"
+            for name, table in tables.items()
         )
         return "\n\n".join(shown).lstrip("\n")
 
@@ -78,7 +79,7 @@ def run_backtest(
     parts, rolled = {}, rolling_forecasts(trained, new, fits, each, rng)
     for k, table in enumerate(rolled.forecasts):
         peaks = rolled.peaks[k] if rolled.peaks else None
-        own, options, of_peaks = new.marginals[k], each[k], None
+        marginal, options, of_peaks = new.marginals[k], each[k], None
         if options.window:
             earlier = [
                 measured_peaks(part.marginals[k], options.window)
@@ -86,7 +87,7 @@ def run_backtest(
             ]
             of_peaks = peak_scores(peaks, pd.concat(earlier), options.threshold)
         scores = score_table(table, options.horizons.tolist(), alarm)
-        unit = own.data.label(None if options.user_scale else own.transform.name)
+        unit = marginal.data.label(None if options.user_scale else marginal.transform.name)
         rest = (unit, options.window, peaks, of_peaks, options.level)
         parts[new.data.names[k]] = Backtest(
             scores, table, options.threshold, *rest, regime_probabilities=rolled.regimes
@@ -96,9 +97,9 @@ def run_backtest(
         return first
 
     def of_all(name: str) -> dict[Name, pd.DataFrame]:
-        return {series: getattr(own, name) for series, own in parts.items()}
+        return {series: getattr(part, name) for series, part in parts.items()}
 
-    thresholds = {name: own for name, own in of_all("threshold").items() if own is not None}
+    thresholds = {name: level for name, level in of_all("threshold").items() if level is not None}
     joint = replace(first, threshold=thresholds or None, unit=new.data.label(), _series=parts)
     joint = replace(
         joint,

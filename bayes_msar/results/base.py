@@ -16,32 +16,32 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri_exp
 
 from bayes_msar import limits
-from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import InputError, announce, fraction, one_of, random_stream, whole_number
 from bayes_msar.files import Pathlike
-from bayes_msar.markov.paths import decode
+from bayes_msar.model.emissions.vector.simulate import impulse_responses
+from bayes_msar.model.parts.declarations import Parameter, Values, count_draws, take, thinned
+from bayes_msar.model.parts.inference import DRAWS_BUDGET, Inference, budget_for
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import Model
-from bayes_msar.parts.blocks import Block, Values, count_draws, take, thinned
-from bayes_msar.parts.inference import DRAWS_BUDGET, Inference, budget_for
-from bayes_msar.prediction import imputation
-from bayes_msar.prediction.backtest import Fits, Scoring, check_horizons
-from bayes_msar.prediction.doubts import forecast_doubts
-from bayes_msar.prediction.horizon import make_horizon
-from bayes_msar.prediction.paths import forecast_paths, replicate
-from bayes_msar.prediction.peaks import check_window
+from bayes_msar.numerics.compiled import Floats, Integers
+from bayes_msar.numerics.markov.paths import decode
 from bayes_msar.results.backtest import Backtest, run_backtest
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.notebook import as_html
+from bayes_msar.results.prediction import imputation
+from bayes_msar.results.prediction.backtest import Fits, Scoring, check_horizons
+from bayes_msar.results.prediction.doubts import forecast_doubts
+from bayes_msar.results.prediction.horizon import make_horizon
+from bayes_msar.results.prediction.paths import forecast_paths, replicate
+from bayes_msar.results.prediction.peaks import check_window
+from bayes_msar.results.storage.arrays import to_dataset
+from bayes_msar.results.storage.netcdf import Record, write_record
+from bayes_msar.results.storage.series import Facts
 from bayes_msar.results.text import Summary, in_profile, titled
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions, Data, gather
 from bayes_msar.series.joining import NEAR, going_on, labels_of_rows
 from bayes_msar.series.several import PerSeries, thresholds_for
-from bayes_msar.storage.arrays import to_dataset
-from bayes_msar.storage.netcdf import Record, write_record
-from bayes_msar.storage.series import Facts
-from bayes_msar.vector.simulate import impulse_responses
 
 _STARTS_AFRESH = (
     "These data follow the fitted series, but start afresh without its past. To go on from it, "
@@ -108,7 +108,9 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         table = self._shown()
-        shown = titled(self._prepared.blocks, table[~in_profile(self._prepared.blocks, table)])
+        shown = titled(
+            self._prepared.parameters, table[~in_profile(self._prepared.parameters, table)]
+        )
         title = f"{type(self).__name__} of {self.model} on {self._prepared.data.label()}"
         return as_html(title, {"Parameters, on the model's scale": shown}, self.warnings)
 
@@ -178,7 +180,7 @@ class Result(ABC):
     def transition_probabilities(self) -> pd.DataFrame:
         """The matrix into each scored block: a row a block, a column a (regime, next_regime)."""
         prepared, stack, m = self._prepared, thinned(self._stack, 400), self.model.regimes
-        each = (prepared.chain.matrices(take(stack, k)) for k in range(count_draws(stack)))
+        each = (prepared.transitions.matrices(take(stack, k)) for k in range(count_draws(stack)))
         mean = np.asarray(sum(each))[prepared.scored_blocks] / count_draws(stack)
         columns = pd.MultiIndex.from_product([range(m)] * 2, names=["regime", "next_regime"])
         return pd.DataFrame(mean.reshape(len(mean), -1), prepared.block_index, columns)
@@ -188,7 +190,7 @@ class Result(ABC):
 
         A column sums to the chance that the break happened at all.
         """
-        if not self._prepared.chain.forward:
+        if not self._prepared.transitions.forward:
             raise InputError('Change points need a model with moves="forward".')
         reached = self._probabilities[2][:, :0:-1].cumsum(axis=1)[:, ::-1]
         before = np.where(self._prepared.design.first[:, None], 0.0, np.roll(reached, 1, axis=0))
@@ -282,7 +284,9 @@ class Result(ABC):
         if kind == "forecast":
             tails = self._one_step
         else:
-            tails = self._log_average(own.leave_one_out() for own in self._each(25, DRAWS_BUDGET))
+            tails = self._log_average(
+                inference.leave_one_out() for inference in self._each(25, DRAWS_BUDGET)
+            )
         # The smaller tail is the accurate one.
         score = ndtri_exp(np.minimum(tails[:, :2].min(axis=1), 0.0))
         return self._at_observed(np.where(tails[:, 0] < tails[:, 1], score, -score), "residual")
@@ -325,10 +329,10 @@ class Result(ABC):
         size = (whole_number("steps", steps, 0) + 1) * stack["covariance"].size
         whole_number("Draws x regimes x steps x series^2", size, 1, limits.STORED_NUMBERS)
         axes = {"step": range(steps + 1), "response": names, "shock": names}
-        block = Block("impulse_response", self.model.regimes, axes=axes)
-        return to_dataset([block], {block.name: impulse_responses(stack, steps, shocks)}, lead)[
-            block.name
-        ]
+        parameter = Parameter("impulse_response", self.model.regimes, axes=axes)
+        return to_dataset(
+            [parameter], {parameter.name: impulse_responses(stack, steps, shocks)}, lead
+        )[parameter.name]
 
     def _every_draw(self) -> tuple[Values, tuple[int, ...]]:
         """All draws, and their number of chains and draws if they have any."""
@@ -344,7 +348,7 @@ class Result(ABC):
             fitted = replace(fitted, recordings=fitted.recordings[-1:])
         # A break is never forgotten.
         joined, starts = going_on(
-            fitted, new, np.inf if from_last or self._prepared.chain.forward else NEAR
+            fitted, new, np.inf if from_last or self._prepared.transitions.forward else NEAR
         )
         return prepare(self.model, joined), starts
 
@@ -361,7 +365,7 @@ class Result(ABC):
         """The same parameters or draws, on other data alone. Nothing is estimated again."""
         given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
         new = self._gather(new_y, fill_exog, **given | {"detection_limit": detection_limit})
-        remembers = self.model.memory or self._prepared.chain.forward
+        remembers = self.model.memory or self._prepared.transitions.forward
         if remembers and any(going_on(self._prepared.data, new)[1]):
             new = replace(new, notes=(*new.notes, _STARTS_AFRESH))
         return self._on(prepare(self.model, new))
@@ -441,7 +445,7 @@ class Result(ABC):
             transition_exog=transition_exog,
         )
         each = past.each(thinned(self._stable, 200), DRAWS_BUDGET)
-        mean = np.mean([own.point_forecast(future, weighted) for own in each], axis=0)
+        mean = np.mean([inference.point_forecast(future, weighted) for inference in each], axis=0)
         return past.labelled(past.transform.inverse(mean), method, index)
 
     def backtest(
@@ -488,14 +492,14 @@ class Result(ABC):
                 "refit needs data that follow the fitted series: with its name, on its steps, "
                 "after its start, and agreeing with any values that they share."
             )
-        if new.chain.forward and not all(starts):
+        if new.transitions.forward and not all(starts):
             announce([_BEFORE_THE_BREAKS])
         user_scale = one_of("scale", scale, ("user", "model")) == "user"
         wanted, level = check_horizons(new, starts, horizons, paths), fraction("level", level)
         window = window if window is None else check_window(window)
         each = [
-            Scoring(wanted, own, level, user_scale, paths, window)
-            for own in thresholds_for(threshold, new.data.names)
+            Scoring(wanted, limit, level, user_scale, paths, window)
+            for limit in thresholds_for(threshold, new.data.names)
         ]
         alarm, rng = fraction("alarm", alarm), random_stream(seed)
         if refit is None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bayes_msar.mcmc.kernel import Plan
+from bayes_msar.estimation.mcmc.kernel import Plan
 from bayes_msar.results.base import Result
 
 BAYES_SCORES = ("log_marginal_likelihood", "standard_error")

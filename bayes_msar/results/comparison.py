@@ -9,14 +9,14 @@ import pandas as pd
 
 from bayes_msar.errors import InputError, one_of
 from bayes_msar.files import Pathlike, write_text
-from bayes_msar.io import write
+from bayes_msar.model.parts.transitions import AnyPrior
 from bayes_msar.model.spec import Model
-from bayes_msar.parts.chain import AnyPrior
 from bayes_msar.results import text
 from bayes_msar.results.base import Result
 from bayes_msar.results.cell import BAYES_SCORES, EM_SCORES, Cell, Settings
 from bayes_msar.results.notebook import as_html
 from bayes_msar.series.data import Data
+from bayes_msar.series.io import write
 
 _KASS_RAFTERY = ((1, "not worth more than a bare mention"), (3, "positive"), (5, "strong"))
 
@@ -164,8 +164,10 @@ class Comparison:
         return f"{title[0].upper()}{title[1:]}{errors}; * {best}, ! not converged."
 
     def _prior_text(self) -> str:
-        blocks = (own for result in self.results if result for own in result._prepared.blocks)
-        parts = {block.name for block in blocks if not block.idle}
+        parameters = (
+            part for result in self.results if result for part in result._prepared.parameters
+        )
+        parts = {parameter.name for parameter in parameters if not parameter.idle}
         return "\n".join(prior._describe(parts) for prior in dict.fromkeys(self._priors) if prior)
 
     def summary(self) -> text.Summary:

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError
 from bayes_msar.model.doubts import describe_lost_regime
 from bayes_msar.model.parameters import AnyParameters
+from bayes_msar.model.parts.declarations import Values, take
+from bayes_msar.model.parts.inference import FULL_BUDGET
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Values, take
-from bayes_msar.parts.inference import FULL_BUDGET
+from bayes_msar.numerics.compiled import Floats
 from bayes_msar.results import text
 from bayes_msar.results.base import Result
-from bayes_msar.storage.arrays import from_dataset, to_dataset
-from bayes_msar.storage.netcdf import Record
-from bayes_msar.storage.series import Facts
+from bayes_msar.results.storage.arrays import from_dataset, to_dataset
+from bayes_msar.results.storage.netcdf import Record
+from bayes_msar.results.storage.series import Facts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,16 +47,20 @@ class Conditioned(Result):
 
     def _record(self) -> tuple[Facts, dict[str, xr.Dataset]]:
         given = self.parameters._arrays()
-        blocks = [
-            own for own in self._prepared.blocks if own.name in given and given[own.name].size
+        parameters = [
+            part
+            for part in self._prepared.parameters
+            if part.name in given and given[part.name].size
         ]
-        return {"log_likelihood": self.log_likelihood}, {"parameters": to_dataset(blocks, given)}
+        return {"log_likelihood": self.log_likelihood}, {
+            "parameters": to_dataset(parameters, given)
+        }
 
     @classmethod
     def _from_record(cls, record: Record) -> "Conditioned":
         prepared = record.prepared
         parameters = prepared.to_parameters(
-            from_dataset(prepared.blocks, record.groups["parameters"])
+            from_dataset(prepared.parameters, record.groups["parameters"])
         )
         return Conditioned(prepared, *record.remarks, parameters, record.facts["log_likelihood"])
 
@@ -77,7 +81,7 @@ class Conditioned(Result):
 
     def estimates(self) -> pd.DataFrame:
         """A row a parameter."""
-        return text.tabulate(self._prepared.blocks, {"value": self._values})
+        return text.tabulate(self._prepared.parameters, {"value": self._values})
 
     def _likelihood_line(self) -> str:
         line = f"Log-likelihood {self.log_likelihood:.4f}"

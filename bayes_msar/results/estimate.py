@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_msar.compiled import Floats, Integers
-from bayes_msar.em.curvature import Curvature, measure_curvature
 from bayes_msar.errors import InputError
+from bayes_msar.estimation.em.curvature import Curvature, measure_curvature
 from bayes_msar.model.labels import CONSTRAINTS, check_constraint, ordering_key
+from bayes_msar.model.parts.declarations import Values, permute, sorting_order
 from bayes_msar.model.prepare import Prepared, prepare
-from bayes_msar.parts.blocks import Values, permute, sorting_order
-from bayes_msar.prediction import imputation
+from bayes_msar.numerics.compiled import Floats, Integers
+from bayes_msar.numerics.threads import borrowed_settings
 from bayes_msar.results import text
 from bayes_msar.results.conditioned import Conditioned
+from bayes_msar.results.prediction import imputation
 from bayes_msar.results.standard_errors import StandardErrors, standard_errors
-from bayes_msar.storage.netcdf import Record
-from bayes_msar.storage.series import Facts
-from bayes_msar.threads import borrowed_settings
+from bayes_msar.results.storage.netcdf import Record
+from bayes_msar.results.storage.series import Facts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,9 +67,9 @@ class Estimate(Conditioned):
         if self._restored is None:
             return self._prepared
         data = self._prepared.data
-        cuts = np.cumsum([len(own.values) for own in data.recordings])[:-1]
+        cuts = np.cumsum([len(recording.values) for recording in data.recordings])[:-1]
         pairs = zip(data.recordings, np.split(self.restored.to_numpy(copy=True), cuts), strict=True)
-        whole = tuple(replace(own, values=values) for own, values in pairs)
+        whole = tuple(replace(recording, values=values) for recording, values in pairs)
         return prepare(self.model, replace(data, recordings=whole))
 
     @cached_property
@@ -94,7 +94,7 @@ class Estimate(Conditioned):
         draws = [
             surface.values(step) for step in rng.standard_normal((500, known.shape[1])) @ known.T
         ]
-        stack = {name: np.array([own[name] for own in draws]) for name in draws[0]}
+        stack = {name: np.array([draw[name] for draw in draws]) for name in draws[0]}
         return self._prepared.stable(surface.problem.scaling.to_user(stack))
 
     def _record(self) -> tuple[Facts, dict[str, xr.Dataset]]:
@@ -120,19 +120,19 @@ class Estimate(Conditioned):
         )
 
     def _reordered(self, order: Integers, labels: str) -> "Estimate":
-        moved = permute(self._prepared.blocks, self.parameters._arrays(), order)
+        moved = permute(self._prepared.parameters, self.parameters._arrays(), order)
         return replace(self, parameters=self._prepared.to_parameters(moved), labels=labels)
 
     def relabel(self, by: str) -> "Estimate":
         """The same fit, ordered by "precision", "intercept", "level" or "persistence"."""
         key = ordering_key(self._prepared, self._values, check_constraint(self._prepared, by))
-        return self._reordered(sorting_order(key, self._prepared.chain.symmetries), by)
+        return self._reordered(sorting_order(key, self._prepared.transitions.symmetries), by)
 
     def estimates(self) -> pd.DataFrame:
         """A row a parameter: its estimate and standard error."""
         errors = self.standard_errors._parts
         return text.tabulate(
-            self._prepared.blocks, {"estimate": self._values, "standard_error": errors}
+            self._prepared.parameters, {"estimate": self._values, "standard_error": errors}
         )
 
     def summary(self) -> text.Summary:
@@ -140,7 +140,7 @@ class Estimate(Conditioned):
             self._prepared, CONSTRAINTS.get(self.labels, "the order of the start")
         )
         title = f"Maximum likelihood estimates, regimes in {order}"
-        errors = ", ".join(f"{own:.5g}" for own in np.atleast_1d(self.mse))
+        errors = ", ".join(f"{error:.5g}" for error in np.atleast_1d(self.mse))
         criteria = f"AIC {self.aic:.3f}, BIC {self.bic:.3f} (lower is better), MSE {errors}"
         by_reason: dict[str, list[str]] = {}
         for label, reason in self.standard_errors.reasons.items():

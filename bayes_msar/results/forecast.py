@@ -11,14 +11,19 @@ from typing import TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from bayes_msar.compiled import Floats
 from bayes_msar.errors import InputError, announce, finite_number, fraction
 from bayes_msar.model.doubts import when
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.prediction.horizon import days
-from bayes_msar.prediction.marginals import exceeds, quantiles, tamed
-from bayes_msar.prediction.peaks import check_window, forecast_peaks, partial_days, running_means
+from bayes_msar.numerics.compiled import Floats
 from bayes_msar.results.notebook import as_html
+from bayes_msar.results.prediction.horizon import days
+from bayes_msar.results.prediction.marginals import exceeds, quantiles, tamed
+from bayes_msar.results.prediction.peaks import (
+    check_window,
+    forecast_peaks,
+    partial_days,
+    running_means,
+)
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.several import Name, PerSeries, series_number, thresholds_for
 
@@ -197,7 +202,7 @@ class Forecast:
         if self._names:
             pairs = zip(self._names, thresholds_for(threshold, self._names), strict=True)
             return pd.concat(
-                {name: self[name].table(level, own) for name, own in pairs}, names=["series"]
+                {name: self[name].table(level, part) for name, part in pairs}, names=["series"]
             )
         tail = (1 - fraction("level", level)) / 2
         median, lower, upper = self.quantile([0.5, tail, 1 - tail]).to_numpy().T

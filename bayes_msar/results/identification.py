@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import random_stream
-from bayes_msar.mcmc.pivot import find_pivot, nearest_order
+from bayes_msar.estimation.mcmc.pivot import find_pivot, nearest_order
 from bayes_msar.model.labels import OTHER_LABELS, check_constraint, ordering_key, plain_constraint
+from bayes_msar.model.parts.declarations import Parameter, Values, permute, sorting_order, traits
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Block, Values, permute, sorting_order, traits
+from bayes_msar.numerics.compiled import Floats, Integers
 
 DISTINCT = 3.0  # in robust sds. Sorting two identical regimes alone gives about 1.4.
 
@@ -32,9 +32,11 @@ def constraint_table(prepared: Prepared, stack: Values) -> pd.DataFrame:
     return table.sort_values(["groups", "separation"], ascending=False, kind="stable")
 
 
-def cluster_order(blocks: Iterable[Block], stack: Values, symmetries: Integers | None) -> Integers:
+def cluster_order(
+    parameters: Iterable[Parameter], stack: Values, symmetries: Integers | None
+) -> Integers:
     """Match every draw to the regimes' typical values, on all their parameters at once."""
-    table = traits(blocks, stack)
+    table = traits(parameters, stack)
     table[..., 0] *= -1  # the noisiest regime comes first
     table = table[..., np.ptp(table, axis=1).max(axis=0) > 0]
     if not table.size:
@@ -45,27 +47,31 @@ def cluster_order(blocks: Iterable[Block], stack: Values, symmetries: Integers |
 
 
 def matching_order(
-    blocks: Sequence[Block], draws: Values, single: Values, symmetries: Integers | None
+    parameters: Sequence[Parameter], draws: Values, single: Values, symmetries: Integers | None
 ) -> Integers:
     """The order that brings the regimes of a `single` draw closest to those of the `draws`."""
-    drawn = traits(blocks, draws)
+    drawn = traits(parameters, draws)
     middle, spread = drawn.mean(axis=(0, 1)), drawn.std(axis=0) + 1e-100
     return nearest_order(
-        traits(blocks, single) - middle, drawn.mean(axis=0) - middle, spread, symmetries
+        traits(parameters, single) - middle, drawn.mean(axis=0) - middle, spread, symmetries
     )[0]
 
 
 def relabelled(
-    prepared: Prepared, blocks: Sequence[Block], draws: Values, by: str, seed: int | None = 0
+    prepared: Prepared,
+    parameters: Sequence[Parameter],
+    draws: Values,
+    by: str,
+    seed: int | None = 0,
 ) -> tuple[Values, str]:
     """The draws with their regimes renumbered, and what "auto" came to."""
     if check_constraint(prepared, by, OTHER_LABELS) == "auto":
         by = plain_constraint(prepared) or constraint_table(prepared, draws).index[0]
-    allowed = prepared.chain.symmetries
+    allowed = prepared.transitions.symmetries
     if by == "random":
         order = sorting_order(random_stream(seed).random(draws["initial"].shape), allowed)
     elif by == "cluster":
-        order = cluster_order(blocks, draws, allowed)
+        order = cluster_order(parameters, draws, allowed)
     else:
         order = sorting_order(ordering_key(prepared, draws, by), allowed)
-    return prepared.chain.complete(permute(blocks, draws, order)), by
+    return prepared.transitions.complete(permute(parameters, draws, order)), by

@@ -11,30 +11,30 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import InputError, announce, fraction, settle_seed, whole_number
-from bayes_msar.mcmc.diagnostics import MEASURES, diagnose
-from bayes_msar.mcmc.kernel import Plan
+from bayes_msar.estimation.mcmc.diagnostics import MEASURES, diagnose
+from bayes_msar.estimation.mcmc.kernel import Plan
 from bayes_msar.model.estimable import check_estimable
 from bayes_msar.model.labels import CONSTRAINTS
+from bayes_msar.model.parts.declarations import Parameter, Values, thinned
+from bayes_msar.model.parts.transitions import AnyPrior
 from bayes_msar.model.prepare import Prepared, prepare
-from bayes_msar.parts.blocks import Block, Values, thinned
-from bayes_msar.parts.chain import AnyPrior
-from bayes_msar.prediction.backtest import BACKTEST_DRAWS
+from bayes_msar.numerics.compiled import Floats, Integers
+from bayes_msar.numerics.threads import deadline_after
 from bayes_msar.results import text
+from bayes_msar.results.account import Account
 from bayes_msar.results.arviz import inference_data
 from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.results.identification import constraint_table, matching_order, relabelled
+from bayes_msar.results.prediction.backtest import BACKTEST_DRAWS
 from bayes_msar.results.sampling import Earlier, Effort, Sampled, SamplerState, sample_draws
-from bayes_msar.selection.account import Account
+from bayes_msar.results.storage.arrays import from_dataset, to_dataset
+from bayes_msar.results.storage.netcdf import Record
+from bayes_msar.results.storage.series import Facts, observed_group
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions
 from bayes_msar.series.joining import with_rows
-from bayes_msar.storage.arrays import from_dataset, to_dataset
-from bayes_msar.storage.netcdf import Record
-from bayes_msar.storage.series import Facts, observed_group
-from bayes_msar.threads import deadline_after
 
 _FACTS = ("labels", "converged", "settings", "_averaged", "_applied")
 _LASTING = ("seed", "warmup", "jumps", "aliases")  # the settings that a later run keeps
@@ -63,8 +63,8 @@ class Posterior(Result):
     _state: SamplerState | None = None
 
     @cached_property
-    def _blocks(self) -> tuple[Block, ...]:
-        return self._prepared.drawn_blocks(self.prior)
+    def _parameters(self) -> tuple[Parameter, ...]:
+        return self._prepared.drawn_parameters(self.prior)
 
     @cached_property
     def _stack(self) -> Values:
@@ -90,9 +90,11 @@ class Posterior(Result):
             record.prepared.emission.prior_from(record.facts["prior"]),
         )
         stats = record.groups["sample_stats"]["completed_log_likelihood"].to_numpy()
-        draws = from_dataset(prepared.drawn_blocks(prior), record.groups["posterior"], stats.shape)
-        draws = prepared.chain.complete(draws) | draws
-        own = {name: record.facts[name.lstrip("_")] for name in _FACTS}
+        draws = from_dataset(
+            prepared.drawn_parameters(prior), record.groups["posterior"], stats.shape
+        )
+        draws = prepared.transitions.complete(draws) | draws
+        stored = {name: record.facts[name.lstrip("_")] for name in _FACTS}
         return cls(
             prepared,
             *record.remarks,
@@ -102,14 +104,14 @@ class Posterior(Result):
             _account=record.facts.get("account") and Account(**record.facts["account"]),
             _state=record.facts.get("sampler")
             and SamplerState.from_facts(record.facts["sampler"], draws),
-            **own,
+            **stored,
         )
 
     @property
     def draws(self) -> xr.Dataset:
         """The draws by `chain` and `draw`, on the model's scale."""
-        blocks = [block for block in self._blocks if block.drawn]
-        out = to_dataset(blocks, self._draws, self._log_likelihood.shape)
+        parameters = [parameter for parameter in self._parameters if parameter.drawn]
+        out = to_dataset(parameters, self._draws, self._log_likelihood.shape)
         return out.assign({new: out[old] for new, old in self.settings.get("aliases", {}).items()})
 
     @property
@@ -131,7 +133,7 @@ class Posterior(Result):
 
     def relabel(self, by: str, *, seed: int | None = 0) -> Posterior:
         """The same draws with the regimes renumbered; `by` is as `labels` in `bm.sample`."""
-        draws, by = relabelled(self._prepared, self._blocks, self._draws, by, seed)
+        draws, by = relabelled(self._prepared, self._parameters, self._draws, by, seed)
         return replace(self, _draws=draws, labels=by)
 
     def extend(
@@ -223,7 +225,7 @@ class Posterior(Result):
 
     @cached_property
     def _listed(self) -> tuple[pd.Index, Floats]:
-        return text.listed_draws(self._blocks, self._draws)
+        return text.listed_draws(self._parameters, self._draws)
 
     @cached_property
     def _diagnostics(self) -> dict[str, Floats]:
@@ -233,7 +235,7 @@ class Posterior(Result):
     def _lacks_mean(self, table: pd.DataFrame) -> np.ndarray:
         """Rows whose posterior mean may be infinite, so that an average of draws says nothing."""
         return table.index.str.startswith(
-            tuple(f"{own.name}[" for own in self._blocks if own.heavy)
+            tuple(f"{part.name}[" for part in self._parameters if part.heavy)
         )
 
     def _shown(self, level: float = 0.9) -> pd.DataFrame:
@@ -258,19 +260,21 @@ class Posterior(Result):
         """
         if not isinstance(estimate, Estimate) or estimate.model != self.model:
             raise InputError(f"beside needs the result of bm.fit for the same model, {self.model}.")
-        own = self.relabel("auto") if self.labels == "random" else self
+        labelled = self.relabel("auto") if self.labels == "random" else self
 
         order = matching_order(
-            self._prepared.emission.blocks,
-            own._draws,
+            self._prepared.emission.parameters,
+            labelled._draws,
             estimate._stack,
-            self._prepared.chain.symmetries,
+            self._prepared.transitions.symmetries,
         )
         left = estimate._reordered(order, "start").estimates()
         left.columns = ["em_estimate", "em_standard_error"]
-        right = own.estimates(level)[["mean", "sd", "lower", "upper", "median"]]
-        heavy = own._lacks_mean(right)
-        low, middle, high = np.quantile(own._listed[1][:, heavy], [0.1587, 0.5, 0.8413], axis=0)
+        right = labelled.estimates(level)[["mean", "sd", "lower", "upper", "median"]]
+        heavy = labelled._lacks_mean(right)
+        low, middle, high = np.quantile(
+            labelled._listed[1][:, heavy], [0.1587, 0.5, 0.8413], axis=0
+        )
         right.loc[heavy, "mean"], right.loc[heavy, "sd"] = middle, (high - low) / 2
         return left.join(right.add_prefix("posterior_"))
 
@@ -292,7 +296,9 @@ class Posterior(Result):
         sections = [
             text.describe_model(self._prepared),
             text.describe_data(self._prepared),
-            self.prior._describe([block.name for block in self._blocks if not block.idle]),
+            self.prior._describe(
+                [parameter.name for parameter in self._parameters if not parameter.idle]
+            ),
             text.describe_estimates(self._prepared, title, shown, self._draws)
             + f"\n{text.MEDIANS}" * bool(self._lacks_mean(table).any()),
             run,
@@ -302,8 +308,10 @@ class Posterior(Result):
 
     def _groups(self) -> dict[str, xr.Dataset]:
         """Variables that are empty or constant for this model would only trouble ArviZ."""
-        blocks = [block for block in self._blocks if block.drawn and not block.idle]
-        draws = to_dataset(blocks, self._draws, self._log_likelihood.shape)
+        parameters = [
+            parameter for parameter in self._parameters if parameter.drawn and not parameter.idle
+        ]
+        draws = to_dataset(parameters, self._draws, self._log_likelihood.shape)
         stats = {"completed_log_likelihood": (("chain", "draw"), self._log_likelihood.copy())}
         return {
             "posterior": draws,

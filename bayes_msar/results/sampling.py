@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar import limits
-from bayes_msar.compiled import Floats
 from bayes_msar.errors import whole_number
-from bayes_msar.mcmc import tuning
-from bayes_msar.mcmc.diagnostics import MEASURES, diagnose, shortfall
-from bayes_msar.mcmc.kernel import Plan
-from bayes_msar.mcmc.sampler import Resumption, Tuned, run_sampler
+from bayes_msar.estimation.mcmc import tuning
+from bayes_msar.estimation.mcmc.diagnostics import MEASURES, diagnose, shortfall
+from bayes_msar.estimation.mcmc.kernel import Plan
+from bayes_msar.estimation.mcmc.sampler import Resumption, Tuned, run_sampler
 from bayes_msar.model.labels import OTHER_LABELS, check_constraint
+from bayes_msar.model.parts.declarations import Values, count_draws
+from bayes_msar.model.parts.target import Target
+from bayes_msar.model.parts.transitions import AnyPrior
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Values, count_draws
-from bayes_msar.parts.chain import AnyPrior
-from bayes_msar.parts.target import Target
+from bayes_msar.numerics.compiled import Floats
 from bayes_msar.progress import working
 from bayes_msar.results.identification import relabelled
+from bayes_msar.results.storage.series import Facts
 from bayes_msar.results.text import listed_draws
 from bayes_msar.results.verdict import Verdict, judge
-from bayes_msar.storage.series import Facts
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def sample_draws(
     earlier: Earlier | None = None,
 ) -> Sampled:
     check_constraint(prepared, labels, OTHER_LABELS)
-    target, blocks = prepared.target(prior), prepared.drawn_blocks(prior)
+    target, parameters = prepared.target(prior), prepared.drawn_parameters(prior)
     before = earlier if earlier and earlier.kept else None
     stored = plan.chains * max(plan.draws, plan.warmup) + (
         count_draws(before.draws) if before else 0
@@ -117,10 +117,10 @@ def sample_draws(
     def judged(rows: Floats) -> tuple[Values, str, pd.DataFrame]:
         """Random labels would hide chains that disagree, so a verdict uses the best constraint."""
         if not (latest and np.array_equal(latest[0][0], rows)):
-            draws = prepared.chain.complete(_to_user(target, np.concatenate(rows)))
+            draws = prepared.transitions.complete(_to_user(target, np.concatenate(rows)))
             draws = _appended(before.draws, draws, plan.chains) if before else draws
-            draws, best = relabelled(prepared, blocks, draws, "auto")
-            names, table = listed_draws(blocks, draws)
+            draws, best = relabelled(prepared, parameters, draws, "auto")
+            names, table = listed_draws(parameters, draws)
             measures = diagnose(table.reshape(plan.chains, -1, len(names)))
             latest[:] = [(rows, draws, best, pd.DataFrame(measures.T, names, MEASURES))]
         return latest[0][1:]
@@ -142,7 +142,7 @@ def sample_draws(
     labels = prepared.emission.usual_labels if labels == "auto" else labels
     diagnostics = {name: measures[name].to_numpy() for name in MEASURES}
     if labels not in ("auto", best):
-        draws, best = relabelled(prepared, blocks, draws, labels, seed[0])
+        draws, best = relabelled(prepared, parameters, draws, labels, seed[0])
         diagnostics = {}
     likelihood = run.rows[..., -1] - len(prepared.index) * np.log(target.scaling.scale).sum()
     likelihood = np.hstack([before.log_likelihood, likelihood]) if before else likelihood

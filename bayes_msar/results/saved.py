@@ -7,7 +7,7 @@ from bayes_msar.results.base import Result
 from bayes_msar.results.conditioned import Conditioned
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.results.posterior import Posterior
-from bayes_msar.storage.netcdf import read_record
+from bayes_msar.results.storage.netcdf import read_record
 
 
 def load(path: Pathlike) -> Any:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_msar.compiled import Floats
-from bayes_msar.em.curvature import Curvature, delta_method
+from bayes_msar.estimation.em.curvature import Curvature, delta_method
+from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Values
+from bayes_msar.numerics.compiled import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,11 +39,13 @@ class StandardErrors:
 def standard_errors(
     prepared: Prepared, curvature: Curvature, emission: Iterable[str]
 ) -> StandardErrors:
-    blocks, problem = prepared.blocks, curvature.surface.problem
+    parameters, problem = prepared.parameters, curvature.surface.problem
 
     def in_user_units(values: Values) -> Values:
-        whole = prepared.chain.complete(problem.scaling.to_user(values))
-        return {block.name: np.minimum(whole[block.name], 1e100) for block in blocks}
+        whole = prepared.transitions.complete(problem.scaling.to_user(values))
+        return {
+            parameter.name: np.minimum(whole[parameter.name], 1e100) for parameter in parameters
+        }
 
     def flat(values: Values) -> Floats:
         return np.concatenate([part.ravel() for part in in_user_units(values).values()])
@@ -54,18 +56,18 @@ def standard_errors(
     spread, unidentified = delta_method(curvature, flat)
     errors: Values = {}
     reasons: dict[str, str] = {}
-    for block, size, loose in zip(
-        blocks, np.split(spread, cuts), np.split(unidentified, cuts), strict=True
+    for parameter, size, loose in zip(
+        parameters, np.split(spread, cuts), np.split(unidentified, cuts), strict=True
     ):
-        why = np.full(block.shape, "", dtype=object)
-        why[loose.reshape(block.shape)] = (
-            f"not identified: the likelihood is flat along it{block.hint}"
+        why = np.full(parameter.shape, "", dtype=object)
+        why[loose.reshape(parameter.shape)] = (
+            f"not identified: the likelihood is flat along it{parameter.hint}"
         )
-        why[block.support.on_boundary(values[block.name]) & (not block.idle)] = (
+        why[parameter.support.on_boundary(values[parameter.name]) & (not parameter.idle)] = (
             "on the boundary of its range"
         )
-        why[floored & block.noise] = "its regime is at the variance floor"
-        errors[block.name] = np.where(why == "", size.reshape(block.shape), np.nan)
-        errors[block.name].flags.writeable = False
-        reasons |= {label: why[at] for label, at in block.rows() if why[at]}
+        why[floored & parameter.noise] = "its regime is at the variance floor"
+        errors[parameter.name] = np.where(why == "", size.reshape(parameter.shape), np.nan)
+        errors[parameter.name].flags.writeable = False
+        reasons |= {label: why[at] for label, at in parameter.rows() if why[at]}
     return StandardErrors(errors, tuple(emission), reasons)

@@ -8,10 +8,10 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from bayes_msar.compiled import Flags, Floats
+from bayes_msar.model.parts.declarations import Parameter, Values
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Block, Values
-from bayes_msar.selection.account import Account
+from bayes_msar.numerics.compiled import Flags, Floats
+from bayes_msar.results.account import Account
 from bayes_msar.series.data import Data
 
 MEDIANS = "Estimates are means. A row with no sd gives the median, as its mean may be infinite."
@@ -64,32 +64,32 @@ def describe_model(prepared: Prepared) -> str:
     held = f"{name} ({model.block} steps)" if model.block > 1 else name
     lines = [
         wrap("  ", prepared.emission.equation()),
-        wrap("  ", f"The regime i may change every {held}, by {prepared.chain.describe()}."),
+        wrap("  ", f"The regime i may change every {held}, by {prepared.transitions.describe()}."),
     ]
     return "\n".join([str(model), *lines])
 
 
 def describe_order(prepared: Prepared, constraint: str) -> str:
-    if (allowed := prepared.chain.symmetries) is None:
+    if (allowed := prepared.transitions.symmetries) is None:
         return constraint
     return "the order of their moves" + f", and then {constraint}" * (len(allowed) > 1)
 
 
-def titled(blocks: Iterable[Block], table: pd.DataFrame) -> pd.DataFrame:
+def titled(parameters: Iterable[Parameter], table: pd.DataFrame) -> pd.DataFrame:
     """With the names that summaries use."""
-    for block in blocks:
+    for parameter in parameters:
         table = table.set_axis(
             table.index.str.replace(
-                rf"^{block.name}\[", f"{block.title or block.name}[", regex=True
+                rf"^{parameter.name}\[", f"{parameter.title or parameter.name}[", regex=True
             )
         )
     return table
 
 
 def _describe_gaps(data: Data) -> str:
-    cuts = np.cumsum([len(own.values) for own in data.recordings])[:-1]
+    cuts = np.cumsum([len(recording.values) for recording in data.recordings])[:-1]
     absent = np.split(np.isnan(data.values) & np.isnan(data.limits), cuts)
-    missing = np.concatenate([np.r_[False, own, False] for own in absent])
+    missing = np.concatenate([np.r_[False, mask, False] for mask in absent])
     runs = np.diff(np.flatnonzero(np.diff(missing)))[::2]
     if not len(runs):
         return "0 missing"
@@ -103,10 +103,10 @@ def _describe_gaps(data: Data) -> str:
 def describe_data(prepared: Prepared) -> str:
     data, design = prepared.data, prepared.design
     lines = [f"Data: {data.label()}"]
-    for k, own in enumerate(data.recordings[:10]):
+    for k, recording in enumerate(data.recordings[:10]):
         label = f"recording {k}: " if data.several else ""
-        span = f"{own.index[0]} to {own.index[-1]}"
-        lines.append(f"  {label}{len(own.index)} steps of {own.clock}, {span}")
+        span = f"{recording.index[0]} to {recording.index[-1]}"
+        lines.append(f"  {label}{len(recording.index)} steps of {recording.clock}, {span}")
     if len(data.recordings) > 10:
         lines.append(f"  and {len(data.recordings) - 10} more recordings")
     for series in data.marginals:
@@ -125,33 +125,34 @@ def describe_data(prepared: Prepared) -> str:
 def describe_account(account: Account) -> str:
     lines = [
         "Chosen by its forecasts",
-        *(wrap("  ", own) for own in [account.skill, *account.reasons]),
+        *(wrap("  ", sentence) for sentence in [account.skill, *account.reasons]),
     ]
     return "\n".join([*lines, f"To repeat the fit: {account.call}"])
 
 
-def table_rows(blocks: Iterable[Block]) -> list[tuple[str, Block, tuple[int, ...]]]:
-    """The label, block and place of each row of a table of estimates. Profiles come last."""
-    ordered = sorted(blocks, key=lambda block: block.profile)
-    return [(label, block, at) for block in ordered for label, at in block.rows()]
+def table_rows(parameters: Iterable[Parameter]) -> list[tuple[str, Parameter, tuple[int, ...]]]:
+    """The label, parameter and place of each row of a table of estimates. Profiles come last."""
+    ordered = sorted(parameters, key=lambda parameter: parameter.profile)
+    return [(label, parameter, at) for parameter in ordered for label, at in parameter.rows()]
 
 
-def listed_draws(blocks: Iterable[Block], draws: Values) -> tuple[pd.Index, Floats]:
+def listed_draws(parameters: Iterable[Parameter], draws: Values) -> tuple[pd.Index, Floats]:
     """The label of each row of a table of estimates, and its draws as a column."""
-    rows = table_rows(blocks)
-    columns = [np.moveaxis(draws[block.name], 0, -1)[at] for _, block, at in rows]
+    rows = table_rows(parameters)
+    columns = [np.moveaxis(draws[parameter.name], 0, -1)[at] for _, parameter, at in rows]
     return pd.Index([label for label, _, _ in rows], name="parameter"), np.column_stack(columns)
 
 
-def in_profile(blocks: Iterable[Block], table: pd.DataFrame) -> Flags:
-    return table.index.str.startswith(tuple(f"{own.name}[" for own in blocks if own.profile))
+def in_profile(parameters: Iterable[Parameter], table: pd.DataFrame) -> Flags:
+    return table.index.str.startswith(tuple(f"{part.name}[" for part in parameters if part.profile))
 
 
-def tabulate(blocks: Iterable[Block], columns: Mapping[str, Values]) -> pd.DataFrame:
+def tabulate(parameters: Iterable[Parameter], columns: Mapping[str, Values]) -> pd.DataFrame:
     """A row a parameter, from one set of named arrays for each column."""
-    rows = table_rows(blocks)
+    rows = table_rows(parameters)
     table = {
-        title: [own[block.name][at] for _, block, at in rows] for title, own in columns.items()
+        title: [column[parameter.name][at] for _, parameter, at in rows]
+        for title, column in columns.items()
     }
     return pd.DataFrame(table, pd.Index([label for label, _, _ in rows], name="parameter"))
 
@@ -169,12 +170,12 @@ def profiles(prepared: Prepared, stack: Values) -> Floats:
 
 def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame, stack: Values) -> str:
     """Seasonal effects would swamp the rest, so they get one line a profile."""
-    seasonal = in_profile(prepared.blocks, table)
+    seasonal = in_profile(prepared.parameters, table)
     styles = {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
     formatters = {name: styles.get(name, number) for name in table}
     lines = [
         title,
-        titled(prepared.blocks, table[~seasonal])
+        titled(prepared.parameters, table[~seasonal])
         .rename_axis(None)
         .to_string(formatters=formatters, col_space=9),
     ]

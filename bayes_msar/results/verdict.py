@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar.model.doubts import describe_lost_regime, fit_doubts
+from bayes_msar.model.parts.declarations import Values, take, thinned
+from bayes_msar.model.parts.inference import DRAWS_BUDGET
 from bayes_msar.model.prepare import Prepared
-from bayes_msar.parts.blocks import Values, take, thinned
-from bayes_msar.parts.inference import DRAWS_BUDGET
 from bayes_msar.results.identification import constraint_table
 
 _GO_ON = "extend() (bayes-msar extend) goes on from here."
@@ -58,7 +58,7 @@ def _describe_regimes(prepared: Prepared, draws: Values) -> tuple[list[str], lis
     seen = np.logical_or.reduceat(design.observed, design.edges[:-1])
     each = prepared.each(thinned(draws, 50), DRAWS_BUDGET)
     share = np.mean([(seen @ inference.passes().smoothed).min() < 1 for inference in each])
-    if share >= 0.25 and prepared.chain.forward:
+    if share >= 0.25 and prepared.transitions.forward:
         return [], [f"The last regime is not reached in {share:.0%} of the draws."]
     if share >= 0.25:
         empty = (
@@ -72,7 +72,7 @@ def _describe_regimes(prepared: Prepared, draws: Values) -> tuple[list[str], lis
         "their summaries blend. A regime may be nearly empty or redundant: try fewer, or "
         'relabel("cluster").'
     )
-    return [], [blended] * int(prepared.chain.symmetries is None and groups < regimes)
+    return [], [blended] * int(prepared.transitions.symmetries is None and groups < regimes)
 
 
 def judge(

@@ -6,23 +6,23 @@ from typing import TypeVar, Unpack, cast
 import numpy as np
 import pandas as pd
 
-from bayes_msar.chains.driven import DrivenChain, shifted
-from bayes_msar.compiled import Floats
+from bayes_msar.model.emissions.vector.simulate import impulse_responses
 from bayes_msar.model.labels import check_constraint, ordering_key
-from bayes_msar.parts.blocks import Values, thinned
-from bayes_msar.prediction.horizon import days
+from bayes_msar.model.parts.declarations import Values, thinned
+from bayes_msar.model.transitions.driven import DrivenTransitions, shifted
+from bayes_msar.numerics.compiled import Floats
 from bayes_msar.results import text
+from bayes_msar.results.account import Account
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.results.forecast import Forecast
-from bayes_msar.selection.account import Account
+from bayes_msar.results.prediction.horizon import days
 from bayes_msar.series.containers import Recordings
 from bayes_msar.series.data import Companions
 from bayes_msar.series.design import block_of_step
 from bayes_msar.series.levels import as_given
 from bayes_msar.series.several import Name, PerSeries, series_number, thresholds_for
-from bayes_msar.vector.simulate import impulse_responses
 
 Answer = TypeVar("Answer")
 
@@ -43,16 +43,19 @@ class View:
         )
         self.data, self.transform = self._own.data, self._own.transform
         self.clock = self.data.recordings[0].clock
-        self.blocks = {block.name: block for block in self._prepared.blocks}
+        self.parameters = {parameter.name: parameter for parameter in self._prepared.parameters}
         self.account: Account | None = getattr(result, "_account", None)
-        self.drivers, self.allowed = self._prepared.chain.drivers, self._prepared.chain.allowed
+        self.drivers, self.allowed = (
+            self._prepared.transitions.drivers,
+            self._prepared.transitions.allowed,
+        )
         self.block_name = text.block_name(self._prepared)
 
     def each(self) -> list["View"]:
         """A view of each series."""
         return [View(self._result, name) for name in self.names] or [self]
 
-    def own(self, answer: Answer) -> Answer:
+    def for_series(self, answer: Answer) -> Answer:
         """This series' part of a table, a forecast or a backtest."""
         if self._number is None:
             return answer
@@ -107,17 +110,17 @@ class View:
         return self._prepared.unstack(values)[self._number or 0]
 
     def draws(self, name: str) -> Floats:
-        """A block's values, with a first axis of one or many draws."""
+        """A parameter's values, with a first axis of one or many draws."""
         return self.result._stack[name]
 
     def impulse_responses(self, steps: int, shocks: str) -> tuple[Floats, Floats]:
         """(regimes, steps + 1, response, shock): their median, and their draws."""
         self.result.impulse_response(0, shocks)  # refuses what has none
-        own, draws = (
+        central, draws = (
             impulse_responses(thinned(stack, 400), steps, shocks)
             for stack in (self.result._stack, self.uncertain_draws())
         )
-        return np.median(own, axis=0), draws
+        return np.median(central, axis=0), draws
 
     def uncertain_draws(self) -> Values:
         """A posterior's, or those of an estimate's asymptotic law."""
@@ -128,12 +131,14 @@ class View:
 
     def moving_chances(self, driver: str) -> tuple[Floats, Floats, Floats]:
         """Values of one driver; the matrix at each, the others at their means; and its draws."""
-        chain = cast(DrivenChain, self._prepared.chain)
-        k, points = chain.drivers.index(driver), np.tile(chain.center, (60, 1))
-        points[:, k] = np.linspace(chain.values[:, k].min(), chain.values[:, k].max(), len(points))
-        stacks = (thinned(own, 1000) for own in (self.result._stack, self.uncertain_draws()))
-        own, draws = (np.array([shifted(stack, z) for z in points]) for stack in stacks)
-        return points[:, k], own.mean(axis=1), draws
+        transitions = cast(DrivenTransitions, self._prepared.transitions)
+        k, points = transitions.drivers.index(driver), np.tile(transitions.center, (60, 1))
+        points[:, k] = np.linspace(
+            transitions.values[:, k].min(), transitions.values[:, k].max(), len(points)
+        )
+        stacks = (thinned(values, 1000) for values in (self.result._stack, self.uncertain_draws()))
+        central, draws = (np.array([shifted(stack, z) for z in points]) for stack in stacks)
+        return points[:, k], central.mean(axis=1), draws
 
     def profiles(self) -> Floats:
         """Draws of the seasonal effects, with those of the harmonics at their columns' means."""
@@ -148,8 +153,8 @@ class View:
     def estimates(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """As a summary gives them: single numbers, and the seasonal profiles."""
         table = self.result._shown()
-        profile = text.in_profile(self.blocks.values(), table)
-        return text.titled(self.blocks.values(), table[~profile]), table[profile]
+        profile = text.in_profile(self.parameters.values(), table)
+        return text.titled(self.parameters.values(), table[~profile]), table[profile]
 
 
 def series_of(subject: object) -> tuple[Name, ...]:

@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_msar.compiled import Floats, Integers
 from bayes_msar.errors import InputError
+from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.series.levels import Levels, expand
-from bayes_msar.times.index import UnusableIndex, understood
+from bayes_msar.series.times.index import UnusableIndex, understood
 
 SeriesLike: TypeAlias = pd.Series | pd.DataFrame | xr.DataArray | ArrayLike
 Recordings: TypeAlias = SeriesLike | Sequence[SeriesLike]  # one series, or several

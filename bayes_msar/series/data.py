@@ -15,8 +15,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_msar import limits
-from bayes_msar.compiled import Flags, Floats
 from bayes_msar.errors import InputError, one_of, whole_number
+from bayes_msar.numerics.compiled import Flags, Floats
 from bayes_msar.series.containers import (
     Recordings,
     Rows,
@@ -30,10 +30,10 @@ from bayes_msar.series.containers import (
 )
 from bayes_msar.series.levels import Levels, find_levels
 from bayes_msar.series.several import Name, as_frame, is_tables, match_series
-from bayes_msar.times.clock import Clock, days_of, regular_grid
-from bayes_msar.times.closed import is_closed
-from bayes_msar.times.index import UnusableIndex, understood
-from bayes_msar.times.zones import zone_name
+from bayes_msar.series.times.clock import Clock, days_of, regular_grid
+from bayes_msar.series.times.closed import is_closed
+from bayes_msar.series.times.index import UnusableIndex, understood
+from bayes_msar.series.times.zones import zone_name
 
 FILLS = ("interpolate", "previous", "mean")
 _COVARIATES = ("exog", "transition_exog")
@@ -101,7 +101,10 @@ class Data:
         return tuple(
             replace(
                 self,
-                recordings=tuple(replace(own, values=own.values[:, k]) for own in self.recordings),
+                recordings=tuple(
+                    replace(recording, values=recording.values[:, k])
+                    for recording in self.recordings
+                ),
                 name=str(name),
                 unit=self.units[k],
                 zeros=self.zeros[k : k + 1],
@@ -117,17 +120,20 @@ class Data:
 
     @property
     def values(self) -> Floats:
-        return np.concatenate([own.values for own in self.recordings])
+        return np.concatenate([recording.values for recording in self.recordings])
 
     @property
     def limits(self) -> Floats:
         return np.concatenate(
-            [own.values * np.nan if own.limits is None else own.limits for own in self.recordings]
+            [
+                recording.values * np.nan if recording.limits is None else recording.limits
+                for recording in self.recordings
+            ]
         )
 
     @property
     def is_censored(self) -> bool:
-        return any(own.limits is not None for own in self.recordings)
+        return any(recording.limits is not None for recording in self.recordings)
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -141,8 +147,8 @@ class Data:
 
     def place(self, recording: int, step: int) -> str:
         """A step, as a message names it."""
-        own = self.recordings[recording]
-        label = own.index[step]
+        chosen = self.recordings[recording]
+        label = chosen.index[step]
         where = f"position {step}" + (f" ({label})" if str(label) != str(step) else "")
         return where + (f" of recording {recording}" if self.several else "")
 
@@ -284,22 +290,22 @@ def gather(
     series = tuple(first.columns.tolist()) if joint else ()
     whole_number("The number of series", len(series), int(joint), limits.SERIES)
     for k, part in enumerate(parts):
-        own = {name: each[k] for name, each in tables.items() if each[k] is not None}
+        beside = {name: each[k] for name, each in tables.items() if each[k] is not None}
         what = f"Recording {k}" if several else "The series"
         values = (as_frame if joint else as_series)(part, what) if k else first
         if joint:
             values = values.iloc[:, match_series(values.columns.tolist(), series, what)]
-        read.append(_record(part, values, own, fill_exog, levels, fitted, what, notes))
+        read.append(_record(part, values, beside, fill_exog, levels, fitted, what, notes))
     columns = read[0][1]
     for (k, (_, names)), name in product(enumerate(read), given):
         if set(these := names.get(name, ())) != set(those := columns.get(name, ())):
             raise InputError(f"{name} has the columns {those} and, in recording {k}, {these}.")
-    recordings = tuple(_in_order(own, names, columns) for own, names in read)
-    steps = {str(own.clock) for own in recordings if len(own.index) > 2}
+    recordings = tuple(_in_order(recording, names, columns) for recording, names in read)
+    steps = {str(recording.clock) for recording in recordings if len(recording.index) > 2}
     if len(steps) > 1:
         raise InputError(f"The recordings have different steps: {' and '.join(sorted(steps))}.")
     facts = [getattr(part, "attrs", {}) for part in chain([first], parts, *tables.values())]
-    sources = (file for own in facts for file in (own.get("source"), *own.get("sources", ())))
+    sources = (file for fact in facts for file in (fact.get("source"), *fact.get("sources", ())))
     files = tuple(dict.fromkeys(source for source in sources if isinstance(source, str)))
     by_name = first.attrs["units"] if isinstance(first.attrs.get("units"), dict) else {}
     if joint:
@@ -307,7 +313,7 @@ def gather(
     else:
         name = "y" if first.name is None else str(first.name)
         unit = str(by_name.get(name, first.attrs.get("unit", "")))
-    units = tuple(str(by_name.get(own, "")) for own in series)
+    units = tuple(str(by_name.get(column, "")) for column in series)
     known = (columns, tuple(notes), files, presample)
     data = Data(recordings, several, name, unit, *known, series=series, units=units, levels=levels)
     return _like(data, fitted) if fitted else data
@@ -329,10 +335,12 @@ def match_columns(what: str, names: tuple[str, ...], wanted: tuple[str, ...]) ->
 
 
 def _in_order(
-    own: Recording, names: Mapping[str, tuple[str, ...]], wanted: Mapping[str, tuple[str, ...]]
+    recording: Recording,
+    names: Mapping[str, tuple[str, ...]],
+    wanted: Mapping[str, tuple[str, ...]],
 ) -> Recording:
     order = {k: match_columns(k, names.get(k, ()), wanted.get(k, ())) for k in (*names, *wanted)}
-    return replace(own, companions={k: own.companions[k][:, order[k]] for k in wanted})
+    return replace(recording, companions={k: recording.companions[k][:, order[k]] for k in wanted})
 
 
 def _without_holidays(new: Recording, clock: Clock) -> Recording:
@@ -353,16 +361,20 @@ def _like(data: Data, fitted: Data) -> Data:
         data, recordings=tuple(_without_holidays(new, old.clock) for new in data.recordings)
     )
     new = data.recordings[0]
-    timed = all(own.clock.unit != "position" and len(own.index) > 5 for own in (new, old))
+    timed = all(data.clock.unit != "position" and len(data.index) > 5 for data in (new, old))
     if timed and str(new.clock) != str(old.clock):
         raise InputError(
             f"The model was fitted to steps of {old.clock}, but the new series has steps of "
             f"{new.clock}. Resample it first."
         )
-    recordings = tuple(_in_order(own, data.columns, fitted.columns) for own in data.recordings)
+    recordings = tuple(
+        _in_order(recording, data.columns, fitted.columns) for recording in data.recordings
+    )
     if fitted.series:
         order = match_series(data.series, fitted.series, "The new data")
-        recordings = tuple(replace(own, values=own.values[:, order]) for own in recordings)
+        recordings = tuple(
+            replace(recording, values=recording.values[:, order]) for recording in recordings
+        )
         data = replace(data, name=fitted.name, series=fitted.series, units=fitted.units)
     sources = tuple(dict.fromkeys(data.sources + fitted.sources))
     return replace(

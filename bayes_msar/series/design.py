@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.compiled import Flags, Floats, Integers
+from bayes_msar.numerics.compiled import Flags, Floats, Integers
 
 
 class Design(NamedTuple):
@@ -39,12 +39,12 @@ def in_layout(columns: Floats, series: Integers | None) -> Floats:
 def one_series(design: Design, number: int) -> Design:
     """The cells of one of several series."""
     cells, width = slice(number, None, design.width), design.width
-    own = {
+    arrays = {
         name: getattr(design, name)[..., cells]
         for name in ("columns", "response", "observed", "season", "rising", "censored")
     }
     return Design(
-        **own, edges=design.edges // width, first=design.first, order=design.order // width
+        **arrays, edges=design.edges // width, first=design.first, order=design.order // width
     )
 
 
@@ -80,8 +80,10 @@ def select(design: Design, kept: Flags) -> tuple[Design, Integers]:
         design.observed[steps],
     )
     edges, rising = np.append(starts, len(steps)), rising_runs(season, period)
-    own = Design(*part, season, edges, first, design.order, rising, design.censored[steps], series)
-    return own, block[starts]
+    selected = Design(
+        *part, season, edges, first, design.order, rising, design.censored[steps], series
+    )
+    return selected, block[starts]
 
 
 def head(design: Design, stop: int) -> Design:

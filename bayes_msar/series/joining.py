@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.errors import InputError, whole_number
+from bayes_msar.numerics.compiled import Flags, Floats, Integers
 from bayes_msar.series.containers import on_grid
 from bayes_msar.series.data import Data, Recording, fill
-from bayes_msar.times.clock import regular_grid
+from bayes_msar.series.times.clock import regular_grid
 
 NEAR = 1000  # steps. Across a longer gap, a stationary model has forgotten what came before.
 _UPDATED = "The latest rows"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_msar.compiled import Floats, Integers
+from bayes_msar.numerics.compiled import Floats, Integers
 
 _MOST = 5  # and at most one value in twenty
 _FAR = 8.0  # sds of the others

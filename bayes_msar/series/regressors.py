@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_msar.compiled import Floats, Integers
+from bayes_msar.numerics.compiled import Floats, Integers
 
 
 class History(NamedTuple):
@@ -98,7 +98,7 @@ class Regressors:
         seen = ~np.isnan(values)
         base = float(values[seen.argmax()])
         totals, counts = (
-            np.r_[0.0, np.where(seen, own, 0.0).cumsum()] for own in (values - base, 1.0)
+            np.r_[0.0, np.where(seen, side, 0.0).cumsum()] for side in (values - base, 1.0)
         )
         return History(np.array(self.memory), base, totals, counts, np.r_[0, missed.cumsum()])
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_msar.compiled import Floats
+from bayes_msar.numerics.compiled import Floats
 
 
 def location_and_spread(values: Floats) -> tuple[float, float]:

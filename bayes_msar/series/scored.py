@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayes_msar.compiled import Flags, Floats, Integers
 from bayes_msar.errors import InputError
+from bayes_msar.numerics.compiled import Flags, Floats, Integers
 from bayes_msar.series.data import Data, Recording
 from bayes_msar.series.design import Design, by_step, in_layout, one_series, rising_runs
 from bayes_msar.series.regressors import History, Regressors
@@ -51,12 +51,12 @@ class Scored:
 
     def _join(self, field: Callable[[Recording], np.ndarray]) -> np.ndarray:
         pairs = zip(self.data.recordings, self.starts, strict=True)
-        return np.concatenate([field(own)[start:] for own, start in pairs])
+        return np.concatenate([field(recording)[start:] for recording, start in pairs])
 
     @cached_property
     def values(self) -> Floats:
         """The scored steps in the user's units, with NaN where missing."""
-        return self._join(lambda own: own.values)
+        return self._join(lambda recording: recording.values)
 
     @property
     def seen(self) -> Floats:
@@ -97,13 +97,19 @@ class Scored:
     def histories(self) -> list[History | None]:
         """Each recording's, on the model's scale."""
         pairs = zip(self.data.recordings, self.starts, strict=True)
-        return [self.regressors.history(self.transform.forward(own.values), k) for own, k in pairs]
+        return [
+            self.regressors.history(self.transform.forward(recording.values), k)
+            for recording, k in pairs
+        ]
 
     def companion(self, name: str) -> Floats:
-        return self._join(lambda own: own.companion(name))
+        return self._join(lambda recording: recording.companion(name))
 
     def labels(self, starts: tuple[int, ...]) -> pd.Index:
-        parts = [own.index[start:] for own, start in zip(self.data.recordings, starts, strict=True)]
+        parts = [
+            recording.index[start:]
+            for recording, start in zip(self.data.recordings, starts, strict=True)
+        ]
         if not self.data.several:
             return parts[0]
         number = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
@@ -132,7 +138,9 @@ class Scored:
     def is_scored(self) -> Flags:
         """For every step of every recording, whether it follows the presample."""
         pairs = zip(self.data.recordings, self.starts, strict=True)
-        return np.concatenate([np.arange(len(own.values)) >= start for own, start in pairs])
+        return np.concatenate(
+            [np.arange(len(recording.values)) >= start for recording, start in pairs]
+        )
 
     @cached_property
     def log_slopes(self) -> Floats:
@@ -146,23 +154,24 @@ class Scored:
 
 def check_steps(data: Data) -> None:
     """Refuse a series that was measured less often than the rows, as a day beside hours."""
-    for own in data.marginals if len(data.series) > 1 else ():
-        apart = np.concatenate([np.diff(np.flatnonzero(part.complete)) for part in own.recordings])
+    for marginal in data.marginals if len(data.series) > 1 else ():
+        apart = np.concatenate(
+            [np.diff(np.flatnonzero(part.complete)) for part in marginal.recordings]
+        )
         if len(apart) >= 4 and apart.min() > 1:
             raise InputError(
-                f"The column {own.name!r} is on a different time step: it has a value only every "
-                f"{int(np.median(apart))} steps of {data.recordings[0].clock}. Resample all "
-                "columns "
-                "to one step."
+                f"The column {marginal.name!r} is on a different time step: it has a value only "
+                f"every {int(np.median(apart))} steps of {data.recordings[0].clock}. Resample "
+                "all columns to one step."
             )
 
 
 def first_scored(data: Data, k: int, presample: int) -> int:
     observed, what = data.recordings[k].complete, f"Recording {k}" if data.several else "The series"
-    for own in data.marginals if data.series and presample else ():
-        if not own.recordings[k].complete.any():
+    for marginal in data.marginals if data.series and presample else ():
+        if not marginal.recordings[k].complete.any():
             raise InputError(
-                f"{what} has no observed value in the column {own.name!r}. Leave it out."
+                f"{what} has no observed value in the column {marginal.name!r}. Leave it out."
             )
     if np.isnan(data.recordings[k].values).all():
         raise InputError(
@@ -175,7 +184,7 @@ def first_scored(data: Data, k: int, presample: int) -> int:
     full = np.flatnonzero(running[presample:-1] - running[: -presample - 1] == presample)
     if not len(full) and data.series:
         check_steps(data)
-        sparsest = min(data.marginals, key=lambda own: own.recordings[k].complete.sum())
+        sparsest = min(data.marginals, key=lambda marginal: marginal.recordings[k].complete.sum())
         raise InputError(
             f"{what} needs {presample} consecutive complete row(s) to start from, and more rows "
             f"after them. It has {observed.sum()} complete rows; the column with the fewest values "
@@ -200,19 +209,25 @@ def lay_out(
     # A cell's equation reaches back over the cells before it in its step, and `order` whole steps.
     width = len(data.names)
     parts, order = [], (regressors.order + 1) * width - 1
-    for own, step in zip(data.recordings, starts, strict=True):
-        values, start = transform.forward(own.values), step * width
-        observed, count = ~np.isnan(own.values).ravel(), own.values.size - start
+    for recording, step in zip(data.recordings, starts, strict=True):
+        values, start = transform.forward(recording.values), step * width
+        observed, count = ~np.isnan(recording.values).ravel(), recording.values.size - start
         # The latest observed value stands in for a missing one, so nothing later leaks back.
         filled = np.array(pd.DataFrame(values).ffill().fillna(0.0), order="C").ravel()
-        below = np.zeros(len(filled), dtype=bool) if own.limits is None else ~np.isnan(own.limits)
-        if own.limits is not None:
-            filled[below] = transform.forward(own.limits[below])
+        below = (
+            np.zeros(len(filled), dtype=bool)
+            if recording.limits is None
+            else ~np.isnan(recording.limits)
+        )
+        if recording.limits is not None:
+            filled[below] = transform.forward(recording.limits[below])
         padded = np.r_[np.zeros(width - 1), filled]
         lags = [padded[start + width - 1 - k : len(padded) - k] for k in range(1, order + 1)]
-        season, opens = calendar.place(own.clock.ticks(own.index, calendar.period)[step:])
+        season, opens = calendar.place(
+            recording.clock.ticks(recording.index, calendar.period)[step:]
+        )
         means = regressors.vary(regressors.observed_means(values)[step:-1], season)
-        made = [regressors.exog(own.companion("exog"), season).T, means.T]
+        made = [regressors.exog(recording.companion("exog"), season).T, means.T]
         columns = np.vstack([np.ones(count), *(part.repeat(width, axis=1) for part in made), *lags])
         place = (season.repeat(width), np.outer(opens, np.arange(width) == 0).ravel())
         parts.append(
@@ -238,10 +253,10 @@ def lay_out(
 
 
 def check_values(data: Data, allows: Callable[[Recording], Flags], rule: str, remedy: str) -> None:
-    for k, own in enumerate(data.recordings):
-        if (bad := ~np.isnan(own.values) & ~allows(own)).any():
+    for k, recording in enumerate(data.recordings):
+        if (bad := ~np.isnan(recording.values) & ~allows(recording)).any():
             at = int(bad.argmax())
-            kind = "zero" if own.values[at] == 0 else f"{own.values[at]:g}"
+            kind = "zero" if recording.values[at] == 0 else f"{recording.values[at]:g}"
             raise InputError(
                 f"{rule}, but {bad.sum()} value(s) are not, first {kind} at {data.place(k, at)}. "
                 + remedy
@@ -270,11 +285,11 @@ def transform_for(
         for_each_series("floor", floor, data.names),
     )
     parts = []
-    for own, power, least in zip(data.marginals, scales, floors, strict=True):
+    for marginal, power, least in zip(data.marginals, scales, floors, strict=True):
         zero = (
-            own.zeros[0]
-            if own.zeros
-            else stand_in_for_zero(own.values)
+            marginal.zeros[0]
+            if marginal.zeros
+            else stand_in_for_zero(marginal.values)
             if is_power(power)
             else None
         )

@@ -35,16 +35,16 @@ def _side_by_side(columns: Mapping[Name, object], what: str) -> pd.DataFrame:
         raise InputError(
             f"{what} has the columns {list(columns)}, which cannot be put side by side: {error}."
         ) from None
-    facts = {name: getattr(own, "attrs", {}) for name, own in columns.items()}
-    frame.attrs["units"] = {name: own.get("unit", "") for name, own in facts.items()}
-    frame.attrs["sources"] = [own.get("source") for own in facts.values()]
+    facts = {name: getattr(column, "attrs", {}) for name, column in columns.items()}
+    frame.attrs["units"] = {name: fact.get("unit", "") for name, fact in facts.items()}
+    frame.attrs["sources"] = [fact.get("source") for fact in facts.values()]
     return frame
 
 
 def as_frame(y: object, what: str) -> pd.DataFrame:
     """A column a series, under a name that a file can hold."""
-    if isinstance(y, list | tuple) and y and all(isinstance(own, pd.Series) for own in y):
-        names = [f"y{k}" if own.name is None else own.name for k, own in enumerate(y)]
+    if isinstance(y, list | tuple) and y and all(isinstance(part, pd.Series) for part in y):
+        names = [f"y{k}" if part.name is None else part.name for k, part in enumerate(y)]
         if len(set(names)) < len(names):
             raise InputError(f"The series in the list are named {names}. Give each its own name.")
         y = dict(zip(names, y, strict=True))
@@ -62,8 +62,10 @@ def as_frame(y: object, what: str) -> pd.DataFrame:
         except (TypeError, ValueError):
             raise InputError(f"{what} must be a table: a row a step, a column a series.") from None
     frame = cast(pd.DataFrame, y)
-    names = [own if isinstance(own, int) else str(own) for own in frame.columns.tolist()]
-    if repeated := [own for own in map(str, names) if list(map(str, names[:50])).count(own) > 1]:
+    names = [
+        column if isinstance(column, int) else str(column) for column in frame.columns.tolist()
+    ]
+    if repeated := [text for text in map(str, names) if list(map(str, names[:50])).count(text) > 1]:
         raise InputError(f"{what} has two columns named {repeated[0]!r}.")
     return frame.set_axis(names, axis=1)
 
@@ -82,14 +84,14 @@ def _as_pairs(given: object) -> list[tuple[Name, object]] | None:
     if isinstance(given, Mapping | pd.Series):
         return list(given.items())
     listed = given if isinstance(given, list | tuple) else ()
-    paired = listed and all(isinstance(own, list | tuple) and len(own) == 2 for own in listed)
+    paired = listed and all(isinstance(part, list | tuple) and len(part) == 2 for part in listed)
     return list(listed) if paired else None
 
 
 def checked(given: object, check: Callable[[object], object]) -> object:
     """A setting for all series or for each, in a form that can be hashed and saved."""
     if (pairs := _as_pairs(given)) is not None:
-        return tuple((str(name), check(own)) for name, own in pairs) or None
+        return tuple((str(name), check(value)) for name, value in pairs) or None
     return (
         tuple(map(check, given)) if isinstance(given, list | tuple | np.ndarray) else check(given)
     )
@@ -104,7 +106,7 @@ def for_each_series(what: str, given: object, names: Sequence[Name]) -> list[Any
     """From one value, a list in the columns' order, or a dictionary that may leave some out."""
     known = list(map(str, names))
     if (pairs := _as_pairs(given)) is not None:
-        chosen = {str(name): own for name, own in pairs}
+        chosen = {str(name): value for name, value in pairs}
         if unknown := [name for name in chosen if name not in known]:
             raise InputError(f"{what} names {unknown[0]!r}, but the series are {list(names)}.")
         return [chosen.get(name) for name in known]
@@ -124,4 +126,4 @@ def series_number(name: Name, names: Sequence[Name]) -> int:
 
 def thresholds_for(given: PerSeries[float | None], names: Sequence[Name]) -> list[float | None]:
     each = for_each_series("threshold", given, names)
-    return [None if own is None else finite_number("threshold", own) for own in each]
+    return [None if value is None else finite_number("threshold", value) for value in each]

@@ -7,8 +7,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy import special
 
-from bayes_msar.compiled import Flags, Floats
 from bayes_msar.errors import InputError, one_of
+from bayes_msar.numerics.compiled import Flags, Floats
 
 Scale = str | float | None  # a name, a Box-Cox power, or the raw scale
 
@@ -115,25 +115,27 @@ def find_transform(
 ) -> Transform:
     scale = check_scale(scale)
     if isinstance(scale, str):
-        own = _NAMED[scale]
+        transform = _NAMED[scale]
     else:
-        own = _box_cox(scale, zero or 1e-6) if scale is not None and is_power(scale) else RAW
+        transform = _box_cox(scale, zero or 1e-6) if scale is not None and is_power(scale) else RAW
     if (
         floor is None
-        or not own.allows(np.array(floor))
-        or (floor == 0 and own is not RAW and own.name != "log1p")
+        or not transform.allows(np.array(floor))
+        or (floor == 0 and transform is not RAW and transform.name != "log1p")
     ):
-        return own  # the scale itself goes no lower
-    least = float(own.forward(np.array(floor)))
-    return own._replace(inverse=lambda z: np.maximum(own.inverse(z), floor), least=(least, least))
+        return transform  # the scale itself goes no lower
+    least = float(transform.forward(np.array(floor)))
+    return transform._replace(
+        inverse=lambda z: np.maximum(transform.inverse(z), floor), least=(least, least)
+    )
 
 
 def side_by_side(parts: Sequence[Transform]) -> Transform:
     def each(name: str) -> Callable[[Floats], np.ndarray]:
         return lambda y: np.stack(
-            [getattr(own, name)(y[..., k]) for k, own in enumerate(parts)], -1
+            [getattr(part, name)(y[..., k]) for k, part in enumerate(parts)], -1
         )
 
-    least = cast(tuple[float, float], tuple(np.array([own.least for own in parts]).T))
+    least = cast(tuple[float, float], tuple(np.array([part.least for part in parts]).T))
     functions = (each("forward"), each("inverse"), each("log_slope"), each("allows"))
     return Transform(None, *functions, "", least=least, parts=tuple(parts))

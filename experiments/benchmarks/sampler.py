@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 import bayes_msar as bm
-from bayes_msar.mcmc.sampler import Sampler
+from bayes_msar.estimation.mcmc.sampler import Sampler
 from experiments import paper_ozone
 from experiments.benchmarks.nuts import run_nuts
 from experiments.common import Study

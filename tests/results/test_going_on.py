@@ -11,13 +11,13 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import bayes_msar as bm
-from bayes_msar import threads
-from bayes_msar.mcmc.adaptation import Adaptation
-from bayes_msar.mcmc.drawing import Drawing
+from bayes_msar.estimation.mcmc.adaptation import Adaptation
+from bayes_msar.estimation.mcmc.drawing import Drawing
+from bayes_msar.numerics import threads
 from bayes_msar.results.posterior import Interrupted
 from tests.cli.test_commands import run
 from tests.conftest import TWO, two_regimes
-from tests.mcmc.test_modes import mirrored
+from tests.estimation.mcmc.test_modes import mirrored
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
 MODEL = bm.MSAR(2, 1)
@@ -73,8 +73,10 @@ def test_later_runs_still_jump_between_modes(warm_ups, tmp_path):
     bm.sample(bm.MSAR(2), mirrored(), labels="intercept", seed=1).save(tmp_path / "fit.nc")
     loaded = bm.load(tmp_path / "fit.nc")
     for later in (loaded.extend(1000), loaded.update([-3.1, 3.1])):
-        low_is_narrow = later.draws["sigma"][:, -1000:].diff("regime").squeeze() > 0
-        assert_allclose(low_is_narrow.mean("draw"), 0.5, atol=0.15)
+        low_is_narrow = np.diff(later.draws["sigma"][:, -1000:])[..., 0] > 0
+        assert np.diff(low_is_narrow).sum(axis=1).min() > 10
+        batches = low_is_narrow.reshape(20, -1).mean(axis=1)
+        assert abs(batches.mean() - 0.5) < 4 * batches.std() / 19**0.5 < 0.2
     assert len(warm_ups) == 1
 
 

@@ -1,0 +1,1 @@
+"""The engines. Each works on any transitions and any emission."""

@@ -1,1 +1,0 @@
-"""Compiled recursions on a hidden Markov chain. They see only tables of log densities."""

@@ -1,0 +1,1 @@
+"""The law of the values given the regime, one folder for each kind of model."""

@@ -1,0 +1,183 @@
+"""One chain of Gibbs sweeps."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from bayes_msar.model.emissions.autoregression.equation import Theta
+from bayes_msar.model.emissions.autoregression.filter.likelihood import Filter
+from bayes_msar.model.emissions.autoregression.gaps import empty_band, find_gaps
+from bayes_msar.model.emissions.autoregression.gibbs.state import (
+    MOVES,
+    TRANSITION,
+    Censoring,
+    Constants,
+    State,
+    Student,
+    make_workspace,
+    theta_in,
+)
+from bayes_msar.model.emissions.autoregression.gibbs.sweep import advance
+from bayes_msar.model.emissions.autoregression.prior import Prior
+from bayes_msar.model.emissions.autoregression.products import empty_products
+from bayes_msar.model.emissions.autoregression.terms import Terms
+from bayes_msar.model.parts.declarations import Values
+from bayes_msar.model.parts.target import Chain, Target, Tick, Update
+from bayes_msar.numerics.compiled import Floats
+from bayes_msar.numerics.markov.paths import draw_path
+from bayes_msar.series.design import Design
+
+
+class EquationTarget(Target):
+    """What a chain needs of an autoregression's posterior."""
+
+    constants: Constants
+    prior: Prior
+    terms: Terms
+    design: Design
+
+    @abstractmethod
+    def thetas(self, rows: Floats) -> list[Theta]:
+        """Each row as the filter takes it."""
+
+    @abstractmethod
+    def row_near(self, values: Values) -> Floats: ...
+
+
+class GibbsChain(Chain):
+    def __init__(
+        self, target: EquationTarget, rng: np.random.Generator, tick: Tick, depth: int
+    ) -> None:
+        self.target, self.constants = target, target.constants
+        super().__init__(target, rng, tick, spare=len(self.constants.gaps.position))
+        self.regimes = np.zeros(len(target.design.first), dtype=np.int64)
+        theta = theta_in(self.views)._replace(transition=self.moves.current.transition)
+        imputed, student = self.vector[target.size :], "df" in self.views
+        self.state = State(self.vector, theta, self.views["unbounded"], imputed, self.regimes)
+        self.work = make_workspace(self.constants, self.state, student)
+        self.moves.tally = self.work.tally[TRANSITION]
+        self.tallies = dict(zip(MOVES, self.work.tally, strict=True))
+        self.student = self._student() if student else None
+        self.censoring = self._censoring() if target.design.censored.any() else None
+        schedule = self.constants.schedule
+        schedule = schedule._replace(movable=schedule.movable[:0], moves_levels=False)
+        self._hasty = self.constants._replace(schedule=schedule)
+        self.use_depth(depth)
+
+    def _student(self) -> Student:
+        terms, prior, steps = (
+            self.target.terms,
+            self.target.prior,
+            len(self.constants.design.response),
+        )
+        shares_df, shares_sigma = (terms.parameter(name).shared for name in ("df", "sigma"))
+        counts, noise = np.zeros(terms.regimes, dtype=np.int64), empty_products(terms.regimes, 1, 0)
+        scratch = (np.ones(steps), np.empty((terms.regimes, steps)), counts, noise)
+        df = self.views["df"]
+        return Student(
+            df,
+            shares_df,
+            shares_sigma,
+            terms.layout().noise,
+            (prior.df_mean, prior.df_precision),
+            *scratch,
+        )
+
+    def _censoring(self) -> Censoring:
+        design = self.target.design
+        runs = find_gaps(design._replace(observed=~design.censored))
+        limits, band = design.response[runs.position], empty_band(runs, design.order)
+        return Censoring(runs, limits, limits.copy(), band, np.empty(len(band)))
+
+    def use_depth(self, depth: int) -> None:
+        self.filter = Filter(self.target.design, len(self.state.unbounded), depth)
+        # These filters are slower, and only approximate, so sweeps should do most of the mixing.
+        self.likelihood_cost = self.filter.cost * (4 if self.student or self.censoring else 1)
+
+    def start_near(self, values: Values) -> None:
+        self.move_to(self.target.row_near(values))
+
+    def jump_to(self, row: Floats, screen: Chain) -> bool:
+        if self.target.design.observed.all():
+            return super().jump_to(row, screen)
+        ends, hurdle = np.array([self.parameters, row]), self.hurdle(row, screen)
+        if self.student or self.censoring:
+            return self._jump_given_unobserved(ends, hurdle)
+        path = self.filter.jump(self.target.thetas(ends), self.state.regimes, hurdle, self.rng)
+        if path:
+            self.take(row)
+            self.state.regimes[:], self.state.imputed[:] = path.regimes, path.missing
+        return bool(path)
+
+    def _jump_given_unobserved(self, ends: Floats, hurdle: float) -> bool:
+        """Unobserved values that are not Gaussian cannot be integrated out, so they are held."""
+        before, after = self._run(self._completed, ends)
+        if taken := bool(after - before > hurdle):
+            self.take(ends[1])
+            self.state.regimes[:] = draw_path(self._completed.trellis(), self.rng)
+        return taken
+
+    @cached_property
+    def _completed(self) -> Filter:
+        """On the workspace's series, which holds the present draw of each unobserved value."""
+        everywhere = np.ones_like(self.target.design.observed)
+        design = self.work.design._replace(observed=everywhere, censored=~everywhere)
+        return Filter(design, len(self.state.unbounded), 1)
+
+    def move_to(self, row: Floats) -> None:
+        self.take(row)
+        self.filter.run(self.state.theta, self.student and self.student.df)
+        self.state.regimes[:], values = self.filter.draw(self.rng)
+        below = self.target.design.censored[~self.target.design.observed]
+        self.state.imputed[:] = values[~below]
+        if censoring := self.censoring:
+            censoring.values[:] = np.minimum(values[below], censoring.limits)
+            self.work.design.response[censoring.runs.position] = censoring.values
+            for lag in range(1, self.target.design.order + 1):
+                reach = censoring.runs.position + lag < censoring.runs.stop
+                column = self.work.design.columns[lag - 1 - self.target.design.order]
+                column[censoring.runs.position[reach] + lag] = censoring.values[reach]
+        if self.censoring or (self.student and len(values)):  # those draws were only Gaussian
+            self.redraw_latent(20 if self.censoring else 6)
+
+    def _sweep(self, hold: bool, thin: int, out: Floats) -> None:
+        extras = (self.student, self.censoring, hold, self.relaxation)
+        target = self.constants if self.thorough else self._hasty
+        advance(target, self.state, self.work, *extras, thin, self.rng, out)
+
+    def redraw_latent(self, sweeps: int) -> None:
+        self._sweep(True, sweeps, np.empty((1, len(self.parameters) + 1)))
+
+    def unobserved(self) -> Floats:
+        """The present draw of each missing or censored value."""
+        return self.work.design.response[~self.target.design.observed]
+
+    def log_likelihood(self, rows: Floats) -> Floats:
+        if self.student or self.target.transitions.drivers:
+            return self._run(self.filter, rows)
+        return self.filter.run_each(theta_in(self.target.layout.split(rows)))
+
+    def _run(self, filter: Filter, rows: Floats) -> Floats:
+        """It leaves the filter at the last row."""
+        dfs = self.target.split(rows)["df"] if self.student else [None] * len(rows)
+        return np.array(list(map(filter.run, self.target.thetas(rows), dfs)))
+
+    def temper(self, power: float) -> None:
+        # Heated, a censored value would run off without bound and take its regime's noise along.
+        self.work.equations.power[:] = np.where(self.target.design.observed, power, 1.0)
+
+    @property
+    def updates(self) -> list[Update]:
+        """For driven transitions. The compiled sweep draws any others itself."""
+        return [self.sweep, self.draw_transitions]
+
+    def sweep(self) -> None:
+        self._sweep(False, 1, row := np.empty((1, len(self.parameters) + 1)))
+        self.completed_log_likelihood = row[0, -1]
+
+    def advance(self, thin: int, out: Floats) -> None:
+        if self.target.transitions.drivers:
+            super().advance(thin, out)
+        else:
+            self._sweep(False, thin, out)

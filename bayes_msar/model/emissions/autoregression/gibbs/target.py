@@ -1,0 +1,168 @@
+"""The posterior of an autoregression."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayes_msar.model.emissions.autoregression.equation import Theta
+from bayes_msar.model.emissions.autoregression.filter.likelihood import Filter, sufficient_depth
+from bayes_msar.model.emissions.autoregression.filter.particle_runs import ParticleFilter
+from bayes_msar.model.emissions.autoregression.gaps import find_gaps
+from bayes_msar.model.emissions.autoregression.gibbs.chain import EquationTarget, GibbsChain
+from bayes_msar.model.emissions.autoregression.gibbs.schedule import make_schedule
+from bayes_msar.model.emissions.autoregression.gibbs.state import (
+    Constants,
+    Hyperparameters,
+    theta_in,
+)
+from bayes_msar.model.emissions.autoregression.pacf import pull_inside, to_ar, to_pacf
+from bayes_msar.model.emissions.autoregression.prior import Prior
+from bayes_msar.model.emissions.autoregression.problem import AutoregressiveProblem
+from bayes_msar.model.emissions.autoregression.regression import Penalty
+from bayes_msar.model.emissions.autoregression.scaling import Standardised
+from bayes_msar.model.emissions.autoregression.student import StudentProblem
+from bayes_msar.model.emissions.autoregression.terms import Terms, coefficients_of
+from bayes_msar.model.parts.declarations import Values, take
+from bayes_msar.model.parts.problem import Problem
+from bayes_msar.model.parts.target import Chain, Tick
+from bayes_msar.model.parts.transitions import Transitions
+from bayes_msar.numerics.compiled import Floats
+from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI, log_normal
+from bayes_msar.numerics.threads import Workers
+from bayes_msar.series.design import Design
+
+
+def log_profile_constant(precision: Floats) -> float:
+    """The normaliser of a zero-sum seasonal prior, as a density of all effects but the last."""
+    coupling = np.log1p(precision[-1] * (1 / precision[:-1]).sum())
+    return 0.5 * (np.log(precision[:-1]).sum() + coupling) - (len(precision) - 1) * HALF_LOG_TWO_PI
+
+
+class AutoregressiveTarget(EquationTarget):
+    def __init__(
+        self, terms: Terms, transitions: Transitions, design: Design, prior: Prior
+    ) -> None:
+        sampled = {"sigma": "precision", "ar": "unbounded"}
+        parameters = [
+            replace(parameter, name=sampled.get(parameter.name, parameter.name))
+            for parameter in terms.parameters
+        ]
+        # The terms of the regression lie side by side, as `Theta` has them.
+        shapes = {
+            parameter.name: parameter.shape
+            for parameter in parameters
+            if parameter.name not in terms.spans
+        }
+        super().__init__(
+            transitions,
+            prior,
+            parameters,
+            {"coefficients": (terms.regimes, len(design.columns)), **shapes},
+        )
+        self.terms, self.steps = terms, len(design.response)
+        self.scaling = scaling = Standardised(terms, design, prior.center, prior.scale)
+        self.standardise = scaling.design
+        self.design, period, student = (
+            scaling.design(design),
+            terms.period,
+            terms.noise == "student",
+        )
+        # The sweep's other updates take the censored values as they stand.
+        design = self.design._replace(observed=design.observed | design.censored)
+        gaps, (precision, mean) = find_gaps(design), np.zeros((2, len(design.columns)))
+        seasonal = np.full(period, prior.seasonal_precision)
+        seasonal[-1] *= prior.symmetric_seasonal
+        intercept = prior.intercept_precision / (1 + scaling.uncentred)
+        precision[0], mean[0] = intercept, prior.intercept_mean
+        precision[terms.spans["exog"]] = prior.exog_precision
+        precision[terms.spans["memory"]] = prior.memory_precision
+        noise, pacf = (
+            (prior.precision_shape, prior.precision_rate),
+            (prior.pacf_mean, prior.pacf_precision),
+        )
+        linear = Penalty(mean, precision, seasonal, 1.0)
+        hyper = Hyperparameters(
+            linear, *noise, *pacf, transitions.dirichlet(prior), transitions.tied
+        )
+        schedule = make_schedule(design, gaps, terms.layout(), linear)
+        layout = terms.layout()._replace(transition_free=not transitions.drivers)
+        layout = layout._replace(noise=np.full(terms.regimes, -1)) if student else layout
+        self.constants = Constants(design, gaps, schedule, layout, hyper, period)
+
+    def split(self, rows: Floats) -> Values:
+        views = super().split(rows)
+        return views | self.terms.name(views["coefficients"])
+
+    def thetas(self, rows: Floats) -> list[Theta]:
+        views = self.layout.split(rows)
+        each = (take(views, k) for k in range(len(rows)))
+        return [Theta(*self.transitions.probabilities(row), *theta_in(row)[2:]) for row in each]
+
+    def row_near(self, values: Values) -> Floats:
+        pacf = np.nan_to_num(to_pacf(pull_inside(values["ar"], 0.995)))
+        values = values | {name: values[name].clip(1.5, 30) for name in values.keys() & {"df"}}
+        return self.to_rows(self.transitions.interior(values) | {"ar": to_ar(pacf), "pacf": pacf})
+
+    def complete(self, rows: Floats) -> None:
+        super().complete(rows)
+        views = self.split(rows)
+        views["ar"][:] = to_ar(np.tanh(views["unbounded"] / 2))
+
+    def to_values(self, rows: Floats) -> Values:
+        views = self.split(rows)
+        unbounded, _ = views.pop("unbounded"), views.pop("coefficients")
+        return views | {"sigma": views["precision"] ** -0.5, "pacf": np.tanh(unbounded / 2)}
+
+    def to_rows(self, stack: Values) -> Floats:
+        unbounded = 2 * np.arctanh(np.clip(stack["pacf"], -1 + 1e-16, 1 - 1e-16))
+        sampled = {"coefficients": coefficients_of(stack), "precision": stack["sigma"] ** -2.0}
+        return super().to_rows(stack | sampled | {"unbounded": unbounded})
+
+    def log_densities(self, views: Values) -> Values:
+        prior, linear = self.prior, self.constants.prior.linear
+        shape, rate, noise = prior.precision_shape, prior.precision_rate, views["precision"]
+        gamma = shape * np.log(rate) - gammaln(shape) + (shape - 1) * np.log(noise) - rate * noise
+        profiles = -0.5 * views["seasonal"] ** 2 @ linear.seasonal_precision
+        densities = {
+            "intercept": log_normal(views["intercept"], linear.mean[0], linear.precision[0]),
+            "exog": log_normal(views["exog"], 0.0, prior.exog_precision),
+            "unbounded": log_normal(views["unbounded"], prior.pacf_mean, prior.pacf_precision),
+            "seasonal": profiles + log_profile_constant(linear.seasonal_precision),
+            "precision": gamma,
+        }
+        if "memory" in views:
+            densities["memory"] = log_normal(views["memory"], 0.0, prior.memory_precision)
+        if "df" in views:
+            free = np.log(views["df"] - 1)
+            densities["df"] = log_normal(free, prior.df_mean, prior.df_precision) - free
+        return densities
+
+    def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
+        return sufficient_depth(self.design, self.thetas(rows))
+
+    def problem(self) -> Problem:
+        kind = StudentProblem if self.terms.noise == "student" else AutoregressiveProblem
+        return kind(self.terms, self.transitions, self.design, self.scaling)
+
+    def correction(
+        self, rows: Floats, depth: int, rng: np.random.Generator, workers: Workers
+    ) -> tuple[float, float]:
+        def miss(job: tuple[Floats, np.random.Generator]) -> float:
+            runner, df = (
+                Filter(self.design, self.terms.regimes, depth),
+                self.split(job[0]).get("df"),
+            )
+            rough, exact = runner.run(self.thetas(job[0][None])[0], df), ParticleFilter(runner, df)
+            if not exact.is_needed:
+                return 0.0
+            pair = [exact.log_likelihood(job[1]) for _ in range(2)]
+            return float(np.mean(pair) + np.var(pair) - rough)  # a log is low by half its variance
+
+        if not (self.terms.noise == "student" or self.design.censored.any()):
+            return 0.0, 0.0
+        misses = workers.map(miss, zip(rows, rng.spawn(len(rows)), strict=True))
+        return float(np.mean(misses)), float(np.std(misses, ddof=1) / len(misses) ** 0.5)
+
+    def new_chain(self, rng: np.random.Generator, tick: Tick, depth: int = 1) -> Chain:
+        return GibbsChain(self, rng, tick, depth)

@@ -1,0 +1,1 @@
+"""What transitions and an emission must provide. Everything above them is written on these."""

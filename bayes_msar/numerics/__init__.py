@@ -1,0 +1,1 @@
+"""Compiled recursions, and how we use Numba and threads."""

@@ -1,0 +1,1 @@
+"""Compiled recursions over hidden regimes. They see only tables of log densities."""

@@ -1,1 +1,0 @@
-"""What a chain and an emission must provide. Everything above them is written on these."""
