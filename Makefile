@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-STUDIES := ozone forecast_skill recovery old_faithful so2_hourly so2_daily families chains censoring \
+PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+STUDIES := ozone forecast_skill recovery old_faithful so2_hourly so2_daily families transitions censoring \
 	network gaps check_convergence check_evidence
 
-.PHONY: demo test lint experiments benchmarks
+.PHONY: demo test test-slow lint experiments benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -24,7 +25,10 @@ demo: $(VENV)/.core
 		--backtest data/detroit_ozone_2024.csv --output output/report.html
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)
+	$(PYTEST) -m "not slow" $(TESTS)
+
+test-slow: $(VENV)/.with-test
+	$(PYTEST) -m slow $(TESTS)
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

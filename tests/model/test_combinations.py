@@ -30,19 +30,17 @@ CELLS = [
 
 
 def check_the_evidence(post, fit, y, given, settings):
-    """Dropping the last values must lower it by what the shorter fit's draws predict for them."""
-    cut = {name: part[:-4] if np.ndim(part) else part for name, part in given.items()}
-    shorter = bm.sample(post.model, y[:-4], prior=post.prior, **settings, **cut)
+    """Dropping the last value must change it by what the shorter fit's draws predict for that."""
+    cut = {name: part[:-1] if np.ndim(part) else part for name, part in given.items()}
+    shorter = bm.sample(post.model, y[:-1], prior=post.prior, **settings, **cut)
     whole, part = (bm.evidence(each, "bridge", draws=600, seed=0) for each in (post, shorter))
-    predicted = shorter.apply(y, **given).log_scores().iloc[-4:].sum()
+    predicted = shorter.apply(y, **given).log_scores().iloc[-1]
     error = np.hypot(whole.standard_error, part.standard_error)
     gain = whole.log_marginal_likelihood - part.log_marginal_likelihood
-    print(
-        "RESULT",
-        round(gain - predicted, 2),
-        round(error, 2),
-        round((fit.log_likelihood - whole.log_marginal_likelihood) / fit.n_parameters, 2),
-    )
+    # A twentieth of a nat is for the average over 200 draws behind the prediction.
+    assert abs(gain - predicted) < 4 * np.hypot(error, 0.05)
+    # Each parameter costs about half the log of the length, 2.4 nats.
+    assert 1 < (fit.log_likelihood - whole.log_marginal_likelihood) / fit.parameter_count < 4
 
 
 @pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")

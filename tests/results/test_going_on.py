@@ -153,12 +153,21 @@ def clock(monkeypatch):
     monkeypatch.setattr(threads, "time", type("Clock", (), {"monotonic": lambda: next(ticks)}))
 
 
-@pytest.mark.parametrize("limit", [1, 400, 3000])
-def test_a_time_limit_gives_what_there_is_and_extend_goes_on(limit, clock, post):
+@pytest.mark.parametrize("limit", [1, 100, 10**6], ids=["at once", "warming up", "drawing"])
+def test_a_time_limit_gives_what_there_is_and_extend_goes_on(limit, clock, post, monkeypatch):
+    def late(drawing, stage, rows):
+        usual(drawing, stage, min(rows, 40))
+        for _ in range(limit):
+            threads.time.monotonic()
+        usual(drawing, stage, rows - min(rows, 40))
+
+    usual = Drawing.advance
+    monkeypatch.setattr(Drawing, "advance", late)
     with pytest.warns(bm.ConvergenceWarning, match="time limit"):
         cut = bm.sample(MODEL, Y[:400], draws=10**5, time_limit=limit, cores=1, seed=1)
     count = cut.draws.sizes["draw"]
     assert 0 < count < 10**5 and cut.settings["stopped"] == "time_limit"
+    assert ("warm-up short" in cut.warnings[-1]) == (limit < 10**6)
     longer = cut.extend(1500)
     assert longer.converged and not longer.warnings and longer.draws.sizes["draw"] == count + 1500
     assert errors_apart(longer, post) < 4

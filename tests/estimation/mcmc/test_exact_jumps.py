@@ -48,9 +48,9 @@ EMISSIONS = {
 def test_a_jump_keeps_the_joint_distribution_and_would_not_without_its_proposal_density(
     name, monkeypatch
 ):
-    assert EMISSIONS[name].largest_drift_of_jumps(800) < 4.5
+    assert EMISSIONS[name].largest_drift_of_jumps(1500) < 4.5
     monkeypatch.setattr(Mixture, "log_density", lambda self, rows: np.zeros(len(rows)))
-    assert EMISSIONS[name].largest_drift_of_jumps(400) > 4.5
+    assert EMISSIONS[name].largest_drift_of_jumps(1500) > 4.5
 
 
 def after_many_jumps(self, draws, thin):

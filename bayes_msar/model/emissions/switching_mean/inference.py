@@ -1,7 +1,7 @@
 """What a series says of a switching mean, at one value of its parameters."""
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import log_ndtr
 
 from bayes_msar.errors import InputError
 from bayes_msar.model.emissions.autoregression.terms import Terms
@@ -14,6 +14,7 @@ from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI
 from bayes_msar.numerics.markov.filtering import Smoothed
 from bayes_msar.numerics.markov.paths import Trellis
 from bayes_msar.numerics.markov.transitions import by_block
+from bayes_msar.numerics.mixtures import log_mixture
 from bayes_msar.series.scored import Scored
 
 
@@ -68,7 +69,7 @@ class MeanInference(Inference):
         sigma = self.values["sigma"][self.filter.steps.digits[:, 0]]
         z, shares = self.work.residuals[self.scored] / sigma, self.work.predicted[self.scored]
         terms = (log_ndtr(z), log_ndtr(-z), -0.5 * z**2 - np.log(sigma) - HALF_LOG_TWO_PI)
-        return np.column_stack([logsumexp(term, axis=1, b=shares) for term in terms])
+        return np.column_stack([log_mixture(term, shares) for term in terms])
 
     def leave_one_out(self) -> Floats:
         raise InputError('A switching mean has no pseudo-residuals. Use kind="forecast".')

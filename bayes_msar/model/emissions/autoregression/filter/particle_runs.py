@@ -17,6 +17,7 @@ from bayes_msar.model.emissions.autoregression.memory.windows import Memory
 from bayes_msar.model.parts.inference import FULL_BUDGET, Origins
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI
+from bayes_msar.numerics.mixtures import log_mixture
 from bayes_msar.numerics.threads import checkpoint
 
 _WORK = 2_500_000  # particle steps in one run
@@ -86,17 +87,15 @@ class ParticleFilter:
 
     def one_step(self, particles: int, members: int, rng: np.random.Generator) -> Floats:
         """As `Inference.one_step`."""
-        out, seen = (
-            self._run(particles, rng, members, np.zeros(0, np.int64), 0)[1],
-            self.design.observed,
-        )
+        out = self._run(particles, rng, members, np.zeros(0, np.int64), 0)[1]
+        seen = self.design.observed
         weight = out.weight[seen]
         used, df = weight > 0, self.noise.df
         regime, tails = np.nonzero(used)[1] % len(df), np.full((2, *used.shape), -np.inf)
         z = np.outer([1, -1], out.residual[seen][used] * np.sqrt(self.theta.precision[regime]))
         normal = np.isinf(df).all()
         tails[:, used] = log_ndtr(z) if normal else np.log(stdtr(df[regime], z) + 1e-320)
-        return np.column_stack([*logsumexp(tails, axis=2, b=weight), out.log_density[seen]])
+        return np.column_stack([*log_mixture(tails, weight), out.log_density[seen]])
 
     def origins(
         self, steps: Integers, paths: int, particles: int, rng: np.random.Generator

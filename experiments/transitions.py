@@ -6,7 +6,7 @@ import bayes_msar as bm
 from experiments import stations
 from experiments.common import Study
 
-study = Study("chains", __doc__, stations.HELP)
+study = Study("transitions", __doc__, stations.HELP)
 model, filardo = bm.MSAR(2, 4, form="mean", switching="intercept"), bm.datasets.filardo()
 
 # The quarters after each peak, up to its trough, as the NBER dates them.
