@@ -16,6 +16,7 @@ def choice():
     return bm.compare(two_regimes(500), regimes=[1, 2], orders=range(3), **QUICK)
 
 
+@pytest.mark.slow
 def test_more_lags_never_give_a_lower_maximum():
     y, models = bm.datasets.so2()[:400], [bm.MSAR(3, order) for order in range(6)]
     alone = [bm.fit(model, y, starts=1, presample=5).log_likelihood for model in models]
@@ -25,6 +26,7 @@ def test_more_lags_never_give_a_lower_maximum():
     assert all((np.diff(fit.parameters.sigma) > 0).all() for fit in choice.results)
 
 
+@pytest.mark.slow
 def test_the_true_model_wins(choice):
     table = choice.table
     assert choice.best.model == bm.MSAR(2, 1) and isinstance(choice.best, bm.Posterior)

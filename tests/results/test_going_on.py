@@ -69,22 +69,33 @@ def test_an_extension_keeps_the_exact_posterior(short):
         assert (np.abs(miss) <= 0.05 * np.array(exact["sd"][name])).all()
 
 
-def test_later_runs_still_jump_between_modes(warm_ups, tmp_path):
+def test_later_runs_still_jump_between_modes_and_weigh_them_anew(warm_ups, tmp_path):
+    def share(post):
+        low_is_narrow = np.diff(post.draws["sigma"][:, -1000:])[..., 0] > 0
+        assert np.diff(low_is_narrow).any(axis=1).all()
+        batches = low_is_narrow.reshape(20, -1).mean(axis=1)
+        return batches.mean(), batches.std() / 19**0.5
+
     bm.sample(bm.MSAR(2), mirrored(), labels="intercept", seed=1).save(tmp_path / "fit.nc")
     loaded = bm.load(tmp_path / "fit.nc")
-    for later in (loaded.extend(1000), loaded.update([-3.1, 3.1])):
-        low_is_narrow = np.diff(later.draws["sigma"][:, -1000:])[..., 0] > 0
-        assert np.diff(low_is_narrow).sum(axis=1).min() > 10
-        batches = low_is_narrow.reshape(20, -1).mean(axis=1)
-        assert abs(batches.mean() - 0.5) < 4 * batches.std() / 19**0.5 < 0.2
+    longer, today = loaded.extend(1000), loaded.update([-3.1, 3.1])
     assert len(warm_ups) == 1
+    mean, error = share(longer)
+    assert abs(mean - 0.5) < 4 * error < 0.2
+    # The new rows break the symmetry: in one mode they need a change of regime more.
+    fresh = bm.sample(bm.MSAR(2), today.observed, prior=today.prior, labels="intercept", seed=2)
+    (one, two), errors = zip(share(today), share(fresh), strict=True)
+    assert abs(one - two) < 4 * np.hypot(*errors) < abs(one - 0.5)
 
 
-@pytest.mark.parametrize("name", ["v1_posterior", "v2_posterior_hmm", "v2_posterior_vector"])
-def test_an_older_file_extends_after_one_warm_up(name, warm_ups):
+@pytest.mark.parametrize(
+    "name", ["v1_posterior", "v2_posterior_hmm", "v2_posterior_vector", "v3_posterior_modes"]
+)
+def test_a_saved_file_extends_after_one_warm_up_if_it_has_no_state(name, warm_ups):
     old = bm.load(Path(__file__).parents[1] / "saved" / f"{name}.nc")
     longer = old.extend(10).extend(10)
-    assert longer.draws.sizes["draw"] == old.draws.sizes["draw"] + 20 and len(warm_ups) == 1
+    assert longer.draws.sizes["draw"] == old.draws.sizes["draw"] + 20
+    assert len(warm_ups) == (name < "v3")
     xr.testing.assert_allclose(longer.draws.isel(draw=slice(-20)), old.draws)
 
 

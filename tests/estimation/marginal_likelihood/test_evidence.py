@@ -26,6 +26,7 @@ def test_short_series(short, labels):
 
 
 @pytest.mark.parametrize("row", range(4))
+@pytest.mark.slow
 def test_detroit(row):
     facts = reference("detroit_posterior")
     expected, y = facts["models"][row], np.log(bm.datasets.ozone()[facts["start"] :])
@@ -38,6 +39,7 @@ def test_detroit(row):
 
 
 @pytest.mark.parametrize("switching", [["intercept", "sigma"], ["intercept"], ["sigma"]])
+@pytest.mark.slow
 def test_empty_and_overlapping_regimes_match_averaging_over_the_prior(switching):
     y, m, count = np.array([0.3, -0.5, np.nan, 0.9, 2.2, 1.7, -0.2, 0.1]), 3, 400_000
     rng = np.random.default_rng(0)
@@ -63,6 +65,7 @@ def test_empty_and_overlapping_regimes_match_averaging_over_the_prior(switching)
         assert_agrees(bm.evidence(posterior, method, seed=1), truth, slack=0.02)
 
 
+@pytest.mark.slow
 def test_the_standard_error_is_honest():
     y = two_regimes(120, missing=0.1)
     posteriors = [

@@ -25,6 +25,7 @@ def mirrored():
 
 
 @pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
+@pytest.mark.slow
 def test_two_modes_of_one_height_are_both_found_from_any_seed():
     settings = dict(draws=200, warmup=100, thin=5, labels="intercept")
     for seed in range(12):
@@ -44,6 +45,7 @@ def test_one_badly_fitted_gaussian_costs_neither_mode_its_weight(monkeypatch):
     assert 0.35 < (sigma.diff("regime") > 0).mean() < 0.65
 
 
+@pytest.mark.slow
 def test_separate_modes_get_their_true_weights():
     y, settings = mirrored(), dict(labels="intercept", seed=1, chains=3)
     posterior = bm.sample(bm.MSAR(2), y, **settings)
@@ -128,6 +130,7 @@ def test_a_stray_visit_does_not_count_as_reaching_a_mode(visits, length, missed)
     assert pilots.unreached(coordinates, found, rows) == missed
 
 
+@pytest.mark.slow
 def test_no_pilot_outweighs_the_whole_posterior(monkeypatch):
     # A spare regime comes and goes, and its wide spread must not count as mass.
     searches, begin = [], modes.ModeSearch.from_em

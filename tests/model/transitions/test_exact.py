@@ -131,6 +131,7 @@ SMALL = {
 
 @pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
 @pytest.mark.parametrize("name", SMALL)
+@pytest.mark.slow
 def test_the_evidence_is_that_of_plain_monte_carlo(name):
     plain = SMALL[name]
     y = np.array([0.5, 0.2, -0.6, -0.3, 0.1, 1.9, 2.4, 1.6, 2.2, 0.4, -0.2, 0.3])
@@ -147,6 +148,7 @@ def test_the_evidence_is_that_of_plain_monte_carlo(name):
 
 
 @pytest.mark.parametrize("name", [name for name in SMALL if name != "restless"])
+@pytest.mark.slow
 def test_the_sweep_keeps_the_joint_distribution(name):
     plain = replace(SMALL[name], gaps=() if "mean" in name else (4, 5, 8))
     assert plain.largest_drift(1200) < 4.5
@@ -179,6 +181,7 @@ def presample_in_the_first_regime(patch):
         (Plain(bm.MSAR(2, 1, form="mean"), length=6), presample_in_the_first_regime),
     ],
 )
+@pytest.mark.slow
 def test_a_broken_sweep_is_caught(plain, damage, monkeypatch):
     damage(monkeypatch)
     assert plain.largest_drift(3000 if plain.about_mean else 1200) > 4.5

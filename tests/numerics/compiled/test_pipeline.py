@@ -54,6 +54,7 @@ def test_other_peoples_classes_and_generated_functions_compile():
     assert (Ruler(2).width, numba.njit(names["triple"])(2)) == (3, 6)
 
 
+@pytest.mark.slow
 def test_plain_njit_gives_the_same_bits_when_a_private_class_is_missing():
     tuned = bm.condition(bm.MSAR(2, 1), two_regimes(90, missing=0.1), TWO).log_likelihood
     assert run(MISSING + LIKELIHOOD) == ["False", tuned.hex()]

@@ -111,6 +111,7 @@ def test_scores_against_closed_forms():
     assert_allclose(scores["false_alarms"], ((chance > 0.5) & (actual <= 1)).sum(), rtol=0.1)
 
 
+@pytest.mark.slow
 def test_ninety_percent_intervals_cover():
     model, whole = bm.MSAR(2, 1), two_regimes(9000, seed=3)
     masked = np.random.default_rng(3).random(9000) < 0.35

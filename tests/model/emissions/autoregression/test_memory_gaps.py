@@ -105,6 +105,7 @@ def test_under_t_noise_a_last_gap_is_a_forecast_from_its_start(order):
     assert stats.ks_2samp(inside[40], from_start[40]).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_intervals_for_the_mean_of_a_long_gap_hold_it():
     model = bm.MSAR(2, 1, 24, memory=(3, 24, 168))
     waves = np.outer([1, 2], np.sin(np.arange(24) * np.pi / 12))

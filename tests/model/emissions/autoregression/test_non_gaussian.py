@@ -115,11 +115,13 @@ SMALL = [
 
 
 @pytest.mark.parametrize("plain", SMALL, ids=lambda plain: str(plain.model))
+@pytest.mark.slow
 def test_the_sweep_keeps_the_joint_distribution(plain):
     assert plain.largest_drift(1500) < 4.5
 
 
 @pytest.mark.parametrize("plain", SMALL[::3], ids=["student", "limit"])
+@pytest.mark.slow
 def test_a_broken_sweep_is_caught(plain, monkeypatch):
     usual = GibbsChain.advance
 
@@ -138,6 +140,7 @@ def test_a_broken_sweep_is_caught(plain, monkeypatch):
 @pytest.mark.parametrize(
     "plain", [Plain(STUDENT), Plain(bm.MSAR(2), limit=0.0)], ids=["t", "limit"]
 )
+@pytest.mark.slow
 def test_the_evidence_is_that_of_plain_monte_carlo(plain):
     y = np.array([0.5, 0.2, -0.6, -0.3, 0.1, 1.9, 4.4, 1.6, 2.2, 0.4, -0.2, 0.3])
     exact, error = plain.evidence(y)
@@ -148,6 +151,7 @@ def test_the_evidence_is_that_of_plain_monte_carlo(plain):
     )
 
 
+@pytest.mark.slow
 def test_the_evidence_across_gaps_is_that_of_monte_carlo_over_the_missing_values():
     plain, rng = Plain(bm.MSAR(1, 1, noise="student"), length=8), np.random.default_rng(0)
     y, p = np.array([0.5, 0.9, np.nan, 4.0, 2.1, np.nan, 0.2, -0.3]), plain.draw_prior(400_000, rng)
@@ -162,6 +166,7 @@ def test_the_evidence_across_gaps_is_that_of_monte_carlo_over_the_missing_values
     assert abs(ours.log_marginal_likelihood - np.log(weights.mean())) < 4 * error < 0.4
 
 
+@pytest.mark.slow
 def test_recovery_with_gaps_and_residuals_under_the_right_law():
     y = bm.simulate(STUDENT, HEAVY, 3000, seed=2).values
     y[10::20] = np.nan
@@ -175,6 +180,7 @@ def test_recovery_with_gaps_and_residuals_under_the_right_law():
     assert coverage == pytest.approx(0.9, abs=0.03)
 
 
+@pytest.mark.slow
 def test_compare_and_auto_weigh_the_noise():
     y = bm.simulate(
         bm.MSAR(1, 1, noise="student"),

@@ -26,6 +26,7 @@ def test_the_sweep_keeps_the_joint_distribution(model, options):
 
 
 @pytest.mark.parametrize("broken", ["nothing", *BREAKS])
+@pytest.mark.slow
 def test_a_broken_acceptance_ratio_is_caught(broken):
     command = [sys.executable, "-m", "tests.joint_distribution", broken]
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}

@@ -41,6 +41,7 @@ def test_matches_r_at_the_maximum(name):
 
 
 @each_family
+@pytest.mark.slow
 def test_recovery_with_gaps_then_forecasts(name):
     model, rng = bm.HMM(2, name), np.random.default_rng(0)
     truth = bm.HMMParameters([[0.9, 0.1], [0.2, 0.8]], TRUTHS[name])

@@ -82,10 +82,12 @@ EXTENDED = [
     [*(PlainFamily(bm.HMM(2, name), gaps=(3,)) for name in FAMILIES), *EXTENDED],
     ids=lambda plain: plain.model.family,
 )
+@pytest.mark.slow
 def test_the_sweep_keeps_the_joint_distribution(plain):
     assert plain.largest_drift(400, sweeps=4) < 4.5
 
 
+@pytest.mark.slow
 def test_a_sweep_without_its_proposal_densities_is_caught(monkeypatch):
     def unchecked(terms, at, rng):
         _, gradient, information = terms(at)
@@ -97,6 +99,7 @@ def test_a_sweep_without_its_proposal_densities_is_caught(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
 @pytest.mark.parametrize("plain", EXTENDED, ids=lambda plain: plain.model.family)
+@pytest.mark.slow
 def test_the_evidence_is_that_of_plain_monte_carlo_and_is_saved(plain, tmp_path):
     y = np.array([1.0, 0, 2, 1, 5, 4, 6, 3, 1, 0, 2, 1])
     (exact, error), short = (

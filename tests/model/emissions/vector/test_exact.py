@@ -285,6 +285,7 @@ def test_a_broken_sweep_does_not(monkeypatch):
 
 
 @pytest.mark.parametrize("switching", [None, ["ar"]])
+@pytest.mark.slow
 def test_the_evidence_matches_plain_monte_carlo(switching):
     plain = PlainVector(bm.MSVAR(2, 1, 2, block=1, switching=switching), 9)
     y = np.random.default_rng(0).normal(0.3, 0.7, (9, 2))
@@ -305,6 +306,7 @@ def test_the_evidence_matches_plain_monte_carlo(switching):
     assert abs(found.log_marginal_likelihood - exact) < 4 * np.hypot(error, found.standard_error)
 
 
+@pytest.mark.slow
 def test_the_order_and_the_units_of_the_columns_change_nothing():
     y = bm.datasets.us_macro()
     y = y.mask(np.random.default_rng(0).random(y.shape) < 0.1)
