@@ -168,6 +168,8 @@ class Adaptation:
         seen = mixing(self.target, rows, 1)
         if seen.sweeps > tuning.SLOW:
             seen = self._warm_up_longer(seen)
+        elif seen.size < tuning.GUESSED:
+            seen = seen._replace(sweeps=seen.sweeps / 2)  # drawing can go on, but cannot go back
         share = min(tuning.AIM / (self.plan.chains * self.plan.draws), 1 / 3)
         least = 3 if self.search.searched else 1  # a search costs more than those sweeps do
         most = max(self.plan.budget(self.target) / 8, 11)  # drawing goes on if that is too few

@@ -41,6 +41,7 @@ SHAKE = (0.8, 8)  # the power and the sweeps that part chains with one start
 FEWEST_JUDGED = 100  # warm-up draws a chain, for their mixing to say anything
 QUICK, SLOW = 8, 60  # sweeps for an effective draw: that need no jumps; that need a longer warm-up
 DISAGREEING, FAR_APART = 1.05, 1.1  # R-hats that call for a search, and for costly jumps
+GUESSED = 50  # effective draws in a short warm-up, below which its mixing is a guess
 TRUSTED = 120  # effective draws in a round of warm-up, for it to have seen the posterior
 WARMING_SHARE = 1 / 3  # of the budget
 WARMING_TIME = 2 / 3  # of a time limit, at most
