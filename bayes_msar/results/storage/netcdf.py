@@ -6,10 +6,8 @@ docs/saved-files.md describes the layout. Every released version must keep openi
 import hashlib
 import io
 import json
-import sys
 import threading
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -62,10 +60,14 @@ def write_record(record: Record, path: Pathlike) -> None:
 
 def _as_bytes(tree: xr.DataTree) -> bytes:
     """HDF5 ends the process when a write fails, so it writes to memory and never to the disk."""
-    # Beside a Dask client, xarray would ask the cluster for a lock on the buffer, and fail.
-    dask, content = sys.modules.get("dask"), io.BytesIO()
-    with _WRITING, dask.config.set(scheduler="synchronous") if dask else nullcontext():
-        tree.to_netcdf(content, engine="h5netcdf")
+    import h5netcdf
+
+    # Older xarray's `to_netcdf` cannot put groups in a buffer, and newer asks Dask for a lock.
+    content = io.BytesIO()
+    with _WRITING, h5netcdf.File(content, "w") as file:
+        for node in tree.subtree:
+            store = xr.backends.H5NetCDFStore(file, group=node.path, mode="w")
+            node.to_dataset(inherit=False).dump_to_store(store)
     return content.getvalue()
 
 

@@ -29,7 +29,9 @@ def day_of_month(days: np.ndarray, business: np.busdaycalendar) -> Rule:
     rules: list[Rule] = [partial(_numbered, 30), partial(_numbered, usual)]
     rules += [partial(_rolled, 30, False, business), partial(_rolled, 0, True, business)]
     # Such as the third Friday, or the last
-    weekday = np.busdaycalendar(np.arange(7) == (days[0].astype(np.int64) + 3) % 7)
+    weekday = np.busdaycalendar(
+        [int(day == (days[0].astype(np.int64) + 3) % 7) for day in range(7)]
+    )
     rules += [
         partial(_rolled, min(usual // 7, 3) * 7, True, weekday),
         partial(_rolled, 30, False, weekday),

@@ -18,7 +18,8 @@ def noise(index, seed=0):
 @pytest.mark.parametrize(
     "step",
     [
-        *"BME BMS BQE BQS BYE ME MS WOM-3FRI LWOM-WED".split(),  # noqa: SIM905
+        *"BME BMS BQE BQS BYE ME MS WOM-3FRI".split(),  # noqa: SIM905
+        pd.offsets.LastWeekOfMonth(weekday=2),
         pd.offsets.CustomBusinessMonthBegin(calendar=US),
         pd.offsets.CustomBusinessDay(calendar=US),
         pd.offsets.CustomBusinessDay(weekmask="Mon Wed Fri", holidays=["2019-03-06", "2019-08-02"]),
