@@ -17,8 +17,11 @@ def sampled_models(summers: list[str], count: int) -> list[tuple[str, bm.MSAR]]:
     """The kinds of model and the summers each take turns, in a random order."""
     rng, kinds = np.random.default_rng(0), list(product((2, 3, 4, 5), (24, 1), (None, "log")))
     shapes, places = (
-        [own[k] for k in np.concatenate([rng.permutation(len(own)) for _ in range(count)])[:count]]
-        for own in (kinds, summers)
+        [
+            options[k]
+            for k in np.concatenate([rng.permutation(len(options)) for _ in range(count)])[:count]
+        ]
+        for options in (kinds, summers)
     )
     return [
         (place, bm.MSAR(regimes, 2, 24, block=block, transform=transform))
@@ -52,7 +55,9 @@ def both_seeds(model: bm.MSAR, y: pd.Series, chains: dict) -> dict:
     (one, first), (two, second) = (run(model, y, seed, chains) for seed in (1, 2))
     apart = np.abs(first[0] - second[0]) / np.hypot(first[1], second[1])
     evidence = abs(one["evidence"] - two["evidence"]) / np.hypot(one["error"], two["error"])
-    row = {f"{name}_{seed}": own[name] for name in one for seed, own in ((1, one), (2, two))}
+    row = {
+        f"{name}_{seed}": outcome[name] for name in one for seed, outcome in ((1, one), (2, two))
+    }
     return row | {"means_apart": apart.max(), "evidence_apart": evidence}
 
 
@@ -61,14 +66,16 @@ if __name__ == "__main__":
     summers = stations.ozone_summers(study.files)
     cases = [("detroit 2024", bm.MSAR(2, 2, 24))] if study.quick else sampled_models([*summers], 40)
     cases = list(
-        study.chosen({f"{k} {own[0]} {own[1]}": own for k, own in enumerate(cases)}).values()
+        study.chosen({f"{k} {case[0]} {case[1]}": case for k, case in enumerate(cases)}).values()
     )
     with ProcessPoolExecutor() as pool:
-        jobs = [pool.submit(both_seeds, model, summers[own], study.chains) for own, model in cases]
+        jobs = [
+            pool.submit(both_seeds, model, summers[place], study.chains) for place, model in cases
+        ]
         for (place, model), job in zip(cases, jobs, strict=True):
             key = (place, model.transform or "raw", model.regimes, model.block)
             rows[key] = job.result()
-            print(*key, *(f"{own:.3f}" for own in rows[key].values()), flush=True)
+            print(*key, *(f"{value:.3f}" for value in rows[key].values()), flush=True)
     table = pd.DataFrame(rows).T.rename_axis(["summer", "scale", "regimes", "block"])
     passed = pd.DataFrame(
         {k: (table[f"r_hat_{k}"] <= 1.01) & (table[f"ess_{k}"] >= 400) for k in (1, 2)}

@@ -44,13 +44,13 @@ for seed in range(1 if study.quick else 20):
         y, range(1, model.regimes + 2), range(model.order + 2), seed=seed, **settings
     )
     table = choice.table.set_index("model")
-    own, best = table.loc[str(model)], table.loc[str(choice.best.model)]
-    tied = -own["log_bayes_factor"] <= 2 * np.hypot(own["standard_error"], best["standard_error"])
+    row, best = table.loc[str(model)], table.loc[str(choice.best.model)]
+    tied = -row["log_bayes_factor"] <= 2 * np.hypot(row["standard_error"], best["standard_error"])
     rows.append(
         {
-            "truth": own.name,
+            "truth": row.name,
             "best": best.name,
-            "log_bayes_factor": own["log_bayes_factor"],
+            "log_bayes_factor": row["log_bayes_factor"],
             "wins_or_ties": tied,
         }
     )

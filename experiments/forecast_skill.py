@@ -37,13 +37,13 @@ for name, train, test, weather, later in trials():
     scored = best.backtest(test, HORIZONS, exog=later, threshold=quartile, window=8)
     errors = []
     for horizon in HORIZONS:  # all are scored on the values that all of them forecast
-        own = scored.forecasts.query(f"horizon == {horizon}").set_index("time")["crps"]
+        ours = scored.forecasts.query(f"horizon == {horizon}").set_index("time")["crps"]
         others = {
             peer.__name__: peers.score(peer, train, test, weather, later, horizon)
             for peer in (peers.climatology, *PEERS)
         }
-        errors.append(pd.DataFrame({"auto": own, **others}).dropna().mean())
-    shares = pd.DataFrame([own / own.pop("climatology") for own in errors]).mean()
+        errors.append(pd.DataFrame({"auto": ours, **others}).dropna().mean())
+    shares = pd.DataFrame([error / error.pop("climatology") for error in errors]).mean()
     rows[name] = {
         **shares.drop("climatology", errors="ignore"),
         "ratio": shares["auto"] / shares[[peer.__name__ for peer in PEERS]].min(),

@@ -17,7 +17,9 @@ chains = study.chains or {"draws": 200, "warmup": 100, "chains": 2, "thin": 2, "
 tables = {"detroit": pd.DataFrame({"o3": bm.datasets.ozone(), "no2": bm.datasets.no2()})}
 if study.files:
     summers = {file.stem: stations.summers(file) for file in study.files}
-    tables["network"] = pd.DataFrame({name: own[max(own)]["o3"] for name, own in summers.items()})
+    tables["network"] = pd.DataFrame(
+        {name: summer[max(summer)]["o3"] for name, summer in summers.items()}
+    )
 
 
 def hide(table: pd.DataFrame, length: int) -> np.ndarray:
@@ -50,7 +52,7 @@ for name, table in tables.items():
         hidden, shape = hide(table, length), {"block": 1, "transform": 0.5, "floor": 0}
         y = table.mask(hidden)
         joint = imputed(bm.MSVAR(2, 2, 24, **shape), y).unstack().reindex(y.index)
-        alone = {own: imputed(bm.MSAR(2, 2, 24, **shape), y[own])["mean"] for own in y}
+        alone = {site: imputed(bm.MSAR(2, 2, 24, **shape), y[site])["mean"] for site in y}
         restored = {
             "msvar": joint["mean"][y.columns],
             "msar": pd.DataFrame(alone).reindex(y.index),
@@ -58,7 +60,8 @@ for name, table in tables.items():
             "iterative_imputer": IterativeImputer(random_state=0).fit_transform(y),
         }
         row = {
-            k: np.mean(np.asarray(own - table)[hidden] ** 2) ** 0.5 for k, own in restored.items()
+            k: np.mean(np.asarray(filled - table)[hidden] ** 2) ** 0.5
+            for k, filled in restored.items()
         }
         inside = (joint["lower"][y.columns] <= table) & (table <= joint["upper"][y.columns])
         rows[name, length] = row | {

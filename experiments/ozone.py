@@ -28,10 +28,12 @@ posteriors = {r.model.regimes: r for r in choice.results if r and r.model.order 
 shuffled = {m: posterior.relabel("random") for m, posterior in posteriors.items() if m > 1}
 study.table(
     "constraints",
-    pd.concat({m: own.constraints() for m, own in shuffled.items()}, names=["regimes"]),
+    pd.concat(
+        {m: relabelled.constraints() for m, relabelled in shuffled.items()}, names=["regimes"]
+    ),
 )
-for m, own in shuffled.items():
-    bm.plot.permutation(own)
+for m, relabelled in shuffled.items():
+    bm.plot.permutation(relabelled)
     study.figure(f"permutation_{m}")
 
 # Estimation, of the paper's own model

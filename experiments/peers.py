@@ -34,9 +34,11 @@ def ridge(x, target, hour, new_x, new_target, new_hour):
     """Effects vary over the day by one harmonic, and errors are those of neighbouring hours."""
     from sklearn.linear_model import RidgeCV
 
-    def expand(own, hours):
-        own, angle = (own - x.mean(axis=0)) / x.std(axis=0), hours[:, None] * np.pi / 12
-        return np.hstack([own, own * np.sin(angle), own * np.cos(angle), np.eye(24)[hours]])
+    def expand(values, hours):
+        values, angle = (values - x.mean(axis=0)) / x.std(axis=0), hours[:, None] * np.pi / 12
+        return np.hstack(
+            [values, values * np.sin(angle), values * np.cos(angle), np.eye(24)[hours]]
+        )
 
     model = RidgeCV(np.geomspace(1, 300, 6)).fit(expand(x, hour), target)
     errors = target - model.predict(expand(x, hour))

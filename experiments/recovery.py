@@ -70,7 +70,7 @@ for k, posterior in bm.batch(
 table = pd.DataFrame(ranks)
 study.table(
     "calibration",
-    table.apply(lambda own: stats.kstest(own, "uniform").pvalue).to_frame("p_uniform"),
+    table.apply(lambda column: stats.kstest(column, "uniform").pvalue).to_frame("p_uniform"),
 )
 for name, ax in zip(
     table, plt.subplots(2, 3, figsize=(9, 4.5), layout="constrained")[1].flat, strict=True

@@ -13,9 +13,9 @@ WEATHER = ["temp", "pres", "dewp", "rain", "wspm"]
 def summers(file: Path) -> dict[int, pd.DataFrame]:
     """Each year's rows, with the weather interpolated."""
     table = pd.read_csv(file, index_col="time", parse_dates=True)
-    years = {year: own.asfreq("h") for year, own in table.groupby(table.index.year)}
-    for own in years.values():
-        own.update(own.filter(WEATHER).interpolate(limit_direction="both"))
+    years = {year: rows.asfreq("h") for year, rows in table.groupby(table.index.year)}
+    for summer in years.values():
+        summer.update(summer.filter(WEATHER).interpolate(limit_direction="both"))
     return years
 
 
@@ -27,5 +27,7 @@ def ozone_summers(files: list[Path]) -> dict[str, pd.Series]:
     """Detroit's two, and those of the files."""
     found = {f"detroit {year}": bm.datasets.ozone(year) for year in (2023, 2024)}
     return found | {
-        f"{file.stem} {year}": own["o3"] for file in files for year, own in summers(file).items()
+        f"{file.stem} {year}": summer["o3"]
+        for file in files
+        for year, summer in summers(file).items()
     }

@@ -33,8 +33,10 @@ def make_chain(model, covariates, symmetric, rng):
     series[0][[3, 6, 9, 10, 11, 12, 15, 18]] = series[1][[6, 7]] = np.nan
     exog = [rng.normal(size=(len(y), covariates)) for y in series] if covariates else None
     prior = bm.Prior(**PRIOR, symmetric_seasonal=symmetric)
-    own = prepare(model, gather(series, exog=exog))
-    return own.emission.target(own, own.transitions, prior).new_chain(rng, lambda _: None)
+    prepared = prepare(model, gather(series, exog=exog))
+    return prepared.emission.target(prepared, prepared.transitions, prior).new_chain(
+        rng, lambda _: None
+    )
 
 
 def draw_parameters(model, chain, rng):

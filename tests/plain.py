@@ -264,10 +264,17 @@ class PlainFamily(Plain):
         p = {name: law.rvs((count, self.m), rng) for name, law in self.priors.items()}
         p |= {"exog": rng.normal(0, 0.5, (count, self.m, 1))} if self.exog else {}
         switching = self.model.switching or p
-        return {name: own if name in switching else own[:, [0] * self.m] for name, own in p.items()}
+        return {
+            name: array if name in switching else array[:, [0] * self.m]
+            for name, array in p.items()
+        }
 
     def law(self, p, y, t, before, now):
         rows = np.arange(len(p["initial"]))
-        own = [p[name][rows, now] for name in self.priors]
-        own = self.shifted(p["exog"][rows, now, 0] * self.z[t], *own) if self.exog else own
-        return (self.kind or Inflated)(*own)
+        arguments = [p[name][rows, now] for name in self.priors]
+        arguments = (
+            self.shifted(p["exog"][rows, now, 0] * self.z[t], *arguments)
+            if self.exog
+            else arguments
+        )
+        return (self.kind or Inflated)(*arguments)

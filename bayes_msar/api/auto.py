@@ -107,12 +107,10 @@ def auto(
     check_executor(executor)
     if has_several_series(y):
         pins.setdefault("noise", "normal")
-    data, seed = (
-        gather(
-            y, None, fill_exog, has_several_series(y), exog=exog, transition_exog=transition_exog
-        ),
-        settle_seed(seed),
+    data = gather(
+        y, None, fill_exog, has_several_series(y), exog=exog, transition_exog=transition_exog
     )
+    seed = settle_seed(seed)
     rules = _rules(data, pins)
     longest = max(rules.traits.observed // 8, 1)
     usual = min(rules.cycle if rules.cycle > 1 else 4, longest)

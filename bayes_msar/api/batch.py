@@ -80,9 +80,9 @@ def batch(
     plan, seed = make_plan(draws, warmup, chains, thin, jumps), settle_seed(seed)
     jobs, cells = {}, {}
     for name, y in named.items():
-        own_seed = zlib.crc32(f"{seed} {name}".encode())
+        series_seed = zlib.crc32(f"{seed} {name}".encode())
         settings = Settings(
-            "sample" if sampling else "em", own_seed, plan, labels, starts, stationary, missing
+            "sample" if sampling else "em", series_seed, plan, labels, starts, stationary, missing
         )
         try:
             values = y() if callable(y) else y

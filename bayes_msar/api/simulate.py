@@ -99,10 +99,8 @@ def simulate(
     exog = regressors.exog(known.companion("exog")[rows], season)
     history, least = regressors.history(past, len(past)), least_of(model, transform)
     future = Future(season, opens, exog, companions, history, len(past), least)
-    origins, steps = (
-        fresh_origins(stack, past[: model.order * len(data.names)], 1, rng),
-        lead + np.arange(1, length + 1),
-    )
+    origins = fresh_origins(stack, past[: model.order * len(data.names)], 1, rng)
+    steps = lead + np.arange(1, length + 1)
     paths, regimes = run_forward(parts, stack, origins, future, steps, rng)
     by_step, starts = regimes[0, 0, lead:].astype(np.int64), np.r_[True, opens[lead + 1 :]]
     return Simulation(transform.inverse(paths[0, :, 0]), by_step[starts], by_step)

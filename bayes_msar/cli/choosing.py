@@ -125,11 +125,9 @@ def _stations(files: tuple[str, ...], by: str | None, flags: inputs.Flags) -> di
 @options.reading
 def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **flags: Any) -> None:
     """Fit one model to each of FILES, separately. The exit status is 1 if any fails."""
-    model, folder, stations = (
-        inputs.make_model(flags),
-        Path(output).expanduser(),
-        _stations(files, by, flags),
-    )
+    model = inputs.make_model(flags)
+    folder = Path(output).expanduser()
+    stations = _stations(files, by, flags)
     folder.mkdir(parents=True, exist_ok=True)
     for name in ("summary.csv", *(f"{name}.nc" for name in stations)):
         check_output(folder / name, files)

@@ -60,11 +60,9 @@ def _limits(given: str, file: str, values: pd.Series, options: Flags) -> pd.Seri
 
 def read_one(file: str, flags: Flags, quiet: bool = False) -> Flags:
     """One file's `y` and companions."""
-    covariates, drivers, trials = (
-        flags.get("exog", ()),
-        flags.get("transition_exog", ()),
-        flags.get("trials"),
-    )
+    covariates = flags.get("exog", ())
+    drivers = flags.get("transition_exog", ())
+    trials = flags.get("trials")
     counted = [trials] if trials and not trials.isdigit() else []
     others = list(dict.fromkeys([*covariates, *drivers, *counted]))
     limit, options = flags.get("detection_limit"), reading_options(flags)

@@ -324,10 +324,8 @@ def report(
 @options.csv_output
 def impulse_response(fit: str, steps: int, shocks: str, level: float, output: str | None) -> None:
     """List how each series of a saved FIT responds to a shock to each."""
-    responses, tail = (
-        _open(fit, output).impulse_response(steps, shocks),
-        (1 - fraction("level", level)) / 2,
-    )
+    responses = _open(fit, output).impulse_response(steps, shocks)
+    tail = (1 - fraction("level", level)) / 2
     if "draw" not in responses.dims:
         _show(responses.to_dataframe(), output)
         return

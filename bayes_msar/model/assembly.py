@@ -84,10 +84,8 @@ class Parts:
             raise InputError(
                 f"The parameters have {regimes} regimes; the model has {model.regimes}."
             )
-        fitted, series = (
-            parameters._series,
-            tuple(self.emission.parameters[0].coords.get("series", ())),
-        )
+        fitted = parameters._series
+        series = tuple(self.emission.parameters[0].coords.get("series", ()))
         if fitted != series and set(fitted) == set(series):
             raise InputError(
                 f"The parameters are of the series {list(fitted)}. Put the columns in that order."
@@ -125,10 +123,8 @@ def _check(parameter: Parameter, values: Floats) -> None:
 
 def make_parts(model: Model, data: Data, first: Flags, drivers: Floats) -> Parts:
     """`drivers` has a row for each block."""
-    emission, names = (
-        model._emission(data.covariates, data.series),
-        data.columns.get("transition_exog", ()),
-    )
+    emission = model._emission(data.covariates, data.series)
+    names = data.columns.get("transition_exog", ())
     shape = (model.regimes, first, model.initial == "free", cast(Moves, model.moves), names)
     if not names:
         return Parts(model, FixedTransitions(*shape), emission)

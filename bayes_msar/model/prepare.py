@@ -90,10 +90,8 @@ def prepare(model: Model, data: Data) -> Prepared:
     drivers = data.columns.get("transition_exog", ())
     whole_number("The number of drivers", len(drivers), 0, limits.COVARIATES)
     emission = model._emission(data.covariates, data.series)
-    regressors, steps = (
-        emission.regressors,
-        sum(len(recording.values) for recording in data.recordings),
-    )
+    regressors = emission.regressors
+    steps = sum(len(recording.values) for recording in data.recordings)
     columns = whole_number(
         "The number of columns", regressors.spans["ar"].stop - 1, 0, limits.COLUMNS
     )

@@ -78,10 +78,8 @@ def residuals(
 ) -> Axes:
     """The residuals through time."""
     view = style.view_of(result, series)
-    values, ax = (
-        style.window(result, _values(view, kind), recording, start, end),
-        style.axes(ax, (9, 2.6)),
-    )
+    values = style.window(result, _values(view, kind), recording, start, end)
+    ax = style.axes(ax, (9, 2.6))
     ax.plot(style.times(values.index), values, color=style.BLUE, linewidth=0.6)
     ax.axhline(0, color=style.GREY, linewidth=0.6)
     ax.set_ylabel(_name(view, kind))

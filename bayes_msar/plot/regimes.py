@@ -123,11 +123,9 @@ def seasonal(
     view = style.view_of(result, series)
     if result.model.period == 1:
         raise InputError("This model has no seasonal profile: its period is 1.")
-    ax, tail, draws = (
-        style.axes(ax, (7, 3.4)),
-        (1 - fraction("level", level)) / 2,
-        view.profiles(),
-    )
+    ax = style.axes(ax, (7, 3.4))
+    tail = (1 - fraction("level", level)) / 2
+    draws = view.profiles()
     mean, (lower, upper) = draws.mean(axis=0), np.quantile(draws, [tail, 1 - tail], axis=0)
     if isinstance(result, Estimate) and len(draws) == 1:
         reach = ndtri(1 - tail) * view.along_series(result.standard_errors.seasonal)

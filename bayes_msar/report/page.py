@@ -88,10 +88,8 @@ def _shock_items(result: Result) -> list[Item]:
 
 
 def _residual_items(view: View) -> list[Item]:
-    result, kind = (
-        view.result,
-        "raw" if view.parameters.keys() & {"sigma", "covariance"} else "pseudo",
-    )
+    result = view.result
+    kind = "raw" if view.parameters.keys() & {"sigma", "covariance"} else "pseudo"
     rmse, mae = view.for_series(result.rmse), view.for_series(result.mae)
     errors = f"the RMSE is {rmse:.3g} and the MAE {mae:.3g}"
 

@@ -85,10 +85,8 @@ class Posterior(Result):
 
     @classmethod
     def _from_record(cls, record: Record) -> Posterior:
-        prepared, prior = (
-            record.prepared,
-            record.prepared.emission.prior_from(record.facts["prior"]),
-        )
+        prepared = record.prepared
+        prior = record.prepared.emission.prior_from(record.facts["prior"])
         stats = record.groups["sample_stats"]["completed_log_likelihood"].to_numpy()
         draws = from_dataset(
             prepared.drawn_parameters(prior), record.groups["posterior"], stats.shape

@@ -38,17 +38,15 @@ class View:
             if series is None
             else series_number(series, self.names)
         )
-        self._own = (
+        self._marginal = (
             self._prepared if self._number is None else self._prepared.marginals[self._number]
         )
-        self.data, self.transform = self._own.data, self._own.transform
+        self.data, self.transform = self._marginal.data, self._marginal.transform
         self.clock = self.data.recordings[0].clock
         self.parameters = {parameter.name: parameter for parameter in self._prepared.parameters}
         self.account: Account | None = getattr(result, "_account", None)
-        self.drivers, self.allowed = (
-            self._prepared.transitions.drivers,
-            self._prepared.transitions.allowed,
-        )
+        self.drivers = self._prepared.transitions.drivers
+        self.allowed = self._prepared.transitions.allowed
         self.block_name = text.block_name(self._prepared)
 
     def each(self) -> list["View"]:
@@ -77,7 +75,7 @@ class View:
         return table, forecast._describe_partial(window)
 
     def last_day(self) -> Hashable:
-        return days(self._own, self.data.recordings[-1].index[-1:])[0]
+        return days(self._marginal, self.data.recordings[-1].index[-1:])[0]
 
     def going_on(
         self, new_y: Recordings, fill_exog: str | None, **given: Unpack[Companions]
@@ -98,7 +96,7 @@ class View:
 
     def scored(self) -> pd.Series:
         """The steps after the presample, with NaN where the value is missing."""
-        return pd.Series(self._own.values, self._prepared.index)
+        return pd.Series(self._marginal.values, self._prepared.index)
 
     def by_step(self, table: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
         """A table with a row a block, repeated for each of its steps."""

@@ -283,10 +283,8 @@ def gather(
         f"The effects of {name!r} are against its level {each[0]!r}."
         for name, each in levels.items()
     ]
-    read, first = (
-        [],
-        (as_frame if joint else as_series)(parts[0], "Recording 0" if several else "The series"),
-    )
+    read = []
+    first = (as_frame if joint else as_series)(parts[0], "Recording 0" if several else "The series")
     series = tuple(first.columns.tolist()) if joint else ()
     whole_number("The number of series", len(series), int(joint), limits.SERIES)
     for k, part in enumerate(parts):

@@ -245,10 +245,8 @@ def lay_out(
     )
     series = np.arange(len(response)) % width if data.series else None
     steps = (in_layout(columns, series), response, observed, season)
-    edges, rising = (
-        np.append(np.flatnonzero(opens), len(opens)),
-        rising_runs(season, calendar.period),
-    )
+    edges = np.append(np.flatnonzero(opens), len(opens))
+    rising = rising_runs(season, calendar.period)
     return Design(*steps, edges, first[opens], order, rising, censored, series)
 
 
@@ -280,10 +278,8 @@ def check_precision(data: Data, transform: Transform) -> None:
 def transform_for(
     data: Data, scale: PerSeries[Scale], floor: PerSeries[float | None] = None
 ) -> Transform:
-    scales, floors = (
-        for_each_series("transform", scale, data.names),
-        for_each_series("floor", floor, data.names),
-    )
+    scales = for_each_series("transform", scale, data.names)
+    floors = for_each_series("floor", floor, data.names)
     parts = []
     for marginal, power, least in zip(data.marginals, scales, floors, strict=True):
         zero = (

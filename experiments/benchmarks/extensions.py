@@ -63,10 +63,10 @@ nuts.warmup(jax.random.key(0))
 nuts.run(jax.random.key(1))  # compiles
 began = time.perf_counter(), time.process_time()
 nuts.run(jax.random.key(2))
-draws = {name: np.asarray(own) for name, own in nuts.get_samples().items()}
+draws = {name: np.asarray(samples) for name, samples in nuts.get_samples().items()}
 theirs = time.perf_counter() - began[0], time.process_time() - began[1]
 columns = np.column_stack([draws["rate"], draws["transition"][:, :, 0]]).T
-sizes = post.estimates()["ess_bulk"].min(), min(az.ess(own[None]) for own in columns)
+sizes = post.estimates()["ess_bulk"].min(), min(az.ess(column[None]) for column in columns)
 table = pd.DataFrame(
     [ours, theirs], ["ours", "NumPyro, without warm-up"], ["seconds", "cpu_seconds"]
 )

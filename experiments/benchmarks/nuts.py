@@ -62,14 +62,14 @@ def _starts(y, posterior, chains):
     filled = posterior.imputations(chains, seed=1).to_numpy()[holes]
     pooled = posterior.draws.stack(sample=("chain", "draw"))
     for k, draw in enumerate(np.linspace(0, pooled.sizes["sample"] - 1, chains).astype(int)):
-        own = {name: part.values for name, part in pooled.isel(sample=draw).items()}
-        level = prior.center * (1 - own["ar"].sum(axis=1))
+        point = {name: part.values for name, part in pooled.isel(sample=draw).items()}
+        level = prior.center * (1 - point["ar"].sum(axis=1))
         yield {
-            "transition": own["transition"],
-            "intercept": (own["intercept"] - level) / prior.scale,
-            "precision": own["precision"] * prior.scale**2,
-            "unbounded": 2 * np.arctanh(own["pacf"]),
-            "seasonal": own["seasonal"] / prior.scale,
+            "transition": point["transition"],
+            "intercept": (point["intercept"] - level) / prior.scale,
+            "precision": point["precision"] * prior.scale**2,
+            "unbounded": 2 * np.arctanh(point["pacf"]),
+            "seasonal": point["seasonal"] / prior.scale,
         } | ({"missing": (filled[:, k] - prior.center) / prior.scale} if holes.any() else {})
 
 
@@ -104,7 +104,9 @@ def run_nuts(y, posterior, dense, chains, warmup, draws):
 
     def chain(key, start):
         path = jax.lax.scan(step, kernel.init(key, warmup, start), length=warmup + draws)[1]
-        return jax.vmap(first.postprocess_fn)({name: own[warmup:] for name, own in path.items()})
+        return jax.vmap(first.postprocess_fn)(
+            {name: array[warmup:] for name, array in path.items()}
+        )
 
     began = time.process_time()
     compiled = jax.jit(chain).lower(keys[0], first.param_info.z).compile()

@@ -101,10 +101,10 @@ def cost_of_a_draw(y, transform):
 
 def network(width, times=1):
     """Sites that share their weather: correlated noise, with 3% of cells missing in short gaps."""
-    rng, own = np.random.default_rng(1), np.eye(width)
+    rng, identity = np.random.default_rng(1), np.eye(width)
     cycle = np.sin(np.arange(24) * np.pi / 12)[:, None] * np.ones(width)
-    ar = [0.9 * own + 0.1 / width, -0.2 * own]
-    covariance = [0.1 * (own + 1), 0.4 * (own + 1)]
+    ar = [0.9 * identity + 0.1 / width, -0.2 * identity]
+    covariance = [0.1 * (identity + 1), 0.4 * (identity + 1)]
     chain, levels = [[0.8, 0.2], [0.3, 0.7]], np.outer([0, 0.2], np.ones(width))
     truth = bm.VectorParameters(chain, levels, covariance, [ar, ar], [cycle, 2 * cycle])
     y = bm.simulate(bm.MSVAR(2, 2, 24), truth, LENGTH * times, seed=1).values

@@ -74,8 +74,8 @@ def test_a_fold_is_fitted_without_its_hidden_stretches():
     other = y.copy()
     other[1:][~kept & np.roll(~kept, -1)] += 5  # the last hidden value is a lag of a kept one
     prior, fits = bm.Prior(), []
-    for own in (y, other):
-        prepared = holdout.prepare(bm.MSAR(2, 1), gather(own))
+    for series in (y, other):
+        prepared = holdout.prepare(bm.MSAR(2, 1), gather(series))
         fits.append(holdout._rough_posterior(prepared, prior, kept, 0)["intercept"])
     assert np.allclose(*fits)
 

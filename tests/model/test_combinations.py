@@ -67,7 +67,7 @@ def test_each_pair_works_or_is_refused(emission, option, works, tmp_path):
     check_the_evidence(post, fit, y, given, short)
     post.save(tmp_path / "fit.nc")
     kept, loaded = (
-        own.forecast(3, seed=0, paths=20, **ahead).paths
-        for own in (post, bm.load(tmp_path / "fit.nc"))
+        fitted.forecast(3, seed=0, paths=20, **ahead).paths
+        for fitted in (post, bm.load(tmp_path / "fit.nc"))
     )
     assert kept.equals(loaded) and np.isfinite(kept).all(axis=None)

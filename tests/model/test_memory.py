@@ -73,9 +73,9 @@ def test_nothing_after_an_origin_affects_its_forecast():
     y[[20, 21, 22, 23, 38, 39]], y[5] = np.nan, 0
     other = np.r_[y[:41], 0.01, np.nan, 50 * y[43:]]
     fit = bm.condition(model, y, parameters())
-    one, two = (fit.apply(own).forecast(9, origin=40, seed=1).paths for own in (y, other))
+    one, two = (fit.apply(series).forecast(9, origin=40, seed=1).paths for series in (y, other))
     assert one.equals(two)
-    one, two = (fit.backtest(own, [1, 6], window=2) for own in (y, other))
+    one, two = (fit.backtest(series, [1, 6], window=2) for series in (y, other))
     assert one.forecasts.query("origin <= 40")["mean"].equals(
         two.forecasts.query("origin <= 40")["mean"]
     )

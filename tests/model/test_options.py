@@ -24,7 +24,7 @@ TRUTH = dict(
 
 def recordings(switching=PARTS, lengths=(200, 120)):
     model, rng = bm.MSAR(2, 1, 2, switching=switching), np.random.default_rng(0)
-    values = {name: own if name in switching else [own[0]] * 2 for name, own in TRUTH.items()}
+    values = {name: value if name in switching else [value[0]] * 2 for name, value in TRUTH.items()}
     truth = bm.Parameters([[0.9, 0.1], [0.15, 0.85]], **values)
     exog = [pd.DataFrame({"heat": rng.normal(50, 10, length)}) for length in lengths]
     series = [
@@ -35,7 +35,9 @@ def recordings(switching=PARTS, lengths=(200, 120)):
 
 
 @pytest.mark.parametrize(
-    "switching", [own for size in range(1, 6) for own in combinations(PARTS, size)], ids="+".join
+    "switching",
+    [subset for size in range(1, 6) for subset in combinations(PARTS, size)],
+    ids="+".join,
 )
 def test_every_subset_of_switching_fits_and_samples(switching):
     model, truth, series, exog = recordings(switching)

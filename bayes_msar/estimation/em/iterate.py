@@ -39,7 +39,7 @@ class Run:
 
     def collapsed(self) -> Flags:
         """Regimes at the variance floor, or far narrower than the rest on a handful of values."""
-        widths, per_regime = self.problem.widths(self.values), self.problem.own_parameters
+        widths, per_regime = self.problem.widths(self.values), self.problem.regime_parameters
         typical = widths[self.occupancy.argmax()]
         spurious = (self.occupancy < 4 * (per_regime + 1)) & (widths < 0.1 * typical)
         return (widths <= 1.01 * self.problem.floor) | spurious

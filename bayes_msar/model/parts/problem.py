@@ -44,7 +44,7 @@ class Problem(ABC):
     seen: Floats  # observed values in each block
     floor: float
     noise_switches = True
-    own_parameters = 1  # how many values a regime needs before it has a residual
+    regime_parameters = 1  # how many values a regime needs before it has a residual
 
     @abstractmethod
     def with_regimes(self, regimes: int) -> "Problem": ...

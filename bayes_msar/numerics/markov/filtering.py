@@ -125,10 +125,8 @@ def _backward(first: Flags, columns: Floats, out: Smoothed, work: Floats) -> Non
     for b in range(blocks - 1, -1, -1):
         last, row = b == blocks - 1 or first[b + 1], (b + 1) * stride
         for i in range(0, regimes, WIDTH):
-            mass, gain = (
-                load(filtered, b * regimes + i, len(filtered)),
-                spread(1.0 if last else 0.0),
-            )
+            mass = load(filtered, b * regimes + i, len(filtered))
+            gain = spread(1.0 if last else 0.0)
             for j in range(0 if last else regimes):
                 later, into = spread(ratios[j]), work[2 + j]
                 gain += later * load(columns, (row + j) * regimes + i, len(columns))

@@ -105,10 +105,8 @@ def _forecast_recording(
 ) -> tuple[list[pd.DataFrame], pd.DataFrame]:
     horizons, paths = each[0].horizons, each[0].paths
     steps = np.arange(max(fits.starts[0] - prepared.starts[0], 0), len(prepared.index))
-    ahead, inference = (
-        following(prepared, int(horizons[-1])),
-        prepared.inference(BACKTEST_BUDGET, causal=True),
-    )
+    ahead = following(prepared, int(horizons[-1]))
+    inference = prepared.inference(BACKTEST_BUDGET, causal=True)
     actual = [_actual(series, each[0]) for series in prepared.marginals]
     largest = [
         np.maximum.accumulate(series.design.response)[:, None, None]

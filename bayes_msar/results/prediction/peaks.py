@@ -76,10 +76,8 @@ def partial_days(past: Scored, index: pd.Index, window: int | None) -> dict[Hash
 def measured_peaks(recording: Scored, window: int) -> pd.Series:
     """NaN for a day with too few values, such as one that the series covers only in part."""
     past = recording.data.recordings[0]
-    means, day = (
-        running_means(np.empty(0), past.values[:, None], window)[:, 0],
-        days(recording, past.index),
-    )
+    means = running_means(np.empty(0), past.values[:, None], window)[:, 0]
+    day = days(recording, past.index)
     starts = day_starts(day)
     whole = np.median(np.diff(starts, append=len(day)))
     valid = np.add.reduceat(1.0 * ~np.isnan(means), starts) >= _NEEDED * whole

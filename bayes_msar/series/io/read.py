@@ -110,10 +110,8 @@ def group_values(source: Source, column: str, **options: Any) -> list[str]:
 
 
 def _value_column(table: Table, taken: list[str], guesses: list[str]) -> str:
-    frame, kinds = (
-        table.frame,
-        {name: kind for name, kind in table.kinds.items() if name not in taken},
-    )
+    frame = table.frame
+    kinds = {name: kind for name, kind in table.kinds.items() if name not in taken}
     numeric = [name for name, kind in kinds.items() if kind == "number"]
     if len(numeric) > 1:
         flags = flag_columns(table)

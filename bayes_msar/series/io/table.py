@@ -114,9 +114,7 @@ def each(column: pd.Series, function: Callable[[str], object]) -> np.ndarray:
 
 def plain_numbers(column: pd.Series) -> Floats:
     """NaN for any cell that is more than digits, a point and an exponent."""
-    out, plain = (
-        np.full(len(column), np.nan),
-        matches(column, r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?"),
-    )
+    out = np.full(len(column), np.nan)
+    plain = matches(column, r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?")
     out[plain] = pa.array(column).filter(pa.array(plain)).cast(pa.float64())
     return out

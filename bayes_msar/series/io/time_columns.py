@@ -61,10 +61,8 @@ def names_months(dates: pd.Series) -> bool:
 
 def _with_clock(table: Table, roles: Roles, names: list[str]) -> Roles:
     """A day takes the nearest time of day after it, unless it has one."""
-    parts, day = (
-        named_parts(table, [column for column in names if column not in roles.values()]),
-        list(roles.values())[-1],
-    )
+    parts = named_parts(table, [column for column in names if column not in roles.values()])
+    day = list(roles.values())[-1]
     clocks = [
         column for column in names if table.kinds[column] == "clock" or column == parts.get("hour")
     ]

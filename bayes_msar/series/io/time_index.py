@@ -146,10 +146,8 @@ def _hours_since_midnight(
                 "(--timezone)."
             )
         return wall
-    hour, days = (
-        pd.Timedelta(hours=1),
-        (wall - pd.to_timedelta(np.minimum(hours, 24), "h")).normalize(),
-    )
+    hour = pd.Timedelta(hours=1)
+    days = (wall - pd.to_timedelta(np.minimum(hours, 24), "h")).normalize()
     starts, stops = (localised(days + pd.Timedelta(days=k), find_zone(zone)) for k in (0, 1))
     last = pd.Series(hours).groupby(days).transform("max").to_numpy()
     ends = (starts + pd.to_timedelta(hours - 1, "h")).tz_localize(None) + hour

@@ -73,7 +73,10 @@ def test_the_standard_error_is_honest():
         for s in range(10)
     ]
     for method in METHODS:
-        runs = [bm.evidence(own, method, seed=s, draws=800) for s, own in enumerate(posteriors)]
+        runs = [
+            bm.evidence(posterior, method, seed=s, draws=800)
+            for s, posterior in enumerate(posteriors)
+        ]
         spread = np.std([run.log_marginal_likelihood for run in runs], ddof=1)
         assert 0.5 < spread / np.mean([run.standard_error for run in runs]) < 2
 

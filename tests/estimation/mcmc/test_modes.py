@@ -37,8 +37,8 @@ def test_one_badly_fitted_gaussian_costs_neither_mode_its_weight(monkeypatch):
     usual, widths = pilots.fit_component, iter([1e4])
 
     def first_too_wide(coordinates, rows):
-        own, width = usual(coordinates, rows), next(widths, 1.0) if len(rows) > 100 else 1.0
-        return replace(own, root=own.root * width, inverse=own.inverse / width)
+        component, width = usual(coordinates, rows), next(widths, 1.0) if len(rows) > 100 else 1.0
+        return replace(component, root=component.root * width, inverse=component.inverse / width)
 
     monkeypatch.setattr(pilots, "fit_component", first_too_wide)
     sigma = bm.sample(bm.MSAR(2), mirrored(), labels="intercept", seed=1, cores=1).draws["sigma"]
@@ -72,7 +72,7 @@ def test_jumps_behind_a_shallow_filter_keep_the_posterior(monkeypatch):
         bm.sample(model, y, jumps=jumps, thin=thin, **settings).estimates()
         for jumps, thin in ((True, 1), (False, 30))
     )
-    error = np.hypot(*(own["sd"] / own["ess_bulk"] ** 0.5 for own in (jumped, swept)))
+    error = np.hypot(*(fitted["sd"] / fitted["ess_bulk"] ** 0.5 for fitted in (jumped, swept)))
     apart = ((jumped["mean"] - swept["mean"]) / error).filter(regex="sigma|transition|ar")
     assert apart.abs().max() < 4, apart
 
@@ -116,8 +116,8 @@ def test_chains_that_agree_but_miss_a_known_mode_have_not_converged(monkeypatch,
     ("visits", "length", "missed"), [(0, 0, 1), (1, 10, 1), (5, 2, 0), (1, 100, 0)]
 )
 def test_a_stray_visit_does_not_count_as_reaching_a_mode(visits, length, missed):
-    own = prepare(bm.MSAR(2), gather(mirrored()))
-    target = own.target(own.emission.choose_prior(None, own.data))
+    prepared = prepare(bm.MSAR(2), gather(mirrored()))
+    target = prepared.target(prepared.emission.choose_prior(None, prepared.data))
     coordinates, found = Coordinates(target), []
     chain = target.new_chain(np.random.default_rng(0), lambda _: None)
     for cut in (-1.5, 1.5):
@@ -134,7 +134,9 @@ def test_a_stray_visit_does_not_count_as_reaching_a_mode(visits, length, missed)
 def test_no_pilot_outweighs_the_whole_posterior(monkeypatch):
     # A spare regime comes and goes, and its wide spread must not count as mass.
     searches, begin = [], modes.ModeSearch.from_em
-    monkeypatch.setattr(modes.ModeSearch, "from_em", lambda own: (searches.append(own), begin(own)))
+    monkeypatch.setattr(
+        modes.ModeSearch, "from_em", lambda search: (searches.append(search), begin(search))
+    )
     truth = bm.Parameters([[0.8, 0.2], [0.2, 0.8]], [0, 0], [0.3, 1])
     y = bm.simulate(bm.MSAR(2, block=12), truth, 720, seed=1).values
     with warnings.catch_warnings(action="ignore"):
@@ -149,12 +151,12 @@ def test_no_pilot_outweighs_the_whole_posterior(monkeypatch):
 @pytest.mark.parametrize(("apart", "error"), [(1, 0.06), (14, 8)])
 def test_the_bridge_finds_a_known_mass_with_or_without_overlap(apart, error):
     rng = np.random.default_rng(0)
-    own, proposed = (
+    ours, proposed = (
         3 + stats.norm.logpdf(x) - stats.norm.logpdf(x, apart)
         for x in (rng.normal(0, 1, 4000), rng.normal(apart, 1, 2000))
     )
-    assert abs(bridged_mass(own, proposed) - 3) < error
-    assert bridged_mass(own, np.full(5, -np.inf)) == -np.inf
+    assert abs(bridged_mass(ours, proposed) - 3) < error
+    assert bridged_mass(ours, np.full(5, -np.inf)) == -np.inf
 
 
 @pytest.mark.parametrize("decimals", [0, 2])
@@ -164,8 +166,10 @@ def test_a_regime_that_fits_the_rounding_is_pointed_out(decimals):
     y = bm.simulate(model, truth, 1500, seed=1).values.round(decimals)
     with warnings.catch_warnings(action="ignore"):
         posterior = bm.sample(model, y, draws=100, warmup=100, thin=1, jumps=False, seed=1)
-    assert any("come in steps of 1," in own for own in posterior.warnings) == (decimals == 0)
-    assert any("rounding" in own for own in posterior.warnings) == (decimals == 0)
+    assert any("come in steps of 1," in warning for warning in posterior.warnings) == (
+        decimals == 0
+    )
+    assert any("rounding" in warning for warning in posterior.warnings) == (decimals == 0)
 
 
 @pytest.mark.parametrize(("level", "warns"), [(2, True), (60, False)])
@@ -178,4 +182,4 @@ def test_rounding_is_judged_on_the_models_scale_where_the_narrow_regime_lies(lev
     with warnings.catch_warnings(action="ignore"):
         posterior = bm.sample(model, y, draws=100, warmup=100, thin=1, jumps=False, seed=1)
     assert posterior.draws["sigma"].min("regime").mean() < 0.06
-    assert any("rounding" in own for own in posterior.warnings) == warns
+    assert any("rounding" in warning for warning in posterior.warnings) == warns

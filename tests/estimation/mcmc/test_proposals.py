@@ -42,8 +42,8 @@ def test_proposals_cover_a_narrow_regime_whose_levels_hop_between_clusters():
     y = rng.normal(2, 1, 480)
     floor = (np.arange(480) % 12 < 4) & (rng.random(480) < 0.7)
     y[floor] = rng.normal(0, 0.01, floor.sum())
-    own = prepare(bm.MSAR(2, 0, 12, block=1), gather(y))
-    target = own.target(bm.Prior(precision_rate=1e-3))
+    prepared = prepare(bm.MSAR(2, 0, 12, block=1), gather(y))
+    target = prepared.target(bm.Prior(precision_rate=1e-3))
     chain, coordinates = target.new_chain(rng, lambda _: None), Coordinates(target)
     chain.start_near(from_membership(target.problem(), np.eye(2)[floor * 1], rng, blur=1e-8))
     rows = chain.run(2200, 25)[200:]
@@ -55,8 +55,8 @@ def test_proposals_cover_a_narrow_regime_whose_levels_hop_between_clusters():
 
 def test_a_mapped_mixture_has_the_density_that_it_draws_from():
     rng = np.random.default_rng(0)
-    own = prepare(bm.MSAR(1, 0, 3), gather(rng.normal(size=30)))
-    coordinates = Coordinates(own.target(bm.Prior()))
+    prepared = prepare(bm.MSAR(1, 0, 3), gather(rng.normal(size=30)))
+    coordinates = Coordinates(prepared.target(bm.Prior()))
 
     def law(centre, spike):
         """Normal coordinates, of which one spends half its time on a spike."""

@@ -35,8 +35,8 @@ KNOWN = {
 
 
 def parameters_of(case):
-    own = {key.replace("mean", "intercept"): value for key, value in case["parameters"].items()}
-    return (bm.HMMParameters if "emission" in own else bm.Parameters)(**own)
+    renamed = {key.replace("mean", "intercept"): value for key, value in case["parameters"].items()}
+    return (bm.HMMParameters if "emission" in renamed else bm.Parameters)(**renamed)
 
 
 @pytest.mark.parametrize("name", KNOWN)
@@ -105,7 +105,7 @@ def test_against_every_path(model, is_driven, gaps):
         assert_allclose(known.impute()["mean"], exact.missing()[0], atol=1e-8)
         assert_allclose(known.residuals("pseudo").dropna(), exact.scores(True), atol=1e-6)
     future = {"exog": x[-1:], "transition_exog": z[-1:] if is_driven else None}
-    mean, sd = (own[-1] for own in whole.missing())
+    mean, sd = (moment[-1] for moment in whole.missing())
     forecast = known.forecast(1, seed=1, paths=40_000, **future)
     assert forecast.mean.item() == pytest.approx(mean, abs=4 * sd / 200)
     assert forecast.sd.item() == pytest.approx(sd, rel=0.03)
@@ -156,7 +156,7 @@ def test_the_sweep_keeps_the_joint_distribution(name):
 
 def wrong_weights(patch):
     usual = fixed.FixedTransitions.dirichlet
-    patch.setattr(fixed.FixedTransitions, "dirichlet", lambda *own: usual(*own) * (1 + np.eye(3)))
+    patch.setattr(fixed.FixedTransitions, "dirichlet", lambda *args: usual(*args) * (1 + np.eye(3)))
 
 
 def moves_out_of_step(patch):
@@ -170,7 +170,7 @@ def moves_out_of_step(patch):
 
 def presample_in_the_first_regime(patch):
     usual = gibbs.draw_path
-    patch.setattr(gibbs, "draw_path", lambda *own: (path := usual(*own))[np.r_[1, 1 : len(path)]])
+    patch.setattr(gibbs, "draw_path", lambda *args: (path := usual(*args))[np.r_[1, 1 : len(path)]])
 
 
 @pytest.mark.parametrize(

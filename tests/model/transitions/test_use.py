@@ -58,8 +58,10 @@ def test_a_backtest_uses_the_drivers_of_its_targets(driven):
     y, fit = driven
     rows = fit.backtest(y[:60], [2], transition_exog=PRESSURE[:60], paths=20_000).forecasts
     for origin in (10, 41):
-        own = fit.forecast(2, origin=origin, seed=1, paths=20_000)
-        assert rows.set_index("origin")["mean"][origin] == pytest.approx(own.mean.iloc[1], abs=0.06)
+        forecast = fit.forecast(2, origin=origin, seed=1, paths=20_000)
+        assert rows.set_index("origin")["mean"][origin] == pytest.approx(
+            forecast.mean.iloc[1], abs=0.06
+        )
 
 
 def test_a_maximum_at_infinity_is_reported_and_finite():

@@ -58,9 +58,9 @@ def test_relaxed_transitions_match_quadrature_under_a_stationary_start(recording
     density = stats.beta(1 + 2 * recordings, 1 + stays).pdf(enter)
     density *= stats.beta(1 + 3 * recordings, 1 + 15 * recordings).pdf(leave)
     density *= (enter / (enter + leave)) ** recordings  # the chance of the first regimes
-    for own, grid in zip(draws[100:].T, (enter, leave), strict=True):
+    for sample, grid in zip(draws[100:].T, (enter, leave), strict=True):
         for power in (1, 2):
-            batches = (own**power).reshape(100, -1).mean(axis=1)
+            batches = (sample**power).reshape(100, -1).mean(axis=1)
             exact, error = np.average(grid**power, weights=density), batches.std() / 10
             assert abs(batches.mean() - exact) < 4.5 * error < 0.1 * exact
     assert (np.diff(draws[:, 0]) != 0).mean() > 0.3

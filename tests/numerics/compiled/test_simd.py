@@ -14,9 +14,9 @@ from tests.conftest import theta_of
 def double_and_sum(values, start, stop):
     total = spread(0.0)
     for k in range(start, stop, WIDTH):
-        own = load(values, k, stop)
-        total += own * own - own
-        store(values, k, stop, own + own)
+        lanes = load(values, k, stop)
+        total += lanes * lanes - lanes
+        store(values, k, stop, lanes + lanes)
     return add_up(total)
 
 

@@ -56,8 +56,8 @@ def test_the_restoration_papers_point_forecasts():
     y = two_regimes()
     known = bm.condition(bm.MSAR(2, 1), y, TWO)
     shares = known.regime_probabilities("filtered").iloc[-1].to_numpy() @ TWO.transition
-    own = TWO.intercept + TWO.ar[:, 0] * y[-1]
-    for method, first in (("weighted", shares @ own), ("chain", own[shares.argmax()])):
+    means = TWO.intercept + TWO.ar[:, 0] * y[-1]
+    for method, first in (("weighted", shares @ means), ("chain", means[shares.argmax()])):
         both = known.point_forecast(2, method).to_numpy()
         assert_allclose(
             both, [first, known.apply(np.append(y, first)).point_forecast(1, method).item()]

@@ -75,7 +75,7 @@ def test_notebooks_get_tables_in_which_names_stay_text():
     y = hours(5, 6).rename("<script>$x$")
     fit = bm.fit(MODEL, y)
     shown = (fit, fit.forecast(3), fit.backtest(y, [1], window=8), bm.compare(y, 1, 0, method="em"))
-    for page in (own._repr_html_() for own in shown):
+    for page in (line._repr_html_() for line in shown):
         assert "<table" in page and "&lt;script&gt;" in page and "<script" not in page
 
 

@@ -202,7 +202,7 @@ def test_an_open_document_sheet_in_an_archive_of_several():
         cell("date", "date-value", f"2024-01-0{k}") + cell("float", "value", k / 2)
         for k in (1, 2, 4)
     )
-    rows = "".join(f"<table:table-row>{own}</table:table-row>" for own in cells)
+    rows = "".join(f"<table:table-row>{cell}</table:table-row>" for cell in cells)
     table = f'<table:table table:name="A">{rows}</table:table>'
     sheet, outer = io.BytesIO(), io.BytesIO()
     with zipfile.ZipFile(sheet, "w") as archive:
@@ -240,7 +240,7 @@ def test_both_routes_give_the_same_answer(middle, fast, monkeypatch):
     monkeypatch.setattr(bulk, "ENDS", 10**9)
     general = read(text)
     pd.testing.assert_series_equal(quick, general, check_exact=True)
-    assert quick.attrs == general.attrs and [own is not None for own in taken] == [fast, False]
+    assert quick.attrs == general.attrs and [key is not None for key in taken] == [fast, False]
 
 
 def spread(y, rows, columns):

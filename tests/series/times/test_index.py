@@ -65,7 +65,7 @@ def test_an_index_that_is_not_used_is_reported(labels, reason):
 
 def rome_from_a_file():
     folders = map(Path, zoneinfo.TZPATH)
-    file = next(own / "Europe/Rome" for own in folders if (own / "Europe/Rome").is_file())
+    file = next(folder / "Europe/Rome" for folder in folders if (folder / "Europe/Rome").is_file())
     return tz.tzfile(io.BytesIO(file.read_bytes()), filename="localtime")
 
 

@@ -99,11 +99,9 @@ def fill_table(
 ) -> None:
     """Each block's weighted log density under each regime."""
     for i in range(len(precision)):
-        residual, regime_precision, constant = (
-            residuals[i],
-            precision[i],
-            peak_density(precision[i]),
-        )
+        residual = residuals[i]
+        regime_precision = precision[i]
+        constant = peak_density(precision[i])
         if len(out) == len(weight):
             for t in range(len(weight)):
                 out[t, i] = weight[t] * (

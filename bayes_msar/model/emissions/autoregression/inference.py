@@ -27,12 +27,10 @@ from bayes_msar.series.scored import Scored
 class AutoregressiveInference(Inference):
     def __init__(self, series: Scored, transitions: Transitions, depth: int, causal: bool) -> None:
         design, self.regressors = series.design, series.regressors
-        self.design, self.transitions, self.regimes, self.depth = (
-            design,
-            transitions,
-            transitions.regimes,
-            depth,
-        )
+        self.design = design
+        self.transitions = transitions
+        self.regimes = transitions.regimes
+        self.depth = depth
         self.filter = Filter(design, self.regimes, depth, causal)
 
     def _theta(self, values: Values) -> Theta:

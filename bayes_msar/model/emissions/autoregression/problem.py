@@ -41,12 +41,10 @@ class AutoregressiveProblem(Problem):
         scaling: Scaling,
         depth: int = 0,
     ) -> None:
-        self.terms, self.transitions, self.design, self.scaling = (
-            terms,
-            transitions,
-            design,
-            scaling,
-        )
+        self.terms = terms
+        self.transitions = transitions
+        self.design = design
+        self.scaling = scaling
         regimes, period, regressors = terms.regimes, terms.period, len(design.columns)
         self.seen = np.add.reduceat(
             (design.observed | design.censored).astype(float), design.edges[:-1]
@@ -56,7 +54,7 @@ class AutoregressiveProblem(Problem):
         switching = [
             parameter for parameter in terms.parameters if not (parameter.shared or parameter.noise)
         ]
-        self.own_parameters = sum(int(parameter.free[0].sum()) for parameter in switching)
+        self.regime_parameters = sum(int(parameter.free[0].sum()) for parameter in switching)
         self.depth = depth or deepest(np.diff(design.edges).max(), regimes, QUICK_BUDGET)
         self.filter = Filter(design, regimes, self.depth)
         self.lattice, self.filtered = self.filter.lattice, self.filter.filtered

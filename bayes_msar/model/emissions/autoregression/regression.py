@@ -183,11 +183,9 @@ def _spread(system: System, group: int) -> float:
 
 @kernel
 def _solve_profile(system: System, group: int) -> None:
-    cross, variance, out = (
-        system.cross[group],
-        system.variance[group],
-        system.seasonal_change[group],
-    )
+    cross = system.cross[group]
+    variance = system.variance[group]
+    out = system.seasonal_change[group]
     last, pivot, total = len(cross) - 1, 0, 0.0
     for h in range(len(out)):
         if variance[h] == 0.0:

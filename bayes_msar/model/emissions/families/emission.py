@@ -129,10 +129,8 @@ class Independent:
 
     def _scaling(self, series: Scored) -> CentredCovariates:
         """A shared parameter cannot take in the centring of effects that switch."""
-        shared, probe = (
-            [parameter.shared for parameter in self.parameters],
-            np.full(len(self.family.parameters), 0.5),
-        )
+        shared = [parameter.shared for parameter in self.parameters]
+        probe = np.full(len(self.family.parameters), 0.5)
         moved = np.array(self.family.shifted(np.array(1.0), *probe)) != probe
         return CentredCovariates(
             Cases.of(self.family, series), shared[-1] or not (moved & shared[: len(moved)]).any()

@@ -18,12 +18,10 @@ from bayes_msar.series.scored import Scored
 
 class FamilyInference(Inference):
     def __init__(self, family: Family, transitions: Transitions, series: Scored) -> None:
-        self.family, self.transitions, self.series, self.first = (
-            family,
-            transitions,
-            series,
-            transitions.first,
-        )
+        self.family = family
+        self.transitions = transitions
+        self.series = series
+        self.first = transitions.first
         self.cases, self.observed = Cases.of(family, series), series.design.observed
         self.trials, self.exog = series.companion("trials").sum(axis=1), series.design.columns[1:].T
 
@@ -74,10 +72,8 @@ class FamilyInference(Inference):
         ]
         out = self.family.draw(rng, trials, *on_path)
         if below.any():
-            law, limits = (
-                self.family.law(trials[below], *(part[below] for part in on_path)),
-                design.response[design.censored],
-            )
+            law = self.family.law(trials[below], *(part[below] for part in on_path))
+            limits = design.response[design.censored]
             chances = np.exp(law.logcdf(limits)) * (1 - rng.random(len(limits)))
             out[below] = np.where(chances > 0, np.minimum(law.ppf(chances), limits), limits)
         return out

@@ -72,7 +72,7 @@ class FamilyProblem(Problem):
         self.shared = np.array(
             [name in shared for name in (*self.family.parameters, *["exog"] * covariates)]
         )
-        self.own_parameters = 1 + covariates
+        self.regime_parameters = 1 + covariates
         self.is_closed = self.family.exact and not (
             covariates or cases.is_censored or self.shared.any()
         )
@@ -117,10 +117,8 @@ class FamilyProblem(Problem):
         return Expected(passes.log_likelihood, passes.smoothed, passes.moves)
 
     def _estimate(self, weights: Floats, values: Values) -> Values:
-        cases, table = (
-            self.cases,
-            np.column_stack([values[name] for name in self.family.parameters]),
-        )
+        cases = self.cases
+        table = np.column_stack([values[name] for name in self.family.parameters])
         for i in range(len(table)):
             share = weights[cases.rows, i].copy()
             if (total := share.sum()) > 1e-100:
@@ -130,11 +128,9 @@ class FamilyProblem(Problem):
 
     def _terms(self, vector: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """The gradient, and the outer product of the scores."""
-        gradient, information, count = (
-            np.zeros(len(vector)),
-            np.zeros((len(vector),) * 2),
-            len(self.links),
-        )
+        gradient = np.zeros(len(vector))
+        information = np.zeros((len(vector),) * 2)
+        count = len(self.links)
         for slots, weight in zip(self._slots, weights[self.cases.rows].T, strict=True):
             coordinates = vector[slots, None]
             scores = case_scores(self.cases, coordinates[:count], self._undo, coordinates[count:])[

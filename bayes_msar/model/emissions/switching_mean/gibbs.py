@@ -140,11 +140,9 @@ class MeanChain(Chain):
         )
 
     def log_likelihood(self, rows: Floats) -> Floats:
-        stack, runner, transitions = (
-            self.target.to_values(rows),
-            self.filter,
-            self.target.transitions,
-        )
+        stack = self.target.to_values(rows)
+        runner = self.filter
+        transitions = self.target.transitions
         each = (take(stack, k) for k in range(len(rows)))
         return np.array(
             [runner.run(runner.assemble(v, transitions.probabilities(v))) for v in each]

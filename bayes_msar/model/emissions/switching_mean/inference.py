@@ -26,11 +26,9 @@ def means_ahead(values: Values, future: Future) -> Floats:
 
 class MeanInference(Inference):
     def __init__(self, terms: Terms, series: Scored, transitions: Transitions) -> None:
-        self.transitions, self.design, self.filter = (
-            transitions,
-            series.design,
-            MeanFilter(terms, series.span),
-        )
+        self.transitions = transitions
+        self.design = series.design
+        self.filter = MeanFilter(terms, series.span)
         self.scored, self.work = np.flatnonzero(series.span.observed), self.filter.work
 
     def run(self, values: Values) -> float:

@@ -17,11 +17,9 @@ class MeanProblem(AutoregressiveProblem):
         self, terms: Terms, transitions: Transitions, design: Design, span: Design, scaling: Scaling
     ) -> None:
         super().__init__(terms, transitions, design, scaling)
-        self.span, self.histories, self.seen = (
-            span,
-            MeanFilter(terms, span),
-            span.observed.astype(float),
-        )
+        self.span = span
+        self.histories = MeanFilter(terms, span)
+        self.seen = span.observed.astype(float)
         linear, places = 1 + len(terms.covariates), self._places
         lags = linear + terms.order
         self._order = np.empty(self.histories.layout.size, dtype=np.int64)  # each slot's coordinate
@@ -62,10 +60,8 @@ class MeanProblem(AutoregressiveProblem):
 
     def from_weights(self, weights: Floats) -> Values:
         """The means first, as if there were no lags."""
-        histories, values = (
-            self.histories,
-            {parameter.name: parameter.default() for parameter in self.terms.parameters},
-        )
+        histories = self.histories
+        values = {parameter.name: parameter.default() for parameter in self.terms.parameters}
         values["sigma"] += 1.0
         histories.work.weights[:] = 1.0
         for k, digit in enumerate(histories.steps.digits.T):

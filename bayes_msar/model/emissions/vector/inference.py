@@ -49,11 +49,9 @@ class VectorInference(AutoregressiveInference):
 
     def point_forecast(self, future: Future, weighted: bool) -> Floats:
         (passes, cells), values, width = self._completed(), self.values, self.terms.width
-        shares, coefficients, root = (
-            passes.filtered[-1],
-            coefficient_matrix(values),
-            whitening(values["covariance"]),
-        )
+        shares = passes.filtered[-1]
+        coefficients = coefficient_matrix(values)
+        root = whitening(values["covariance"])
         known = np.r_[cells[::-1], opening_lags(self.design)][: self.terms.order * width]
         lags, out = known.reshape(-1, width)[:, ::-1].ravel(), np.empty((len(future.season), width))
         matrices = self.transitions.matrices(values, future)

@@ -39,26 +39,20 @@ class VectorProblem(Problem):
         scaling: Scaling,
         depth: int = 1,
     ) -> None:
-        self.terms, self.transitions, self.design, self.scaling, self.depth = (
-            terms,
-            transitions,
-            design,
-            scaling,
-            depth,
-        )
+        self.terms = terms
+        self.transitions = transitions
+        self.design = design
+        self.scaling = scaling
+        self.depth = depth
         self.seen = np.add.reduceat(design.observed / terms.width, design.edges[:-1])
         switching = [parameter for parameter in terms.parameters if not parameter.shared]
-        self.own_parameters = (
+        self.regime_parameters = (
             sum(int(parameter.free[0].sum()) for parameter in switching) // terms.width
         )
-        self.noise_switches, self.layout = (
-            "covariance" in terms.switching,
-            terms.layout(terms.regimes),
-        )
-        self.filter, self.regression = (
-            Filter(design, terms.regimes, depth),
-            Regression(terms, design),
-        )
+        self.noise_switches = "covariance" in terms.switching
+        self.layout = terms.layout(terms.regimes)
+        self.filter = Filter(design, terms.regimes, depth)
+        self.regression = Regression(terms, design)
         cells = (
             design.response[k :: terms.width][design.observed[k :: terms.width]]
             for k in range(terms.width)
@@ -144,11 +138,9 @@ class VectorProblem(Problem):
     @cached_property
     def _places(self) -> Integers:
         """Where each regime's coefficients, seasonal effects and noise are in the vector."""
-        layout, effects, noise = (
-            self.layout,
-            (self.terms.period - 1) * self.terms.width,
-            len(self.lower[0]),
-        )
+        layout = self.layout
+        effects = (self.terms.period - 1) * self.terms.width
+        noise = len(self.lower[0])
         seasonal = layout.size + layout.profile[:, None] * effects + np.arange(effects)
         start = layout.size + self.profiles * effects
         return np.hstack(
@@ -184,11 +176,9 @@ class VectorProblem(Problem):
         products, sums, squares = moments.of_residuals(
             coefficient_matrix(values), values["seasonal"]
         )
-        precision, noise, diagonal = (
-            root.swapaxes(1, 2) @ root,
-            -root @ squares,
-            np.arange(self.terms.width),
-        )
+        precision = root.swapaxes(1, 2) @ root
+        noise = -root @ squares
+        diagonal = np.arange(self.terms.width)
         noise[:, diagonal, diagonal] = (
             noise[:, diagonal, diagonal] * root[:, diagonal, diagonal] + moments.gram[:, :1, 0]
         )
@@ -196,10 +186,8 @@ class VectorProblem(Problem):
         return np.bincount(self._places.ravel(), slopes.ravel()).astype(float)
 
     def information(self, vector: Floats, values: Values, expected: Expected) -> Floats:
-        out, size = (
-            np.zeros((len(vector), len(vector))),
-            self.layout.slot.shape[1] // self.terms.width,
-        )
+        out = np.zeros((len(vector), len(vector)))
+        size = self.layout.slot.shape[1] // self.terms.width
         for places, gram, sums, covariance in zip(
             self._places, *expected.detail, values["covariance"], strict=True
         ):

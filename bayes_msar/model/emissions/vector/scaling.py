@@ -31,11 +31,9 @@ class VectorScaling(Scaling):
 
     def design(self, design: Design) -> Design:
         series, lags = cast(Integers, design.series), len(design.columns) - design.order
-        center, scale, columns = (
-            np.asarray(self.center),
-            np.asarray(self.scale),
-            design.columns.copy("F"),
-        )
+        center = np.asarray(self.center)
+        scale = np.asarray(self.scale)
+        columns = design.columns.copy("F")
         columns[:lags] = (columns[:lags] - self.centers[:lags, None]) / self.scales[:lags, None]
         for back in range(design.order):
             source = (series - 1 - back) % design.width

@@ -16,11 +16,13 @@ from tests.joint_distribution import PRIOR
 @entry
 def _levels(target, state, work, rng, out):
     """FF-BS only starts the regimes, so an error in the move's own draw of them would show."""
-    theta, design, own = state.theta, work.design, work.equations
+    theta, design, equations = state.theta, work.design, work.equations
     refresh(target, state, work)
-    draw_regimes(design, theta, own, work.paths, state.regimes, None, False, rng)
+    draw_regimes(design, theta, equations, work.paths, state.regimes, None, False, rng)
     for k in range(len(out)):
-        fill_table(design.edges, own.residuals, own.weight, theta.precision, work.paths.table)
+        fill_table(
+            design.edges, equations.residuals, equations.weight, theta.precision, work.paths.table
+        )
         move_level(target, state, work, rng)
         for h in range(2):
             out[k, h] = theta.coefficients[0, 0] + theta.seasonal[0, h]
@@ -31,9 +33,9 @@ def test_a_narrow_regime_visits_each_cluster_in_its_true_share(symmetric):
     rng = np.random.default_rng(0)
     y = rng.normal(size=40)
     y[[2, 4, 10]], y[[16, 22, 30]], y[[3, 5, 17]] = -1.0, 1.2, 0.5
-    own = prepare(bm.MSAR(2, 0, 2, block=1), gather(y))
-    target = own.emission.target(
-        own, own.transitions, bm.Prior(**PRIOR, symmetric_seasonal=symmetric)
+    prepared = prepare(bm.MSAR(2, 0, 2, block=1), gather(y))
+    target = prepared.emission.target(
+        prepared, prepared.transitions, bm.Prior(**PRIOR, symmetric_seasonal=symmetric)
     )
     chain = target.new_chain(rng, lambda _: None)
     theta = chain.state.theta

@@ -170,10 +170,10 @@ def test_regimes_spread_over_a_gap_beat_its_last_few():
 
 def test_paths_drawn_through_a_thinned_gap_match_the_smoother():
     known = long_gap()
-    own, rng = Filter(known._prepared.design, 2, 6), np.random.default_rng(0)
-    own.run(theta_of(known))
-    assert own.lattice.replaces.any()
-    shares = np.mean([own.draw(rng)[0] for _ in range(4000)], axis=0)
+    runner, rng = Filter(known._prepared.design, 2, 6), np.random.default_rng(0)
+    runner.run(theta_of(known))
+    assert runner.lattice.replaces.any()
+    shares = np.mean([runner.draw(rng)[0] for _ in range(4000)], axis=0)
     assert_allclose(shares, known.regime_probabilities()[1], atol=4.5 * 0.5 / np.sqrt(4000))
 
 
@@ -181,8 +181,10 @@ def test_paths_drawn_through_a_thinned_gap_match_the_smoother():
 def test_the_gradient_is_exact_even_where_paths_are_merged(depth):
     model, parameters, y, exog = random_case("blocks", covariates=1)
     known = bm.condition(model, y, parameters, exog=exog) if depth == 1 else long_gap()
-    own = known._prepared
-    problem = AutoregressiveProblem(own.emission, own.transitions, own.design, Scaling(), depth)
+    prepared = known._prepared
+    problem = AutoregressiveProblem(
+        prepared.emission, prepared.transitions, prepared.design, Scaling(), depth
+    )
     surface = Surface(problem, known._values)
     at = np.random.default_rng(0).normal(size=len(surface.origin)) / 100
     steps = 1e-5 * np.eye(len(at))

@@ -195,8 +195,8 @@ def test_compare_and_auto_weigh_the_noise():
 
 def test_heat_does_not_drive_censored_values_off():
     y = bm.datasets.ozone()[: 24 * 60]
-    own = prepare(bm.MSAR(2, 1), gather(y, detection_limit=y.quantile(0.6)))
-    target = own.target(own.emission.choose_prior(None, own.data))
+    prepared = prepare(bm.MSAR(2, 1), gather(y, detection_limit=y.quantile(0.6)))
+    target = prepared.target(prepared.emission.choose_prior(None, prepared.data))
     chain = target.new_chain(np.random.default_rng(0), lambda _: None)
     chain.start_near(distinct_modes(target.problem(), 2, 0)[0][0].values)
     chain.temper(0.3)

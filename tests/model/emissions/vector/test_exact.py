@@ -98,7 +98,7 @@ def test_forecasts_and_residuals_match_enumeration():
     p, y, x = random_case(2, 2, steps=7)
     y[-2:], y[-3, 1:] = np.nan, [0.3, np.nan]
     model = bm.MSVAR(2, 2, 2, block=1)
-    mean, covariance = (own[-6:, ...] for own in mixed(p, y, x, 1)[2:])
+    mean, covariance = (part[-6:, ...] for part in mixed(p, y, x, 1)[2:])
     known = bm.condition(model, y[:-2], p, exog=x[:-2])
     paths = known.forecast(2, exog=x[-2:], paths=40_000, seed=0).paths.to_numpy()[
         :, [0, 2, 4, 1, 3, 5]
@@ -224,7 +224,8 @@ class PlainVector(Plain):
             "exog": np.zeros((*shape, 2, 0)),
         }
         return {
-            k: own if k in self.model.switching else own[:, [0] * self.m] for k, own in p.items()
+            k: array if k in self.model.switching else array[:, [0] * self.m]
+            for k, array in p.items()
         }
 
     def means(self, p, before, t):
@@ -334,6 +335,6 @@ def test_the_order_and_the_units_of_the_columns_change_nothing():
     assert_allclose(two.regime_probabilities(), one.regime_probabilities(), atol=0.08)
     assert_allclose(back(two.forecast(2, seed=0).mean), one.forecast(2, seed=0).mean, atol=0.3)
     slopes = np.log([100, 0.01]) @ y[one.presample + one.skipped :].count()
-    left, right = (bm.evidence(own, seed=0, draws=1000) for own in (one, two))
+    left, right = (bm.evidence(fitted, seed=0, draws=1000) for fitted in (one, two))
     miss = left.log_marginal_likelihood - right.log_marginal_likelihood - slopes
     assert abs(miss) < 4 * np.hypot(left.standard_error, right.standard_error)

@@ -48,14 +48,14 @@ def test_answers_are_shaped_like_the_table(post):
     pd.testing.assert_frame_equal(post.completed().where(y.notna()), y)
     assert post.completed().loc[gaps.index[0]] == gaps["mean"].iloc[0] and gaps.min(axis=None) >= 0
     assert gaps.index.names == ["time", "series"] and post.imputations(2)[1].notna().all(axis=None)
-    for own in (
+    for variant in (
         forecast.mean,
         forecast.sd,
         forecast.quantile(0.1),
         forecast.exceedance(2),
         post.fitted(),
     ):
-        assert list(own) == ["a", "b"]
+        assert list(variant) == ["a", "b"]
     assert forecast.exceedance({"b": 2}).equals((forecast.paths["b"] > 2).mean().to_frame("b"))
     assert forecast.table(threshold=[3, 2]).loc["b"].equals(forecast["b"].table(threshold=2))
     assert forecast.peak(2)["a"].equals(pickle.loads(pickle.dumps(forecast["a"])).peak(2))
@@ -85,7 +85,7 @@ def test_a_backtest_scores_each_series_and_sees_nothing_later():
     )
     later.iloc[300:] += 1
     before, after = (
-        own["b"].forecasts[:590]["mean"] for own in (scored, known.backtest(later, **options))
+        tested["b"].forecasts[:590]["mean"] for tested in (scored, known.backtest(later, **options))
     )
     assert before.equals(after)
 

@@ -147,7 +147,7 @@ def sufficient_depth(design: Design, thetas: list[Theta]) -> tuple[int, float]:
             and (error := max(_distance(values[-4], value) for value in values[-3:])) < 0.003
         ):
             return depth - 3, error
-    own_error = merging_error(design, thetas, most)
+    deepest_error = merging_error(design, thetas, most)
     errors = [_distance(value, values[-1]) for value in values]
-    depth = next(k for k, error in enumerate(errors) if error < max(0.003, own_error))
-    return depth + 1, float(np.hypot(errors[depth], own_error))
+    depth = next(k for k, error in enumerate(errors) if error < max(0.003, deepest_error))
+    return depth + 1, float(np.hypot(errors[depth], deepest_error))

@@ -66,11 +66,9 @@ class GibbsChain(Chain):
         self.use_depth(depth)
 
     def _student(self) -> Student:
-        terms, prior, steps = (
-            self.target.terms,
-            self.target.prior,
-            len(self.constants.design.response),
-        )
+        terms = self.target.terms
+        prior = self.target.prior
+        steps = len(self.constants.design.response)
         shares_df, shares_sigma = (terms.parameter(name).shared for name in ("df", "sigma"))
         counts, noise = np.zeros(terms.regimes, dtype=np.int64), empty_products(terms.regimes, 1, 0)
         scratch = (np.ones(steps), np.empty((terms.regimes, steps)), counts, noise)

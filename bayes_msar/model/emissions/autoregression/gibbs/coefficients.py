@@ -67,13 +67,11 @@ def _propose_gaussian(
     rng: np.random.Generator,
 ) -> bool:
     """A step from `origin` that keeps the conditional under a standard normal prior."""
-    unbounded, ar, new_unbounded, new_ar, matrix = (
-        lags[0],
-        lags[1],
-        lags[2],
-        lags[3],
-        conditional[1],
-    )
+    unbounded = lags[0]
+    ar = lags[1]
+    new_unbounded = lags[2]
+    new_ar = lags[3]
+    matrix = conditional[1]
     order = len(ar)
     copy(conditional[0], matrix)
     for k in range(order):

@@ -49,11 +49,9 @@ def log_predictive(
     """Of block b in regime i, given its other blocks. If `counted`, `seasons` includes b."""
     total, product, precision = 0.0, 1.0, equations.precision[i]
     for t in range(np.uint64(design.edges[b]), np.uint64(design.edges[b + 1])):
-        h, weight, residual = (
-            np.uint64(design.season[t]),
-            equations.weight[t],
-            equations.residuals[i, t],
-        )
+        h = np.uint64(design.season[t])
+        weight = equations.weight[t]
+        residual = equations.residuals[i, t]
         known = seasons[i, 0, h] - counted * weight + ridge / precision
         miss = known * residual - (seasons[i, 1, h] - counted * weight * residual)
         inverse = 1.0 / (known * (known + weight))

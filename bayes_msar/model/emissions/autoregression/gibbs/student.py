@@ -70,10 +70,8 @@ def _log_posterior(
     """Of log(df - 1) and the log precisions, if the regimes in `span` had these instead."""
     total = -0.5 * student.prior[1] * (math.log(df - 1.0) - student.prior[0]) ** 2
     for i in span:
-        regime_precision, residuals = (
-            precision[i] * stretch,
-            student.residuals[i, : student.counts[i]],
-        )
+        regime_precision = precision[i] * stretch
+        residuals = student.residuals[i, : student.counts[i]]
         total += len(residuals) * _peak(df, regime_precision) - 0.5 * (df + 1.0) * _log_product(
             residuals, regime_precision / df
         )

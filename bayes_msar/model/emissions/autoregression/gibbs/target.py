@@ -63,11 +63,9 @@ class AutoregressiveTarget(EquationTarget):
         self.terms, self.steps = terms, len(design.response)
         self.scaling = scaling = Standardised(terms, design, prior.center, prior.scale)
         self.standardise = scaling.design
-        self.design, period, student = (
-            scaling.design(design),
-            terms.period,
-            terms.noise == "student",
-        )
+        self.design = scaling.design(design)
+        period = terms.period
+        student = terms.noise == "student"
         # The sweep's other updates take the censored values as they stand.
         design = self.design._replace(observed=design.observed | design.censored)
         gaps, (precision, mean) = find_gaps(design), np.zeros((2, len(design.columns)))
@@ -77,10 +75,8 @@ class AutoregressiveTarget(EquationTarget):
         precision[0], mean[0] = intercept, prior.intercept_mean
         precision[terms.spans["exog"]] = prior.exog_precision
         precision[terms.spans["memory"]] = prior.memory_precision
-        noise, pacf = (
-            (prior.precision_shape, prior.precision_rate),
-            (prior.pacf_mean, prior.pacf_precision),
-        )
+        noise = (prior.precision_shape, prior.precision_rate)
+        pacf = (prior.pacf_mean, prior.pacf_precision)
         linear = Penalty(mean, precision, seasonal, 1.0)
         hyper = Hyperparameters(
             linear, *noise, *pacf, transitions.dirichlet(prior), transitions.tied
@@ -149,10 +145,8 @@ class AutoregressiveTarget(EquationTarget):
         self, rows: Floats, depth: int, rng: np.random.Generator, workers: Workers
     ) -> tuple[float, float]:
         def miss(job: tuple[Floats, np.random.Generator]) -> float:
-            runner, df = (
-                Filter(self.design, self.terms.regimes, depth),
-                self.split(job[0]).get("df"),
-            )
+            runner = Filter(self.design, self.terms.regimes, depth)
+            df = self.split(job[0]).get("df")
             rough, exact = runner.run(self.thetas(job[0][None])[0], df), ParticleFilter(runner, df)
             if not exact.is_needed:
                 return 0.0
