@@ -63,7 +63,7 @@ def test_a_cache_that_fills_up_loses_no_fit(monkeypatch):
     def full(*arguments, **options):
         raise OSError("disk full")
 
-    monkeypatch.setattr("xarray.DataTree.to_netcdf", full)
+    monkeypatch.setattr("bayes_msar.results.storage.netcdf.write_bytes", full)
     with pytest.warns(UserWarning, match="disk full"):
         assert bm.compare(Y, 1, 0, method="em", cache="kept").best.converged
 
