@@ -23,6 +23,8 @@ def _cases(kind: str) -> Iterator[Case]:
     whole = rng.normal(np.repeat([10.0, 14.0, 10.0, 14.0], 30), 1)
     gappy, driven = whole.copy(), {"transition_exog": rng.normal(size=120)}
     gappy[[20, 21, 22, 23, 24, 25, 70]] = np.nan
+    if kind == "msar":
+        yield bm.MSAR(2, 1, 4), gappy, {}  # for the reduced runs of Chib-Jeliazkov
     if kind in ("msar", "student"):
         noise = "student" if kind == "student" else "normal"
         yield bm.MSAR(2, 1, 4, noise=noise, moves="forward"), gappy, {}
