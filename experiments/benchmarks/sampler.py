@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 import bayes_msar as bm
-from bayes_msar.estimation.mcmc.sampler import Sampler
+from bayes_msar.results import sampling
 from experiments import paper_ozone
 from experiments.benchmarks.nuts import run_nuts
 from experiments.common import Study
@@ -37,7 +37,7 @@ def describe(parts):
 
 def run_ours(y):
     """The posterior and its CPU seconds, from EM to the last draw. Neither side pays for ArviZ."""
-    run, seconds = Sampler.run, []
+    run, seconds = sampling.run_sampler, []
 
     def timed(*arguments):
         began = time.process_time()
@@ -46,7 +46,7 @@ def run_ours(y):
         return answer
 
     options = {"draws": 20_000, "warmup": 1000, "thin": 1} | study.chains | {"chains": 4}
-    with mock.patch.object(Sampler, "run", timed):
+    with mock.patch.object(sampling, "run_sampler", timed):
         return bm.sample(paper_ozone.MODEL, y, labels="precision", seed=1, **options), seconds[0]
 
 

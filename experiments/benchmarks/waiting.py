@@ -58,6 +58,15 @@ def default_fit():
     return np.mean([fastest(partial(fit, seed)) for seed in (1, 2, 3)])
 
 
+def adding_a_day():
+    y = bm.datasets.ozone()
+
+    def update(seed):
+        return partial(bm.sample(LOGGED, y[:-24], seed=seed).update, y[-24:])
+
+    return np.mean([fastest(update(seed)) for seed in (1, 2, 3)])
+
+
 def grid():
     shape = {"period": 24, "transform": "log"}
     return fastest(partial(bm.compare, bm.datasets.ozone(), range(1, 6), range(6), **shape))
@@ -105,8 +114,8 @@ def network(width, times=1):
     cycle = np.sin(np.arange(24) * np.pi / 12)[:, None] * np.ones(width)
     ar = [0.9 * identity + 0.1 / width, -0.2 * identity]
     covariance = [0.1 * (identity + 1), 0.4 * (identity + 1)]
-    chain, levels = [[0.8, 0.2], [0.3, 0.7]], np.outer([0, 0.2], np.ones(width))
-    truth = bm.VectorParameters(chain, levels, covariance, [ar, ar], [cycle, 2 * cycle])
+    transition, levels = [[0.8, 0.2], [0.3, 0.7]], np.outer([0, 0.2], np.ones(width))
+    truth = bm.VectorParameters(transition, levels, covariance, [ar, ar], [cycle, 2 * cycle])
     y = bm.simulate(bm.MSVAR(2, 2, 24), truth, LENGTH * times, seed=1).values
     y[3:][(rng.random((len(y) // 3 - 1, width)) < 0.03).repeat(3, axis=0)] = np.nan
     return y
@@ -129,6 +138,7 @@ WORK = {
     "import": importing,
     "first fit, compiling": first_fit,
     "default ozone fit": default_fit,
+    "adding a day to it": adding_a_day,
     "one sweep, no gaps": partial(sweep, None),
     "one sweep, 549 missing": partial(sweep, "paper"),
     "4 chains on 1 core": partial(on_cores, 1),
