@@ -31,6 +31,9 @@ from bayes_msar.results.comparison import Comparison
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Data, gather
+from bayes_msar.series.deterministic.cycles import GivenCycles
+from bayes_msar.series.deterministic.holidays import GivenHolidays
+from bayes_msar.series.history import FAR, GivenSeasonalMemory
 from bayes_msar.series.several import PerSeries, has_several_series
 from bayes_msar.series.transforms import Scale
 
@@ -51,6 +54,11 @@ def compare(
     floor: PerSeries[float | None] = None,
     memory: Iterable[int] | int | None = (),
     harmonics: int = 0,
+    cycles: GivenCycles = (),
+    trend: str | None = None,
+    holidays: GivenHolidays = None,
+    lags: Iterable[int] | int | None = (),
+    seasonal_memory: GivenSeasonalMemory = None,
     form: str = "intercept",
     noise: str | Sequence[str] = "normal",
     moves: GivenMoves = None,
@@ -87,7 +95,7 @@ def compare(
             For a table of several columns, it is a grid of MSVARs.
         models: Any models, in place of a grid.
         period, block, transform, switching, season_start, floor, memory, harmonics, form: Of every
-            MSAR in the grid.
+            MSAR in the grid; so are cycles, trend, holidays, lags and seasonal_memory.
         noise: Of every MSAR; or ["normal", "student"], to weigh the grid under each.
         moves: Of every model in the grid. With "forward", k + 1 regimes weigh k breaks.
         family, initial: Compare HMMs of this family instead.
@@ -104,6 +112,9 @@ def compare(
     if method is not None:
         one_of("method", method, (*METHODS, "em"))
     one_of("criterion", criterion, ("bic", "aic", "mse"))
+    terms = MSAR(
+        memory=memory, cycles=cycles, holidays=holidays, lags=lags, seasonal_memory=seasonal_memory
+    )  # any may be an iterator, which a grid would use up
     shape = dict(
         period=period,
         block=block,
@@ -111,7 +122,8 @@ def compare(
         switching=switching,
         season_start=season_start,
         floor=floor,
-        memory=MSAR(memory=memory).memory,
+        **{name: getattr(terms, name) for name in ("cycles", "holidays", *FAR)},
+        trend=trend,
         harmonics=harmonics,
         form=form,
     )
@@ -137,6 +149,9 @@ def compare(
         transition_exog=transition_exog,
         detection_limit=detection_limit,
     )
+    data = replace(data, lead=max(model._emission(data).regressors.lead for model in candidates))
+    if len({model._emission(data).discrete for model in candidates}) > 1:
+        raise InputError("Models of counts and of continuous values cannot be compared.")
     # A mistake that every model shares is an error; one model's own only marks its row.
     simplest = min(candidates, key=lambda model: (model.regimes, model.order))
     first = prepare(simplest, data)
@@ -183,6 +198,8 @@ def _from_fewer_lags(job: Job, target: Cell, cells: list[Cell]) -> Job | None:
     if best is None or best.log_likelihood < target.scores.get("log_likelihood", np.inf) + 1e-6:
         return None
     fewer = cast(Parameters, best.parameters)
+    if getattr(model, "seasonal_memory", ()) and best.model.order < 2:  # it has fewer columns too
+        return None
     ar = np.pad(
         fewer.ar,
         [(0, (model.order - best.model.order) * (axis == 1)) for axis in range(fewer.ar.ndim)],
@@ -191,7 +208,7 @@ def _from_fewer_lags(job: Job, target: Cell, cells: list[Cell]) -> Job | None:
 
 
 def _prior_for(model: Model, data: Data, prior: AnyPrior | None) -> AnyPrior | None:
-    emission = model._emission(data.covariates, data.series)
+    emission = model._emission(data)
     try:
         emission.check_data(data)
     except InputError:  # its own row will say why
@@ -231,8 +248,6 @@ def _candidates(
         listed = _numbers(models, range(0))
         for model in listed:
             check_model(model)
-        if len({model._emission(()).discrete for model in listed}) > 1:
-            raise InputError("Models of counts and of continuous values cannot be compared.")
         return listed, False
     if family is None and initial == "stationary":
         return [

@@ -13,7 +13,7 @@ from bayes_msar.estimation.em.search import Effort, Outcome, acceptable, maximis
 from bayes_msar.model.doubts import fit_doubts
 from bayes_msar.model.emissions.autoregression.problem import AutoregressiveProblem
 from bayes_msar.model.emissions.autoregression.terms import EDGE
-from bayes_msar.model.estimable import check_estimable
+from bayes_msar.model.estimable import check_estimable, describe_terms
 from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.parts.declarations import take
 from bayes_msar.model.prepare import Prepared, prepare
@@ -105,10 +105,11 @@ def estimate(
     effort = Effort(whole_number("starts", starts, 1), iterations, 2 if long else 5, stationary)
     check_estimable(prepared, has_prior=False)
     if restoring and (
-        prepared.model.memory or prepared.emission.covers_presample or prepared.is_non_gaussian
+        prepared.regressors.far or prepared.emission.covers_presample or prepared.is_non_gaussian
     ):
         raise InputError(
-            'missing="restore" takes no memory, switching mean, t noise or detection limit.'
+            'missing="restore" takes no memory, switching mean, t noise, detection limit or far '
+            "lags."
         )
     problem, first = prepared.problem(), None
     scaling = problem.scaling
@@ -147,7 +148,7 @@ def estimate(
     result = Estimate(
         prepared,
         tuple([status] * (not converged) + warnings),
-        (*prepared.data.notes, *notes),
+        (*prepared.data.notes, *describe_terms(prepared), *notes),
         parameters,
         value,
         converged,

@@ -81,7 +81,7 @@ def sample(
     )
     plan = make_plan(draws, warmup, chains, thin, jumps)
     names = (
-        zip(asked._emission(()).parameters, ("intercept", "sigma"), strict=True)
+        zip(asked._emission(prepared.data).parameters, ("intercept", "sigma"), strict=True)
         if model is not asked
         else ()
     )

@@ -5,21 +5,22 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from bayes_msar import limits
 from bayes_msar.errors import InputError, random_stream, whole_number
 from bayes_msar.model.assembly import calendar_of, make_parts
-from bayes_msar.model.parameters import AnyParameters, VectorParameters
+from bayes_msar.model.parameters import AnyParameters, VectorParameters, on_timeline
 from bayes_msar.model.parts.declarations import take
 from bayes_msar.model.parts.inference import Future
 from bayes_msar.model.spec import Model, check_model
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.results.prediction.horizon import least_of
 from bayes_msar.results.prediction.paths import fresh_origins, run_forward
-from bayes_msar.series.containers import TableLike
+from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import check_trials, gather
 from bayes_msar.series.scored import transform_for
-from bayes_msar.series.several import Name, as_written
+from bayes_msar.series.several import as_written
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +38,10 @@ class Simulation:
     step_regimes: Integers
 
 
-def _blank(model: Model, parameters: object, length: int) -> Floats | dict[Name, Floats]:
+def _blank(model: Model, parameters: object, empty: Floats | pd.Series) -> Recordings:
     """Data with no value yet. Series come in a fit's order, or else as the model names them."""
     if not model._joint:
-        return np.full(length, np.nan)
+        return empty
     width = parameters.intercept.shape[1] if isinstance(parameters, VectorParameters) else 1
     settings = (as_written(setting) for setting in (model.transform, model.floor))
     names = list(
@@ -52,7 +53,7 @@ def _blank(model: Model, parameters: object, length: int) -> Floats | dict[Name,
         raise InputError(
             f"To simulate {width} series, name them all in transform or floor, or give lists."
         )
-    return dict.fromkeys(names or [f"y{k}" for k in range(width)], np.full(length, np.nan))
+    return dict.fromkeys(names or [f"y{k}" for k in range(width)], empty)
 
 
 def simulate(
@@ -64,19 +65,31 @@ def simulate(
     exog: TableLike | None = None,
     trials: TableLike | None = None,
     transition_exog: TableLike | None = None,
+    index: pd.Index | None = None,
 ) -> Simulation:
     """Simulate `length` steps, the first of them at t = 0.
+
+    `index` gives the steps their times, and the seasons then follow the calendar. For the trend,
+    cycles or holidays of a fit, the default is the times from that fit's first.
 
     An autoregression runs unrecorded until it has forgotten its start, with any covariates held
     at their first values. If a regime is explosive, it starts from lags of zero instead.
     """
     check_model(model)
     whole_number("length", length, 1, limits.LENGTH)
-    blank = _blank(model, parameters, length)
+    if index is None and (timeline := getattr(parameters, "_timeline", None)):
+        index = timeline.grid(length)
+    if index is not None and len(index) != length:
+        raise InputError(f"index has {len(index)} labels, but length is {length}.")
+    blank = _blank(
+        model, parameters, np.full(length, np.nan) if index is None else pd.Series(np.nan, index)
+    )
     data = gather(
         blank, joint=model._joint, exog=exog, trials=trials, transition_exog=transition_exog
     )
-    known = data.recordings[0]
+    data, known = on_timeline(data, parameters), data.recordings[0]
+    if len(known.index) != length:
+        raise InputError(f"index must hold every step of {known.clock}, with none left out.")
     drivers = known.companion("transition_exog")[: model.block].mean(axis=0, keepdims=True)
     parts = make_parts(model, data, np.ones(1, dtype=bool), drivers)
     parts.emission.check_data(data)
@@ -85,18 +98,19 @@ def simulate(
         if np.isnan(table).any():
             raise InputError(f"{name} has missing values. A simulation needs all of them.")
     values, rng = parts.to_values(parameters), random_stream(seed)
-    stack, regressors = parts.stable(take(values, None)), parts.emission.regressors
+    stack, regressors = parts.stable(take(values, None), length), parts.emission.regressors
     (lead, past), transform = (
         parts.emission.lead_in(values),
         transform_for(replace(data, zeros=(1e-6,) * len(data.names)), model.transform, model.floor),
     )
-    season, opens = calendar_of(model).place(np.arange(-lead, length))
+    ticks = known.clock.ticks(known.index, model.period)
+    season, opens = calendar_of(model).place(np.r_[ticks[0] + np.arange(-lead, 0), ticks])
     opens[: 1 + lead * parts.transitions.forward], rows = (
         False,
         np.maximum(np.arange(-lead, length), 0),
     )
     companions = {name: table[rows] for name, table in known.companions.items()}
-    exog = regressors.exog(known.companion("exog")[rows], season)
+    exog = regressors.known_columns(known.companion("exog")[rows], season, known.index)
     history, least = regressors.history(past, len(past)), least_of(model, transform)
     future = Future(season, opens, exog, companions, history, len(past), least)
     origins = fresh_origins(stack, past[: model.order * len(data.names)], 1, rng)

@@ -11,7 +11,16 @@ from bayes_msar.cli.choosing import batch, compare
 from bayes_msar.cli.compiling import compile_all
 from bayes_msar.cli.fitting import auto, fit, inspect
 from bayes_msar.cli.resuming import extend, update
-from bayes_msar.cli.saved import backtest, forecast, impulse_response, impute, report, summary
+from bayes_msar.cli.saved import (
+    backtest,
+    components,
+    effects,
+    forecast,
+    impulse_response,
+    impute,
+    report,
+    summary,
+)
 from bayes_msar.errors import ConvergenceWarning, InputError
 from bayes_msar.version import __version__
 
@@ -57,6 +66,8 @@ class _Commands(click.Group):
         summary,
         forecast,
         impute,
+        components,
+        effects,
         impulse_response,
         backtest,
         report,

@@ -46,6 +46,27 @@ class Numbers(click.ParamType):
         return numbers
 
 
+class Counted(click.ParamType):
+    """Such as week,year or 24:7,168:4: names or numbers, each with an optional count."""
+
+    name = "list"
+
+    def convert(
+        self, value: str, parameter: object, context: click.Context | None
+    ) -> dict[str | float, int | None]:
+        out: dict[str | float, int | None] = {}
+        for part in value.split(","):
+            if not (found := re.fullmatch(r"\s*(?:([a-z]+)|(\d+)|(\d+\.\d+))(?::(\d+))?\s*", part)):
+                self.fail(f"{value!r} is not a list such as week,year or 24:7,168:4.")
+            name = found[1] or (int(found[2]) if found[2] else float(found[3]))
+            out[name] = int(found[4]) if found[4] else None
+        return out
+
+
+def _holidays(context: object, parameter: object, value: str | None) -> str | list[str] | None:
+    return [day.strip() for day in value.split(",")] if value and "," in value else value
+
+
 class NameOrPower(click.ParamType):
     name = "scale"
 
@@ -197,6 +218,21 @@ shape = _all(
     transform,
     floor,
     memory,
+    option(
+        "--cycles",
+        type=Counted(),
+        help="Further cycles, such as week,year; 52.18:2 sets the pairs.",
+    ),
+    option("--trend", type=click.Choice(["linear", "smooth"]), help="A line, or one that bends."),
+    option(
+        "--holidays", callback=_holidays, help="A code such as US or AU-VIC, or a list of dates."
+    ),
+    option("--lags", type=Numbers(), help="Single lags beyond the order, such as 24,25."),
+    option(
+        "--seasonal-memory",
+        type=Counted(),
+        help="Cycle lengths, each with its number of past cycles: 24:7,168:4.",
+    ),
     option("--harmonics", default=0, help="Waves that vary the effects of memory and covariates."),
     option(
         "--switching", help="What differs between regimes, such as intercept,sigma.  [default: all]"

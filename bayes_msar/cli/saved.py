@@ -312,6 +312,24 @@ def report(
 
 @click.command()
 @_fit
+@options.csv_output
+def components(fit: str, output: str | None) -> None:
+    """List what the trend, each cycle, holidays and each covariate of a saved FIT add, by step."""
+    table = _open(fit, output).components()
+    _show(table.stack("series", future_stack=True) if table.columns.nlevels > 1 else table, output)
+
+
+@click.command()
+@_fit
+@options.level
+@options.csv_output
+def effects(fit: str, level: float, output: str | None) -> None:
+    """List the effect of each term of a saved FIT, at once and in the long run."""
+    _show(_open(fit, output).effects(level), output)
+
+
+@click.command()
+@_fit
 @click.option("--steps", default=12, show_default=True, help="How far after the shock.")
 @click.option(
     "--shocks",

@@ -45,32 +45,35 @@ class Parts:
         fewer = "fewer or shorter memory windows" if self.model.memory else "the series' changes"
         return f"Use {fewer}, or fewer regimes."
 
-    def stable(self, stack: Values, replace: bool = False) -> Values:
-        """The draws whose paths do not explode. The next such draw can `replace` each other."""
-        kept = self.emission.is_stable(stack, self.transitions, self.model.block)
+    def stable(self, stack: Values, steps: int, replace: bool = False) -> Values:
+        """The draws whose paths do not explode within `steps`. The next such draw can `replace`
+        each other."""
+        kept = self.emission.is_stable(stack, self.transitions, self.model.block, steps)
         if not kept.any():
             raise InputError(
-                f"The paths of {self.model} would explode: the equation amplifies a "
-                f"disturbance. {self._remedy}"
+                f"The paths of {self.model} would explode within {steps} steps: the equation "
+                f"amplifies a disturbance. {self._remedy}"
             )
         places = np.flatnonzero(kept)
         if replace:
             places = places[np.searchsorted(places, np.arange(len(kept))) % len(places)]
         return stack if kept.all() else take(stack, places)
 
-    def describe_instability(self, stack: Values) -> list[str]:
-        """A warning, if more than a few draws cannot be simulated."""
-        share = 1 - self.emission.is_stable(stack, self.transitions, self.model.block).mean()
+    def describe_instability(self, stack: Values, steps: int) -> list[str]:
+        """A warning, if more than a few draws cannot be simulated that far."""
+        share = 1 - self.emission.is_stable(stack, self.transitions, self.model.block, steps).mean()
         if share <= 0.1:
             return []
-        which = "so it cannot be forecast" if share == 1 else f"in {share:.0%} of the draws"
+        which = "so it cannot be forecast far" if share == 1 else f"in {share:.0%} of the draws"
         return [
-            f"The equation amplifies a disturbance, {which}. Forecasts leave such draws out. "
-            f"{self._remedy}"
+            f"The equation amplifies a disturbance, {which}. Forecasts leave out the draws that "
+            f"explode within their horizon. {self._remedy}"
         ]
 
     def to_parameters(self, values: Values) -> AnyParameters:
-        return self.model._parameters._from(values, self.emission.parameters)
+        made = self.model._parameters._from(values, self.emission.parameters)
+        vars(made)["_timeline"] = self.emission.regressors.deterministic.timeline
+        return made
 
     def to_values(self, parameters: object) -> Values:
         """A user's parameters, checked against the declarations and completed."""
@@ -123,7 +126,7 @@ def _check(parameter: Parameter, values: Floats) -> None:
 
 def make_parts(model: Model, data: Data, first: Flags, drivers: Floats) -> Parts:
     """`drivers` has a row for each block."""
-    emission = model._emission(data.covariates, data.series)
+    emission = model._emission(data)
     names = data.columns.get("transition_exog", ())
     shape = (model.regimes, first, model.initial == "free", cast(Moves, model.moves), names)
     if not names:

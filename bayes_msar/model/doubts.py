@@ -26,7 +26,8 @@ def fit_doubts(prepared: Prepared, stack: Values) -> list[str]:
         _describe_outliers(prepared) or _describe_brief_regime(prepared, thinned(stack, 20)),
         _describe_unobserved(prepared),
     ]
-    return [*filter(None, found), *prepared.describe_instability(thinned(stack, 200))]
+    horizon = max(2 * prepared.regressors.reach, 50)  # further than most forecasts go
+    return [*filter(None, found), *prepared.describe_instability(thinned(stack, 200), horizon)]
 
 
 def when(label: object) -> str:

@@ -34,6 +34,7 @@ def check_estimable(prepared: Prepared, has_prior: bool) -> None:
             f"Nothing differs between the regimes of {model}. Name a part that the equation has "
             "in switching=, or use one regime."
         )
+    _check_deterministic(prepared)
     _check_collinear(prepared)
     _check_drivers(prepared)
 
@@ -88,26 +89,69 @@ def _check_drivers(prepared: Prepared) -> None:
             raise InputError(f"The driver {name!r} is collinear with the others. Leave it out.")
 
 
+def _check_deterministic(prepared: Prepared) -> None:
+    terms, design = prepared.regressors, prepared.steps
+    for cycle in terms.deterministic.cycles:
+        # Several recordings may cover a cycle between them, or all lie in one part of it.
+        phases = np.sort(
+            np.concatenate([cycle.phases(part.index) for part in prepared.data.recordings])
+        )
+        steps = sum(len(part.index) for part in prepared.data.recordings)
+        unseen = np.diff(phases, append=phases[0] + 1).max() - 1 / cycle.length
+        if steps < 0.9 * cycle.length or (unseen > 0.1 and len(prepared.data.recordings) == 1):
+            raise InputError(
+                f"The cycle {cycle.name!r} is longer than the data: it takes {cycle.length:.6g} "
+                f"steps, and they have {steps}. Leave it out, or use trend= for a slow change."
+            )
+    if (
+        terms.deterministic.holidays
+        and not design.columns[terms.spans["holidays"].start, design.observed].any()
+    ):
+        raise InputError(
+            "No holiday falls on an observed step, so their effect is unknown. Check the code or "
+            "the dates, or leave holidays out."
+        )
+
+
+def describe_terms(prepared: Prepared) -> list[str]:
+    """Notes on cycles that the data hardly show."""
+    deterministic = prepared.regressors.deterministic
+    steps = sum(len(recording.index) for recording in prepared.data.recordings)
+    return [
+        f"The data hold the cycle {cycle.name!r} less than twice, so it cannot be told from "
+        f"{'the trend, or from ' * bool(deterministic.trend)}what happened only that once."
+        for cycle in deterministic.cycles
+        if steps < 1.9 * cycle.length
+    ]
+
+
 def _check_collinear(prepared: Prepared) -> None:
-    names, design = prepared.data.covariates, prepared.design
+    """The terms with a few columns each. Cycles and bends are shrunk, and may overlap."""
+    terms, design = prepared.regressors, prepared.design
+    named = {
+        f"The term {name!r}": terms.spans[name].start
+        for name in ("trend", "holidays")
+        if name in terms.spans
+    }
+    named |= {f"The covariate {name!r}": 1 + k for k, name in enumerate(prepared.data.covariates)}
+    names = [what.split(" ", 2)[2] for what in named]
     season = design.season[design.observed]
     counts = np.maximum(np.bincount(season), 1)
     basis: list[np.ndarray] = []
-    for name, whole in zip(names, design.columns[1:], strict=False):
-        column = whole[design.observed]
+    for what, place in named.items():
+        column = design.columns[place, design.observed]
         if np.ptp(column) == 0:
             raise InputError(
-                f"The covariate {name!r} is constant, so it is collinear with the intercept. "
-                "Leave it out."
+                f"{what} is constant, so it is collinear with the intercept. Leave it out."
             )
         column = (column - column.mean()) / column.std()
         column -= (np.bincount(season, column) / counts)[season]
         others = np.array(basis).reshape(-1, len(column)).T
         weights = np.linalg.lstsq(others, column)[0]
         if (column - others @ weights).std() < 1e-6:
-            partners = [repr(names[k]) for k in np.flatnonzero(np.abs(weights) > 1e-5)]
+            partners = [names[k] for k in np.flatnonzero(np.abs(weights) > 1e-5)]
             raise InputError(
-                f"The covariate {name!r} is collinear with "
+                f"{what} is collinear with "
                 f"{', '.join(partners) or 'the seasonal profile'}. Leave one of them out."
             )
         basis.append(column)

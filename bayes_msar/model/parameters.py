@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from types import MappingProxyType
 from typing import ClassVar, Self
 
@@ -15,6 +15,8 @@ from bayes_msar.model.emissions.vector.terms import whitening
 from bayes_msar.model.parts.declarations import Parameter, Values
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.numerics.markov.transitions import durations, stationary
+from bayes_msar.series.data import Data
+from bayes_msar.series.deterministic.timeline import Timeline
 
 
 def _array(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
@@ -58,6 +60,11 @@ def _effects(values: ArrayLike | None, regimes: int) -> Floats | None:
     return None if values is None else _array("transition_exog", values, (regimes, regimes, None))
 
 
+def _terms(shape: tuple[int, ...], **given: ArrayLike | None) -> dict[str, Floats | None]:
+    """Terms that a model may lack, each with a last axis of columns."""
+    return {k: None if v is None else _array(k, v, (*shape, None)) for k, v in given.items()}
+
+
 def _check_zero_sum(seasonal: Floats, sigma: Floats, which: str = "") -> None:
     for regime, row in enumerate(seasonal):
         if abs(row.sum()) > 1e-6 * max(np.abs(row).sum(), sigma[regime]):
@@ -82,6 +89,7 @@ def _covariance(values: ArrayLike, regimes: int, series: int) -> Floats:
 class _Values:
     transition: Floats
     _series: ClassVar[tuple[str, ...]] = ()  # the names of several, if a fit gave these values
+    _timeline: ClassVar[Timeline | None] = None  # and where its trend starts
 
     @property
     def stationary(self) -> Floats:
@@ -101,7 +109,7 @@ class _Values:
     def __reduce__(self) -> tuple[object, ...]:
         given = (getattr(self, item.name) for item in fields(self))
         arguments = tuple(dict(v) if isinstance(v, Mapping) else v for v in given)
-        return type(self), arguments, {"_series": self._series}
+        return type(self), arguments, {"_series": self._series, "_timeline": self._timeline}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, _Values) or type(other) is not type(self):
@@ -120,8 +128,11 @@ class Parameters(_Values):
     seasonal (m, period) with rows that sum to zero, exog (m, covariates) and memory (m, windows).
     Leave out what the model lacks. A parameter that the regimes share is repeated for each.
 
-    In a model with memory, `exog` goes on with the covariates' means. With harmonics, `exog` and
-    `memory` each repeat their columns for the first sine, the first cosine, and so on.
+    `trend`, `cycles`, `holidays`, `lags` and `seasonal_memory` are (m, columns), in the order of
+    `estimates()`. A trend's first column is its slope for one step, from the series' first.
+
+    In a model with memory, `exog` goes on with the covariates' means. With harmonics, each term
+    that they vary repeats its columns for the first sine, the first cosine, and so on.
 
     `transition_exog` is (m, m, drivers), with zeros for staying. `transition` then holds where the
     drivers are zero. `df` is (m,), for t noise, and `sigma` is then its scale.
@@ -136,6 +147,11 @@ class Parameters(_Values):
     memory: Floats | None
     transition_exog: Floats | None
     df: Floats | None
+    trend: Floats | None
+    cycles: Floats | None
+    holidays: Floats | None
+    lags: Floats | None
+    seasonal_memory: Floats | None
 
     def __init__(
         self,
@@ -148,6 +164,11 @@ class Parameters(_Values):
         memory: ArrayLike | None = None,
         transition_exog: ArrayLike | None = None,
         df: ArrayLike | None = None,
+        trend: ArrayLike | None = None,
+        cycles: ArrayLike | None = None,
+        holidays: ArrayLike | None = None,
+        lags: ArrayLike | None = None,
+        seasonal_memory: ArrayLike | None = None,
     ) -> None:
         matrix = _transition(transition)
         m = len(matrix)
@@ -160,7 +181,8 @@ class Parameters(_Values):
             ar=_array("ar", [] if ar is None else ar, (m, None)),
             seasonal=_array("seasonal", seasonal, (m, None)),
             exog=_array("exog", [] if exog is None else exog, (m, None)),
-            memory=None if memory is None else _array("memory", memory, (m, None)),
+            **_terms((m,), trend=trend, cycles=cycles, holidays=holidays),
+            **_terms((m,), memory=memory, lags=lags, seasonal_memory=seasonal_memory),
             transition_exog=_effects(transition_exog, m),
             df=None if df is None else _array("df", df, (m,)),
         )
@@ -226,8 +248,8 @@ class VectorParameters(_Values):
 
     With m regimes and d series the shapes are: transition (m, m), intercept (m, d), covariance
     (m, d, d), ar (m, order, d, d), seasonal (m, period, d), which sums to zero over seasons, and
-    exog (m, d, covariates). Row j of an `ar` matrix is the equation of series j. `transition_exog`
-    and `initial` are as for the other models.
+    exog (m, d, covariates); likewise trend, cycles and holidays. Row j of an `ar` matrix is the
+    equation of series j. `transition_exog` and `initial` are as for the other models.
     """
 
     transition: Floats
@@ -238,6 +260,9 @@ class VectorParameters(_Values):
     exog: Floats
     transition_exog: Floats | None
     initial: Floats | None
+    trend: Floats | None
+    cycles: Floats | None
+    holidays: Floats | None
 
     def __init__(
         self,
@@ -249,6 +274,9 @@ class VectorParameters(_Values):
         exog: ArrayLike | None = None,
         transition_exog: ArrayLike | None = None,
         initial: ArrayLike | None = None,
+        trend: ArrayLike | None = None,
+        cycles: ArrayLike | None = None,
+        holidays: ArrayLike | None = None,
     ) -> None:
         matrix = _transition(transition)
         m, d = _array("intercept", intercept, (len(matrix), None)).shape
@@ -263,6 +291,7 @@ class VectorParameters(_Values):
             exog=_array("exog", np.zeros((m, d, 0)) if exog is None else exog, (m, d, None)),
             transition_exog=_effects(transition_exog, m),
             initial=None if initial is None else _probabilities("initial", initial, (m,)),
+            **_terms((m, d), trend=trend, cycles=cycles, holidays=holidays),
         )
         for k in range(d):
             _check_zero_sum(
@@ -277,3 +306,10 @@ class VectorParameters(_Values):
 
 
 AnyParameters = Parameters | HMMParameters | VectorParameters
+
+
+def on_timeline(data: Data, parameters: object) -> Data:
+    """The data on the timeline of the fit that gave these parameters, if it has their steps."""
+    timeline = parameters._timeline if isinstance(parameters, _Values) else None
+    same = timeline and str(timeline.clock) == str(data.recordings[0].clock)
+    return replace(data, timeline=timeline) if same else data

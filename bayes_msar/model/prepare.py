@@ -84,13 +84,14 @@ def prepare(model: Model, data: Data) -> Prepared:
     if presample < least:
         raise InputError(
             f"presample ({presample}) must be at least the order ({model.order})"
-            f"{', and at least 1 with memory' * bool(model.memory)}."
+            f"{', and at least 1 with memory or far lags' * bool(model._far_parts)}."
         )
     whole_number("The number of covariates", len(data.covariates), 0, limits.COVARIATES)
     drivers = data.columns.get("transition_exog", ())
     whole_number("The number of drivers", len(drivers), 0, limits.COVARIATES)
-    emission = model._emission(data.covariates, data.series)
+    emission = model._emission(data)
     regressors = emission.regressors
+    data = replace(data, timeline=regressors.deterministic.timeline)
     steps = sum(len(recording.values) for recording in data.recordings)
     columns = whole_number(
         "The number of columns", regressors.spans["ar"].stop - 1, 0, limits.COLUMNS
@@ -107,7 +108,10 @@ def prepare(model: Model, data: Data) -> Prepared:
         data = replace(
             data, zeros=tuple(stand_in_for_zero(marginal.values) for marginal in data.marginals)
         )
-    starts = tuple(first_scored(data, k, presample) for k in range(len(data.recordings)))
+    starts = tuple(
+        first_scored(data, k, presample, max(regressors.lead, data.lead))
+        for k in range(len(data.recordings))
+    )
     lead = presample * emission.covers_presample
     for k, start in enumerate(starts):
         _check_covariates(data, k, start - lead)

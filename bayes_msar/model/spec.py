@@ -1,11 +1,14 @@
 """The kinds of model."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from bayes_msar import limits
 from bayes_msar.errors import InputError, finite_number, one_of, whole_number
+from bayes_msar.model.calendar_terms import CalendarTerms, as_typed, refuse
 from bayes_msar.model.emissions.autoregression.emission import Autoregression
 from bayes_msar.model.emissions.autoregression.terms import PARTS
 from bayes_msar.model.emissions.families.emission import Independent
@@ -15,14 +18,42 @@ from bayes_msar.model.parameters import HMMParameters, Parameters
 from bayes_msar.model.parts.emission import Emission
 from bayes_msar.model.transitions.patterns import GivenMoves, Moves, check_moves
 from bayes_msar.model.vector_spec import MSVAR
-from bayes_msar.series.several import Name
+from bayes_msar.series.data import Data
+from bayes_msar.series.deterministic.cycles import Cycles, GivenCycles
+from bayes_msar.series.deterministic.holidays import GivenHolidays, Holidays
+from bayes_msar.series.deterministic.terms import DETERMINISTIC
+from bayes_msar.series.history import FAR, GivenSeasonalMemory, SeasonalMemory, holds
+from bayes_msar.series.regressors import Regressors
 from bayes_msar.series.transforms import Scale, check_scale
 
 NOISES = ("normal", "student")
 
 
+def _distinct_lags(what: str, given: Iterable[int] | int | None) -> tuple[int, ...]:
+    listed = given if isinstance(given, Iterable) else [] if given is None else [given]
+    lags = {whole_number(f"Each {what}", lag, 1, limits.WINDOW) for lag in listed}
+    whole_number(f"The number of {what}s", len(lags), 0, limits.COVARIATES)
+    return tuple(sorted(lags))
+
+
+def _seasonal_memory(given: GivenSeasonalMemory) -> SeasonalMemory:
+    try:
+        counts: Mapping[int, int] = dict(() if given is None else given)
+    except (TypeError, ValueError):
+        raise InputError(
+            "seasonal_memory must give each cycle's length its number of past cycles, such as "
+            f"{{24: 7, 168: 4}}, not {given!r}."
+        ) from None
+    pairs = []
+    for cycle, count in counts.items():
+        cycle = whole_number("Each cycle of seasonal_memory", cycle, 2, limits.WINDOW)
+        what = f"The number of past cycles of {cycle} steps"
+        pairs.append((cycle, whole_number(what, count, 1, limits.WINDOW // cycle)))
+    return tuple(sorted(pairs))
+
+
 @dataclass(frozen=True, init=False)
-class MSAR:
+class MSAR(CalendarTerms):
     """A seasonal Markov-switching autoregression.
 
         y[t] = intercept[i] + seasonal[i, t mod period] + sum_k ar[i, k] * y[t-1-k]
@@ -38,19 +69,27 @@ class MSAR:
         block: Steps between chances to change regime. The default is `period`.
         transform: The scale on which the equation holds: "log", "log1p", "sqrt", or a Box-Cox
             power from 0 (the log) through 1 (the raw scale) to 2.
-        switching: Which of "intercept", "ar", "seasonal", "sigma", "exog" and "memory" differ
-            between regimes. The default is all of them.
+        switching: Which of "intercept", "ar", "seasonal", "sigma", "exog", "memory", "lags",
+            "seasonal_memory", "cycles", "trend" and "holidays" differ between regimes. The
+            default is all but the last three.
         season_start: The calendar step at which a cycle and a block begin, such as 5 for days
             that run from 05:00.
         floor: The least value that forecasts, imputations and replicates may take.
         memory: Windows, in steps. Each adds the mean of the values observed in that many steps
             before as a term. Each covariate then also enters by its mean over the last cycle.
-        harmonics: How many sine and cosine pairs let the effects of memory terms and covariates
-            vary over the cycle.
+        harmonics: How many sine and cosine pairs let the effects of covariates, holidays,
+            memory, far lags and seasonal memory vary over the period.
         moves: Rows of zeros and ones, where 0 forbids a move; or "forward" for change points.
         form: "mean" is Hamilton's model. The AR terms then act on each lag's departure from the
             mean of its own regime, `intercept` holds that mean, and `block` is 1.
         noise: "student" makes `e` Student t. Its `df` is estimated, and `switching` may name it.
+        cycles: Further cycles: "day", "week" or "year" on the local calendar, or lengths in
+            steps. A dictionary gives each its number of sine and cosine pairs.
+        trend: "linear", or "smooth" for one that bends.
+        holidays: A code of the `holidays` package, such as "US" or "AU-VIC"; or a list of dates.
+        lags: Single lags beyond `order`.
+        seasonal_memory: For each cycle's length, a number of past cycles, as in {24: 7, 168: 4}.
+            It adds the mean of the same season over those, and that mean at up to two AR lags.
     """
 
     regimes: int
@@ -66,6 +105,11 @@ class MSAR:
     moves: Moves
     form: str
     noise: str
+    cycles: Cycles
+    trend: str | None
+    holidays: Holidays
+    lags: tuple[int, ...]
+    seasonal_memory: SeasonalMemory
     initial: ClassVar[str] = "stationary"
     _parameters: ClassVar = Parameters
     _joint: ClassVar = False
@@ -86,16 +130,25 @@ class MSAR:
         moves: GivenMoves = None,
         form: str = "intercept",
         noise: str = "normal",
+        cycles: GivenCycles = (),
+        trend: str | None = None,
+        holidays: GivenHolidays = None,
+        lags: Iterable[int] | int | None = (),
+        seasonal_memory: GivenSeasonalMemory = None,
     ) -> None:
-        given = memory if isinstance(memory, Iterable) else [] if memory is None else [memory]
-        windows = {whole_number("Each memory window", w, 1, limits.WINDOW) for w in given}
-        whole_number("The number of memory windows", len(windows), 0, limits.COVARIATES)
-        vars(self).update(memory=tuple(sorted(windows)), noise=one_of("noise", noise, NOISES))
+        self._take_calendar(cycles, trend, holidays)
+        vars(self).update(
+            memory=_distinct_lags("memory window", memory),
+            lags=_distinct_lags("lag", lags),
+            seasonal_memory=_seasonal_memory(seasonal_memory),
+            noise=one_of("noise", noise, NOISES),
+        )
         if switching is None or isinstance(switching, str):
             switching = self._parts if switching is None else [switching]
         if not isinstance(switching, Collection):
             raise InputError(f"switching must be a list of names from {PARTS}, not {switching!r}.")
-        chosen = {one_of("switching", part, (*PARTS, "memory", "df")) for part in switching}
+        names = (*PARTS, *FAR, "df", *DETERMINISTIC)
+        chosen = {one_of("switching", part, names) for part in switching}
         vars(self)["form"] = one_of("form", form, ("intercept", "mean"))
         block = (1 if form == "mean" else period) if block is None else block
         vars(self).update(
@@ -104,7 +157,7 @@ class MSAR:
             period=whole_number("period", period, 1, limits.PERIOD),
             block=whole_number("block", block, 1, limits.LENGTH),
             transform=check_scale(transform),
-            switching=tuple(part for part in self._parts if part in chosen),
+            switching=tuple(part for part in self._parts + self._calendar_parts if part in chosen),
             season_start=whole_number("season_start", season_start, -limits.LENGTH, limits.LENGTH),
             floor=None if floor is None else finite_number("floor", floor),
             harmonics=whole_number("harmonics", harmonics, 0),
@@ -115,21 +168,44 @@ class MSAR:
                 raise InputError(
                     'form="mean" cannot go with memory, harmonics, t noise or a block above 1.'
                 )
+            refuse('form="mean"', {"lags": self.lags, "seasonal_memory": self.seasonal_memory})
             histories = self.regimes ** (self.order + 1)
             whole_number('For form="mean", regimes^(order + 1)', histories, 1, limits.HISTORIES)
         if harmonics and 2 * harmonics >= period:
             raise InputError(
                 f"harmonics={harmonics} needs a period above {2 * harmonics}, not {period}."
             )
+        if self.lags or self.seasonal_memory:
+            self._check_far_terms()
+
+    def _check_far_terms(self) -> None:
+        if self.lags and self.lags[0] <= self.order:
+            raise InputError(
+                f"lags must lie beyond the order, {self.order}, which already has lag "
+                f"{self.lags[0]}."
+            )
+        far = Regressors(order=self.order, **{name: getattr(self, name) for name in FAR}).far
+        ends = np.unique([end for term in far for span in term.spans for end in span])
+        rows = holds(far, ends[ends > self.order])[len(self.memory) :]
+        if np.linalg.matrix_rank(rows) < len(rows):
+            raise InputError(
+                f"seasonal_memory={dict(self.seasonal_memory)} repeats lags that the model has "
+                "already. Average over more cycles, or leave those lags out."
+            )
+
+    @property
+    def _far_parts(self) -> tuple[str, ...]:
+        return tuple(name for name in FAR if getattr(self, name))
 
     @property
     def _parts(self) -> tuple[str, ...]:
-        return PARTS + ("memory",) * bool(self.memory) + ("df",) * (self.noise == "student")
+        """Those that switch by default."""
+        return PARTS + self._far_parts + ("df",) * (self.noise == "student")
 
     def __str__(self) -> str:
         options = [f"regimes={self.regimes}", f"order={self.order}"]
         options += [
-            f"{name}={getattr(self, name)!r}"
+            f"{name}={as_typed(name, getattr(self, name))!r}"
             for name, default in (
                 ("period", 1),
                 ("block", 1 if self.form == "mean" else self.period),
@@ -142,16 +218,25 @@ class MSAR:
                 ("moves", None),
                 ("form", "intercept"),
                 ("noise", "normal"),
+                ("cycles", ()),
+                ("trend", None),
+                ("holidays", None),
+                ("lags", ()),
+                ("seasonal_memory", ()),
             )
             if getattr(self, name) != default
         ]
         return f"MSAR({', '.join(options)})"
 
-    def _emission(self, covariates: tuple[str, ...], series: tuple[Name, ...] = ()) -> Emission:
-        names = ("regimes", "order", "period", "switching", "transform", "memory", "harmonics")
+    def _emission(self, data: Data) -> Emission:
+        names = ("regimes", "order", "period", "switching", "transform", *FAR, "harmonics")
         kind = SwitchingMean if self.form == "mean" and self.order else Autoregression
         terms = {name: getattr(self, name) for name in (*names, "form", "noise")}
-        return kind(covariates=covariates, **terms)
+        return kind(
+            covariates=data.covariates,
+            deterministic=self._deterministic(data, self.period),
+            **terms,
+        )
 
 
 @dataclass(frozen=True)
@@ -183,6 +268,7 @@ class HMM:
     season_start: ClassVar[int] = 0
     floor: ClassVar[None] = None
     memory: ClassVar[tuple[int, ...]] = ()
+    _far_parts: ClassVar[tuple[str, ...]] = ()
     _parameters: ClassVar = HMMParameters
     _joint: ClassVar = False
 
@@ -206,8 +292,8 @@ class HMM:
             f"HMM(regimes={self.regimes}, family={self.family!r}, initial={self.initial!r}{rest})"
         )
 
-    def _emission(self, covariates: tuple[str, ...], series: tuple[Name, ...] = ()) -> Emission:
-        return Independent(self.regimes, self.family, covariates, self.switching)
+    def _emission(self, data: Data) -> Emission:
+        return Independent(self.regimes, self.family, data.covariates, self.switching)
 
 
 Model = MSAR | HMM | MSVAR
@@ -222,5 +308,5 @@ def check_model(model: object) -> None:
 
 
 def least_presample(model: Model) -> int:
-    """A memory term needs one value to start from."""
-    return max(model.order, int(bool(model.memory)))
+    """A far term needs one value to start from."""
+    return max(model.order, int(bool(model._far_parts)))

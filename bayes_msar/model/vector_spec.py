@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import ClassVar, cast
 
 from bayes_msar import limits
 from bayes_msar.errors import InputError, finite_number, one_of, whole_number
+from bayes_msar.model.calendar_terms import CalendarTerms, as_typed, refuse
 from bayes_msar.model.emissions.vector.emission import VectorAutoregression
 from bayes_msar.model.emissions.vector.terms import VECTOR_PARTS
 from bayes_msar.model.parameters import VectorParameters
 from bayes_msar.model.parts.emission import Emission
 from bayes_msar.model.transitions.patterns import GivenMoves, Moves, check_moves
-from bayes_msar.series.several import Name, PerSeries, as_written, checked
+from bayes_msar.series.data import Data
+from bayes_msar.series.deterministic.cycles import Cycles, GivenCycles
+from bayes_msar.series.deterministic.holidays import GivenHolidays, Holidays
+from bayes_msar.series.deterministic.terms import DETERMINISTIC
+from bayes_msar.series.history import FAR
+from bayes_msar.series.several import PerSeries, as_written, checked
 from bayes_msar.series.transforms import Scale, check_scale
 
 
 @dataclass(frozen=True, init=False)
-class MSVAR:
+class MSVAR(CalendarTerms):
     """A seasonal Markov-switching vector autoregression, with one regime for all series.
 
         y[t] = intercept[i] + seasonal[i, t mod period] + sum_k ar[i, k] @ y[t-1-k]
@@ -29,7 +35,8 @@ class MSVAR:
     Args:
         transform, floor: One for all series, a list in their order, or a dictionary by name.
         switching: Which of "intercept", "ar", "seasonal", "covariance" (or "sigma") and "exog"
-            differ between regimes. The default is all of them.
+            differ between regimes. The default is all of them. It may also name "cycles",
+            "trend" and "holidays".
         initial: As for an `HMM`.
 
     The rest are as for an `MSAR`.
@@ -45,8 +52,12 @@ class MSVAR:
     season_start: int
     moves: Moves
     initial: str
+    cycles: Cycles
+    trend: str | None
+    holidays: Holidays
     noise: ClassVar[str] = "normal"
     memory: ClassVar[tuple[int, ...]] = ()
+    _far_parts: ClassVar[tuple[str, ...]] = ()
     _parameters: ClassVar = VectorParameters
     _joint: ClassVar = True
 
@@ -63,7 +74,11 @@ class MSVAR:
         season_start: int = 0,
         moves: GivenMoves = None,
         initial: str = "stationary",
+        cycles: GivenCycles = (),
+        trend: str | None = None,
+        holidays: GivenHolidays = None,
     ) -> None:
+        self._take_calendar(cycles, trend, holidays)
         if switching is None or isinstance(switching, str):
             switching = VECTOR_PARTS if switching is None else [switching]
         if not isinstance(switching, Collection):
@@ -71,7 +86,9 @@ class MSVAR:
                 f"switching must be a list of names from {VECTOR_PARTS}, not {switching!r}."
             )
         chosen = {
-            one_of("switching", "covariance" if term == "sigma" else term, VECTOR_PARTS)
+            one_of(
+                "switching", "covariance" if term == "sigma" else term, VECTOR_PARTS + DETERMINISTIC
+            )
             for term in switching
         }
         vars(self).update(
@@ -83,7 +100,7 @@ class MSVAR:
             floor=checked(
                 floor, lambda least: None if least is None else finite_number("floor", least)
             ),
-            switching=tuple(part for part in VECTOR_PARTS if part in chosen),
+            switching=tuple(part for part in VECTOR_PARTS + self._calendar_parts if part in chosen),
             season_start=whole_number("season_start", season_start, -limits.LENGTH, limits.LENGTH),
             initial=one_of("initial", initial, ("stationary", "free")),
         )
@@ -91,27 +108,27 @@ class MSVAR:
 
     def __str__(self) -> str:
         usual = vars(MSVAR()) | {"block": self.period, "regimes": None, "order": None}
-        given = {name: value for name, value in vars(self).items() if value != usual[name]}
+        names = [item.name for item in fields(self)]
+        given = {k: as_typed(k, vars(self)[k]) for k in names if vars(self)[k] != usual[k]}
         given |= {name: as_written(given[name]) for name in given.keys() & {"transform", "floor"}}
         return f"MSVAR({', '.join(f'{name}={value!r}' for name, value in given.items())})"
 
-    def _emission(self, covariates: tuple[str, ...], series: tuple[Name, ...] = ()) -> Emission:
+    def _emission(self, data: Data) -> Emission:
         terms = {
             name: getattr(self, name)
             for name in ("regimes", "order", "period", "switching", "transform")
         }
-        return VectorAutoregression(covariates=covariates, series=series, **terms)
+        return VectorAutoregression(
+            covariates=data.covariates,
+            series=data.series,
+            deterministic=self._deterministic(data, self.period),
+            **terms,
+        )
 
 
 def vector_model(regimes: int, order: int, **shape: object) -> MSVAR:
     """From the arguments of an MSAR, as `compare`, `auto` and the command have them."""
-    for name, usual in (
-        ("memory", ()),
-        ("harmonics", 0),
-        ("form", "intercept"),
-        ("noise", "normal"),
-        ("family", None),
-    ):
-        if (given := shape.pop(name, None)) and given != usual:
-            raise InputError(f"Several series cannot go with {name}={given!r}. Leave it out.")
+    usual = {"form": "intercept", "noise": "normal"}
+    given = {name: shape.pop(name, None) for name in (*FAR, "harmonics", *usual, "family")}
+    refuse("Several series", {k: value for k, value in given.items() if value != usual.get(k)})
     return cast(Callable[..., MSVAR], MSVAR)(regimes, order, **shape)

@@ -16,12 +16,14 @@ from bayes_msar.plot.impulse import impulse_response
 from bayes_msar.plot.moves import change_points, transitions
 from bayes_msar.plot.prediction import backtest, backtest_errors, forecast, reliability
 from bayes_msar.plot.regimes import fitted, gaps, regime_probabilities, seasonal, series
+from bayes_msar.plot.terms import components
 
 __all__ = [
     "backtest",
     "backtest_errors",
     "bayes_factors",
     "change_points",
+    "components",
     "correlogram",
     "fitted",
     "forecast",

@@ -56,6 +56,26 @@ def _moves(result: Result) -> list[str]:
     return lines
 
 
+def effects(result: Result) -> list[str]:
+    lines = []
+    for label, row in View(result).effects().iterrows():
+        name, series = label if isinstance(label, tuple) else (label, None)
+        when = (
+            "at_once" if row["of"] == "a holiday" or np.isnan(row["long_run_mean"]) else "long_run"
+        )
+        mean, low, high = (short(row[f"{when}_{part}"]) for part in ("mean", "lower", "upper"))
+        unit = row["unit"] if row["unit"].startswith("%") else f" {row['unit']}".rstrip()
+        size = f"{mean}{unit}" + f" (90% range {low} to {high})" * (low != high)
+        sentence = {
+            "trough to peak": f"The {name} cycle spans {size} from trough to peak.",
+            "a holiday": f"A holiday changes each of its steps by {size}, before the lags.",
+            "one unit": f"One unit more of {name} changes the level by {size}.",
+        }.get(row["of"], f"The trend is {size} {row['of']}.")
+        if when == "long_run" or row["of"] == "a holiday":
+            lines.append(f"{series}: " * (series is not None) + sentence)
+    return lines
+
+
 def of_series(view: View, lines: list[str]) -> list[str]:
     """With the series' name in front, if there are several."""
     return [f"{view.data.name}: " * bool(view.names) + line for line in lines]

@@ -68,6 +68,23 @@ def _regime_items(result: Result, threshold: PerSeries[float | None]) -> list[It
     return items
 
 
+def _component_items(result: Result) -> list[Item]:
+    effects, items = View(result).effects(), []
+    for view in View(result).each():
+        of = f" to {view.series}" * bool(view.names)
+        parts = view.components()[0].dropna(axis=1, how="all")
+        for name in parts.columns[:12]:
+            caption = f"What '{name}' adds{of}, with all that the lags carry forward."
+            items.append(
+                picture(
+                    plot.components, result, caption, (9.0, 2.2), component=name, series=view.series
+                )
+            )
+    errors = (effects["at_once_upper"] - effects["at_once_lower"]) / 3.3
+    caption = "Each term's effect, with 90% intervals. The long run is that of a change that lasts."
+    return [*items, table(effects, caption, errors)]
+
+
 def _shock_items(result: Result) -> list[Item]:
     """Generalised responses, as a report should not depend on the order of the columns."""
     names, steps = View(result).names, min(max(result.model.period, 12), 48)
@@ -163,7 +180,13 @@ def _estimate_items(result: Result) -> list[Item]:
     caption = "Parameters, on the model's scale." + f" {text.MEDIANS}" * ("sd" in single)
     items = []
     waves = " before the harmonics are added" * bool(getattr(result.model, "harmonics", 0))
-    for terms, title in ((single, caption), (seasonal, f"Seasonal effects{waves}")):
+    for terms, title in (
+        (single, caption),
+        (
+            seasonal,
+            f"Seasonal effects{waves}" + ", and cycles" * bool(getattr(result.model, "cycles", ())),
+        ),
+    ):
         errors = terms.get("standard_error", np.nan)
         errors = (terms["upper"] - terms["lower"]) / 3.3 if "upper" in terms else errors
         items += [table(terms, title, errors, terms is seasonal or len(terms) > 40)] * (
@@ -231,6 +254,9 @@ def write_report(
         "Checks": [line for view in views for line in findings.adequacy(view)],
     }
     sections["Regimes through time"] = _regime_items(result, threshold)
+    if data.timeline or data.covariates:
+        sections["Trend, cycles and covariates"] = _component_items(result)
+        groups["Effects"] = findings.effects(result)
     if shocks := _shock_items(result):
         sections["Responses to shocks"] = shocks
     sections["How well it fits"] = _check_items(result)

@@ -45,7 +45,7 @@ def inference_data(
         # ArviZ pairs each replicate with its draw's log-likelihood.
         chosen = spaced(draws, draws if log_likelihood else predictive)
         stack = take(every, (np.arange(chains)[:, None] * draws + chosen).ravel())
-        stack = prepared.stable(stack, replace=True)
+        stack = prepared.stable(stack, len(prepared.index), replace=True)
         values = replicate(prepared, stack, count_draws(stack), random_stream(seed))
         add("posterior_predictive", values[seen].swapaxes(0, 1), chosen)
     if log_likelihood:

@@ -26,18 +26,24 @@ from bayes_msar.model.spec import Model
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.numerics.markov.paths import decode
 from bayes_msar.results.backtest import Backtest, run_backtest
+from bayes_msar.results.effects import tables
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.notebook import as_html
 from bayes_msar.results.prediction import imputation
-from bayes_msar.results.prediction.backtest import Fits, Scoring, check_horizons
+from bayes_msar.results.prediction.backtest import BACKTEST_DRAWS, Fits, Scoring, check_horizons
 from bayes_msar.results.prediction.doubts import forecast_doubts
 from bayes_msar.results.prediction.horizon import make_horizon
-from bayes_msar.results.prediction.paths import forecast_paths, replicate
+from bayes_msar.results.prediction.paths import (
+    FORECAST_DRAWS,
+    count_paths,
+    forecast_paths,
+    replicate,
+)
 from bayes_msar.results.prediction.peaks import check_window
 from bayes_msar.results.storage.arrays import to_dataset
 from bayes_msar.results.storage.netcdf import Record, write_record
 from bayes_msar.results.storage.series import Facts
-from bayes_msar.results.text import Summary, in_profile, titled
+from bayes_msar.results.text import Summary, describe_effects, in_profile, titled
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions, Data, gather
 from bayes_msar.series.joining import NEAR, going_on, labels_of_rows
@@ -50,6 +56,10 @@ _STARTS_AFRESH = (
 _BEFORE_THE_BREAKS = (
     "The backtest starts in regime 0, before any break, as the index of the new data does not show "
     "that they follow the fitted series. If they do, give both their times or positions."
+)
+_BACK_AT_THE_START = (
+    "The new data have no index, so the trend and the cycles start again as at the first fitted "
+    "step. If they follow the fitted series, give them their positions."
 )
 
 
@@ -213,12 +223,16 @@ class Result(ABC):
 
     @cached_property
     def _imputing(self) -> Values:
-        """The draws that fill gaps. Under memory they are the forecasts', and each costs more."""
-        if not self.model.memory or self._prepared.design.observed.all():
+        """The draws that fill gaps. With far terms they are the forecasts', and each costs more."""
+        observed = self._prepared.design.observed
+        if not self._prepared.regressors.far or observed.all():
             return self._stack
-        stack = thinned(self._stack, 400)
+        stack, longest = (
+            thinned(self._stack, 400),
+            np.diff(np.flatnonzero(np.r_[1, observed, 1])).max(),
+        )
         with suppress(InputError):  # what cannot be forecast can still be bridged
-            stack = self._prepared.stable(stack)
+            stack = self._prepared.stable(stack, int(longest))
         return stack
 
     def impute(self, level: float = 0.9, *, seed: int | None = 0) -> pd.DataFrame:
@@ -312,6 +326,42 @@ class Result(ABC):
     def mae(self) -> float | pd.Series:
         return _plain(self.residuals().abs().mean())
 
+    @cached_property
+    def _components(self) -> pd.DataFrame:
+        return tables.components(self._prepared, self._stack)
+
+    def components(self) -> pd.DataFrame:
+        """What each term adds at each step, with all that the lags carry forward.
+
+        It has a column for the trend, the period ("seasonal"), each cycle, holidays and each
+        covariate; in the user's units, or in percent under a log. The trend and the covariates
+        are departures from their means. Steps that are not scored are NaN.
+        """
+        announce([tables.NO_LONG_RUN] * bool(self._components.isna().any(axis=None)))
+        return self._components.reindex(self.observed.index).copy()
+
+    def effects(self, level: float = 0.9) -> pd.DataFrame:
+        """A row for the trend, each cycle, holidays and each covariate: its effect at once and in
+        the long run, with intervals.
+
+        The long run is where the series would settle if the change lasted. `of` says what the
+        change is: a year of the trend (a step, without times), a holiday, one unit of a covariate,
+        or a cycle from trough to peak. `unit` is the user's, or percent under a log.
+        """
+        table = self._effects(fraction("level", level))
+        announce([tables.NO_LONG_RUN] * bool(table.isna().any(axis=None)))
+        return table.copy()
+
+    def _effects(self, level: float = 0.9) -> pd.DataFrame:
+        if vars(self).get("_measured", [None])[0] != level:  # a report asks often
+            draws = (self._stack, self._uncertain(np.random.default_rng(0)))
+            vars(self)["_measured"] = (level, tables.effects(self._prepared, *draws, level))
+        return vars(self)["_measured"][1]
+
+    def _describe_effects(self, level: float = 0.9) -> str:
+        """For the summary of a model with a trend, cycles or holidays."""
+        return describe_effects(self._effects(level), level) if self._prepared.data.timeline else ""
+
     def impulse_response(self, steps: int = 12, shocks: str = "cholesky") -> xr.DataArray:
         """How each series of an MSVAR responds to a shock to each, while a regime lasts.
 
@@ -365,19 +415,23 @@ class Result(ABC):
         """The same parameters or draws, on other data alone. Nothing is estimated again."""
         given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
         new = self._gather(new_y, fill_exog, **given | {"detection_limit": detection_limit})
-        remembers = self.model.memory or self._prepared.transitions.forward
+        remembers = self._prepared.regressors.far or self._prepared.transitions.forward
         if remembers and any(going_on(self._prepared.data, new)[1]):
             new = replace(new, notes=(*new.notes, _STARTS_AFRESH))
+        if new.timeline and not all(part.labelled for part in new.recordings):
+            new = replace(new, notes=(*new.notes, _BACK_AT_THE_START))
         return self._on(prepare(self.model, new))
 
-    @cached_property
-    def _stable(self) -> Values:
-        return self._prepared.stable(self._stack)
+    def _stable(self, steps: int, most: int) -> Values:
+        """Up to `most` of the draws that do not explode within `steps`."""
+        if vars(self).get("_checked", [None])[0] != (steps, most):  # many origins, one horizon
+            stack = self._prepared.stable(thinned(self._stack, max(most, 200)), steps)
+            vars(self)["_checked"] = ((steps, most), thinned(stack, most))
+        return vars(self)["_checked"][1]
 
-    def _forecast_stack(self, uncertain: bool, rng: np.random.Generator) -> Values:
-        if uncertain and count_draws(self._stack) == 1:
-            raise InputError("Given parameters have no uncertainty. Use bm.fit or bm.sample.")
-        return self._stable
+    def _uncertain(self, rng: np.random.Generator) -> Values:
+        """Draws that carry the parameters' uncertainty, if there is any."""
+        return self._stack
 
     def forecast(
         self,
@@ -403,7 +457,9 @@ class Result(ABC):
                 asymptotic normal law. A posterior always carries its uncertainty.
         """
         rng = random_stream(seed)
-        stack = self._forecast_stack(parameter_uncertainty, rng)
+        uncertain = self._uncertain(rng) if parameter_uncertainty else self._stack
+        if parameter_uncertainty and count_draws(uncertain) == 1:
+            raise InputError("Given parameters have no uncertainty. Use bm.fit or bm.sample.")
         horizon = make_horizon(
             self._prepared,
             steps,
@@ -413,6 +469,11 @@ class Result(ABC):
             trials=trials,
             transition_exog=transition_exog,
         )
+        paths = count_paths(horizon, paths)
+        if count_draws(self._stack) == 1:
+            stack = self._prepared.stable(uncertain, steps)
+        else:
+            stack = self._stable(steps, min(paths, FORECAST_DRAWS))
         values, regimes = forecast_paths(horizon, stack, paths, rng)
         doubts = forecast_doubts(horizon, values)
         announce(doubts)
@@ -444,7 +505,7 @@ class Result(ABC):
             trials=trials,
             transition_exog=transition_exog,
         )
-        each = past.each(thinned(self._stable, 200), DRAWS_BUDGET)
+        each = past.each(self._stable(steps, 200), DRAWS_BUDGET)
         mean = np.mean([inference.point_forecast(future, weighted) for inference in each], axis=0)
         return past.labelled(past.transform.inverse(mean), method, index)
 
@@ -494,6 +555,8 @@ class Result(ABC):
             )
         if new.transitions.forward and not all(starts):
             announce([_BEFORE_THE_BREAKS])
+        if new.data.timeline and not all(part.labelled for part in data.recordings):
+            announce([_BACK_AT_THE_START])
         user_scale = one_of("scale", scale, ("user", "model")) == "user"
         wanted, level = check_horizons(new, starts, horizons, paths), fraction("level", level)
         window = window if window is None else check_window(window)
@@ -502,11 +565,13 @@ class Result(ABC):
             for limit in thresholds_for(threshold, new.data.names)
         ]
         alarm, rng = fraction("alarm", alarm), random_stream(seed)
+        reach = int(wanted[-1])
         if refit is None:
-            fits = [Fits(np.array([start]), [self._stable]) for start in starts]
+            stack = self._stable(reach, min(paths, BACKTEST_DRAWS))
+            fits = [Fits(np.array([start]), [stack]) for start in starts]
         else:
             origins = np.arange(starts[0], len(new.data.recordings[0].index), refit)
-            fits = [Fits(origins, self._refitted(new, origins))]
+            fits = [Fits(origins, self._refitted(new, origins, reach))]
         return run_backtest(self._prepared, new, fits, each, alarm, rng)
 
     def _continuing(self, new: Data) -> Data:
@@ -516,13 +581,13 @@ class Result(ABC):
         past, (rows,) = self._prepared.data.recordings[-1], new.recordings
         return replace(new, recordings=(replace(rows, index=labels_of_rows(past, rows)),))
 
-    def _refitted(self, new: Prepared, origins: Integers) -> list[Values]:
+    def _refitted(self, new: Prepared, origins: Integers, reach: int) -> list[Values]:
         """For each of these steps of the new recording, draws that have seen nothing later."""
         raise InputError("refit needs a posterior, from bm.sample or bm.auto.")
 
     def replicate(self, draws: int = 100, *, seed: int | None = None) -> pd.DataFrame:
         """New series like this one, from its presample: a row a scored step, a column a draw."""
-        stack = thinned(self._stable, whole_number("draws", draws, 1))
+        stack = self._stable(len(self._prepared.index), whole_number("draws", draws, 1))
         values = replicate(self._prepared, stack, draws, random_stream(seed))
         return self._by_draw(values, self._prepared.index)
 

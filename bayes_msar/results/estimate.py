@@ -87,15 +87,14 @@ class Estimate(Conditioned):
             self._prepared, self._curvature, getattr(self.parameters, "emission", ())
         )
 
-    def _forecast_stack(self, uncertain: bool, rng: np.random.Generator) -> Values:
-        if not uncertain:
-            return self._stable
+    def _uncertain(self, rng: np.random.Generator) -> Values:
+        """From the estimates' asymptotic normal law."""
         surface, known, _ = self._curvature
         draws = [
             surface.values(step) for step in rng.standard_normal((500, known.shape[1])) @ known.T
         ]
         stack = {name: np.array([draw[name] for draw in draws]) for name in draws[0]}
-        return self._prepared.stable(surface.problem.scaling.to_user(stack))
+        return surface.problem.scaling.to_user(stack)
 
     def _record(self) -> tuple[Facts, dict[str, xr.Dataset]]:
         facts, groups = super()._record()
@@ -154,6 +153,7 @@ class Estimate(Conditioned):
             text.describe_model(self._prepared),
             text.describe_data(self._prepared),
             text.describe_estimates(self._prepared, title, self.estimates(), self._stack),
+            self._describe_effects(),
             f"{self._likelihood_line()}, {self.parameter_count} "
             f"parameters\n{criteria}\n{self.status}",
         ]

@@ -14,7 +14,7 @@ import xarray as xr
 from bayes_msar.errors import InputError, announce, fraction, settle_seed, whole_number
 from bayes_msar.estimation.mcmc.diagnostics import MEASURES, diagnose
 from bayes_msar.estimation.mcmc.kernel import Plan
-from bayes_msar.model.estimable import check_estimable
+from bayes_msar.model.estimable import check_estimable, describe_terms
 from bayes_msar.model.labels import CONSTRAINTS
 from bayes_msar.model.parts.declarations import Parameter, Values, thinned
 from bayes_msar.model.parts.transitions import AnyPrior
@@ -207,7 +207,7 @@ class Posterior(Result):
             kept["seed"] = entropy
         return _assemble(prepared, self.prior, sampled, kept, self._account)
 
-    def _refitted(self, new: Prepared, origins: Integers) -> list[Values]:
+    def _refitted(self, new: Prepared, origins: Integers, reach: int) -> list[Values]:
         posterior, fitted, stacks, unsure = self, self._prepared.data, list[Values](), 0
         for origin in origins:
             known = new.data.recordings[0].part(slice(origin + 1))
@@ -217,7 +217,7 @@ class Posterior(Result):
                 quiet = Effort(progress=False)
                 posterior = posterior._go_on(prepare(self.model, data), None, None, quiet)
                 unsure += not posterior.converged
-            stacks.append(new.stable(thinned(posterior._draws, BACKTEST_DRAWS)))
+            stacks.append(new.stable(thinned(posterior._draws, BACKTEST_DRAWS), reach))
         announce([f"{unsure} of the backtest's refits did not converge."] * bool(unsure))
         return stacks
 
@@ -299,6 +299,7 @@ class Posterior(Result):
             ),
             text.describe_estimates(self._prepared, title, shown, self._draws)
             + f"\n{text.MEDIANS}" * bool(self._lacks_mean(table).any()),
+            self._describe_effects(level),
             run,
             text.describe_account(self._account) if self._account else "",
         ]
@@ -350,7 +351,7 @@ def _assemble(
     posterior = Posterior(
         prepared,
         sampled.verdict.warnings,
-        (*prepared.data.notes, *sampled.verdict.notes),
+        (*prepared.data.notes, *describe_terms(prepared), *sampled.verdict.notes),
         prior,
         sampled.labels,
         sampled.verdict.converged,

@@ -13,6 +13,7 @@ from bayes_msar.model.prepare import Prepared
 from bayes_msar.numerics.compiled import Flags, Floats
 from bayes_msar.results.account import Account
 from bayes_msar.series.data import Data
+from bayes_msar.series.history import FAR
 
 MEDIANS = "Estimates are means. A row with no sd gives the median, as its mean may be infinite."
 
@@ -161,7 +162,7 @@ def profiles(prepared: Prepared, stack: Values) -> Floats:
     """Each draw's seasonal effects, with those of the harmonics at their columns' means."""
     terms, out = prepared.regressors, stack["seasonal"]
     waves = terms.waves.T
-    for name in sorted(stack.keys() & {"exog", "memory"}) if terms.harmonics else ():
+    for name in sorted(stack.keys() & {"exog", *FAR}) if terms.harmonics else ():
         means = np.split(prepared.design.columns[terms.spans[name]].mean(axis=1), len(waves))[0]
         effects = stack[name].reshape(*out.shape[:2], len(waves), len(means)) @ means
         out = out + effects[..., 1:] @ waves[1:]
@@ -182,12 +183,14 @@ def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame, stac
     if prepared.model.regimes > 1:
         lines.append(f"A duration is the mean length of a visit, in {block_name(prepared)}s.")
     names = prepared.data.names
-    if not seasonal.any():
+    for cycle in prepared.regressors.deterministic.cycles:
+        lines.append(f"The cycle {cycle.name} has {len(cycle.waves)} coefficients, in estimates().")
+    if not (seasonal := table.index.str.startswith("seasonal[")).any():
         return "\n".join(lines)
     shape = (prepared.model.period, len(names))
     listed = seasonal.sum() // np.prod(shape)  # one, if the regimes share it
     means = profiles(prepared, stack).mean(axis=0).reshape(-1, *shape)[:listed]
-    if prepared.regressors.harmonics and (prepared.model.memory or prepared.data.covariates):
+    if prepared.regressors.harmonics and (prepared.regressors.far or prepared.data.covariates):
         lines.append("Seasonal effects include the harmonics, at their terms' usual values.")
     for k, (j, name) in product(range(len(means)), enumerate(names)):
         owner, profile = f"regime {k}" if len(means) > 1 else "all regimes", means[k, :, j]
@@ -196,4 +199,19 @@ def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame, stac
             f"Seasonal effects, {owner}: from {number(profile.min())} at season {profile.argmin()} "
             f"to {number(profile.max())} at season {profile.argmax()}."
         )
+    return "\n".join(lines)
+
+
+def describe_effects(effects: pd.DataFrame, level: float) -> str:
+    lines = [f"Effects, with {level:.0%} intervals. The long run has what the lags carry forward."]
+    for label, row in effects.iterrows():
+        sizes = [
+            f"{row[f'{when}_mean']:.3g} ({row[f'{when}_lower']:.3g} to {row[f'{when}_upper']:.3g})"
+            if np.isfinite(row[f"{when}_mean"])
+            else "none, as a root is near one,"
+            for when in ("at_once", "long_run")
+        ]
+        name = " of ".join(map(str, label)) if isinstance(label, tuple) else label
+        unit = f", in {row['unit']}" * bool(row["unit"])
+        lines.append(f"  {name}, {row['of']}{unit}: {sizes[0]} at once; {sizes[1]} in the long run")
     return "\n".join(lines)

@@ -15,7 +15,7 @@ from bayes_msar.results import text
 from bayes_msar.results.account import Account
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
-from bayes_msar.results.estimate import Estimate
+from bayes_msar.results.effects.tables import units
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.prediction.horizon import days
 from bayes_msar.series.containers import Recordings
@@ -122,10 +122,7 @@ class View:
 
     def uncertain_draws(self) -> Values:
         """A posterior's, or those of an estimate's asymptotic law."""
-        result = self.result
-        if isinstance(result, Estimate):
-            return result._forecast_stack(True, np.random.default_rng(0))
-        return result._stack
+        return self.result._uncertain(np.random.default_rng(0))
 
     def moving_chances(self, driver: str) -> tuple[Floats, Floats, Floats]:
         """Values of one driver; the matrix at each, the others at their means; and its draws."""
@@ -143,6 +140,22 @@ class View:
         uncertain = self._prepared.regressors.harmonics
         stack = self.uncertain_draws() if uncertain else self.result._stack
         return self.along_series(text.profiles(self._prepared, stack))
+
+    def components(self) -> tuple[pd.DataFrame, str]:
+        """This series', and their unit."""
+        table = self.result._components
+        if self.names:
+            table = table.xs(self.names[self._number or 0], axis=1, level="series")
+        return table, units(self._prepared)[self._number or 0]
+
+    def effects(self) -> pd.DataFrame:
+        """Of all series, without the warning that a NaN brings."""
+        return self.result._effects()
+
+    def cycle_lengths(self) -> dict[str, float]:
+        """In steps, by the name of the component."""
+        terms = self._prepared.regressors
+        return {"seasonal": terms.period} | {c.name: c.length for c in terms.deterministic.cycles}
 
     def ordering_key(self, by: str, draws: int) -> Floats:
         stack = thinned(self.result._stack, draws)

@@ -28,6 +28,7 @@ from bayes_msar.series.containers import (
     is_recordings,
     on_grid,
 )
+from bayes_msar.series.deterministic.timeline import Timeline
 from bayes_msar.series.levels import Levels, find_levels
 from bayes_msar.series.several import Name, as_frame, is_tables, match_series
 from bayes_msar.series.times.clock import Clock, days_of, regular_grid
@@ -94,6 +95,8 @@ class Data:
     series: tuple[Name, ...] = ()  # if the values have a column each
     units: tuple[str, ...] = ()
     levels: Levels = field(default_factory=dict)  # of each categorical covariate or driver
+    timeline: Timeline | None = None  # of a trend, cycles and holidays; new data keep a fit's
+    lead: int = 0  # steps that go unscored after the first value, so that rival models score alike
 
     @property
     def marginals(self) -> tuple[Data, ...]:
@@ -375,9 +378,8 @@ def _like(data: Data, fitted: Data) -> Data:
         )
         data = replace(data, name=fitted.name, series=fitted.series, units=fitted.units)
     sources = tuple(dict.fromkeys(data.sources + fitted.sources))
-    return replace(
-        data, recordings=recordings, columns=fitted.columns, sources=sources, zeros=fitted.zeros
-    )
+    data = replace(data, columns=fitted.columns, zeros=fitted.zeros, timeline=fitted.timeline)
+    return replace(data, recordings=recordings, sources=sources)
 
 
 def check_trials(trials: Floats) -> None:

@@ -14,7 +14,7 @@ class Design(NamedTuple):
     cells are the steps of one series, whose equation changes with `series`.
     """
 
-    columns: Floats  # (regressors, steps): ones, covariates, memory, then lags
+    columns: Floats  # (regressors, steps): as `Regressors.spans` places them
     response: Floats
     observed: Flags
     season: Integers

@@ -115,7 +115,8 @@ def with_rows(fitted: Data, new: Data, number: int) -> Data:
             )
         recordings[at] = whole
     notes = list(dict.fromkeys([*notes, *new.notes]))
-    return replace(fitted, recordings=tuple(recordings), notes=tuple(notes), sources=new.sources)
+    grown = replace(fitted, recordings=tuple(recordings), timeline=None)
+    return replace(grown, notes=tuple(notes), sources=new.sources)
 
 
 def going_on(fitted: Data, new: Data, widest: float = NEAR) -> tuple[Data, tuple[int, ...]]:

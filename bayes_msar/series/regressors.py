@@ -1,36 +1,18 @@
-"""The columns that a model makes from covariates and from the observed past."""
+"""The columns that a model makes from covariates, from the time and from the observed past."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from itertools import accumulate, pairwise
 
 import numpy as np
 import pandas as pd
 
 from bayes_msar.numerics.compiled import Floats, Integers
+from bayes_msar.series.deterministic.terms import DETERMINISTIC, Deterministic
+from bayes_msar.series.history import FAR, FarTerm, History, SeasonalMemory, far_terms, make_history
 
-
-class History(NamedTuple):
-    """What a path needs of a recording, for its memory terms. Row t speaks of the steps before t.
-
-    A stand-in takes the place of each scored missing value, and each path adds its own errors.
-    """
-
-    windows: Integers
-    base: float  # taken off each value, so that long sums stay accurate
-    totals: Floats
-    counts: Floats
-    missed: Integers  # how many of those counted are stand-ins
-
-    def within_windows(self, running: np.ndarray) -> np.ndarray:
-        """(steps + 1, windows): how much of a running total falls in each window."""
-        starts = np.maximum(np.arange(len(running))[:, None] - self.windows, 0)
-        return running[:, None] - running[starts]
-
-    def means(self) -> Floats:
-        """NaN for an empty window."""
-        with np.errstate(invalid="ignore"):
-            return self.base + self.within_windows(self.totals) / self.within_windows(self.counts)
+KNOWN = ("exog", *DETERMINISTIC)  # the terms whose columns are known ahead
+VARIED = ("exog", "holidays", *FAR)  # and those that harmonics vary over the period
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +20,10 @@ class Regressors:
     order: int = 0
     period: int = 1
     covariates: tuple[str, ...] = ()
+    deterministic: Deterministic = field(default_factory=Deterministic)
     memory: tuple[int, ...] = ()
+    lags: tuple[int, ...] = ()
+    seasonal_memory: SeasonalMemory = ()
     harmonics: int = 0
 
     @cached_property
@@ -50,31 +35,70 @@ class Regressors:
         pairs = np.stack([np.sin(angles), np.cos(angles)], axis=2).reshape(self.period, -1)
         return np.column_stack([np.ones(self.period), pairs])
 
+    @cached_property
+    def far(self) -> tuple[FarTerm, ...]:
+        return far_terms(self.order, self.memory, self.lags, self.seasonal_memory)
+
+    @property
+    def reach(self) -> int:
+        """How many steps back the equation looks."""
+        return max([self.order, *(term.spans[-1][1] for term in self.far)])
+
+    @property
+    def lead(self) -> int:
+        """How many steps must pass before each far term has a value."""
+        return max((term.spans[0][0] + 1 for term in self.far), default=0)
+
     @property
     def _averages_covariates(self) -> bool:
         return bool(self.memory) and self.period > 1
 
-    def _with_waves(self, names: list[str]) -> tuple[str, ...]:
-        waves = [f" {kind}{k + 1}" for k in range(self.harmonics) for kind in ("sin", "cos")]
-        return tuple(name + wave for wave in ("", *waves) for name in names)
-
-    @property
-    def exog_labels(self) -> tuple[str, ...]:
+    @cached_property
+    def plain_labels(self) -> dict[str, list[str]]:
+        """Of each term between the intercept and the AR terms, before any harmonics."""
         means = [f"{name} mean" for name in self.covariates if self._averages_covariates]
-        return self._with_waves([*self.covariates, *means])
+        far = {name: [term.label for term in self.far if term.parameter == name] for name in FAR}
+        return {"exog": [*self.covariates, *means]} | self.deterministic.labels | far
 
-    @property
-    def memory_labels(self) -> tuple[str, ...]:
-        return self._with_waves(list(map(str, self.memory)))
+    @cached_property
+    def labels(self) -> dict[str, tuple[str, ...]]:
+        """Of the columns of those that the model has. It always has "exog"."""
+        waves = [f" {kind}{k + 1}" for k in range(self.harmonics) for kind in ("sin", "cos")]
+        return {
+            name: tuple(label + wave for wave in ("", *waves * (name in VARIED)) for label in plain)
+            for name, plain in self.plain_labels.items()
+            if plain or name == "exog"
+        }
 
     @cached_property
     def spans(self) -> dict[str, slice]:
         """Each term's place among the columns."""
-        edges = np.cumsum(
-            [0, 1, len(self.exog_labels), len(self.memory_labels), self.order]
-        ).tolist()
-        names = ("intercept", "exog", "memory", "ar")
-        return {name: slice(edges[k], edges[k + 1]) for k, name in enumerate(names)}
+        widths = {name: len(labels) for name, labels in self.labels.items()}
+        widths = {"intercept": 1} | widths | {"ar": self.order}
+        edges = pairwise(accumulate(widths.values(), initial=0))
+        return {name: slice(*pair) for name, pair in zip(widths, edges, strict=True)}
+
+    def plain(self, name: str) -> slice:
+        """The place of a term's columns before any harmonics."""
+        start = self.spans[name].start
+        return slice(start, start + len(self.plain_labels[name]))
+
+    @property
+    def known(self) -> slice:
+        """The place of the columns that are known ahead."""
+        return slice(1, max(self.spans[name].stop for name in KNOWN if name in self.spans))
+
+    @cached_property
+    def far_columns(self) -> Integers:
+        """A row for each column after those: its far term, and its wave."""
+        rows = [
+            (k, wave)
+            for name in FAR
+            for wave in range(self.waves.shape[1])
+            for k, term in enumerate(self.far)
+            if term.parameter == name
+        ]
+        return np.array(rows, dtype=np.int64).reshape(-1, 2)
 
     def vary(self, columns: Floats, season: Integers) -> Floats:
         """The columns, then their products with each wave."""
@@ -82,33 +106,43 @@ class Regressors:
             return columns
         return np.hstack([columns * wave[:, None] for wave in self.waves[season].T])
 
-    def exog(self, covariates: Floats, season: Integers) -> Floats:
-        """The columns at the last `len(season)` steps of the covariates."""
+    def known_columns(self, covariates: Floats, season: Integers, index: pd.Index) -> Floats:
+        """At the last `len(season)` steps of the covariates, which end with those of `index`."""
         if self._averages_covariates and covariates.size:
             means = pd.DataFrame(covariates).rolling(self.period, min_periods=1).mean()
             covariates = np.hstack([covariates, means.to_numpy()])
-        return self.vary(covariates[len(covariates) - len(season) :], season)
+        parts = {"exog": covariates[len(covariates) - len(season) :]}
+        parts |= self.deterministic.columns(index, len(season) - len(index))
+        return np.hstack(
+            [self.vary(part, season) if name in VARIED else part for name, part in parts.items()]
+        )
+
+    def from_means(self, means: Floats, season: Integers) -> Floats:
+        """The far columns, from each far term's mean."""
+        term, wave = self.far_columns.T
+        return means[:, term] * self.waves[season][:, wave]
+
+    def _bridged(self, values: Floats, start: int) -> Floats:
+        """A gap before the first scored step has no law, yet a single lag may fall in it."""
+        if self.lead <= 1:
+            return values
+        early = pd.Series(values[:start]).interpolate(limit_area="inside")
+        return np.r_[early, values[start:]]
 
     def history(self, values: Floats, start: int) -> History | None:
-        """Values that are missing before `start`, the first scored step, are left out."""
-        if not self.memory:
-            return None
-        missed = np.isnan(values) & (np.arange(len(values)) >= start)
-        values = np.where(missed, pd.Series(values).ffill(), values)
-        seen = ~np.isnan(values)
-        base = float(values[seen.argmax()])
-        totals, counts = (
-            np.r_[0.0, np.where(seen, side, 0.0).cumsum()] for side in (values - base, 1.0)
-        )
-        return History(np.array(self.memory), base, totals, counts, np.r_[0, missed.cumsum()])
+        """For a recording that is scored from `start`."""
+        return make_history(self.far, self._bridged(values, start), start) if self.far else None
 
-    def observed_means(self, values: Floats) -> Floats:
-        """(steps + 1, windows): the likelihood's memory terms, which leave missing values out.
+    def observed_means(self, values: Floats, start: int) -> Floats:
+        """(steps + 1, far terms): the likelihood's, which leave missing values out.
 
-        A window with no observed value repeats its mean of a cycle before, or else its last.
+        A term with no observed value repeats its mean of a cycle before, or else its last.
         """
-        if not (history := self.history(values, len(values))):
+        if not self.far:
             return np.empty((len(values) + 1, 0))
+        history = make_history(self.far, self._bridged(values, start), len(values))
         means = pd.DataFrame(history.means())
-        filled = means.groupby(means.index % self.period).ffill().ffill()
-        return filled.fillna(history.base).to_numpy()
+        for k, term in enumerate(self.far):
+            if means[k].iloc[start:].hasnans:
+                means[k] = means[k].groupby(means.index % (term.cycle or self.period)).ffill()
+        return means.ffill().fillna(history.base).to_numpy()

@@ -11,7 +11,8 @@ from bayes_msar.errors import InputError
 from bayes_msar.numerics.compiled import Flags, Floats, Integers
 from bayes_msar.series.data import Data, Recording
 from bayes_msar.series.design import Design, by_step, in_layout, one_series, rising_runs
-from bayes_msar.series.regressors import History, Regressors
+from bayes_msar.series.history import History
+from bayes_msar.series.regressors import Regressors
 from bayes_msar.series.several import PerSeries, for_each_series
 from bayes_msar.series.transforms import (
     Scale,
@@ -166,7 +167,8 @@ def check_steps(data: Data) -> None:
             )
 
 
-def first_scored(data: Data, k: int, presample: int) -> int:
+def first_scored(data: Data, k: int, presample: int, lead: int = 0) -> int:
+    """The first step that follows `presample` observed ones, `lead` or more after the first."""
     observed, what = data.recordings[k].complete, f"Recording {k}" if data.several else "The series"
     for marginal in data.marginals if data.series and presample else ():
         if not marginal.recordings[k].complete.any():
@@ -178,10 +180,18 @@ def first_scored(data: Data, k: int, presample: int) -> int:
             f"{what} has no observed value: all {len(observed)} are missing. Check the column "
             "and the range of dates."
         )
+    earliest = int(observed.argmax()) + lead if lead else 0
+    if lead > presample and earliest >= len(observed):
+        raise InputError(
+            f"{what} is too short for the model's far lags: they need {lead} steps to start from, "
+            f"and it has {len(observed) - observed.argmax()}. Give it more of its past, or use "
+            "nearer lags."
+        )
     if presample == 0:
-        return 0
+        return earliest
     running = np.r_[0, observed.cumsum()]
     full = np.flatnonzero(running[presample:-1] - running[: -presample - 1] == presample)
+    full = full[full + presample >= earliest]
     if not len(full) and data.series:
         check_steps(data)
         sparsest = min(data.marginals, key=lambda marginal: marginal.recordings[k].complete.sum())
@@ -226,8 +236,11 @@ def lay_out(
         season, opens = calendar.place(
             recording.clock.ticks(recording.index, calendar.period)[step:]
         )
-        means = regressors.vary(regressors.observed_means(values)[step:-1], season)
-        made = [regressors.exog(recording.companion("exog"), season).T, means.T]
+        far = regressors.from_means(regressors.observed_means(values, step)[step:-1], season)
+        known = regressors.known_columns(
+            recording.companion("exog"), season, recording.index[step:]
+        )
+        made = [known.T, far.T]
         columns = np.vstack([np.ones(count), *(part.repeat(width, axis=1) for part in made), *lags])
         place = (season.repeat(width), np.outer(opens, np.arange(width) == 0).ravel())
         parts.append(

@@ -33,7 +33,7 @@ class Candidate:
     exog_precision: float | None = None  # in place of the default prior's
 
     def prior(self, data: Data) -> AnyPrior:
-        usual = self.model._emission(data.covariates, data.series).choose_prior(None, data)
+        usual = self.model._emission(data).choose_prior(None, data)
         if self.exog_precision is None:
             return usual
         return replace(cast(Prior, usual), exog_precision=self.exog_precision)
@@ -76,7 +76,7 @@ def _rough_posterior(prepared: Prepared, prior: AnyPrior, kept: Flags, seed: int
     sampler.start_near(distinct_modes(target.problem(), starts, seed)[0][0].values)
     sampler.run(1, _SETTLE)
     draws = target.scaling.to_user(target.to_values(sampler.run(_DRAWS, _THIN)))
-    return prepared.stable(transitions.complete(draws))
+    return prepared.stable(transitions.complete(draws), len(prepared.index))
 
 
 def held_out_errors(trial: Trial) -> Floats:

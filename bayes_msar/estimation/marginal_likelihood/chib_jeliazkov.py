@@ -28,6 +28,7 @@ from bayes_msar.estimation.mcmc.coordinates import Coordinates
 from bayes_msar.estimation.mcmc.pivot import find_pivot
 from bayes_msar.model.emissions.autoregression.filter.lattice import deepest
 from bayes_msar.model.emissions.autoregression.gibbs.chain import GibbsChain
+from bayes_msar.model.emissions.autoregression.gibbs.state import Constants
 from bayes_msar.model.emissions.autoregression.gibbs.target import AutoregressiveTarget
 from bayes_msar.model.emissions.autoregression.pacf import ar_jacobian
 from bayes_msar.model.emissions.autoregression.products import empty_products
@@ -68,12 +69,13 @@ class _Estimator:
     def __init__(
         self,
         posterior: AutoregressiveTarget,
+        target: Constants,
         anchor: Anchor,
         depth: int,
         rng: np.random.Generator,
         workers: Workers,
     ):
-        self.target, self.anchor, self.rng, self.workers = posterior.constants, anchor, rng, workers
+        self.target, self.anchor, self.rng, self.workers = target, anchor, rng, workers
         self.chain = GibbsChain(posterior, rng, workers.tick, depth)
 
     def _noise_sums(self, row: Floats, seed: int) -> Floats:
@@ -84,8 +86,11 @@ class _Estimator:
         self.workers.tick()
         return self.chain.work.products.gram[:, [0, -1], [0, -1]].T
 
-    def first_stage(self, rows: Floats, count: int) -> tuple[float, list[Particle]]:
-        """The precisions' ordinate, averaged over every relabelling of every draw."""
+    def first_stage(self, rows: Floats, count: int, beside: Floats) -> tuple[float, list[Particle]]:
+        """The precisions' ordinate, averaged over every relabelling of every draw.
+
+        `beside` is each draw's log ordinate of what is fixed together with them.
+        """
         prior, state, wanted = self.target.prior, self.chain.state, self.anchor.theta.precision
         shared, m = self.target.layout.noise.max() == 0, len(wanted)
         orders = np.array(list(permutations(range(m))))
@@ -101,7 +106,7 @@ class _Estimator:
                 return np.full(len(orders), tables[k, 0, 0])
             return tables[k, range(m), orders].sum(axis=1)
 
-        weights = np.array([np.logaddexp.reduce(terms(k)) for k in range(len(rows))])
+        weights = beside + np.array([np.logaddexp.reduce(terms(k)) for k in range(len(rows))])
         particles = []
         for k in self._resample(weights, count):
             self._noise_sums(rows[k], seeds[k])
@@ -179,6 +184,19 @@ def chib_jeliazkov(
     slopes = np.array([ar_jacobian(row) * (1 - row**2) / 2 for row in pacf])
     anchor = Anchor(state.theta, state.unbounded, np.ascontiguousarray(slopes))
     height = (exact.log_likelihood(row[None]) + posterior.log_prior(row[None]))[0]
+    shrinkage = posterior.shrinkage
+
+    def shrunk(draws: Floats) -> Floats:
+        return posterior.coefficients(posterior.split(draws))
+
+    if shrinkage:  # its strengths join the anchor, so that the later stages have a normal prior
+        strengths, precision = (
+            shrinkage.mean_strengths(shrunk(row)),
+            target.prior.linear.precision.copy(),
+        )
+        precision[: len(shrinkage.columns)] = shrinkage.precision(strengths, exact.precision)
+        height += shrinkage.log_ordinate(strengths, shrunk(row))
+        target = target.with_precision(precision)
     stages = plan_stages(target)
     end = [] if stages[-1].layout.transition_free else [Stage(NOTHING, 0, stages[-1].layout)]
     steps = list(zip([stages[0], *stages], stages, stages[1:] + end, strict=False))
@@ -186,10 +204,10 @@ def chib_jeliazkov(
     count = max(1, round(sweeps / (_RUN_LENGTH * len(parts))))
 
     def estimate(job: tuple[Floats, np.random.Generator]) -> float:
-        estimator = _Estimator(posterior, anchor, depth, job[1], workers)
-        total, particles = estimator.first_stage(
-            job[0][spaced(len(job[0]), count * _RUN_LENGTH)], count
-        )
+        estimator = _Estimator(posterior, target, anchor, depth, job[1], workers)
+        draws = job[0][spaced(len(job[0]), count * _RUN_LENGTH)]
+        beside = shrinkage.log_ordinate(strengths, shrunk(draws)) if shrinkage else np.zeros(1)
+        total, particles = estimator.first_stage(draws, count, beside)
         for step in steps:
             term, particles = estimator.later_stage(*step, particles)
             total += term

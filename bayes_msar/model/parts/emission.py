@@ -31,6 +31,14 @@ class Emission(Protocol):
         """Whether the presample's regimes matter, so that the regimes start there."""
 
     @property
+    def link(self) -> str:
+        """Where terms add to the mean: on its own scale ("identity"), its "log" or its "logit"."""
+
+    @property
+    def feeds_back(self) -> bool:
+        """Whether lags carry a term's effect on to later steps."""
+
+    @property
     def has_ordinates(self) -> bool:
         """Whether Chib and Jeliazkov's method covers it."""
 
@@ -59,8 +67,8 @@ class Emission(Protocol):
 
     def problem(self, series: Scored, transitions: Transitions) -> Problem: ...
 
-    def is_stable(self, stack: Values, transitions: Transitions, block: int) -> Flags:
-        """Which draws may be simulated: their paths do not explode."""
+    def is_stable(self, stack: Values, transitions: Transitions, block: int, steps: int) -> Flags:
+        """Which draws may be simulated: their paths do not explode within `steps`."""
 
     def opening_lags(self, stack: Values, series: Scored, regime: Integers) -> Floats:
         """(paths, lags) to replicate a recording from, given each path's first regime."""

@@ -10,7 +10,7 @@ from bayes_msar.model.parts.declarations import Values, count_draws
 from bayes_msar.numerics.compiled import Flags, Floats, Integers
 from bayes_msar.numerics.markov.filtering import Smoothed
 from bayes_msar.numerics.markov.paths import Trellis
-from bayes_msar.series.regressors import History
+from bayes_msar.series.history import History
 
 # Budgets are Kalman steps a block: nodes times the block's length.
 FULL_BUDGET = 8192
@@ -26,7 +26,7 @@ def budget_for(stack: Values) -> int:
 class Origins(NamedTuple):
     """Draws of all that the future depends on, (origins, paths) of them.
 
-    Under memory the lags go on with running totals, newest first, over the missing values within
+    With far terms the lags go on with running totals, newest first, over the missing values within
     the longest window: of each one's draw less its stand-in.
     """
 
@@ -41,9 +41,9 @@ class Future(NamedTuple):
 
     season: Integers
     opens: Flags  # the regime may change here
-    exog: Floats  # as the equation's columns
+    exog: Floats  # the equation's columns that are known ahead
     companions: Mapping[str, Floats]
-    history: History | None  # of the recording, for memory terms
+    history: History | None  # of the recording, for far terms
     start: int  # the step of the recording at row 0
     least: tuple[float, float]  # as in `Transform`
 

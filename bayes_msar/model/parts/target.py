@@ -12,6 +12,7 @@ import numpy as np
 from bayes_msar.model.parts.declarations import Parameter, Values
 from bayes_msar.model.parts.problem import Problem, Scaling
 from bayes_msar.model.parts.rows import RowLayout
+from bayes_msar.model.parts.shrinkage import Shrinkage
 from bayes_msar.model.parts.transitions import AnyPrior, Transitions
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.numerics.compiled.relaxation import relaxation_for
@@ -131,11 +132,42 @@ class Chain(ABC):
         return out
 
 
+class RegressionChain(Chain):
+    """A chain whose linear coefficients may be shrunk."""
+
+    target: "Target"
+    precision: Floats  # the prior's, of each column; this chain's own
+
+    @property
+    @abstractmethod
+    def coefficients(self) -> Floats:
+        """(regimes, columns): a view of those that the updates work on."""
+
+    @abstractmethod
+    def along(self, directions: Floats) -> tuple[Floats, Floats]:
+        """As a `Quadratic`, for the completed series after a sweep."""
+
+    def shrinking(self, updates: list[Update]) -> list[Update]:
+        """The sweep, with the updates of any shrinkage around it."""
+        if not (shrinkage := self.target.shrinkage):
+            return updates
+
+        def draw_strengths() -> None:
+            strengths = shrinkage.draw_strengths(self.coefficients, self.rng)
+            self.precision[:] = shrinkage.precision(strengths, self.precision)
+
+        def rescale() -> None:
+            self.coefficients[:] = shrinkage.rescale(self.coefficients, self.along, self.rng)
+
+        return [draw_strengths, *updates, rescale]
+
+
 class Target(ABC):
     """A posterior, on standardised data."""
 
     scaling: Scaling
     steps: int
+    shrinkage: Shrinkage | None = None
 
     def __init__(
         self,
@@ -178,7 +210,13 @@ class Target(ABC):
 
     @abstractmethod
     def log_densities(self, views: Values) -> Values:
-        """The terms of each emission parameter's log prior, by draw and regime."""
+        """The terms of each emission parameter's log prior, by draw and regime.
+
+        Those of a shrunk coefficient are zero."""
+
+    def coefficients(self, views: Values) -> Floats:
+        """(..., regimes, columns), as `shrinkage` takes them."""
+        raise NotImplementedError
 
     def log_prior(self, rows: Floats) -> Floats:
         """As a density of the parameters' free entries. A shared one counts once."""
@@ -187,6 +225,8 @@ class Target(ABC):
         for parameter in self.emitted:
             terms = densities[parameter.name][:, : 1 if parameter.shared else None]
             total += terms.sum(axis=tuple(range(1, terms.ndim)))
+        if self.shrinkage:
+            total += self.shrinkage.log_density(self.coefficients(views))
         return total
 
     def sufficient_depth(self, rows: Floats) -> tuple[int, float]:

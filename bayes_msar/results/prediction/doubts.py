@@ -14,7 +14,7 @@ _FAR = 5.0  # times a covariate's fitted range
 def forecast_doubts(horizon: Horizon, values: Floats) -> tuple[str, ...]:
     """`values` are the paths, on the model's scale."""
     past, found = horizon.past, [_describe_far_covariate(horizon)]
-    reach = max(past.model.order, *past.model.memory, 0)
+    reach = past.regressors.reach
     for series, paths in zip(past.marginals, past.unstack(values), strict=True):
         found.append(_describe_floor(horizon, series, paths))
         places = outliers_in(past, series) if reach else np.zeros(0, dtype=np.int64)

@@ -91,7 +91,9 @@ def make_horizon(
         if name in continued.companions or (table is not None and name != "trials")
     }
     known, exog = past.data.recordings[0], companions.get("exog", np.empty((steps, 0)))
-    columns = past.regressors.exog(np.vstack([known.companion("exog"), exog]), season[1:])
+    columns = past.regressors.known_columns(
+        np.vstack([known.companion("exog"), exog]), season[1:], index
+    )
     return Horizon(
         past,
         index,
@@ -109,7 +111,7 @@ def make_horizon(
 
 def least_of(model: Model, transform: Transform) -> tuple[float, float]:
     """A plain square root lets its paths pass below zero unseen."""
-    free = model.transform == "sqrt" and model.floor is None and not model.memory
+    free = model.transform == "sqrt" and model.floor is None and not model._far_parts
     return RAW.least if free else transform.least
 
 
@@ -119,7 +121,7 @@ def known_future(recording: Prepared) -> Future:
     opens = np.zeros(len(design.response), dtype=bool)
     opens[design.edges[1:-1]] = True
     companions = {name: recording.companion(name) for name in recording.data.columns}
-    exog = np.array(design.columns[recording.regressors.spans["exog"]].T, order="C")
+    exog = np.array(design.columns[recording.regressors.known].T, order="C")
     least = least_of(recording.model, recording.transform)
     return Future(
         design.season, opens, exog, companions, recording.histories[0], recording.starts[0], least

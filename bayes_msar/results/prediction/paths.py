@@ -14,6 +14,7 @@ from bayes_msar.model.prepare import Prepared
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.results.prediction.horizon import Horizon, known_future
 
+FORECAST_DRAWS = 2000
 _NUMBERS_AT_ONCE = 20_000_000
 
 
@@ -74,15 +75,19 @@ def run_forward(
     return parts.emission.simulate(stack, origins, regimes, future, horizons, noise), regimes
 
 
+def count_paths(horizon: Horizon, paths: int | None) -> int:
+    size = len(horizon.index) * horizon.past.design.width
+    paths = int(np.clip(20_000_000 // size, 500, 10_000)) if paths is None else paths
+    whole_number("Steps x paths", size * whole_number("paths", paths, 1), 1, limits.STORED_NUMBERS)
+    return paths
+
+
 def forecast_paths(
-    horizon: Horizon, stack: Values, paths: int | None, rng: np.random.Generator
+    horizon: Horizon, stack: Values, paths: int, rng: np.random.Generator
 ) -> tuple[Floats, np.ndarray]:
     """Values and regimes, each (steps, paths)."""
     past, steps = horizon.past, len(horizon.index)
-    size = steps * past.design.width
-    paths = int(np.clip(20_000_000 // size, 500, 10_000)) if paths is None else paths
-    whole_number("Steps x paths", size * whole_number("paths", paths, 1), 1, limits.STORED_NUMBERS)
-    stack, last = thinned(stack, min(paths, 2000)), np.array([len(past.index) - 1])
+    stack, last = thinned(stack, paths), np.array([len(past.index) - 1])
     origins = draw_origins(past.inference(DRAWS_BUDGET), stack, last, paths, rng)._replace(
         row=0 * last
     )

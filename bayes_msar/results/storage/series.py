@@ -1,7 +1,7 @@
 """A series as plain arrays and JSON, so that its index comes back exactly."""
 
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from dateutil.tz import gettz
 from bayes_msar.files import conceal
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.series.data import Data, Recording
+from bayes_msar.series.deterministic.timeline import Timeline
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.times.clock import Clock, stamps_of
 from bayes_msar.series.times.zones import find_zone, zone_name
@@ -45,6 +46,21 @@ def _index(numbers: Integers, facts: Facts, clock: Clock) -> pd.Index:
     with suppress(ValueError):  # "D" means 24 hours in pandas 2, and a calendar day in pandas 3
         index = pd.DatetimeIndex(index, freq=facts["frequency"])
     return index
+
+
+def _pack_timeline(timeline: Timeline) -> Facts:
+    ends, facts = pd.Index([timeline.first, timeline.last]), asdict(timeline)
+    if isinstance(ends, pd.DatetimeIndex):
+        facts |= {"unit": ends.unit, "zone": zone_name(ends), "frequency": None}
+        facts["first"], facts["last"] = ends.asi8.tolist()
+    return facts
+
+
+def _unpack_timeline(facts: Facts) -> Timeline:
+    clock, (first, last) = Clock(**facts["clock"]), (facts["first"], facts["last"])
+    if clock.unit != "position":
+        first, last = _index(np.array([first, last]), facts, replace(clock, period=None))
+    return Timeline(clock, first, last, tuple(facts["holidays"]))
 
 
 def pack_series(data: Data) -> tuple[xr.Dataset, Facts]:
@@ -85,6 +101,8 @@ def pack_series(data: Data) -> tuple[xr.Dataset, Facts]:
     }
     return arrays, facts | {
         "drivers": drivers,
+        "lead": data.lead,
+        "timeline": data.timeline and _pack_timeline(data.timeline),
         "sources": list(map(conceal, data.sources)),
         "recordings": [_describe(recording) for recording in recordings],
     }
@@ -119,6 +137,8 @@ def unpack_series(values: Floats, arrays: xr.Dataset, facts: Facts, presample: i
         series=tuple(facts.get("series", ())),
         units=tuple(facts.get("units", ())),
         levels={name: tuple(levels) for name, levels in facts.get("levels", {}).items()},
+        timeline=facts.get("timeline") and _unpack_timeline(facts["timeline"]),
+        lead=facts.get("lead", 0),
     )
 
 

@@ -19,7 +19,11 @@ from bayes_msar.model.emissions.autoregression.simulate import run_equation
 from bayes_msar.model.emissions.autoregression.simulated import SimulatedInference
 from bayes_msar.model.emissions.autoregression.stability import is_stable
 from bayes_msar.model.emissions.autoregression.student import StudentProblem
-from bayes_msar.model.emissions.autoregression.terms import Terms, coefficients_of
+from bayes_msar.model.emissions.autoregression.terms import (
+    Terms,
+    coefficients_of,
+    known_coefficients,
+)
 from bayes_msar.model.parts.declarations import Parameter, Values, count_draws
 from bayes_msar.model.parts.inference import Future, Inference, Origins
 from bayes_msar.model.parts.problem import Problem
@@ -28,6 +32,8 @@ from bayes_msar.model.parts.transitions import AnyPrior, Transitions
 from bayes_msar.numerics.compiled import Flags, Floats, Integers
 from bayes_msar.series.data import NEEDS_TRIALS, Data
 from bayes_msar.series.design import opening_lags
+from bayes_msar.series.history import FAR
+from bayes_msar.series.regressors import KNOWN
 from bayes_msar.series.scales import location_and_spread
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.transforms import find_transform
@@ -38,7 +44,7 @@ def usable_constraints(parameters: Iterable[Parameter], regimes: int) -> tuple[s
         parameter.name for parameter in parameters if not (parameter.shared or parameter.idle)
     }
     differs = {"precision": {"sigma", "covariance"}, "intercept": {"intercept"}}
-    differs["level"] = {"intercept", "ar", "exog", "memory"}
+    differs["level"] = {"intercept", "ar", *KNOWN, *FAR}
     return (
         *(name for name, parts in differs.items() if switching & parts or regimes == 1),
         "persistence",
@@ -47,7 +53,7 @@ def usable_constraints(parameters: Iterable[Parameter], regimes: int) -> tuple[s
 
 class Autoregression(Terms):
     discrete = covers_presample = False
-    usual_labels = "auto"
+    usual_labels, link, feeds_back = "auto", "identity", True
 
     @property
     def has_ordinates(self) -> bool:
@@ -63,23 +69,23 @@ class Autoregression(Terms):
         check_domain(data, self.transform)
         if not data.is_censored:
             return
-        if self.memory or self.noise == "student" or self.covers_presample:
-            raise InputError('A detection limit cannot go with memory, t noise or form="mean".')
+        if self.far or self.noise == "student" or self.covers_presample:
+            raise InputError(
+                'A detection limit cannot go with memory, t noise, far lags or form="mean".'
+            )
         limits = data.limits[~np.isnan(data.limits)]
         if not (transform := find_transform(self.transform)).allows(limits).all():
             raise InputError(f"Under this transform, detection_limit must be {transform.domain}.")
 
     def _feedback(self) -> Flags:
         """The columns whose mean is the series' own."""
-        out, memory = np.zeros(self.spans["ar"].stop, dtype=bool), self.spans["memory"].start
-        out[self.spans["ar"]] = out[memory : memory + len(self.memory)] = True
-        return out
+        plain = self.far_columns[:, 1] == 0
+        return np.r_[np.zeros(self.known.stop, dtype=bool), plain, np.ones(self.order, dtype=bool)]
 
     def ordering(self, by: str, stack: Values, series: Scored) -> Floats:
         if by == "level" and self.form == "mean":
-            return stack["intercept"] + stack["exog"] @ series.design.columns[
-                self.spans["exog"]
-            ].mean(axis=1)
+            usual = series.design.columns[self.known].mean(axis=1)
+            return stack["intercept"] + known_coefficients(stack) @ usual
         if by != "level":
             return 2 * np.log(stack["sigma"]) if by == "precision" else stack["intercept"]
         means, feedback = series.design.columns.mean(axis=1), self._feedback()
@@ -97,7 +103,7 @@ class Autoregression(Terms):
             )
         else:
             inference = AutoregressiveInference(series, transitions, depth, causal)
-        return MemoryInference(inference, series, budget) if self.memory else inference
+        return MemoryInference(inference, series, budget) if self.far else inference
 
     def problem(self, series: Scored, transitions: Transitions) -> Problem:
         design = series.design
@@ -130,23 +136,24 @@ class Autoregression(Terms):
     def target(self, series: Scored, transitions: Transitions, prior: AnyPrior) -> Target:
         return AutoregressiveTarget(self, transitions, series.design, cast(Prior, prior))
 
-    def is_stable(self, stack: Values, transitions: Transitions, block: int) -> Flags:
-        if not self.memory:
+    def is_stable(self, stack: Values, transitions: Transitions, block: int, steps: int) -> Flags:
+        if not self.far:
             return np.ones(count_draws(stack), dtype=bool)
-        return is_stable(self, stack, transitions, block)
+        return is_stable(self, stack, transitions, block, steps)
 
     def opening_lags(self, stack: Values, series: Scored, regime: Integers) -> Floats:
         return np.tile(opening_lags(series.design), (len(regime), 1))
 
     def lead_in(self, values: Values) -> tuple[int, Floats]:
-        ar, shares, past = values["ar"], values["initial"], max(self.order, int(bool(self.memory)))
+        ar, shares, past = values["ar"], values["initial"], max(self.order, self.lead)
         if not past or np.isnan(to_pacf(ar)).any():  # an explosive regime has no level
             return 0, np.zeros(past)
         radius = max(np.abs(np.roots(np.r_[1.0, -row])).max(initial=0.5) for row in ar)
-        level = (
-            shares @ values["intercept"] / (1 - shares @ coefficients_of(values) @ self._feedback())
-        )
-        lead = 20 / (1 - radius) + 20 * max(self.memory, default=0)
+        feedback = shares @ coefficients_of(values) @ self._feedback()
+        if feedback > 1 - 1e-9:  # nor has a trending series
+            return 0, np.zeros(past)
+        level = shares @ values["intercept"] / (1 - feedback)
+        lead = 20 / (1 - radius) + 20 * self.reach * bool(self.far)
         return int(min(lead, 100_000)), np.full(past, level)
 
     def simulate(

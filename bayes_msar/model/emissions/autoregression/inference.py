@@ -12,7 +12,7 @@ from bayes_msar.model.emissions.autoregression.filter.predictive import (
     empty_mixture,
     one_step,
 )
-from bayes_msar.model.emissions.autoregression.simulate import window_means
+from bayes_msar.model.emissions.autoregression.simulate import far_means
 from bayes_msar.model.emissions.autoregression.terms import assemble
 from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.parts.inference import Future, Inference, Origins
@@ -113,13 +113,13 @@ class AutoregressiveInference(Inference):
         errors = (imputed - values[~design.observed])[::-1].cumsum()
         values[~design.observed] = imputed
         lags = np.concatenate([values[::-1], opening_lags(design)])[: design.order]
-        sums, memory = np.zeros(len(out) + 1), np.empty((1, len(self.regressors.memory)))
+        sums, memory = np.zeros(len(out) + 1), np.empty((1, len(self.regressors.far)))
         matrices = self.transitions.matrices(self.values, future)
         for t, season in enumerate(future.season):
             shares = shares @ matrices[t] if future.opens[t] else shares
             if future.history:
-                window_means(future.history, future.start, errors, sums, t, memory[0])
-            made = self.regressors.vary(memory, future.season[t : t + 1])[0]
+                far_means(future.history, future.start, errors, sums, t, memory[0])
+            made = self.regressors.from_means(memory, future.season[t : t + 1])[0]
             means = (
                 theta.coefficients @ np.r_[1.0, future.exog[t], made, lags]
                 + theta.seasonal[:, season]

@@ -32,6 +32,11 @@ class Prior:
         exog_precision: A normal of mean zero on the effect of one sd of each covariate.
         memory_precision: A normal of mean zero on each memory coefficient.
         transition_exog_precision: A normal of mean zero on the effect of one sd of each driver.
+        lags_precision: Likewise on each coefficient of `lags` and `seasonal_memory`.
+        shrinkage_scale: Each cycle, a smooth trend's bends, and the harmonics of holidays, lags
+            and seasonal memory are groups with a multivariate Cauchy prior. So the data say how
+            far each is shrunk. This is its scale, as a share of sqrt(precision_rate /
+            precision_shape). A trend's slope and a holiday have the prior of a covariate.
         df_mean, df_precision: A normal on log(df - 1), for t noise.
         stay, move: Dirichlet weights on and off the diagonal of the transition matrix. `stay`
             defaults to the number of regimes.
@@ -55,6 +60,8 @@ class Prior:
     transition_exog_precision: float = 0.25
     df_mean: float = 1.8
     df_precision: float = 0.5
+    lags_precision: float = 1.0
+    shrinkage_scale: float = 0.06
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -98,13 +105,18 @@ class Prior:
             "pacf_precision",
             "exog_precision",
             "memory_precision",
+            "lags_precision",
             "df_precision",
             "transition_exog_precision",
         )
         changes: dict[str, Any] = {name: getattr(self, name) / factor**2 for name in normals}
         changes["precision_shape"] = self.precision_shape / factor
         changes["precision_rate"] = self.precision_rate / factor
-        return replace(self, **changes)
+        return replace(self, **changes, shrinkage_scale=self.shrinkage_scale * factor)
+
+    @property
+    def _cauchy_scale(self) -> float:
+        return self.shrinkage_scale * (self.precision_rate / self.precision_shape) ** 0.5
 
     def __str__(self) -> str:
         return self._describe(PARTS)
@@ -128,6 +140,11 @@ class Prior:
             "exog": f"{normal(0, self.exog_precision)} for one sd of the covariate",
             "df": f"{normal(self.df_mean, self.df_precision)} on log(df - 1)",
             "memory": normal(0, self.memory_precision),
+            "lags": normal(0, self.lags_precision),
+            "seasonal_memory": normal(0, self.lags_precision),
+            "trend": f"{normal(0, self.exog_precision)} for one sd of the time; Cauchy on bends",
+            "cycles": f"Cauchy(0, scale {self._cauchy_scale:.2g}) on each as a whole",
+            "holidays": normal(0, self.exog_precision),
             "sigma": f"Gamma(shape {self.precision_shape:.3g}, rate {self.precision_rate:.3g}) on "
             "1/sigma^2",
             "transition": f"Dirichlet(stay: {stay}, move: {self.move:g})",

@@ -6,6 +6,7 @@ from bayes_msar.model.emissions.autoregression.terms import Terms, coefficients_
 from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.parts.problem import Scaling
 from bayes_msar.series.design import Design
+from bayes_msar.series.regressors import KNOWN, VARIED
 
 
 class Standardised(Scaling):
@@ -19,16 +20,20 @@ class Standardised(Scaling):
             switches, so such columns stay as they are."""
             return terms.regimes == 1 or into in switching or name not in switching
 
-        for name in ("exog", "memory", "ar"):
-            span, repeats = terms.spans[name], 1 if name == "ar" else waves.shape[1]
+        for name, span in terms.spans.items():
+            if name in ("intercept", "cycles", "holidays"):  # these have a scale of their own
+                continue
+            if name == "trend":  # and so have its bends
+                span = slice(span.start, span.start + 1)
+            repeats = waves.shape[1] if name in VARIED else 1
             plain = slice(span.start, span.start + (span.stop - span.start) // repeats)
-            columns = design.columns[plain]
-            means = columns.mean(axis=1) if name == "exog" else np.full(len(columns), center)
-            spreads = columns.std(axis=1) if name == "exog" else np.full(len(columns), scale)
+            columns, known = design.columns[plain], name in KNOWN
+            means = columns.mean(axis=1) if known else np.full(len(columns), center)
+            spreads = columns.std(axis=1) if known else np.full(len(columns), scale)
             scales[span] = np.tile(np.where(spreads > 0, spreads, 1.0), repeats)
             if name == "ar" and terms.form == "mean":  # the lags are departures from the mean
                 continue
-            if absorbs("seasonal", name) and name != "ar":
+            if absorbs("seasonal", name) and name in VARIED:
                 profiles[plain.stop : span.stop] = np.kron(waves.T[1:], means[:, None])
             if absorbs("intercept", name) or not len(columns):
                 centers[plain] = means
@@ -44,9 +49,9 @@ class Standardised(Scaling):
         columns = design.columns - self.centers[:count, None]
         if self.terms.harmonics:
             columns -= self.profiles[:, design.season]
+        columns /= self.scales[:count, None]
         return design._replace(
-            columns=columns / self.scales[:count, None],
-            response=(design.response - self.center) / self.scale,
+            columns=columns, response=(design.response - self.center) / self.scale
         )
 
     def to_user(self, values: Values) -> Values:

@@ -8,9 +8,9 @@ import numpy as np
 from bayes_msar.model.emissions.autoregression.terms import Terms, coefficients_of
 from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.parts.inference import Future, Origins
-from bayes_msar.numerics.compiled import Floats, Integers, entry
-from bayes_msar.numerics.compiled.linalg import copy
-from bayes_msar.series.regressors import History
+from bayes_msar.numerics.compiled import Floats, Integers, entry, inlined
+from bayes_msar.numerics.compiled.linalg import copy, dot
+from bayes_msar.series.history import History
 
 
 class Draws(NamedTuple):
@@ -23,6 +23,7 @@ class Steps(NamedTuple):
     season: Integers
     exog: Floats
     waves: Floats
+    far: Integers  # as `Regressors.far_columns`
     horizons: Integers
     start: int
     least: tuple[float, float]
@@ -34,21 +35,37 @@ class _Workspace(NamedTuple):
     means: Floats
 
 
+@inlined
+def _within(
+    history: History, known: int, errors: Floats, sums: Floats, step: int, window: int
+) -> tuple[float, float]:
+    """The total and the count of a path's latest `window` values."""
+    simulated = min(step, window)
+    low = np.uint64(max(known - (window - simulated), 0))
+    count = history.counts[known] - history.counts[low] + simulated
+    total = history.totals[known] - history.totals[low] + sums[step] - sums[step - simulated]
+    missed = history.missed[known] - history.missed[low]
+    return total + (errors[missed - 1] if missed else 0.0), count
+
+
 @entry
-def window_means(
+def far_means(
     history: History, known: int, errors: Floats, sums: Floats, step: int, out: Floats
 ) -> None:
-    """Each window's mean after `known` recorded steps and `step` simulated ones.
+    """Each far term's mean after `known` recorded steps and `step` simulated ones.
 
     `errors` are the path's running totals over the missing values, as in `Origins`.
     """
-    for k in range(len(out)):
-        simulated = min(step, history.windows[k])
-        low = max(known - (history.windows[k] - simulated), 0)
-        count = history.counts[known] - history.counts[low] + simulated
-        total = history.totals[known] - history.totals[low] + sums[step] - sums[step - simulated]
-        missed = history.missed[known] - history.missed[low]
-        out[k] = history.base + (total + (errors[missed - 1] if missed else 0.0)) / count
+    spans, total, count = history.spans, 0.0, 0.0
+    for k in range(len(spans)):
+        near, far = history.windows[spans[k, 1]], history.windows[spans[k, 2]]
+        part = _within(history, known, errors, sums, step, far)
+        total, count = total + part[0], count + part[1]
+        if near:
+            part = _within(history, known, errors, sums, step, near)
+            total, count = total - part[0], count - part[1]
+        if k + 1 == len(spans) or spans[k + 1, 0] != spans[k, 0]:
+            out[spans[k, 0]], total, count = history.base + total / count, 0.0, 0.0
 
 
 @entry
@@ -64,7 +81,7 @@ def _run_equation(
     out: Floats,
 ) -> None:
     (coefficients, seasonal, sigma), (lags, sums, means) = draws, work
-    season, exog, waves, horizons, start, (least, instead) = steps
+    season, exog, waves, far, horizons, start, (least, instead) = steps
     covariates, first_lag = exog.shape[1], coefficients.shape[2] - len(lags)
     for origin in range(len(regimes)):
         for path in range(regimes.shape[1]):
@@ -78,19 +95,17 @@ def _run_equation(
                 if df is not None:
                     shock /= math.sqrt(2.0 * rng.standard_gamma(0.5 * df[draw, i]) / df[draw, i])
                 value = weights[0] + seasonal[draw, i, season[t]] + sigma[draw, i] * shock
-                for c in range(covariates):
-                    value += weights[1 + c] * exog[t, c]
+                if covariates:
+                    value += dot(exog[t], weights[1:])
                 for k in range(len(lags)):
                     value += weights[first_lag + k] * lags[k]
                 if history is not None:
-                    window_means(history, start + row, errors, sums, step, means)
-                    for h in range(waves.shape[1]):
-                        for k in range(len(means)):
-                            value += (
-                                weights[1 + covariates + h * len(means) + k]
-                                * waves[season[t], h]
-                                * means[k]
-                            )
+                    far_means(history, start + row, errors, sums, step, means)
+                    for c in range(len(far)):
+                        column = (
+                            waves[season[t], np.uint64(far[c, 1])] * means[np.uint64(far[c, 0])]
+                        )
+                        value += weights[1 + covariates + c] * column
                 if step + 1 == horizons[kept]:
                     out[origin, kept, path] = max(value, least)
                     kept += 1
@@ -114,9 +129,11 @@ def run_equation(
     parts = (coefficients_of(stack), stack["seasonal"], stack["sigma"])
     draws = Draws._make(np.array(part, order="C") for part in parts)
     season, exog = np.array(future.season), np.array(future.exog, order="C")
-    steps = Steps(season, exog, terms.waves, horizons, future.start, future.least)
-    sums = np.zeros(horizons[-1] + 1 if terms.memory else 0)
-    work = _Workspace(np.empty(terms.order), sums, np.empty(len(terms.memory)))
+    steps = Steps(
+        season, exog, terms.waves, terms.far_columns, horizons, future.start, future.least
+    )
+    sums = np.zeros(horizons[-1] + 1 if terms.far else 0)
+    work = _Workspace(np.empty(terms.order), sums, np.empty(len(terms.far)))
     df = np.array(stack["df"], order="C") if "df" in stack else None
     _run_equation(draws, steps, future.history, df, origins, regimes, rng, work, out)
     return out

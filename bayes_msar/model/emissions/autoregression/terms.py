@@ -9,10 +9,12 @@ import numpy as np
 from bayes_msar.model.emissions.autoregression.equation import Theta
 from bayes_msar.model.emissions.autoregression.pacf import to_pacf
 from bayes_msar.model.emissions.autoregression.regression import Layout, make_layout
-from bayes_msar.model.parts.declarations import POSITIVE, REAL, ZERO_SUM, Parameter, Support, Values
+from bayes_msar.model.parts.declarations import POSITIVE, ZERO_SUM, Parameter, Support, Values
+from bayes_msar.model.parts.terms import term_parameters
 from bayes_msar.model.parts.transitions import Probabilities
 from bayes_msar.numerics.compiled import Flags, Floats
-from bayes_msar.series.regressors import Regressors
+from bayes_msar.series.history import FAR
+from bayes_msar.series.regressors import KNOWN, Regressors
 from bayes_msar.series.transforms import Scale, find_transform
 
 PARTS = ("intercept", "ar", "seasonal", "sigma", "exog")
@@ -52,19 +54,13 @@ class Terms(Regressors):
     def parameters(self) -> tuple[Parameter, ...]:
         m, lags = self.regimes, {"lag": range(1, self.order + 1)}
         hint = ", as when a regime never observed some season" * (self.period > 1)
-        seasons, covariates = {"season": range(self.period)}, {"covariate": self.exog_labels}
-        made = "the number of covariates" + " with their means and harmonics" * (
-            self.exog_labels != self.covariates
-        )
-        windows = {"window": self.memory_labels}
+        seasons = {"season": range(self.period)}
         parameters = (
             Parameter("intercept", m, hint=hint, title=self.form),
             Parameter("sigma", m, POSITIVE, noise=True),
             *[Parameter("df", m, DF, heavy=True)] * (self.noise == "student"),
             Parameter("ar", m, Support(on_boundary=_at_edge), lags, "the model's order"),
-            Parameter("exog", m, REAL, covariates, made, drawn=bool(self.covariates)),
-            *[Parameter("memory", m, REAL, windows, "the number of memory terms")]
-            * bool(self.memory),
+            *term_parameters(self, m),
             Parameter(
                 "seasonal", m, ZERO_SUM, seasons, "the model's period", profile=True, hint=hint
             ),
@@ -83,11 +79,7 @@ class Terms(Regressors):
 
     def name(self, coefficients: Floats) -> Values:
         """Views of the parameters that make up the regression's coefficients."""
-        named = {
-            name: coefficients[..., span]
-            for name, span in self.spans.items()
-            if name != "memory" or self.memory
-        }
+        named = {name: coefficients[..., span] for name, span in self.spans.items()}
         return named | {"intercept": coefficients[..., 0]}
 
     def values(self, theta: Theta) -> Values:
@@ -104,6 +96,7 @@ class Terms(Regressors):
         terms = [name("intercept").replace("intercept", self.form)]
         if self.period > 1:
             terms.append(name("seasonal", f"t mod {self.period}"))
+        terms += [f"{name(k)} . {text}" for k, text in self.deterministic.describe().items()]
         if self.form == "mean":
             terms += [f"{name('exog', column)} * {column}[t]" for column in self.covariates]
             return (
@@ -117,13 +110,22 @@ class Terms(Regressors):
             terms.append(f"sum over k = 1..{self.order} of {name('ar', 'k')} * {y}[t-k]")
         terms += [f"{name('exog', column)} * {column}[t]" for column in self.covariates]
         terms += [f"{name('memory', w)} * mean({y}[t-{w}..t-1])" for w in self.memory]
+        terms += [f"{name('lags', k)} * {y}[t-{k}]" for k in self.lags]
+        terms += [
+            f"{name('seasonal_memory', c)} * mean({y}[t-{c}k], k = 1..{count})"
+            for c, count in self.seasonal_memory
+        ]
         line = f"{y}[t] = {' + '.join(terms)} + {name('sigma')} * e[t]"
         if self.noise == "student":
             line += f", with e[t] Student t on {name('df')} degrees of freedom"
         if self.covariates and self._averages_covariates:
             line += f"; each covariate also enters by its mean over {self.period} steps"
-        if self.harmonics and (self.memory or self.covariates):
-            line += f"; {self.harmonics} harmonic(s) vary the effects of means and covariates"
+        if self.seasonal_memory and self.order:
+            line += f"; each seasonal mean also enters at {min(self.order, 2)} lag(s)"
+        if self.harmonics and (self.far or self.covariates or self.deterministic.holidays):
+            varied = "means" + ", far lags" * bool(self.lags)
+            varied += ", holidays" * bool(self.deterministic.holidays)
+            line += f"; {self.harmonics} harmonic(s) vary the effects of {varied} and covariates"
         return line
 
 
@@ -131,9 +133,22 @@ def coefficients_of(values: Values) -> Floats:
     """In the order of `Design.columns`."""
     columns = [
         values["intercept"][..., None],
-        *(values[k] for k in ("exog", "memory", "ar") if k in values),
+        *(values[k] for k in (*KNOWN, *FAR, "ar") if k in values),
     ]
     return np.ascontiguousarray(np.concatenate(columns, axis=-1))
+
+
+def known_coefficients(values: Values) -> Floats:
+    """Of the columns that are known ahead, along the last axis."""
+    return np.concatenate([values[name] for name in KNOWN if name in values], axis=-1)
+
+
+def unforced(values: Values) -> Values:
+    """Without levels, known columns or noise, so that only the feedback of the lags is left."""
+    out = {name: part for name, part in values.items() if name not in (*KNOWN, "df")}
+    out |= {name: 0 * out[name] for name in out.keys() & {"intercept", "seasonal", "sigma"}}
+    out |= {name: 1e-200 * out[name] for name in out.keys() & {"covariance"}}  # still definite
+    return out | {"exog": values["exog"][..., :0]}
 
 
 def assemble(values: Values, transitions: Probabilities) -> Theta:

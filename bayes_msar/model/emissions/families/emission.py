@@ -38,6 +38,7 @@ class Independent:
     switching: Collection[str] | None = None
     covers_presample: ClassVar = False
     has_ordinates: ClassVar = False
+    feeds_back: ClassVar = False
     usual_labels: ClassVar = "level"
     constraints: ClassVar = ("level", "precision", "persistence", "intercept")
 
@@ -48,6 +49,10 @@ class Independent:
     @property
     def regressors(self) -> Regressors:
         return Regressors(covariates=self.covariates)
+
+    @property
+    def link(self) -> str:
+        return self.family.link
 
     @property
     def discrete(self) -> bool:
@@ -159,7 +164,7 @@ class Independent:
             self._scaling(series), transitions, self.parameters, cast(HMMPrior, prior)
         )
 
-    def is_stable(self, stack: Values, transitions: Transitions, block: int) -> Flags:
+    def is_stable(self, stack: Values, transitions: Transitions, block: int, steps: int) -> Flags:
         return np.ones(count_draws(stack), dtype=bool)
 
     def opening_lags(self, stack: Values, series: Scored, regime: Integers) -> Floats:

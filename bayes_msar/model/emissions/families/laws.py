@@ -39,6 +39,7 @@ class _Frozen:
 class Family(ABC):
     parameters: ClassVar[dict[str, Support]]
     support = "finite"
+    link = "log"  # of the mean, as `shifted` has it
     discrete = False
     has_trials = False
     exact = True  # `estimate` is the maximum, and not only a start for it
@@ -79,6 +80,7 @@ class Family(ABC):
 
 
 class Gaussian(Family):
+    link = "identity"
     parameters: ClassVar = {"mean": REAL, "sd": POSITIVE}
 
     def width(self, *parameters: Floats) -> Floats:
@@ -104,6 +106,7 @@ class Gaussian(Family):
 
 
 class LogNormal(Gaussian):
+    link = "log"
     parameters: ClassVar = {"meanlog": REAL, "sdlog": POSITIVE}
     support = "above 0"
 
@@ -127,6 +130,7 @@ class LogNormal(Gaussian):
 
 
 class Logistic(Family):
+    link = "identity"
     parameters: ClassVar = {"location": REAL, "scale": POSITIVE}
 
     def width(self, *parameters: Floats) -> Floats:
@@ -224,6 +228,7 @@ class Gamma(Family):
 
 
 class Beta(Family):
+    link = "logit"
     parameters: ClassVar = {"a": POSITIVE, "b": POSITIVE}
     support = "strictly between 0 and 1"
 
@@ -290,6 +295,7 @@ class Poisson(Family):
 
 
 class Binomial(Family):
+    link = "logit"
     parameters: ClassVar = {"probability": PROBABILITY}
     support = "whole numbers from 0 to the number of trials"
     discrete = has_trials = True

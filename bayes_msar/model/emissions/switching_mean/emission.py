@@ -9,6 +9,7 @@ from bayes_msar.errors import InputError, whole_number
 from bayes_msar.model.emissions.autoregression.emission import Autoregression
 from bayes_msar.model.emissions.autoregression.prior import Prior
 from bayes_msar.model.emissions.autoregression.scaling import Standardised
+from bayes_msar.model.emissions.autoregression.terms import unforced
 from bayes_msar.model.emissions.switching_mean.gibbs import MeanTarget
 from bayes_msar.model.emissions.switching_mean.inference import MeanInference, means_ahead
 from bayes_msar.model.emissions.switching_mean.problem import MeanProblem
@@ -25,7 +26,7 @@ from bayes_msar.series.transforms import RAW
 
 
 class SwitchingMean(Autoregression):
-    covers_presample = True
+    covers_presample, feeds_back = True, False
 
     def check_data(self, data: Data) -> None:
         super().check_data(data)
@@ -76,10 +77,9 @@ class SwitchingMean(Autoregression):
         rng: np.random.Generator,
     ) -> Floats:
         """The departures follow an autoregression with no intercept."""
-        centred = stack | {name: 0 * stack[name] for name in ("intercept", "seasonal", "exog")}
-        out = super().simulate(
-            centred, origins, regimes, future._replace(least=RAW.least), horizons, rng
-        )
+        centred = unforced(stack) | {"sigma": stack["sigma"]}
+        plain = future._replace(exog=future.exog[:, :0], least=RAW.least)
+        out = super().simulate(centred, origins, regimes, plain, horizons, rng)
         kept, rows = regimes[..., horizons - 1].swapaxes(1, 2), origins.row[:, None] + horizons - 1
         draws = np.arange(kept.shape[2]) % count_draws(stack)
         return out + means_ahead(stack, future)[draws, kept, rows[..., None]]

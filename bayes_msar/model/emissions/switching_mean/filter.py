@@ -5,7 +5,7 @@ import numpy as np
 from bayes_msar.model.emissions.autoregression.equation import Theta
 from bayes_msar.model.emissions.autoregression.products import Products, empty_products
 from bayes_msar.model.emissions.autoregression.regression import make_layout
-from bayes_msar.model.emissions.autoregression.terms import Terms
+from bayes_msar.model.emissions.autoregression.terms import Terms, known_coefficients
 from bayes_msar.model.emissions.switching_mean.histories import (
     empty_histories,
     make_steps,
@@ -24,13 +24,14 @@ class MeanFilter:
     def __init__(self, terms: Terms, span: Design) -> None:
         self.terms, self.steps = terms, make_steps(span, terms.period, terms.regimes, terms.order)
         self.work = empty_histories(self.steps, terms.regimes)
-        widths = {"intercept": 1, "exog": len(terms.covariates), "seasonal": terms.period - 1}
-        self.layout = make_layout(terms.regimes, widths | {"ar": terms.order}, 1, terms.switching)
+        widths = {"intercept": 1} | {name: len(labels) for name, labels in terms.labels.items()}
+        widths |= {"seasonal": terms.period - 1, "ar": terms.order}
+        self.layout = make_layout(terms.regimes, widths, 1, terms.switching)
 
     def assemble(self, values: Values, transitions: Probabilities) -> Theta:
         parts = [
             values["intercept"][:, None],
-            values["exog"],
+            known_coefficients(values),
             values["seasonal"][:, :-1],
             values["ar"],
         ]
@@ -39,9 +40,8 @@ class MeanFilter:
 
     def name(self, coefficients: Floats) -> Values:
         """The reverse."""
-        seasons = 1 + len(self.terms.covariates)
-        free = coefficients[:, seasons : -self.terms.order]
-        named = {"intercept": coefficients[:, 0], "exog": coefficients[:, 1:seasons]}
+        free = coefficients[:, self.terms.known.stop : -self.terms.order]
+        named = self.terms.name(coefficients)
         named["seasonal"] = np.column_stack([free, -free.sum(axis=1)])
         return named | {"ar": coefficients[:, -self.terms.order :]}
 

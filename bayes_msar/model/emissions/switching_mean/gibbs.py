@@ -17,7 +17,7 @@ from bayes_msar.model.emissions.switching_mean.histories import Histories, Steps
 from bayes_msar.model.emissions.switching_mean.problem import MeanProblem
 from bayes_msar.model.parts.declarations import Values, take
 from bayes_msar.model.parts.problem import Problem
-from bayes_msar.model.parts.target import Chain, Tick, Update
+from bayes_msar.model.parts.target import Chain, RegressionChain, Tick, Update
 from bayes_msar.model.parts.transitions import Transitions
 from bayes_msar.numerics.compiled import Floats, Integers, entry, kernel
 from bayes_msar.numerics.compiled.linalg import back_substitute, clear, eliminate
@@ -109,7 +109,9 @@ class MeanTarget(AutoregressiveTarget):
         return MeanChain(self, rng, tick)
 
 
-class MeanChain(Chain):
+class MeanChain(RegressionChain):
+    target: MeanTarget
+
     def __init__(self, target: MeanTarget, rng: np.random.Generator, tick: Tick) -> None:
         super().__init__(target, rng, tick)
         self.target, terms = target, target.terms
@@ -120,6 +122,7 @@ class MeanChain(Chain):
         precision[len(precision) - terms.period + 1 :, len(precision) - terms.period + 1 :] += (
             seasons[-1]
         )
+        self.precision = np.einsum("ii->i", precision)[: terms.known.stop]  # a view of it
         layout, noise = self.filter.layout, empty_products(terms.regimes, 1, 0)
         scratch = (np.empty((2, order + 1, order + 1)), np.empty((6, order)), np.zeros((4, 2)))
         self.work = _Work(layout, prior, precision, empty_system(layout, 1), noise, *scratch)
@@ -128,7 +131,18 @@ class MeanChain(Chain):
 
     @property
     def updates(self) -> list[Update]:
-        return [self.draw_regimes, self.draw_equation, self.draw_transitions]
+        return self.shrinking([self.draw_regimes, self.draw_equation, self.draw_transitions])
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.theta.coefficients[:, : len(self.precision)]
+
+    def along(self, directions: Floats) -> tuple[Floats, Floats]:
+        matrix, slot = self.work.system.matrix, self.work.layout.slot
+        regress(self.filter.steps, self.theta, slot, self.filter.work, matrix, self.work.noise)
+        by_slot = np.zeros((len(directions), len(matrix)))
+        by_slot[:, slot[:, : len(self.precision)]] = directions
+        return by_slot @ matrix[-1], by_slot @ (matrix + np.tril(matrix, -1).T) @ by_slot.T
 
     def start_near(self, values: Values) -> None:
         self.move_to(self.target.row_near(values))

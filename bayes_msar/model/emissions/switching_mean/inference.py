@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from bayes_msar.errors import InputError
-from bayes_msar.model.emissions.autoregression.terms import Terms
+from bayes_msar.model.emissions.autoregression.terms import Terms, known_coefficients
 from bayes_msar.model.emissions.switching_mean.filter import MeanFilter
 from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.parts.inference import Future, Inference, Origins
@@ -20,7 +20,7 @@ from bayes_msar.series.scored import Scored
 
 def means_ahead(values: Values, future: Future) -> Floats:
     """(..., regimes, rows)."""
-    level = values["intercept"][..., None] + values["exog"] @ future.exog.T
+    level = values["intercept"][..., None] + known_coefficients(values) @ future.exog.T
     return level + values["seasonal"][..., future.season]
 
 

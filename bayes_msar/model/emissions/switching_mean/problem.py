@@ -20,7 +20,7 @@ class MeanProblem(AutoregressiveProblem):
         self.span = span
         self.histories = MeanFilter(terms, span)
         self.seen = span.observed.astype(float)
-        linear, places = 1 + len(terms.covariates), self._places
+        linear, places = terms.known.stop, self._places
         lags = linear + terms.order
         self._order = np.empty(self.histories.layout.size, dtype=np.int64)  # each slot's coordinate
         self._order[self.histories.layout.slot] = np.hstack(

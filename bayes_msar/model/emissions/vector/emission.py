@@ -10,6 +10,8 @@ from bayes_msar.errors import InputError, whole_number
 from bayes_msar.model.emissions.autoregression.emission import usable_constraints
 from bayes_msar.model.emissions.autoregression.filter.lattice import deepest
 from bayes_msar.model.emissions.autoregression.prior import check_domain
+from bayes_msar.model.emissions.autoregression.stability import LONG_STAY, MOST_GROWTH
+from bayes_msar.model.emissions.autoregression.terms import known_coefficients
 from bayes_msar.model.emissions.vector.inference import VectorInference
 from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.emissions.vector.problem import VectorProblem
@@ -28,12 +30,12 @@ from bayes_msar.series.design import opening_lags
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.several import for_each_series
 
-_MOST_GROWTH, _LONG_STAY, _LONGEST = 20.0, 5.0, 100  # times; mean durations; steps
+_LONGEST = 100  # steps in one regime
 
 
 class VectorAutoregression(VectorTerms):
     discrete = covers_presample = has_ordinates = False
-    usual_labels = "auto"
+    usual_labels, link, feeds_back = "auto", "identity", True
 
     @property
     def constraints(self) -> tuple[str, ...]:
@@ -50,11 +52,11 @@ class VectorAutoregression(VectorTerms):
         cells = sum(recording.values.size for recording in data.recordings)
         whole_number("Values x series x (order + 1)", cells * size, 0, limits.STORED_NUMBERS)
 
-    def _levels(self, stack: Values, covariates: Floats) -> Floats:
+    def _levels(self, stack: Values, known: Floats) -> Floats:
         """Each regime's long-run means. An explosive regime has none, and gets large ones."""
         system = (1 + 1e-12) * np.eye(self.width) - stack["ar"].sum(axis=-3)
         return np.linalg.solve(
-            system, (stack["intercept"] + stack["exog"] @ covariates)[..., None]
+            system, (stack["intercept"] + known_coefficients(stack) @ known)[..., None]
         )[..., 0]
 
     def ordering(self, by: str, stack: Values, series: Scored) -> Floats:
@@ -64,7 +66,7 @@ class VectorAutoregression(VectorTerms):
         center, scale, _ = levels_and_noise(series)
         if by == "intercept":
             return (stack["intercept"] / scale).mean(axis=-1)
-        levels = self._levels(stack, series.design.columns[self.spans["exog"]].mean(axis=1))
+        levels = self._levels(stack, series.design.columns[self.known].mean(axis=1))
         return ((levels - center) / scale).mean(axis=-1)
 
     def inference(
@@ -93,11 +95,13 @@ class VectorAutoregression(VectorTerms):
     def target(self, series: Scored, transitions: Transitions, prior: AnyPrior) -> Target:
         return VectorTarget(self, transitions, series, cast(VectorPrior, prior))
 
-    def is_stable(self, stack: Values, transitions: Transitions, block: int) -> Flags:
+    def is_stable(self, stack: Values, transitions: Transitions, block: int, steps: int) -> Flags:
         """The prior allows explosive draws. A single value is taken as it is, as for an MSAR."""
-        stays = np.minimum(_LONG_STAY * block * transitions.complete(stack)["duration"], _LONGEST)
+        stays = np.minimum(
+            LONG_STAY * block * transitions.complete(stack)["duration"], min(steps, _LONGEST)
+        )
         growth = stays * np.log(np.maximum(spectral_radius(stack["ar"]), 1.0))
-        return (growth < np.log(_MOST_GROWTH)).all(axis=1) | (count_draws(stack) == 1)
+        return (growth < np.log(MOST_GROWTH)).all(axis=1) | (count_draws(stack) == 1)
 
     def opening_lags(self, stack: Values, series: Scored, regime: Integers) -> Floats:
         return np.tile(opening_lags(series.design), (len(regime), 1))
@@ -106,7 +110,7 @@ class VectorAutoregression(VectorTerms):
         radius = spectral_radius(values["ar"]).max()
         if not self.order or radius >= 1:
             return 0, np.zeros(self.order * self.width)
-        level = values["initial"] @ self._levels(values, np.zeros(len(self.covariates)))
+        level = values["initial"] @ self._levels(values, np.zeros(self.known.stop - 1))
         return int(min(20 / (1 - max(radius, 0.5)), 100_000)), np.tile(level[::-1], self.order)
 
     def simulate(

@@ -13,7 +13,7 @@ from bayes_msar.model.emissions.vector.regression import Regression
 from bayes_msar.model.emissions.vector.sparse_seasons import Sparse, shift_season
 from bayes_msar.model.emissions.vector.terms import VectorTerms, coefficient_matrix, whitening
 from bayes_msar.model.parts.declarations import Values
-from bayes_msar.model.parts.target import Chain, Target, Tick, Update
+from bayes_msar.model.parts.target import Chain, RegressionChain, Target, Tick, Update
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.series.design import Design, by_step
 
@@ -56,7 +56,9 @@ class SystemTarget(Target):
     def thetas(self, rows: Floats) -> list[Theta]: ...
 
 
-class VectorChain(Chain):
+class VectorChain(RegressionChain):
+    target: SystemTarget
+
     def __init__(
         self, target: SystemTarget, rng: np.random.Generator, tick: Tick, depth: int
     ) -> None:
@@ -65,13 +67,27 @@ class VectorChain(Chain):
         self.latent = make_latent(target.design, target.gaps, target.pieces, self.terms.regimes)
         self.regimes, self.tallies["gap"] = self.latent.regimes, self.latent.tally
         self.regression = Regression(self.terms, self.latent.design)
+        self.precision = target.penalty.precision.copy()
+        self.penalty = target.penalty._replace(precision=self.precision)
         self.use_depth(depth)
 
     @property
     def updates(self) -> list[Update]:
         shift = [self.shift_sparse_season] * bool(self.target.sparse)
         equation = [self.draw_coefficients, self.draw_covariances]
-        return [self.draw_latent, *shift, *equation, self.draw_transitions]
+        return self.shrinking([self.draw_latent, *shift, *equation, self.draw_transitions])
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.matrix.reshape(len(self.matrix), -1)
+
+    def along(self, directions: Floats) -> tuple[Floats, Floats]:
+        directions, size = directions.reshape(-1, *self.matrix.shape), self.matrix.shape[1]
+        weighted = directions @ (self.root.swapaxes(1, 2) @ self.root)
+        products = self._moments.of_residuals(self.matrix, self.seasonal)[0]
+        moved = (self._moments.gram[:, :size, :size] @ directions).reshape(len(directions), -1)
+        weighted = weighted.reshape(moved.shape)
+        return weighted @ products.ravel(), weighted @ moved.T
 
     def use_depth(self, depth: int) -> None:
         self.filter = Filter(self.target.design, self.terms.regimes, depth)
@@ -82,8 +98,8 @@ class VectorChain(Chain):
 
     def take(self, row: Floats) -> None:
         super().take(row)
-        self.coefficients, self.seasonal = (
-            coefficient_matrix(self.views),
+        self.matrix, self.seasonal = (
+            np.ascontiguousarray(coefficient_matrix(self.views)),
             self.views["seasonal"].copy(),
         )
         self.root = root_in(self.views)
@@ -112,15 +128,15 @@ class VectorChain(Chain):
 
     def draw_latent(self) -> None:
         """The regimes by FF-BS, and then each gap's values, as for a single series."""
-        theta = self.terms.theta(self.moves.current, self.coefficients, self.seasonal, self.root)
+        theta = self.terms.theta(self.moves.current, self.matrix, self.seasonal, self.root)
         self.completed_log_likelihood = draw_latent(self.latent, theta, self.rng)
 
     def shift_sparse_season(self) -> None:
         """One season's level together with its imputed values, along a line on which the
         posterior is Gaussian."""
         latent, sparse = self.latent, self.target.sparse[self.rng.integers(len(self.target.sparse))]
-        equation = (self.coefficients, self.seasonal, self.root)
-        shift_season(sparse, self.terms, latent, equation, self.target.penalty, self.rng)
+        equation = (self.matrix, self.seasonal, self.root)
+        shift_season(sparse, self.terms, latent, equation, self.penalty, self.rng)
         rewrite_imputed(latent.design, latent.gaps, latent.imputed)
 
     def draw_coefficients(self) -> None:
@@ -128,14 +144,14 @@ class VectorChain(Chain):
         over its own steps, plus the prior's."""
         members = np.eye(len(self.root))[self.regimes]
         self._moments = self.regression.moments(self.latent.equations.weight, members)
-        known = (self.coefficients, self.seasonal, self.root.swapaxes(1, 2) @ self.root)
-        self.coefficients, self.seasonal = self.regression.solve(
-            self._moments, *known, self.target.penalty, self.rng
+        known = (self.matrix, self.seasonal, self.root.swapaxes(1, 2) @ self.root)
+        self.matrix, self.seasonal = self.regression.solve(
+            self._moments, *known, self.penalty, self.rng
         )
 
     def draw_covariances(self) -> None:
         """covariance[i] ~ inverse Wishart(df + n[i], scatter + the sum of e e' in regime i)."""
-        counts, squares = self.regression.pooled(self._moments, self.coefficients, self.seasonal)
+        counts, squares = self.regression.pooled(self._moments, self.matrix, self.seasonal)
         self._write(
             recursive(
                 draw_whitening(self.target.df + counts, self.target.scatter + squares, self.rng)
@@ -144,7 +160,7 @@ class VectorChain(Chain):
         self.root = root_in(self.views)
 
     def store(self) -> None:
-        self._write(self.terms.name(self.coefficients) | {"seasonal": self.seasonal})
+        self._write(self.terms.name(self.matrix) | {"seasonal": self.seasonal})
 
     def _write(self, values: Values) -> None:
         for name, part in values.items():

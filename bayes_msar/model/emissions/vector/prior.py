@@ -45,6 +45,7 @@ class VectorPrior:
     transition_exog_precision: float = 0.25
     center: PerSeries[float | None] = None
     scale: PerSeries[float | None] = None
+    shrinkage_scale: float = 0.06
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):
@@ -70,6 +71,7 @@ class VectorPrior:
         loosened["precision_rate"] = checked(
             self.precision_rate, lambda rate: rate and cast(float, rate) / factor
         )
+        loosened["shrinkage_scale"] = self.shrinkage_scale * factor
         return replace(self, **loosened, precision_shape=self.precision_shape / factor)
 
     def _settled(self, series: Scored) -> Floats:
@@ -101,6 +103,9 @@ class VectorPrior:
             f"{normal(self.cross_precision)}; "
             "at lag k, mean 0 and sd / k",
             "exog": f"{normal(self.exog_precision)} for one sd of the covariate",
+            "trend": f"{normal(self.exog_precision)} for one sd of the time; Cauchy on any bends",
+            "cycles": "Cauchy on each cycle of each series as a whole",
+            "holidays": normal(self.exog_precision),
             "covariance": "Inverse Wishart; each 1/variance is Gamma(shape "
             f"{self.precision_shape:.3g}, rate {rate})",
             "transition": f"Dirichlet(stay: {stay}, move: {self.move:g})",

@@ -15,19 +15,25 @@ from bayes_msar.series.scored import Scored
 
 class VectorScaling(Scaling):
     def __init__(self, terms: VectorTerms, design: Design, center: Floats, scale: Floats) -> None:
-        exog, switching = design.columns[1 : 1 + len(terms.covariates)], terms.switching
-        offsets = {"exog": exog.mean(axis=1), "ar": center}
-        spreads = {"exog": np.where(exog.std(axis=1) > 0, exog.std(axis=1), 1.0), "ar": scale}
-        self.uncentred = (
-            0.0  # as in `Standardised`: a shared intercept cannot take in what switches
-        )
-        for name in ("exog", "ar")[: 1 + bool(terms.order)]:
-            if terms.regimes > 1 and name in switching and "intercept" not in switching:
-                self.uncentred += float(((offsets[name] / spreads[name]) ** 2).sum())
-                offsets[name] = 0 * offsets[name]
-        self.terms, self.center, self.scale = terms, offsets["ar"], scale
-        self.centers = np.r_[0.0, offsets["exog"], np.tile(offsets["ar"], terms.order)]
-        self.scales = np.r_[1.0, spreads["exog"], np.tile(scale, terms.order)]
+        means, spreads = np.zeros(terms.known.stop), np.ones(terms.known.stop)
+        self.uncentred = 0.0  # as in `Standardised`
+
+        def centred(name: str, offsets: Floats, scales: Floats) -> Floats:
+            """A shared intercept cannot take in what switches."""
+            if terms.regimes == 1 or name not in terms.switching or "intercept" in terms.switching:
+                return offsets
+            self.uncentred += float(((offsets / scales) ** 2).sum())
+            return 0 * offsets
+
+        for name in sorted(terms.labels.keys() & {"exog", "trend"}):
+            span = np.r_[terms.spans[name]][: 1 if name == "trend" else None]
+            columns = design.columns[span]
+            spreads[span] = np.where(columns.std(axis=1) > 0, columns.std(axis=1), 1.0)
+            means[span] = centred(name, columns.mean(axis=1), spreads[span])
+        center = centred("ar", center, scale) if terms.order else center
+        self.terms, self.center, self.scale = terms, center, scale
+        self.centers = np.r_[means, np.tile(center, terms.order)]
+        self.scales = np.r_[spreads, np.tile(scale, terms.order)]
 
     def design(self, design: Design) -> Design:
         series, lags = cast(Integers, design.series), len(design.columns) - design.order

@@ -65,7 +65,7 @@ def shift_season(
     shares = [name not in terms.switching for name in ("intercept", "seasonal")]
     moved = (np.arange(m) == leader) | any(shares)
     # (regimes, lags, series): what one unit of the missing value does to the residuals.
-    carried = -coefficients[:, 1 + len(terms.covariates) + sparse.series :: width]
+    carried = -coefficients[:, terms.known.stop + sparse.series :: width]
     taps = np.concatenate([np.tile(np.eye(width)[sparse.series], (m, 1, 1)), carried], axis=1)
     profile = np.zeros((period, width))
     np.add.at(profile, (sparse.season + np.arange(terms.order + 1)) % period, taps[leader])

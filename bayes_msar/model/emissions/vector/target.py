@@ -24,6 +24,7 @@ from bayes_msar.model.emissions.vector.terms import (
 )
 from bayes_msar.model.parts.declarations import POSITIVE, REAL, Parameter, Values, take
 from bayes_msar.model.parts.problem import Problem
+from bayes_msar.model.parts.shrinkage import Shrinkage, shrunk_groups
 from bayes_msar.model.parts.target import Chain, Tick
 from bayes_msar.model.parts.transitions import Transitions
 from bayes_msar.numerics.compiled import Floats
@@ -63,7 +64,7 @@ class VectorTarget(SystemTarget):
         lag = np.arange(terms.order)[:, None, None] + 1
         precisions = {
             "intercept": np.full(width, prior.intercept_precision / (1 + scaling.uncentred)),
-            "exog": np.full((width, len(terms.covariates)), prior.exog_precision),
+            **{k: np.full((width, len(v)), prior.exog_precision) for k, v in terms.labels.items()},
             "ar": lag**2 * np.where(np.eye(width), prior.ar_precision, prior.cross_precision),
         }
         means = {name: 0 * precision for name, precision in precisions.items()}
@@ -73,6 +74,19 @@ class VectorTarget(SystemTarget):
         self.penalty = Penalty(
             next(flat), next(flat), np.full(terms.period, prior.seasonal_precision), 1.0
         )
+        if groups := list(shrunk_groups(terms)):  # each series has its own
+            scales = np.tile(
+                prior.shrinkage_scale * np.sqrt(rate / prior.precision_shape), len(groups)
+            )
+            groups = [
+                g._replace(columns=g.columns * width + k) for g in groups for k in range(width)
+            ]
+            shape = (terms.regimes, len(self.penalty.mean))
+            self.shrinkage = Shrinkage(groups, scales, terms.switching, shape)
+
+    def coefficients(self, views: Values) -> Floats:
+        matrix = coefficient_matrix(views)
+        return matrix.reshape(*matrix.shape[:-2], -1)
 
     def to_values(self, rows: Floats) -> Values:
         views = self.split(rows)
@@ -97,6 +111,9 @@ class VectorTarget(SystemTarget):
         densities = {
             name: log_normal(views[name], *normal) for name, normal in self.normals.items()
         }
+        if self.shrinkage:
+            shrunk = self.terms.name(self.shrinkage.columns.reshape(-1, width).astype(float))
+            densities = {name: terms * (shrunk[name] == 0) for name, terms in densities.items()}
         densities["seasonal"] = (
             log_profile_constant(seasons) - 0.5 * seasons @ views["seasonal"] ** 2
         )

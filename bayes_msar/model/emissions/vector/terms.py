@@ -8,7 +8,9 @@ import numpy as np
 
 from bayes_msar.model.emissions.autoregression.equation import Theta
 from bayes_msar.model.emissions.autoregression.regression import Layout, make_layout
+from bayes_msar.model.emissions.autoregression.terms import known_coefficients
 from bayes_msar.model.parts.declarations import REAL, ZERO_SUM, Parameter, Support, Values
+from bayes_msar.model.parts.terms import term_parameters
 from bayes_msar.model.parts.transitions import Probabilities
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.series.design import Design, recording_stop
@@ -50,13 +52,7 @@ class VectorTerms(Regressors):
             Parameter("intercept", m, REAL, single, hint=hint),
             Parameter("covariance", m, spread, pairs, noise=True, heavy=True, allowed=lower),
             Parameter("ar", m, REAL, lags | pairs),
-            Parameter(
-                "exog",
-                m,
-                REAL,
-                single | {"covariate": self.covariates},
-                drawn=bool(self.covariates),
-            ),
+            *term_parameters(self, m, single),
             Parameter(
                 "seasonal", m, ZERO_SUM, seasons | single, profile=True, hint=hint, summed=-2
             ),
@@ -71,26 +67,24 @@ class VectorTerms(Regressors):
 
     def layout(self, regimes: int) -> Layout:
         """Of `coefficient_matrix`, flattened."""
-        rows = {"intercept": 1, "exog": len(self.covariates), "ar": self.order * self.width}
+        rows = {"intercept": 1} | {name: len(labels) for name, labels in self.labels.items()}
+        rows["ar"] = self.order * self.width
         switching = ["sigma" if part == "covariance" else part for part in self.switching]
         widths = {name: count * self.width for name, count in rows.items()}
         return make_layout(regimes, widths, self.period, switching)
 
     def name(self, coefficients: Floats) -> Values:
         """The reverse of `coefficient_matrix`."""
-        lags, shape = 1 + len(self.covariates), (self.order, self.width, self.width)
+        lags, shape = self.known.stop, (self.order, self.width, self.width)
         ar = coefficients[..., lags:, :].reshape(*coefficients.shape[:-2], *shape)
-        return {
-            "intercept": coefficients[..., 0, :],
-            "exog": coefficients[..., 1:lags, :].swapaxes(-1, -2),
-            "ar": ar.swapaxes(-1, -2),
-        }
+        known = {k: coefficients[..., self.spans[k], :].swapaxes(-1, -2) for k in self.labels}
+        return {"intercept": coefficients[..., 0, :], **known, "ar": ar.swapaxes(-1, -2)}
 
     @cached_property
     def _places(self) -> Integers:
         """(series, columns of the design): where each column is among the rows of the coefficient
         matrix, then the series of the present step, then a zero."""
-        width, lags = self.width, 1 + len(self.covariates)
+        width, lags = self.width, self.known.stop
         present = lags + self.order * width
         back, series = np.divmod(
             np.arange(width)[:, None] - np.arange(1, (self.order + 1) * width), width
@@ -133,6 +127,7 @@ class VectorTerms(Regressors):
         terms = [name("intercept"), *[name("seasonal", f"t mod {self.period}")] * (self.period > 1)]
         terms += [f"{name('ar', k + 1)} @ y[t-{k + 1}]" for k in range(self.order)]
         terms += [f"{name('exog')} @ x[t]"] * bool(self.covariates)
+        terms += [f"{name(k)} @ {text}" for k, text in self.deterministic.describe().items()]
         scales = (
             find_transform(given).name
             for given in for_each_series("transform", self.transform, self.series)
@@ -148,11 +143,11 @@ class VectorTerms(Regressors):
 
 
 def coefficient_matrix(values: Values) -> Floats:
-    """(..., regressors, series), with rows for ones, the covariates, and each lag's series."""
+    """(..., regressors, series), with rows for ones, the known columns, and each lag's series."""
     *lead, order, width, _ = values["ar"].shape
     lags = values["ar"].swapaxes(-1, -2).reshape(*lead, order * width, width)
     return np.concatenate(
-        [values["intercept"][..., None, :], values["exog"].swapaxes(-1, -2), lags], -2
+        [values["intercept"][..., None, :], known_coefficients(values).swapaxes(-1, -2), lags], -2
     )
 
 

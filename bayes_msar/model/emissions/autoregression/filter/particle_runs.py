@@ -42,7 +42,7 @@ class ParticleFilter:
             design.order and self.unsure and (df is not None or design.censored.any())
         )
         self.residuals = memory.residuals if memory else filter.filtered.residuals
-        self.feedback = memory and Feedback(memory.slopes, memory.missed)
+        self.feedback = memory and Feedback(memory.slopes, memory.missed, memory.spans)
         self.reach = memory.reach if memory else design.order
 
     def _start(self, step: int) -> Start:

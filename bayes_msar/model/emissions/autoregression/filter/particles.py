@@ -28,10 +28,11 @@ class Cloud(NamedTuple):
 
 
 class Feedback(NamedTuple):
-    """How missing values enter the memory terms."""
+    """How missing values enter the far terms, as `Memory` has it."""
 
-    slopes: Floats  # (regimes, steps, windows): the effect of one value in the window
-    missed: Integers  # (steps, windows): how many of its values are missing
+    slopes: Floats
+    missed: Integers
+    spans: Integers
 
 
 class Start(NamedTuple):
@@ -206,10 +207,14 @@ def _predict(
         for k in range(design.order):
             _add_column(ar[k], errors, k, means, i)
     if feedback is not None:
-        for k in range(feedback.missed.shape[1]):
-            missed = feedback.missed[t, k]
-            for i in range(means.shape[1] if missed else 0):
-                _add_column(feedback.slopes[i, t, k], errors, design.order + missed - 1, means, i)
+        spans, missed = feedback.spans, feedback.missed[t]
+        for k in range(len(spans) if missed[-1] else 0):
+            near, far = missed[spans[k, 1]], missed[spans[k, 2]]
+            for i in range(means.shape[1] if far > near else 0):
+                slope = feedback.slopes[i, t, spans[k, 0]]
+                _add_column(slope, errors, design.order + far - 1, means, i)
+                if near:
+                    _add_column(-slope, errors, design.order + near - 1, means, i)
 
 
 @inlined

@@ -23,7 +23,7 @@ from bayes_msar.model.emissions.autoregression.prior import Prior
 from bayes_msar.model.emissions.autoregression.products import empty_products
 from bayes_msar.model.emissions.autoregression.terms import Terms
 from bayes_msar.model.parts.declarations import Values
-from bayes_msar.model.parts.target import Chain, Target, Tick, Update
+from bayes_msar.model.parts.target import Chain, RegressionChain, Target, Tick, Update
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.numerics.markov.paths import draw_path
 from bayes_msar.series.design import Design
@@ -45,11 +45,15 @@ class EquationTarget(Target):
     def row_near(self, values: Values) -> Floats: ...
 
 
-class GibbsChain(Chain):
+class GibbsChain(RegressionChain):
+    target: EquationTarget
+
     def __init__(
         self, target: EquationTarget, rng: np.random.Generator, tick: Tick, depth: int
     ) -> None:
-        self.target, self.constants = target, target.constants
+        precision = target.constants.prior.linear.precision.copy()  # shrinkage changes it
+        self.target, self.constants = target, target.constants.with_precision(precision)
+        self.precision = precision[: target.terms.spans["ar"].start]
         super().__init__(target, rng, tick, spare=len(self.constants.gaps.position))
         self.regimes = np.zeros(len(target.design.first), dtype=np.int64)
         theta = theta_in(self.views)._replace(transition=self.moves.current.transition)
@@ -167,15 +171,34 @@ class GibbsChain(Chain):
 
     @property
     def updates(self) -> list[Update]:
-        """For driven transitions. The compiled sweep draws any others itself."""
-        return [self.sweep, self.draw_transitions]
+        """The compiled sweep draws the transitions itself, unless they are driven."""
+        moves = [self.draw_transitions] * bool(self.target.transitions.drivers)
+        return self.shrinking([self.sweep, *moves])
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.state.theta.coefficients[:, : len(self.precision)]
+
+    def along(self, directions: Floats) -> tuple[Floats, Floats]:
+        """From the products, which the sweep leaves up to date."""
+        size, by_regime = len(self.precision), directions.swapaxes(0, 1)
+        gram, residual = (
+            self.work.products.gram[:, :size, :size],
+            self.work.products.gram[:, -1, :size],
+        )
+        weighted = by_regime * self.state.theta.precision[:, None, None]
+        lower = (weighted @ gram @ by_regime.swapaxes(1, 2)).sum(axis=0)
+        diagonal = (weighted * gram.diagonal(0, 1, 2)[:, None] @ by_regime.swapaxes(1, 2)).sum(
+            axis=0
+        )
+        return np.einsum("igc,ic->g", weighted, residual), lower + lower.T - diagonal
 
     def sweep(self) -> None:
         self._sweep(False, 1, row := np.empty((1, len(self.parameters) + 1)))
         self.completed_log_likelihood = row[0, -1]
 
     def advance(self, thin: int, out: Floats) -> None:
-        if self.target.transitions.drivers:
+        if len(self.updates) > 1:
             super().advance(thin, out)
         else:
             self._sweep(False, thin, out)

@@ -57,6 +57,11 @@ class Constants(NamedTuple):
     prior: Hyperparameters
     period: int
 
+    def with_precision(self, precision: Floats) -> "Constants":
+        """Under another prior precision of the linear coefficients."""
+        linear = self.prior.linear._replace(precision=precision)
+        return self._replace(prior=self.prior._replace(linear=linear))
+
 
 class State(NamedTuple):
     vector: Floats  # the next three are views into it, so that a state is copied in one go

@@ -25,12 +25,14 @@ from bayes_msar.model.emissions.autoregression.student import StudentProblem
 from bayes_msar.model.emissions.autoregression.terms import Terms, coefficients_of
 from bayes_msar.model.parts.declarations import Values, take
 from bayes_msar.model.parts.problem import Problem
+from bayes_msar.model.parts.shrinkage import Shrinkage, shrunk_groups
 from bayes_msar.model.parts.target import Chain, Tick
 from bayes_msar.model.parts.transitions import Transitions
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI, log_normal
 from bayes_msar.numerics.threads import Workers
 from bayes_msar.series.design import Design
+from bayes_msar.series.history import FAR
 
 
 def log_profile_constant(precision: Floats) -> float:
@@ -61,6 +63,7 @@ class AutoregressiveTarget(EquationTarget):
             {"coefficients": (terms.regimes, len(design.columns)), **shapes},
         )
         self.terms, self.steps = terms, len(design.response)
+        self._linear = terms.spans["ar"].start
         self.scaling = scaling = Standardised(terms, design, prior.center, prior.scale)
         self.standardise = scaling.design
         self.design = scaling.design(design)
@@ -73,8 +76,14 @@ class AutoregressiveTarget(EquationTarget):
         seasonal[-1] *= prior.symmetric_seasonal
         intercept = prior.intercept_precision / (1 + scaling.uncentred)
         precision[0], mean[0] = intercept, prior.intercept_mean
-        precision[terms.spans["exog"]] = prior.exog_precision
-        precision[terms.spans["memory"]] = prior.memory_precision
+        far = {"memory": prior.memory_precision} | dict.fromkeys(FAR[1:], prior.lags_precision)
+        for name in terms.labels:
+            precision[terms.spans[name]] = far.get(name, prior.exog_precision)
+        if groups := list(shrunk_groups(terms)):
+            scales = np.full(len(groups), prior._cauchy_scale)
+            self.shrinkage = Shrinkage(
+                groups, scales, terms.switching, (terms.regimes, self._linear)
+            )
         noise = (prior.precision_shape, prior.precision_rate)
         pacf = (prior.pacf_mean, prior.pacf_precision)
         linear = Penalty(mean, precision, seasonal, 1.0)
@@ -89,6 +98,9 @@ class AutoregressiveTarget(EquationTarget):
     def split(self, rows: Floats) -> Values:
         views = super().split(rows)
         return views | self.terms.name(views["coefficients"])
+
+    def coefficients(self, views: Values) -> Floats:
+        return views["coefficients"][..., : self._linear]
 
     def thetas(self, rows: Floats) -> list[Theta]:
         views = self.layout.split(rows)
@@ -122,13 +134,15 @@ class AutoregressiveTarget(EquationTarget):
         profiles = -0.5 * views["seasonal"] ** 2 @ linear.seasonal_precision
         densities = {
             "intercept": log_normal(views["intercept"], linear.mean[0], linear.precision[0]),
-            "exog": log_normal(views["exog"], 0.0, prior.exog_precision),
             "unbounded": log_normal(views["unbounded"], prior.pacf_mean, prior.pacf_precision),
             "seasonal": profiles + log_profile_constant(linear.seasonal_precision),
             "precision": gamma,
         }
-        if "memory" in views:
-            densities["memory"] = log_normal(views["memory"], 0.0, prior.memory_precision)
+        for name in self.terms.labels:
+            span = self.terms.spans[name]
+            densities[name] = log_normal(views[name], 0.0, linear.precision[span])
+            if self.shrinkage:
+                densities[name] *= ~self.shrinkage.columns[span]
         if "df" in views:
             free = np.log(views["df"] - 1)
             densities["df"] = log_normal(free, prior.df_mean, prior.df_precision) - free

@@ -4,6 +4,7 @@ Each residual is linear in the errors of the stand-ins, r = r0 + A e. With weigh
 squares, the errors have the precision A'WA and the mean -(A'WA)^-1 A'W r0.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,7 @@ from bayes_msar.model.emissions.autoregression.memory.windows import Memory
 from bayes_msar.numerics.compiled import Floats, Integers, entry, inlined
 from bayes_msar.numerics.compiled.linalg import dot
 from bayes_msar.series.design import Design, recording_stop
+from bayes_msar.series.history import FarTerm, holds
 
 
 @inlined
@@ -66,9 +68,11 @@ def _explained(
 class Lags:
     """Which missing values each equation holds. Lags with one coefficient form a stretch."""
 
-    def __init__(self, design: Design, windows: tuple[int, ...]) -> None:
-        self.design, self.windows, self.steps = design, np.array(windows), len(design.response)
+    def __init__(self, design: Design, terms: Sequence[FarTerm]) -> None:
+        self.design, self.steps = design, len(design.response)
+        windows = [end for term in terms for span in term.spans for end in span]
         self.ends = np.union1d(np.arange(design.order + 1), windows)  # of each stretch
+        self._holds = holds(terms, self.ends)
         self.reach, self.position = int(self.ends[-1]), np.flatnonzero(~design.observed)
         size = len(self.position) * (self.reach + 1)
         whole_number("Missing values x the longest window", size, 0, limits.STORED_NUMBERS // 8)
@@ -97,8 +101,7 @@ class Lags:
 
     def taps(self, theta: Theta, memory: Memory) -> Floats:
         """(regimes, steps, stretches): how a residual responds to each value in the stretch."""
-        order, holds = self.design.order, (self.windows[:, None] >= self.ends) & (self.ends > 0)
-        taps = memory.slopes @ -holds.astype(float)
+        order, taps = self.design.order, memory.slopes @ -self._holds
         taps[..., 0] = 1.0
         taps[..., 1 : order + 1] -= theta.coefficients[
             :, None, theta.coefficients.shape[1] - order :

@@ -1,4 +1,4 @@
-"""What a series says of an autoregression with memory, at one value of its parameters.
+"""What a series says of an autoregression with far terms, at one value of its parameters.
 
 The likelihood takes each mean over the observed values alone, and so do the regime probabilities.
 Every answer about a value follows the law of the forecasts, in which a missing value counts too.
@@ -64,7 +64,7 @@ class MemoryInference(Inference):
 
     @cached_property
     def _lags(self) -> Lags:
-        return Lags(self.design, self.series.regressors.memory)
+        return Lags(self.design, self.series.regressors.far)
 
     def _memory(self) -> Memory:
         filter = self.likelihood.filter

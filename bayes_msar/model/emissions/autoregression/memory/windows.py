@@ -1,11 +1,12 @@
-"""The memory terms of a series with a stand-in for each missing value."""
+"""The far terms of a series with a stand-in for each missing value."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from bayes_msar.model.emissions.autoregression.equation import Theta
 from bayes_msar.numerics.compiled import Floats, Integers
+from bayes_msar.series.history import History
 from bayes_msar.series.scored import Scored
 
 
@@ -13,33 +14,36 @@ class Memory(NamedTuple):
     """The equation at one value of the parameters. It is linear in the stand-ins' errors."""
 
     residuals: Floats  # (regimes, steps), with every error at zero
-    slopes: Floats  # (regimes, steps, windows): the effect of one value in the window
-    missed: Integers  # (steps, windows): how many of its values are missing
+    slopes: Floats  # (regimes, steps, far terms): the effect of one value in the term's mean
+    missed: Integers  # (steps, windows): how many values are missing in each
+    spans: Integers  # as in `History`
     reach: int  # how many steps back the equation looks
 
 
 class Windows:
     def __init__(self, series: Scored) -> None:
         self.design, self.regressors = series.design, series.regressors
-        self.reach = max(self.design.order, *self.regressors.memory)
+        self._spans = cast(History, series.histories[0]).spans
         parts = [
             (
                 past.means()[start:-1],
-                past.within_windows(past.counts)[start:-1],
+                past.within_terms(past.counts)[start:-1],
                 past.within_windows(past.missed)[start:-1],
             )
             for past, start in zip(series.histories, series.starts, strict=True)
             if past
         ]
         means, self._counts, self._missed = map(np.concatenate, zip(*parts, strict=True))
-        observed_means = self.design.columns[self.regressors.spans["memory"]][: means.shape[1]]
+        self._columns = slice(self.regressors.known.stop, self.regressors.spans["ar"].start)
+        observed_means = self.design.columns[self._columns][self.regressors.far_columns[:, 1] == 0]
         self._shifts = (means - observed_means.T) * self._counts
 
     def at(self, theta: Theta, residuals: Floats) -> Memory:
         """`residuals` are the likelihood's, whose means leave the missing values out."""
-        waves, count = self.regressors.waves, len(self.regressors.memory)
-        coefficients = theta.coefficients[:, self.regressors.spans["memory"]]
-        by_season = waves @ coefficients.reshape(len(coefficients), -1, count)
+        waves, (term, wave) = self.regressors.waves, self.regressors.far_columns.T
+        coefficients = np.zeros((len(residuals), waves.shape[1], len(self.regressors.far)))
+        coefficients[:, wave, term] = theta.coefficients[:, self._columns]
+        by_season = waves @ coefficients
         slopes = np.ascontiguousarray(by_season[:, self.design.season] / self._counts)
         residuals = residuals - np.einsum("itk,tk->it", slopes, self._shifts)
-        return Memory(residuals, slopes, self._missed, self.reach)
+        return Memory(residuals, slopes, self._missed, self._spans, self.regressors.reach)

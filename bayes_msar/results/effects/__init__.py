@@ -1,0 +1,1 @@
+"""What each term adds to a series, once the lags have carried it forward."""

@@ -1,0 +1,1 @@
+"""Terms that follow from the time alone: a trend, cycles and holidays."""
