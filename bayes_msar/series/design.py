@@ -7,6 +7,17 @@ import numpy as np
 from bayes_msar.numerics.compiled import Flags, Floats, Integers
 
 
+class Repeats(NamedTuple):
+    """Columns that repeat, such as a week's. Work on them is done once a phase, not once a step."""
+
+    start: int  # the first of them; the others follow
+    values: Floats  # (columns, phases)
+    phase: Integers  # of each step
+    season: Integers  # of each phase
+    steps: Integers  # phase by phase: those of phase p are steps[bounds[p]:bounds[p + 1]]
+    bounds: Integers
+
+
 class Design(NamedTuple):
     """The scored steps of all recordings, end to end. A stand-in fills each missing value.
 
@@ -24,11 +35,23 @@ class Design(NamedTuple):
     rising: Integers  # for how many steps from here the season goes up by one; all, if period is 1
     censored: Flags  # not observed, but known to be at most its stand-in
     series: Integers | None = None
+    repeats: Repeats | None = None  # only ever a short cut
 
     @property
     def width(self) -> int:
         """Cells a step."""
         return 1 if self.series is None else int(self.series[-1]) + 1
+
+
+def find_repeats(columns: Floats, span: slice, season: Integers) -> Repeats | None:
+    """Of these columns; None if they repeat too seldom for it to pay."""
+    mixed = (columns[span] * np.sqrt(np.arange(2, span.stop - span.start + 2))[:, None]).sum(axis=0)
+    _, first, phase = np.unique(mixed + 1j * season, return_index=True, return_inverse=True)
+    values = np.ascontiguousarray(columns[span][:, first])
+    if 3 * len(first) > len(season) or not np.array_equal(values[:, phase], columns[span]):
+        return None
+    bounds, steps = np.r_[0, np.bincount(phase).cumsum()], np.argsort(phase, kind="stable")
+    return Repeats(span.start, values, phase, season[first], steps, bounds)
 
 
 def in_layout(columns: Floats, series: Integers | None) -> Floats:

@@ -84,6 +84,13 @@ class Regressors:
         return slice(start, start + len(self.plain_labels[name]))
 
     @property
+    def cycle_spans(self) -> list[slice]:
+        """Each cycle's place among the columns."""
+        widths = [len(cycle.waves) for cycle in self.deterministic.cycles]
+        edges = accumulate(widths, initial=self.spans["cycles"].start) if widths else ()
+        return [slice(*pair) for pair in pairwise(edges)]
+
+    @property
     def known(self) -> slice:
         """The place of the columns that are known ahead."""
         return slice(1, max(self.spans[name].stop for name in KNOWN if name in self.spans))

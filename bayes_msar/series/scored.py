@@ -10,7 +10,14 @@ import pandas as pd
 from bayes_msar.errors import InputError
 from bayes_msar.numerics.compiled import Flags, Floats, Integers
 from bayes_msar.series.data import Data, Recording
-from bayes_msar.series.design import Design, by_step, in_layout, one_series, rising_runs
+from bayes_msar.series.design import (
+    Design,
+    by_step,
+    find_repeats,
+    in_layout,
+    one_series,
+    rising_runs,
+)
 from bayes_msar.series.history import History
 from bayes_msar.series.regressors import Regressors
 from bayes_msar.series.several import PerSeries, for_each_series
@@ -22,6 +29,8 @@ from bayes_msar.series.transforms import (
     side_by_side,
     stand_in_for_zero,
 )
+
+_MANY_WAVES = 24  # in a cycle, for its short cut to repay compiling
 
 
 @dataclass(frozen=True)
@@ -260,7 +269,12 @@ def lay_out(
     steps = (in_layout(columns, series), response, observed, season)
     edges = np.append(np.flatnonzero(opens), len(opens))
     rising = rising_runs(season, calendar.period)
-    return Design(*steps, edges, first[opens], order, rising, censored, series)
+    widest = max(
+        regressors.cycle_spans, key=lambda span: span.stop - span.start, default=slice(0, 0)
+    )
+    wide = widest.stop - widest.start >= _MANY_WAVES and series is None
+    repeats = find_repeats(columns, widest, season) if wide else None
+    return Design(*steps, edges, first[opens], order, rising, censored, series, repeats)
 
 
 def check_values(data: Data, allows: Callable[[Recording], Flags], rule: str, remedy: str) -> None:

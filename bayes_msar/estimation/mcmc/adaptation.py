@@ -171,7 +171,8 @@ class Adaptation:
         elif seen.size < tuning.GUESSED:
             seen = seen._replace(sweeps=seen.sweeps / 2)  # drawing can go on, but cannot go back
         share = min(tuning.AIM / (self.plan.chains * self.plan.draws), 1 / 3)
-        least = 3 if self.search.searched else 1  # a search costs more than those sweeps do
+        cheap = self.search.searched and self.target.columns < tuning.MANY_COLUMNS
+        least = 3 if cheap else 1  # a search costs more than those sweeps do
         most = max(self.plan.budget(self.target) / 8, 11)  # drawing goes on if that is too few
         # Odd, as over-relaxed sweeps then serve best
         self.kernel = self.kernel._replace(

@@ -52,4 +52,5 @@ GROWTH = 1.25  # of the data since the last search, after which an update search
 AIM = 600  # effective draws, so that the least of many is still over 400
 MOST_SWEEPS, MOST_STEPS = 256, 1.2e10  # the budget: sweeps for each kept draw, and steps in all
 BLOCK_COST = 3  # steps
+MANY_COLUMNS = 40  # from which a step counts as several, and no sweep is made to spare
 FEWEST_EXTENDED = 1000  # draws in all. Fewer could not show convergence, however far apart.

@@ -34,10 +34,8 @@ def shrunk_groups(terms: Regressors) -> Iterator[Group]:
     spans, deterministic = terms.spans, terms.deterministic
     if deterministic.trend == "smooth":
         yield Group("trend", np.r_[spans["trend"]][1:], bend_variances())
-    start = spans["cycles"].start if deterministic.cycles else 0
-    for cycle in deterministic.cycles:
-        yield Group("cycles", start + np.arange(len(cycle.waves)), cycle.variances)
-        start += len(cycle.waves)
+    for cycle, span in zip(deterministic.cycles, terms.cycle_spans, strict=True):
+        yield Group("cycles", np.r_[span], cycle.variances)
     for name in ("holidays", "lags", "seasonal_memory") if terms.harmonics else ():
         if name in spans:
             columns = np.arange(terms.plain(name).stop, spans[name].stop)

@@ -168,6 +168,7 @@ class Target(ABC):
     scaling: Scaling
     steps: int
     shrinkage: Shrinkage | None = None
+    columns = 1  # of its regression, which make each step dearer
 
     def __init__(
         self,

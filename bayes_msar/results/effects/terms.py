@@ -169,13 +169,12 @@ class Trend(Term):
 class Periodic(Term):
     per = "trough to peak"
 
-    def __init__(self, prepared: Prepared, cycle: Cycle, start: int) -> None:
-        """`start` is the cycle's first column among those of all cycles."""
+    def __init__(self, prepared: Prepared, cycle: Cycle, span: slice) -> None:
         pairs = zip(prepared.data.recordings, prepared.starts, strict=True)
         self.name, self.cycle, self._columns = (
             cycle.name,
             cycle,
-            start + np.arange(len(cycle.waves)),
+            np.r_[span] - prepared.regressors.spans["cycles"].start,
         )
         self._phases = np.concatenate([cycle.phases(part.index[k:]) for part, k in pairs])
 
@@ -226,12 +225,11 @@ def usual_profile(prepared: Prepared, others: Floats) -> Floats:
 
 def terms_of(prepared: Prepared) -> Iterator[Term]:
     regressors, covariates = prepared.regressors, prepared.data.covariates
-    deterministic, made, start = regressors.deterministic, list[Term](), 0
+    deterministic, made = regressors.deterministic, list[Term]()
     if deterministic.trend:
         made.append(Trend(prepared))
-    for cycle in deterministic.cycles:
-        made.append(Periodic(prepared, cycle, start))
-        start += len(cycle.waves)
+    for cycle, span in zip(deterministic.cycles, regressors.cycle_spans, strict=True):
+        made.append(Periodic(prepared, cycle, span))
     if deterministic.holidays:
         made.append(Plain("holidays", "holidays", np.arange(1)))
     yield from made

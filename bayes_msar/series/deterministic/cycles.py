@@ -18,7 +18,7 @@ Cycles = tuple[Length | tuple[Length, int], ...]  # each alone, or with its numb
 GivenCycles = Mapping[Length, int | None] | Iterable[Length | tuple[Length, int]] | Length | None
 
 _DAYS = {"day": 1, "week": 7, "year": YEAR}
-_PAIRS_A_DAY, _PAIRS = 12, 4  # by default: for each day of a cycle, and for any other cycle
+_PAIRS_A_DAY, _PAIRS = 6, 4  # by default: for each day of a cycle, and for any other cycle
 _SHORT = 12  # steps in a cycle that gets all its pairs, and so a level for each season
 
 

@@ -51,7 +51,7 @@ def test_residuals_and_cross_products_match_matrix_algebra(period, order):
     assert_allclose(residuals, design.response - means, atol=1e-12)
 
     products, shares = empty_products(2, order + 1, period), rng.random((blocks, 2))
-    work = (np.empty(steps), np.arange(steps), empty_packed(order + 1))
+    work = (np.empty(steps), np.arange(steps), empty_packed(design))
     add_sure_steps(design, residuals, weight, shares, work, products)
     for i in range(2):
         columns = np.vstack([design.columns, residuals[i]])

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_msar.numerics.compiled import Floats, Index, Integers, inlined, kernel, view
 from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI, dot
 from bayes_msar.numerics.compiled.simd import WIDTH, add_up, load, spread, store
-from bayes_msar.series.design import Design
+from bayes_msar.series.design import Design, Repeats
 
 
 class Theta(NamedTuple):
@@ -57,14 +57,39 @@ def fill_residuals(design: Design, theta: Theta, out: Floats) -> None:
                     rest -= load(seasonal, t + shift, stop + shift)
                 store(residual, t, stop, rest)
             start = stop
-        for c in range(1, len(design.columns), 2):  # two columns a pass halve the memory traffic
-            after = min(c + 1, len(design.columns) - 1)
-            one, two = design.columns[c], design.columns[after]
-            first = spread(theta.coefficients[i, c])
-            second = spread(theta.coefficients[i, after] * (after - c))
-            for t in range(0, steps, WIDTH):
-                explained = first * load(one, t, steps) + second * load(two, t, steps)
-                store(residual, t, steps, load(residual, t, steps) - explained)
+        _subtract_terms(design.columns, design.repeats, theta.coefficients[i], residual)
+
+
+@inlined
+def _subtract_columns(
+    columns: Floats, coefficients: Floats, low: int, high: int, residual: Floats
+) -> None:
+    steps = len(residual)
+    for c in range(low, high, 2):  # two columns a pass halve the memory traffic
+        after = min(c + 1, high - 1)
+        one, two = columns[c], columns[after]
+        first, second = spread(coefficients[c]), spread(coefficients[after] * (after - c))
+        for t in range(0, steps, WIDTH):
+            explained = first * load(one, t, steps) + second * load(two, t, steps)
+            store(residual, t, steps, load(residual, t, steps) - explained)
+
+
+@inlined
+def _subtract_terms(
+    columns: Floats, repeats: Repeats | None, coefficients: Floats, residual: Floats
+) -> None:
+    """All but the intercept and the season."""
+    low = 1
+    if repeats is not None:
+        _subtract_columns(columns, coefficients, low, repeats.start, residual)
+        low = repeats.start + len(repeats.values)
+        for p in range(len(repeats.season)):
+            effect = 0.0
+            for c in range(np.uint64(len(repeats.values))):
+                effect += coefficients[np.uint64(repeats.start) + c] * repeats.values[c, p]
+            for t in repeats.steps[repeats.bounds[p] : repeats.bounds[p + 1]]:
+                residual[np.uint64(t)] -= effect
+    _subtract_columns(columns, coefficients, low, len(columns), residual)
 
 
 @inlined

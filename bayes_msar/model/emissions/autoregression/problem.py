@@ -70,7 +70,7 @@ class AutoregressiveProblem(Problem):
         self.profiles, self.noises = self.layout.profile.max() + 1, self.layout.noise.max() + 1
         self.is_confined, self.noise_switches = False, "sigma" in terms.switching
         steps = np.flatnonzero(design.observed)
-        self._work = (np.empty(len(design.response)), steps, empty_packed(regressors))
+        self._work = (np.empty(len(design.response)), steps, empty_packed(design))
 
     def with_regimes(self, regimes: int) -> "AutoregressiveProblem":
         terms, transitions = self.terms.resized(regimes), self.transitions.resized(regimes)

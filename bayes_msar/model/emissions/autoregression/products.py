@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_msar.numerics.compiled import Floats, Integers, inlined, kernel, view
-from bayes_msar.numerics.compiled.linalg import dot
+from bayes_msar.numerics.compiled.linalg import clear, dot
 from bayes_msar.numerics.compiled.simd import WIDTH, add_up, load, spread, store
-from bayes_msar.series.design import Design
+from bayes_msar.series.design import Design, Repeats
 
 _PACKED = 128  # steps
 MANY_COLUMNS = 10
@@ -27,8 +27,12 @@ def empty_products(regimes: int, regressors: int, period: int) -> Products:
     return Products(np.zeros((regimes, size, size)), np.zeros((regimes, size, period)))
 
 
-def empty_packed(regressors: int) -> Floats:
-    return np.zeros((2, regressors + 2, _PACKED + WIDTH))
+def empty_packed(design: Design) -> Floats:
+    """Columns, plain and weighted; with repeats, also sums by phase and the others' products."""
+    rows, length = len(design.columns) + 2, _PACKED + WIDTH
+    if design.repeats is None:
+        return np.zeros((2, rows, length))
+    return np.zeros((4, rows, max(length, rows, len(design.repeats.season))))
 
 
 @view
@@ -100,6 +104,73 @@ def _multiply_packed(plain: Floats, weighted: Floats, length: int, gram: Floats)
                 gram[a + 1, b + 1] += add_up(fourth)
 
 
+@inlined
+def _pack(
+    column: Floats,
+    weight: Floats,
+    steps: Integers,
+    group: Integers,
+    plain: Floats,
+    weighted: Floats,
+    sums: Floats,
+) -> None:
+    """Lay these steps of a column side by side, and add each to the sum of its group."""
+    for k in range(np.uint64(len(steps))):
+        t = np.uint64(steps[k])
+        plain[k], weighted[k] = column[t], column[t] * weight[t]
+        sums[np.uint64(group[t])] += weighted[k]
+    for k in range(len(steps), len(steps) + WIDTH):
+        plain[k] = weighted[k] = 0.0
+
+
+@inlined
+def _unfold(repeats: Repeats, others: Floats, by_phase: Floats, gram: Floats, sums: Floats) -> None:
+    """Add the products of all columns, from those among the others and their sums by phase."""
+    start, (width, phases), counts = repeats.start, repeats.values.shape, by_phase[0]
+    for a in range(len(others)):
+        row = a + width * (a >= start)
+        for b in range(a + 1):
+            gram[row, b + width * (b >= start)] += others[a, b]
+        for c in range(width):
+            gram[max(row, start + c), min(row, start + c)] += dot(repeats.values[c], by_phase[a])
+        for p in range(phases):
+            sums[row, np.uint64(repeats.season[p])] += by_phase[a, p]
+    weighted = by_phase[len(others)]
+    for c in range(width):
+        for p in range(phases):
+            weighted[p] = counts[p] * repeats.values[c, p]
+            sums[start + c, np.uint64(repeats.season[p])] += weighted[p]
+        for b in range(c + 1):
+            gram[start + c, start + b] += dot(repeats.values[b], weighted)
+
+
+@inlined
+def _accumulate_packed(
+    design: Design,
+    repeats: Repeats | None,
+    residual: Floats,
+    weight: Floats,
+    steps: Integers,
+    packed: Floats,
+    gram: Floats,
+    sums: Floats,
+) -> None:
+    group, totals, products, start, width = design.season, sums, gram, 0, 0
+    if repeats is not None:
+        group, start, width = repeats.phase, repeats.start, len(repeats.values)
+        totals, products = packed[2], packed[3, : len(gram) - width]
+        clear(totals[: len(products) + 1])
+        clear(products)
+    for first in range(0, len(steps), _PACKED):
+        some = steps[first : first + _PACKED]
+        for a in range(len(products)):
+            column = _column(design, residual, a + width * (a >= start))
+            _pack(column, weight, some, group, packed[0, a], packed[1, a], totals[a])
+        _multiply_packed(packed[0], packed[1], len(some), products)
+    if repeats is not None:
+        _unfold(repeats, products, totals, gram, sums)
+
+
 @kernel
 def accumulate_chosen(
     design: Design,
@@ -111,17 +182,7 @@ def accumulate_chosen(
     sums: Floats,
 ) -> None:
     """As `accumulate`, for scattered steps or many columns: they are first laid side by side."""
-    for start in range(0, len(steps), _PACKED):
-        some = steps[start : start + _PACKED]
-        for a in range(len(gram)):
-            column, plain, weighted = _column(design, residual, a), packed[0, a], packed[1, a]
-            for k in range(np.uint64(len(some))):
-                t = np.uint64(some[k])
-                plain[k], weighted[k] = column[t], column[t] * weight[t]
-                sums[a, np.uint64(design.season[t])] += weighted[k]
-            for k in range(len(some), len(some) + WIDTH):
-                plain[k] = weighted[k] = 0.0
-        _multiply_packed(packed[0], packed[1], len(some), gram)
+    _accumulate_packed(design, design.repeats, residual, weight, steps, packed, gram, sums)
 
 
 @kernel

@@ -77,11 +77,7 @@ def _add_back_means(products: Products, coefficients: Floats, seasonal: Floats) 
 class Regression:
     def __init__(self, terms: VectorTerms, design: Design) -> None:
         self.terms, self.design, cells = terms, design, len(design.response)
-        self._work = (
-            np.empty(cells),
-            np.empty(cells, dtype=np.int64),
-            empty_packed(len(design.columns)),
-        )
+        self._work = (np.empty(cells), np.empty(cells, dtype=np.int64), empty_packed(design))
         # Regimes that share nothing of their means are smaller systems, side by side.
         tied = any(
             parameter.shared and not (parameter.idle or parameter.noise)

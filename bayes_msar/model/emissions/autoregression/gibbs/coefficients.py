@@ -13,6 +13,8 @@ from bayes_msar.numerics.compiled import Floats, Integers, inlined, kernel
 from bayes_msar.numerics.compiled.linalg import back_substitute, clear, copy, dot, eliminate
 from bayes_msar.numerics.compiled.relaxation import relaxed_gamma, relaxed_noise
 
+_LARGE, _MOST_ROUNDS = 40, 10  # linear coefficients; rounds of steps on the AR terms
+
 
 @inlined
 def log_pacf_prior(unbounded: Floats, mean: float, precision: float) -> float:
@@ -150,9 +152,12 @@ def draw_ar(
         ar_conditional(system.matrix, system.change, layout.linear, start, conditional[0])
         copy(unbounded[i], lags[0])
         copy(origin, lags[1])
-        for lag in range(-1, order):
+        # Beside a large regression these steps cost nothing, so they are repeated.
+        for step in range((order + 1) * min(1 + (layout.linear // _LARGE) ** 2, _MOST_ROUNDS)):
+            lag = step % (order + 1) - 1
             if lag < 0:
-                accepted = _propose_gaussian(conditional, origin, lags, prior, relaxation, rng)
+                relaxed = 0.0 if step else relaxation  # which holds only at the origin
+                accepted = _propose_gaussian(conditional, origin, lags, prior, relaxed, rng)
             else:
                 accepted = _propose_walk(conditional[0], origin, lags, lag, prior, rng)
             tally[AR if lag < 0 else AR_WALK, 0] += accepted

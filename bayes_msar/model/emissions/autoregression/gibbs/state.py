@@ -141,7 +141,7 @@ def make_workspace(target: Constants, state: State, student: bool) -> Workspace:
         np.array([band, band]),
         np.empty(max(len(band), 2 * len(target.schedule.affected))),
         np.empty(steps + 1, dtype=np.int64),
-        empty_packed(regressors),
+        empty_packed(design),
         empty_products(m, regressors, target.period),
         empty_system(target.layout, target.period),
         empty_proposal(m),

@@ -63,7 +63,7 @@ class AutoregressiveTarget(EquationTarget):
             {"coefficients": (terms.regimes, len(design.columns)), **shapes},
         )
         self.terms, self.steps = terms, len(design.response)
-        self._linear = terms.spans["ar"].start
+        self.columns, self._linear = len(design.columns), terms.spans["ar"].start
         self.scaling = scaling = Standardised(terms, design, prior.center, prior.scale)
         self.standardise = scaling.design
         self.design = scaling.design(design)
