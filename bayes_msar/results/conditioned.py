@@ -96,6 +96,7 @@ class Conditioned(Result):
             text.describe_estimates(
                 self._prepared, "Given parameters", self.estimates(), self._stack
             ),
+            self._describe_effects(),
             self._likelihood_line(),
         ]
         return text.compose(sections, self.warnings, self.notes)

@@ -14,12 +14,13 @@ HEADER, _, *ROWS = [
     for line in re.findall(r"^\|.*", PAGE.partition("## What combines")[2], re.MULTILINE)
 ]
 EMISSIONS = {
-    "Normal": lambda **chain: bm.MSAR(2, 1, transform=0.5, **chain),
-    "Memory": lambda **chain: bm.MSAR(2, 1, 4, memory=4, harmonics=1, **chain),
-    "Student": lambda **chain: bm.MSAR(2, 1, noise="student", memory=4, **chain),
-    "Switching": lambda **chain: bm.MSAR(2, 1, form="mean", **chain),
-    "Several": lambda **chain: bm.MSVAR(2, 1, transform="log", **chain),
-    "A": lambda **chain: bm.HMM(2, "lognormal", switching=["meanlog", "sdlog"], **chain),
+    "Normal": lambda **options: bm.MSAR(2, 1, transform=0.5, **options),
+    "Memory": lambda **options: bm.MSAR(2, 1, 4, memory=4, harmonics=1, **options),
+    "Student": lambda **options: bm.MSAR(2, 1, noise="student", memory=4, **options),
+    "Far": lambda **options: bm.MSAR(2, 1, lags=3, seasonal_memory={4: 2}, **options),
+    "Switching": lambda **options: bm.MSAR(2, 1, form="mean", **options),
+    "Several": lambda **options: bm.MSVAR(2, 1, transform="log", **options),
+    "A": lambda **options: bm.HMM(2, "lognormal", switching=["meanlog", "sdlog"], **options),
 }
 MOVES = {"Forbidden moves": [[1, 1], [1, 0]], "Change points": "forward"}
 CELLS = [
@@ -48,7 +49,12 @@ def check_the_evidence(post, fit, y, given, settings):
 def test_each_pair_works_or_is_refused(emission, option, works, tmp_path):
     rng = np.random.default_rng(0)
     y, x = np.exp(rng.normal(np.repeat([1, 2], 60), 0.3)), rng.normal(size=123)
-    model = EMISSIONS[emission](moves=MOVES.get(option))
+    terms = {"cycles": {7: 1}, "trend": "linear"} if option == "Cycles, trend" else {}
+    if terms and not works:
+        with pytest.raises(TypeError, match="cycles"):
+            EMISSIONS[emission](**terms)
+        return
+    model = EMISSIONS[emission](moves=MOVES.get(option), **terms)
     name = {"Driven moves": "transition_exog", "Covariates": "exog"}.get(option)
     given, ahead = ({name: part} if name else {} for part in (x[:120], x[120:]))
     given |= {"detection_limit": np.quantile(y, 0.03)} if option == "Detection limit" else {}

@@ -103,9 +103,9 @@ def test_an_equation_that_amplifies_is_not_simulated():
     model = bm.MSAR(1, 1, memory=3)
     explosive = bm.Parameters([[1]], [0], [1], [[0.6]], memory=[[0.5]])
     with pytest.raises(bm.InputError, match="explode"):
-        bm.condition(model, np.arange(20.0), explosive).forecast(5)
+        bm.condition(model, np.arange(20.0), explosive).forecast(100)
     with pytest.raises(bm.InputError, match="explode"):
-        bm.simulate(model, explosive, 10)
+        bm.simulate(model, explosive, 100)
     assert (
         np.abs(bm.simulate(model, replace(explosive, memory=[[0.38]]), 3000, seed=1).values).max()
         < 40
