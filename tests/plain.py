@@ -167,13 +167,15 @@ class Plain:
 
     def largest_drift_of_jumps(self, trials):
         """The same for a jump, which may also renumber the regimes. It proposes from about the
-        prior, and is screened by the crudest filter."""
+        prior, and is judged by the crudest filter."""
         fitted, rng = [], np.random.default_rng(1)
 
         def jump(target, chain, before):
             space = Coordinates(target)
             if not fitted:
                 stack = target.scaling.to_engine(self.draw_prior(500, rng))
+                if "cycles" in stack:  # a Cauchy law has no variance to fit
+                    stack["cycles"] = stack["cycles"].clip(-1, 1)
                 fitted.append(fit_component(space, target.to_rows(stack)))
             jumps = Jumps(chain, Mixture(space, fitted, np.ones(1)), 1, 1.0)
             jumps.jump(8)

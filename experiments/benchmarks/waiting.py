@@ -13,6 +13,7 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -128,6 +129,30 @@ def joint_fit(make, **settings):
     return seconds if settings or posterior.converged else np.nan
 
 
+def years_of_hours(years):
+    """CPU seconds to convergence with every calendar term and far lag, and 1% missing."""
+    index, rng = (
+        pd.date_range("2015-01-01", periods=8760 * years, freq="h"),
+        np.random.default_rng(1),
+    )
+    day = np.sin(np.arange(24) * np.pi / 12)
+    truth = bm.Parameters(
+        [[0.8, 0.2], [0.3, 0.7]], [0, 0.1], [0.2, 0.5], [[1, -0.2]] * 2, [day / 4, day / 2]
+    )
+    y = pd.Series(bm.simulate(bm.MSAR(2, 2, 24), truth, len(index), seed=1).values, index)
+    y += np.cos(index.day_of_year / 58.1) - (index.weekday > 4) * day[index.hour - 3]
+    y[(rng.random(len(y) // 4) < 0.01).repeat(4)] = np.nan
+    calendar = {"cycles": ("week", "year"), "trend": "linear", "holidays": "US"}
+    far = {"memory": (3, 24, 168), "lags": (24, 25), "seasonal_memory": {24: 7, 168: 4}}
+    model = bm.MSAR(2, 2, 24, **calendar, **far)
+    bm.sample(
+        replace(model, regimes=1, cycles="week"), y[:1000], draws=9, warmup=0
+    )  # which compiles
+    began = time.process_time()
+    converged = bm.sample(model, y, seed=1, cores=1).converged
+    return time.process_time() - began if converged else np.nan
+
+
 def measure(work):
     warnings.simplefilter("ignore", bm.ConvergenceWarning)
     seconds, peak = work(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -145,6 +170,7 @@ WORK = {
     "4 chains on 2 cores": partial(on_cores, 2),
     **{f"{n} x ozone": partial(scaled, n, "paper") for n in (1, 10, 100)},
     **{f"{n} x ozone, 40% missing": partial(scaled, n, "40%") for n in (10, 100)},
+    **{f"{n} year(s) of hours": partial(years_of_hours, n) for n in (1, 4)},
     "EM on a million values": long_em,
     "backtest of 2024": backtest,
     "grid of 30 models": grid,

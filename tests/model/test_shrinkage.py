@@ -151,9 +151,9 @@ def test_the_short_cut_for_repeating_columns_changes_no_answer(noise, monkeypatc
         chain.start_near(chain.target.scaling.to_engine(fit._values))
         return fit._prepared.design.repeats is not None, fit.trace, chain.run(5, 1)
 
-    plain = answers()
-    monkeypatch.setattr(scored, "_MANY_WAVES", 10)
     short = answers()
+    monkeypatch.setattr(scored, "_MANY_WAVES", 1000)
+    plain = answers()
     assert (plain[0], short[0]) == (False, True)
     assert_allclose(short[1], plain[1], rtol=1e-7)
     assert_allclose(short[2], plain[2], atol=1e-5)

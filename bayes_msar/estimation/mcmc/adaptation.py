@@ -37,7 +37,7 @@ class Adaptation:
         self._may_jump = plan.jumps is not False and target.transitions.regimes > 1
         self._placed = self._costly = False
         self._taught = np.zeros((0, target.size + 1))
-        self._made, self._taken = 0, 0.0  # jumps in the last round, and their share
+        self._taken = 0.0  # the share of jumps taken in the last round
 
     def _place(self, starts: list[Floats]) -> None:
         """Chains that must share a start are shaken apart, so that R-hat means something."""
@@ -56,7 +56,7 @@ class Adaptation:
         movers = self.kernel._replace(thin=thin).movers(self.chains) if draws else self.chains
         self.workers.begin("warming up", draws * thin * len(movers))
         rows = np.array(self.workers.map(lambda mover: mover.run(draws, thin), movers))
-        self._made, self._taken = jumps_made(movers)
+        self._taken = jumps_made(movers)[1]
         return rows[:, draws // 4 :]
 
     def _settle_depth(self, rows: Floats) -> None:
@@ -78,10 +78,7 @@ class Adaptation:
         fitted = fit_mixture(self.search.coordinates, self._taught, most)
         if not self.modes:
             self._settle_depth(rows[:, -1])
-        shares = fitted.weights**tuning.FLATTENING
-        weights = np.r_[
-            [tuning.DEFENSIVE / len(self.modes) for _ in self.modes], shares / shares.sum()
-        ]
+        weights = np.r_[[tuning.DEFENSIVE / len(self.modes) for _ in self.modes], fitted.weights]
         components = [mode.component for mode in self.modes] + fitted.components
         self.kernel = self.kernel._replace(
             proposal=Mixture(fitted.coordinates, components, weights / weights.sum()), effort=effort
@@ -101,7 +98,7 @@ class Adaptation:
             return rows
         if self._costly and len(modes) == 1 and not plan.jumps:
             self.kernel = self.kernel._replace(proposal=None)
-        elif plan.jumps or mixing(self.target, rows, thin).sweeps > tuning.QUICK:
+        else:
             self._learn(rows, effort)
             self._round(plan.warmup // 10, thin)
         return rows
@@ -152,8 +149,6 @@ class Adaptation:
             worth = (jumping and not self._costly) or seen.r_hat > tuning.FAR_APART
             if self._may_jump and worth and thin <= left:
                 self._learn(rows, 1.0)
-        if self._made > tuning.FEWEST_MADE and self._taken < tuning.HOPELESS:
-            self.kernel = self.kernel._replace(effort=self.kernel.effort * tuning.HOPELESS_EFFORT)
         return seen
 
     def run(self) -> None:
@@ -168,8 +163,6 @@ class Adaptation:
         seen = mixing(self.target, rows, 1)
         if seen.sweeps > tuning.SLOW:
             seen = self._warm_up_longer(seen)
-        elif seen.size < tuning.GUESSED:
-            seen = seen._replace(sweeps=seen.sweeps / 2)  # drawing can go on, but cannot go back
         share = min(tuning.AIM / (self.plan.chains * self.plan.draws), 1 / 3)
         cheap = self.search.searched and self.target.columns < tuning.MANY_COLUMNS
         least = 3 if cheap else 1  # a search costs more than those sweeps do

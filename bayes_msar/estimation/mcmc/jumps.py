@@ -27,15 +27,12 @@ class Jumps:
 
     def __init__(self, chain: Chain, mixture: Mixture, depth: int, effort: float) -> None:
         """`effort` is about the time that jumps take, as a share of the sweeps' time."""
-        self.chain, self.mixture, self.screen = chain, mixture, chain
+        self.chain, self.mixture = chain, mixture
         target = mixture.coordinates.target
         chain.use_depth(depth)
-        if depth > tuning.SCREENING_DEPTH:
-            shallow = tuning.SCREENING_DEPTH - (target.transitions.regimes > 3)
-            self.screen = target.new_chain(chain.rng, chain.tick, shallow)
         python = np.clip(tuning.PYTHON_JUMP / target.steps, *tuning.BETWEEN)
         self._between = max(4 * chain.likelihood_cost, python) / effort
-        one_try = max(self.screen.likelihood_cost, tuning.PYTHON_TRY / target.steps)
+        one_try = max(chain.likelihood_cost, tuning.PYTHON_TRY / target.steps)
         self._tries = effort / one_try  # for each sweep
         self._due = 0  # draws until the next jump, so that how a run is cut changes no draw
         self.made = self.taken = 0
@@ -44,19 +41,19 @@ class Jumps:
     def _propose(self) -> Iterator[tuple[Floats, float, float]]:
         """Rows, their log weights, and the exponential draws that decide on them."""
         while True:
-            rows, weights = self.mixture.propose(_AT_ONCE, self.screen)
+            rows, weights = self.mixture.propose(_AT_ONCE, self.chain)
             yield from zip(rows, weights, self.chain.rng.exponential(size=_AT_ONCE), strict=True)
 
     def jump(self, tries: int) -> None:
         chain, reached = self.chain, None
-        current = self.mixture.log_weights(chain.parameters[None], self.screen)[0]
+        current = self.mixture.log_weights(chain.parameters[None], chain)[0]
         self.made += 1
         for row, weight, slack in islice(self._proposals, tries):
             if weight + slack > current:
                 reached, current = row, weight
         if reached is None:
             return
-        self.taken += chain.jump_to(reached, self.screen)
+        self.taken += chain.jump_to(reached)
 
     def run(self, draws: int, thin: int) -> Floats:
         """As `Chain.run`."""

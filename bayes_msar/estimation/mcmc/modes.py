@@ -49,15 +49,11 @@ class ModeSearch:
         return self._report(chain)
 
     def _rearranged(self, job: tuple[Pilot, np.random.Generator]) -> Pilot | None:
-        """Leave a mode by heat, or by merging two regimes and splitting one."""
+        """Leave a mode by merging two regimes and splitting one."""
         pilot, rng = job
         chain, m = self._chain(rng), self.coordinates.regimes
-        chain.move_to(pilot.parameters)
-        if rng.random() < tuning.HEATED:
-            chain.anneal(rng.uniform(*tuning.HEAT), 2 * tuning.WATCH)
-            return self._report(chain)
         problem = self.target.problem()
-        smoothed = problem.expect(self.target.to_values(chain.parameters)).smoothed
+        smoothed = problem.expect(self.target.to_values(pilot.parameters)).smoothed
         members = reorder(smoothed.T, rng.permutation(m)).T
         members[:, 0] += members[:, -1]
         turn = int(rng.integers(6 * (m - 1)))

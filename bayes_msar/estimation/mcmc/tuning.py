@@ -10,7 +10,6 @@ FEWEST_TIES = 10  # for a regime to form on them
 PILOTS_A_REGIME = 6  # in a round of the search
 MOST_ROUNDS, QUIET_ROUNDS = 8, 2  # of the search: in all, and in a row with nothing new
 LEADING = 3  # modes that a round sets out from
-HEATED, HEAT = 0.25, (0.3, 0.7)  # the share of pilots that leave by heat, and its powers
 APART, MEASURED_APART = 2.0, 0.7  # sds between two modes: for pilots, and for longer runs
 MOST_COORDINATES = 500  # for which each pilot can afford a covariance
 
@@ -19,29 +18,25 @@ AS_HEAVY = 2.0  # a find that prolongs the search
 RIVAL = 6.0  # the modes that such a find must differ from
 CONTENDER, NEGLIGIBLE = 16.0, 7.0  # a pilot that is weighed again, and a mode that is then dropped
 HEAVY = 3.5  # a mode that may hold a few percent, so that chains start there and must visit it
-ROUGH = 10.0  # the doubt at which a Gaussian does not describe a mode
+ROUGH = 10.0  # the doubt of a pilot that is too large for a covariance
 FEWEST_VISITS, EVIDENT = 3, 0.05  # to a heavy mode; or a share that R-hat cannot overlook
 
 # Jumps
-SCREENING_DEPTH = 3  # of the filter that judges their steps; one less for over three regimes
 TRIES = (4, 32)  # independence steps in one jump
 BETWEEN = (12, 48)  # sweeps from one to the next, at least
 PYTHON_JUMP, PYTHON_TRY = 50_000, 2_000  # Python's part of each, in steps swept
 COSTLY = 1.5  # sweeps for one likelihood, above which sweeps serve better until chains disagree
 COSTLY_EFFORT = 0.25  # the jumps' time then, as a share of the sweeps'
-HOPELESS, FEWEST_MADE, HOPELESS_EFFORT = 0.002, 600, 1 / 8  # a share taken, its proof, and the cut
 OFTEN = 0.4  # a share taken at which jumps alone mix the chains
 DEFENSIVE = 0.15  # the weight that the pilots' modes keep, beside the learnt components
-FLATTENING = 0.7  # a power on their weights, as a rare mode is the hardest to leave and to find
 FEWEST_TAUGHT, MOST_TAUGHT = 500, 8000  # draws that a proposal learns from at once
 COMPONENTS = (6, 16)  # of that proposal: one more for each thousand draws
 
 # Warm-up
 SHAKE = (0.8, 8)  # the power and the sweeps that part chains with one start
 FEWEST_JUDGED = 100  # warm-up draws a chain, for their mixing to say anything
-QUICK, SLOW = 8, 60  # sweeps for an effective draw: that need no jumps; that need a longer warm-up
+SLOW = 60  # sweeps for an effective draw that call for a longer warm-up
 DISAGREEING, FAR_APART = 1.05, 1.1  # R-hats that call for a search, and for costly jumps
-GUESSED = 50  # effective draws in a short warm-up, below which its mixing is a guess
 TRUSTED = 120  # effective draws in a round of warm-up, for it to have seen the posterior
 WARMING_SHARE = 1 / 3  # of the budget
 WARMING_TIME = 2 / 3  # of a time limit, at most

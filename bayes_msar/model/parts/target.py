@@ -74,17 +74,17 @@ class Chain(ABC):
         """Take these parameters, with any missing values drawn given them."""
         self.take(row)
 
-    def jump_to(self, row: Floats, screen: "Chain") -> bool:
-        """Take parameters that a Metropolis step accepted on the likelihood of `screen`.
+    def jump_to(self, row: Floats) -> bool:
+        """Take parameters that a Metropolis step accepted on `log_likelihood`.
 
         A chain whose likelihoods are approximate must first correct for that, and may refuse.
         """
         self.move_to(row)
         return True
 
-    def hurdle(self, row: Floats, screen: "Chain") -> float:
+    def hurdle(self, row: Floats) -> float:
         """What the exact log-likelihood must gain for that correction to accept."""
-        before, after = screen.log_likelihood(np.array([self.parameters, row]))
+        before, after = self.log_likelihood(np.array([self.parameters, row]))
         return after - before - self.rng.exponential()
 
     def use_depth(self, depth: int) -> None:  # noqa: B027

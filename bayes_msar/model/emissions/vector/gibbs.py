@@ -13,7 +13,7 @@ from bayes_msar.model.emissions.vector.regression import Regression
 from bayes_msar.model.emissions.vector.sparse_seasons import Sparse, shift_season
 from bayes_msar.model.emissions.vector.terms import VectorTerms, coefficient_matrix, whitening
 from bayes_msar.model.parts.declarations import Values
-from bayes_msar.model.parts.target import Chain, RegressionChain, Target, Tick, Update
+from bayes_msar.model.parts.target import RegressionChain, Target, Tick, Update
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.series.design import Design, by_step
 
@@ -104,11 +104,11 @@ class VectorChain(RegressionChain):
         )
         self.root = root_in(self.views)
 
-    def jump_to(self, row: Floats, screen: Chain) -> bool:
+    def jump_to(self, row: Floats) -> bool:
         if self.target.design.observed.all():
-            return super().jump_to(row, screen)
+            return super().jump_to(row)
         ends = self.target.thetas(np.array([self.parameters, row]))
-        path = self.filter.jump(ends, self.latent.regimes, self.hurdle(row, screen), self.rng)
+        path = self.filter.jump(ends, self.latent.regimes, self.hurdle(row), self.rng)
         if path:
             self.take(row)
             self.latent.regimes[:], self.latent.imputed[:] = path.regimes, path.missing

@@ -23,7 +23,7 @@ from bayes_msar.model.emissions.autoregression.prior import Prior
 from bayes_msar.model.emissions.autoregression.products import empty_products
 from bayes_msar.model.emissions.autoregression.terms import Terms
 from bayes_msar.model.parts.declarations import Values
-from bayes_msar.model.parts.target import Chain, RegressionChain, Target, Tick, Update
+from bayes_msar.model.parts.target import RegressionChain, Target, Tick, Update
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.numerics.markov.paths import draw_path
 from bayes_msar.series.design import Design
@@ -100,10 +100,10 @@ class GibbsChain(RegressionChain):
     def start_near(self, values: Values) -> None:
         self.move_to(self.target.row_near(values))
 
-    def jump_to(self, row: Floats, screen: Chain) -> bool:
+    def jump_to(self, row: Floats) -> bool:
         if self.target.design.observed.all():
-            return super().jump_to(row, screen)
-        ends, hurdle = np.array([self.parameters, row]), self.hurdle(row, screen)
+            return super().jump_to(row)
+        ends, hurdle = np.array([self.parameters, row]), self.hurdle(row)
         if self.student or self.censoring:
             return self._jump_given_unobserved(ends, hurdle)
         path = self.filter.jump(self.target.thetas(ends), self.state.regimes, hurdle, self.rng)
