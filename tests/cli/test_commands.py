@@ -2,6 +2,7 @@ import shlex
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
@@ -137,3 +138,42 @@ def test_a_lack_of_memory_is_a_message(ozone_fit, monkeypatch):
     ozone_fit.save("fit.nc")
     monkeypatch.setattr(bm.Estimate, "forecast", exhausted)
     assert "not enough memory" in run("forecast fit.nc", status=1)
+
+
+def test_calendar_terms_reach_the_fit_its_tables_and_its_report(tmp_path):
+    days = pd.date_range("2020-01-01", periods=400, name="day")
+    values = np.random.default_rng(0).normal(size=(400, 2)) + (days.weekday > 4)[:, None]
+    table = pd.DataFrame(values, days, ["y", "=<b>x</b>"])
+    file, fit, out, page = (tmp_path / name for name in ("y.csv", "fit.nc", "out.csv", "page.html"))
+    table.to_csv(file)
+
+    def run(*arguments):
+        result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.output
+
+    terms = "--cycles week,30.5:2 --trend linear --holidays 2020-07-04,2020-12-25"
+    flags = f"--regimes 1 --order 1 {terms} --method em".split()
+    far = ["--lags", "7,8", "--seasonal-memory", "14:3", "--exog", "=<b>x</b>"]
+    assert "week, trough to peak" in run("fit", file, "--column", "y", *flags, *far, "-o", fit)
+    shared = dict(
+        cycles={"week": None, 30.5: 2}, trend="linear", holidays=["2020-07-04", "2020-12-25"]
+    )
+    direct = bm.fit(
+        bm.MSAR(1, 1, lags=(7, 8), seasonal_memory={14: 3}, **shared),
+        table["y"],
+        exog=table.iloc[:, 1:],
+    )
+    assert bm.load(fit).model == direct.model
+    for command, expected in (("effects", direct.effects()), ("components", direct.components())):
+        run(command, fit, "-o", out)
+        numbers = pd.read_csv(out, index_col=0).select_dtypes("number").dropna(axis=1, how="all")
+        np.testing.assert_allclose(numbers, expected.select_dtypes("number"), atol=1e-6)
+        assert "'=<b>x</b>" in out.read_text()
+    run("report", fit, "-o", page)
+    assert "The week cycle spans" in page.read_text() and "<b>x</b>" not in page.read_text()
+    run("fit", file, "--column", "y", "--column", "=<b>x</b>", *flags, "-o", fit)
+    assert bm.load(fit).model == bm.MSVAR(1, 1, **shared)
+    run("components", fit, "-o", out)
+    assert list(pd.read_csv(out)) == ["day", "series", "trend", "week", "30.5", "holidays"]
+    run("report", fit, "-o", page)

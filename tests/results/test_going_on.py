@@ -245,3 +245,16 @@ def test_from_the_command_line(post, tmp_path, monkeypatch):
     assert "350 draws" in run("extend fit.nc --draws 50 -o fit.nc --time-limit 600")
     xr.testing.assert_identical(bm.load("fit.nc").draws, post.update(Y[400:]).extend(50).draws)
     assert "input file" in run("update fit.nc new.csv -o new.csv", status=1)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
+def test_a_trend_goes_on_through_an_update_and_a_backtest():
+    days = pd.date_range("2020-01-01", periods=330)
+    y = pd.Series(0.1 * np.arange(330) + np.random.default_rng(0).normal(size=330), days)
+    model = bm.MSAR(1, trend="smooth", cycles="week", holidays="US")
+    post = bm.sample(model, y[:300], draws=100, warmup=50, chains=2, thin=1, seed=0)
+    for refit in (None, 15):
+        assert post.backtest(y[300:], [1], refit=refit).scores["mae"].item() < 1.2
+    later = post.update(y[300:])
+    assert later._prepared.data.timeline.last == days[-1]
+    assert later.forecast(1, seed=0).mean.item() == pytest.approx(33, abs=1)

@@ -25,14 +25,15 @@ def units(prepared: Prepared) -> list[str]:
     return ["%" if part.transform.name == "log" else part.data.unit for part in prepared.marginals]
 
 
-def _in_user_units(prepared: Prepared, changes: Floats) -> Floats:
-    """Under a power, a change is taken from the series' mean on the model's scale."""
+def _in_user_units(prepared: Prepared, changes: Floats, below: float = 0.0) -> Floats:
+    """Under a power, a change is taken from the series' mean, with this share of it `below`."""
     out = []
     for series, change in zip(prepared.marginals, np.moveaxis(changes, -1, 0), strict=True):
         if prepared.emission.link != "identity" or series.transform.name == "log":
             change = 100 * np.expm1(change.clip(max=200))
         elif series.transform.name:
             usual = np.array(series.design.response[series.design.observed].mean())
+            usual = usual - below * change
             change = series.transform.inverse(usual + change) - series.transform.inverse(usual)
         out.append(change)
     return np.stack(out, axis=-1)
@@ -67,7 +68,7 @@ def effects(prepared: Prepared, stack: Values, uncertain: Values, level: float) 
     for term in terms:
         usual, columns = term.effects(central), []
         for pair in zip(usual, usual if spread is central else term.effects(spread), strict=True):
-            means, draws = (_in_user_units(prepared, part) for part in pair)
+            means, draws = (_in_user_units(prepared, part, term.below) for part in pair)
             ends = np.tile(robust_mean(draws), (2, 1))
             if count_draws(uncertain) > 1 and np.isfinite(ends).all():
                 ends = np.nanquantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)

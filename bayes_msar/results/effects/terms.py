@@ -101,6 +101,7 @@ class Draws:
 class Term(ABC):
     name: str
     per: str  # what its effect is of
+    below = 0.0  # the share of that which lies under the series' usual level
 
     @abstractmethod
     def along(self, draws: Draws) -> Floats:
@@ -167,7 +168,7 @@ class Trend(Term):
 
 
 class Periodic(Term):
-    per = "trough to peak"
+    per, below = "trough to peak", 0.5
 
     def __init__(self, prepared: Prepared, cycle: Cycle, span: slice) -> None:
         pairs = zip(prepared.data.recordings, prepared.starts, strict=True)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg.lapack import dpbtrf, dpbtrs, dtbtrs
 
 from bayes_msar import limits
@@ -72,16 +73,18 @@ class Lags:
         self.design, self.steps = design, len(design.response)
         windows = [end for term in terms for span in term.spans for end in span]
         self.ends = np.union1d(np.arange(design.order + 1), windows)  # of each stretch
-        self._holds = holds(terms, self.ends)
+        # (parts of a residual, stretches): the value itself, each AR lag, then each far term
+        self.holds = np.vstack([np.eye(design.order + 1, len(self.ends)), holds(terms, self.ends)])
         self.reach, self.position = int(self.ends[-1]), np.flatnonzero(~design.observed)
         size = len(self.position) * (self.reach + 1)
         whole_number("Missing values x the longest window", size, 0, limits.STORED_NUMBERS // 8)
         self.equations, self.places = self.entered_by(self.position)
         later = np.searchsorted(self.position, self.position + self.reach, side="right")
         self.band = int((later - np.arange(len(later))).max(initial=1))
-        steps, opened = np.arange(self.steps)[:, None], design.edges[:-1][design.first]
-        start = opened[np.searchsorted(opened, steps, side="right") - 1]
-        self._bounds = np.maximum(steps - np.r_[-1, self.ends], start)
+        part, lag = np.nonzero(self.holds[:, np.searchsorted(self.ends, np.arange(self.reach + 1))])
+        rows, parts = self.equations[:, lag] * len(self.holds) + part, len(self.holds)
+        entries = (np.ones(rows.size), rows.ravel(), np.arange(len(rows) + 1) * len(lag))
+        self._sums = sparse.csc_array(entries, ((self.steps + 1) * parts, len(rows)))
 
     def entered_by(self, steps: Integers) -> tuple[Integers, Integers]:
         """For each lag of each step: its equation, and its place in a table of (steps, stretches).
@@ -100,19 +103,15 @@ class Lags:
         return self.entered_by(np.arange(self.steps))
 
     def taps(self, theta: Theta, memory: Memory) -> Floats:
-        """(regimes, steps, stretches): how a residual responds to each value in the stretch."""
-        order, taps = self.design.order, memory.slopes @ -self._holds
-        taps[..., 0] = 1.0
-        taps[..., 1 : order + 1] -= theta.coefficients[
-            :, None, theta.coefficients.shape[1] - order :
-        ]
+        """(regimes, steps, parts): how a residual responds to each value in that part of it."""
+        order, taps = self.design.order, np.ones((*memory.residuals.shape, len(self.holds)))
+        taps[..., 1 : order + 1] = -theta.coefficients[:, None, len(self.design.columns) - order :]
+        np.negative(memory.slopes, out=taps[..., order + 1 :])
         return taps
 
     def residuals(self, taps: Floats, memory: Memory, errors: Floats) -> Floats:
         """(regimes, steps), with these errors."""
-        totals = np.zeros(self.steps + 1)
-        totals[self.position + 1] = errors
-        within = -np.diff(totals.cumsum()[self._bounds])
+        within = (self._sums @ errors).reshape(self.steps + 1, -1)[:-1]
         return memory.residuals + np.einsum("itc,tc->it", taps, within)
 
 
@@ -120,7 +119,8 @@ class BandedGaussian:
     def __init__(self, lags: Lags, taps: Floats, residuals: Floats, weights: Floats) -> None:
         """The last three are along a path of regimes, with a row a step."""
         self.lags, self._scale = lags, np.sqrt(weights)
-        self._taps = np.vstack([taps * self._scale[:, None], np.zeros(taps.shape[1])])
+        self._taps = np.zeros((lags.steps + 1, len(lags.ends)))
+        np.matmul(taps * self._scale[:, None], lags.holds, out=self._taps[:-1])
         columns, band = self._taps.take(lags.places), np.zeros((len(lags.position), lags.band))
         _fill_precision(columns, lags.position, band)
         self._root, self.mean = band.T, np.empty(0)

@@ -66,9 +66,9 @@ class MemoryInference(Inference):
     def _lags(self) -> Lags:
         return Lags(self.design, self.series.regressors.far)
 
-    def _memory(self) -> Memory:
+    def _memory(self, each_step: bool = True) -> Memory:
         filter = self.likelihood.filter
-        return self._windows.at(filter.theta, filter.filtered.residuals)
+        return self._windows.at(filter.theta, filter.filtered.residuals, each_step)
 
     @property
     def _is_gaussian(self) -> bool:
@@ -163,7 +163,7 @@ class MemoryInference(Inference):
         return (totals[:2] - totals[2]).T
 
     def _particles(self) -> ParticleFilter:
-        return ParticleFilter(self.likelihood.filter, self.df, self._memory())
+        return ParticleFilter(self.likelihood.filter, self.df, self._memory(each_step=False))
 
     def one_step(self) -> Floats:
         if self.design.observed.all():

@@ -37,13 +37,22 @@ class Windows:
         self._columns = slice(self.regressors.known.stop, self.regressors.spans["ar"].start)
         observed_means = self.design.columns[self._columns][self.regressors.far_columns[:, 1] == 0]
         self._shifts = (means - observed_means.T) * self._counts
+        self._is_complete = bool(self.design.observed.all())
 
-    def at(self, theta: Theta, residuals: Floats) -> Memory:
-        """`residuals` are the likelihood's, whose means leave the missing values out."""
+    def at(self, theta: Theta, residuals: Floats, each_step: bool = True) -> Memory:
+        """`residuals` are the likelihood's, whose means leave the missing values out.
+
+        Slopes that no missing value needs may be left out, unless `each_step` is to have them.
+        """
+        if self._is_complete and not each_step:
+            return Memory(
+                residuals, np.empty((0, 0, 0)), self._missed, self._spans, self.regressors.reach
+            )
         waves, (term, wave) = self.regressors.waves, self.regressors.far_columns.T
         coefficients = np.zeros((len(residuals), waves.shape[1], len(self.regressors.far)))
         coefficients[:, wave, term] = theta.coefficients[:, self._columns]
         by_season = waves @ coefficients
-        slopes = np.ascontiguousarray(by_season[:, self.design.season] / self._counts)
+        slopes = by_season.take(self.design.season, axis=1)
+        slopes /= self._counts
         residuals = residuals - np.einsum("itk,tk->it", slopes, self._shifts)
         return Memory(residuals, slopes, self._missed, self._spans, self.regressors.reach)
