@@ -91,4 +91,10 @@ def watch(coordinates: Coordinates, chain: Chain) -> Pilot:
 
 
 def measure_mode(coordinates: Coordinates, chain: Chain) -> Mode:
-    return _weigh(coordinates, chain, chain.run(tuning.MEASURE // 2, 2), 80)
+    """A run that moves on to another mode fits neither, so a rough one is given a second try."""
+    tries: list[Mode] = []
+    for _ in range(2):
+        tries.append(_weigh(coordinates, chain, chain.run(tuning.MEASURE // 2, 2), 80))
+        if tries[-1].doubt < tuning.ROUGH and np.isfinite(tries[-1].log_mass):
+            break
+    return max(tries, key=lambda mode: mode.log_mass)

@@ -18,7 +18,7 @@ AS_HEAVY = 2.0  # a find that prolongs the search
 RIVAL = 6.0  # the modes that such a find must differ from
 CONTENDER, NEGLIGIBLE = 16.0, 7.0  # a pilot that is weighed again, and a mode that is then dropped
 HEAVY = 3.5  # a mode that may hold a few percent, so that chains start there and must visit it
-ROUGH = 10.0  # the doubt of a pilot that is too large for a covariance
+ROUGH = 10.0  # the doubt at which a Gaussian does not describe a mode
 FEWEST_VISITS, EVIDENT = 3, 0.05  # to a heavy mode; or a share that R-hat cannot overlook
 
 # Jumps

@@ -9,10 +9,11 @@ from scipy import stats
 import bayes_msar as bm
 from bayes_msar.estimation.em.starts import from_membership
 from bayes_msar.estimation.mcmc import jumps as jumping
-from bayes_msar.estimation.mcmc import modes, pilots, tuning
+from bayes_msar.estimation.mcmc import modes, pilots
 from bayes_msar.estimation.mcmc.adaptation import Adaptation
 from bayes_msar.estimation.mcmc.coordinates import Coordinates
 from bayes_msar.estimation.mcmc.mass import bridged_mass
+from bayes_msar.model.emissions.autoregression.gibbs.target import AutoregressiveTarget
 from bayes_msar.model.prepare import prepare
 from bayes_msar.series.data import gather
 
@@ -61,7 +62,7 @@ def test_separate_modes_get_their_true_weights():
 
 def test_jumps_behind_a_shallow_filter_keep_the_posterior(monkeypatch):
     # After a long gap the noise depends on many regimes, so a filter of depth 1 is far off.
-    monkeypatch.setattr(tuning, "SCREENING_DEPTH", 1)
+    monkeypatch.setattr(AutoregressiveTarget, "sufficient_depth", lambda *_: (1, 0.0))
     monkeypatch.setattr(jumping.Jumps, "run", _after_many_jumps)
     truth = bm.Parameters([[0.8, 0.2], [0.2, 0.8]], [0, 0], [0.1, 2], [[0.95], [0.95]])
     model = bm.MSAR(2, 1, switching="sigma")
