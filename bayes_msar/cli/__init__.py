@@ -20,6 +20,7 @@ from bayes_msar.cli.saved import (
     impute,
     report,
     summary,
+    volatility,
 )
 from bayes_msar.errors import ConvergenceWarning, InputError
 from bayes_msar.version import __version__
@@ -68,6 +69,7 @@ class _Commands(click.Group):
         impute,
         components,
         effects,
+        volatility,
         impulse_response,
         backtest,
         report,

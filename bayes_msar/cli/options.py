@@ -341,6 +341,10 @@ threshold = option(
     type=ForEachSeries(click.FLOAT),
     help="A level whose exceedances matter, in the data's units.",
 )
+below = option("--below", is_flag=True, help="Values under the threshold matter, and daily lows.")
+tail = option(
+    "--tail", type=float, help="The chance of a lower tail whose risk matters, such as 0.01."
+)
 window = option("--window", type=int, help="Steps in the running mean whose daily peak matters.")
 level = option("--level", default=0.9, show_default=True, help="The coverage of intervals.")
 csv_output = option("--output", "-o", type=click.Path(), help="Write a CSV file.")

@@ -71,6 +71,8 @@ def summary(fit: str) -> None:
 @_fit
 @click.option("--steps", default=24, show_default=True, help="How far ahead.")
 @options.threshold
+@options.below
+@options.tail
 @options.window
 @options.level
 @options.csv_output
@@ -127,9 +129,9 @@ def forecast(
         **{name: flags[name] for name in ("seed", "paths", "recording")},
     )
     _warn(ahead.warnings)
-    _show(ahead.table(level, threshold), output)
+    _show(ahead.table(level, threshold, below=flags["below"], tail=flags["tail"]), output)
     if window is not None or (threshold is not None and (daily or result.model.period > 1)):
-        _show_days(View(result), ahead, window, level, threshold, daily)
+        _show_days(View(result), ahead, window, level, threshold, flags["below"], daily)
 
 
 def _show_days(
@@ -138,16 +140,20 @@ def _show_days(
     window: int | None,
     level: float,
     threshold: PerSeries[float | None],
+    below: bool,
     output: str | None,
 ) -> None:
     tables, doubts = {}, []
     for view in whole.each():
         if (limit := view.threshold(threshold)) is None and window is None:
             continue
-        tables[view.series], partial = view.daily(view.for_series(ahead), window, level, limit)
-        title = f"Each day's highest {window}-step mean"
+        tables[view.series], partial = view.daily(
+            view.for_series(ahead), window, level, limit, below
+        )
+        title = f"Each day's {'lowest' if below else 'highest'} {window}-step mean"
         if window is None:
-            title = f"Chance of exceeding {limit:g} at any forecast step of each day"
+            title = f"Chance of {'falling below' if below else 'exceeding'} {limit:g}"
+            title += " at any forecast step of each day"
         click.echo(f"\n{title}" + f", of {view.series}" * bool(view.names))
         _show(tables[view.series], None)
         doubts += partial
@@ -201,6 +207,8 @@ _horizons = click.option(
 @click.argument("files", nargs=-1, required=True)
 @_horizons
 @options.threshold
+@options.below
+@options.tail
 @options.window
 @click.option(
     "--alarm", default=0.5, show_default=True, help="The chance of exceedance that raises an alarm."
@@ -233,7 +241,17 @@ def backtest(
         raise InputError("Two of --output, --forecasts and --regimes are one file. Give two names.")
     settings = {
         name: flags[name]
-        for name in ("horizons", "threshold", "window", "alarm", "level", "scale", "refit")
+        for name in (
+            "horizons",
+            "threshold",
+            "window",
+            "alarm",
+            "level",
+            "scale",
+            "refit",
+            "below",
+            "tail",
+        )
     }
     given = inputs.later(result, files, flags)
     with warnings.catch_warnings(
@@ -243,7 +261,9 @@ def backtest(
     _warn(str(warning.message) for warning in said)
     _show(scored.scores.T, None)
     if scored.peak_scores is not None:
-        click.echo(f"\nThe next day's highest {scored.window}-step mean")
+        click.echo(
+            f"\nThe next day's {'lowest' if scored.below else 'highest'} {scored.window}-step mean"
+        )
         _show(pd.DataFrame(scored.peak_scores.T), None)
     if output:
         _show(scored.scores, output)
@@ -264,6 +284,8 @@ def backtest(
     help="The page to write.",
 )
 @options.threshold
+@options.below
+@options.tail
 @options.window
 @click.option("--steps", type=int, help="How far to forecast.  [default: two cycles]")
 @click.option("--title", help="The page's heading.")
@@ -293,15 +315,14 @@ def report(
             **given,
             horizons=flags["horizons"],
             threshold=threshold,
-            window=flags["window"],
+            **{name: flags[name] for name in ("window", "below", "tail")},
             seed=seed,
         )
     bm.write_report(
         result,
         output,
         threshold=threshold,
-        window=flags["window"],
-        steps=flags["steps"],
+        **{name: flags[name] for name in ("window", "steps", "below", "tail")},
         **_future_values(result, flags["future"]),
         backtest=scored,
         title=flags["title"],
@@ -317,6 +338,14 @@ def components(fit: str, output: str | None) -> None:
     """List what the trend, each cycle, holidays and each covariate of a saved FIT add, by step."""
     table = _open(fit, output).components()
     _show(table.stack("series", future_stack=True) if table.columns.nlevels > 1 else table, output)
+
+
+@click.command()
+@_fit
+@options.csv_output
+def volatility(fit: str, output: str | None) -> None:
+    """List the sd of each step of a saved FIT, given its past."""
+    _show(pd.DataFrame(_open(fit, output).volatility()), output)
 
 
 @click.command()

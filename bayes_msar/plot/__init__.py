@@ -17,6 +17,7 @@ from bayes_msar.plot.moves import change_points, transitions
 from bayes_msar.plot.prediction import backtest, backtest_errors, forecast, reliability
 from bayes_msar.plot.regimes import fitted, gaps, regime_probabilities, seasonal, series
 from bayes_msar.plot.terms import components
+from bayes_msar.plot.variance import volatility
 
 __all__ = [
     "backtest",
@@ -39,4 +40,5 @@ __all__ = [
     "seasonal",
     "series",
     "transitions",
+    "volatility",
 ]

@@ -15,7 +15,7 @@ from bayes_msar.files import Pathlike, check_output, write_text
 from bayes_msar.report import findings, outlook
 from bayes_msar.report.items import HALF, WIDE, Item, picture, table
 from bayes_msar.results import text
-from bayes_msar.results.backtest import Backtest
+from bayes_msar.results.backtest import TAIL_SCORES, Backtest
 from bayes_msar.results.base import Result
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.posterior import Posterior
@@ -152,8 +152,10 @@ def _check_items(result: Result) -> list[Item]:
     return items
 
 
-def _forecast_items(forecast: Forecast, threshold: float | None) -> list[Item]:
-    steps = forecast.table(threshold=threshold)
+def _forecast_items(
+    forecast: Forecast, threshold: float | None, below: bool, tail: float | None
+) -> list[Item]:
+    steps = forecast.table(threshold=threshold, below=below, tail=tail)
     return [
         picture(
             plot.forecast, forecast, "The forecast from the end of the series.", threshold=threshold
@@ -172,7 +174,11 @@ def _backtest_items(backtest: Backtest) -> list[Item]:
     names = {"crps": "CRPS", "climatology_crps": "climatology", "mae": "MAE"}
     scores = backtest.scores[[*list(names)[:2], "skill", "mae", "coverage"]].rename(columns=names)
     caption = "By steps ahead. Skill is the share by which the CRPS is below climatology's."
-    return [*items, table(scores.rename_axis("ahead"), caption, scores["CRPS"].min())]
+    items.append(table(scores.rename_axis("ahead"), caption, scores["CRPS"].min()))
+    if backtest.tail is not None:
+        caption = f"The lower {100 * backtest.tail:g}% tail. A small p speaks against the model."
+        items.append(table(backtest.scores[TAIL_SCORES].rename_axis("ahead"), caption, np.nan))
+    return items
 
 
 def _estimate_items(result: Result) -> list[Item]:
@@ -207,6 +213,8 @@ def write_report(
     backtest: Backtest | None = None,
     title: str | None = None,
     seed: int | None = 0,
+    below: bool = False,
+    tail: float | None = None,
 ) -> Path:
     """Write findings in plain words, then plots, tables and diagnostics, as one HTML file.
 
@@ -216,6 +224,7 @@ def write_report(
         steps: How far to forecast; two cycles or 12 steps by default.
         exog, transition_exog: Their future values, without which there is no forecast.
         backtest: The result of `result.backtest`, to include.
+        below, tail: As in `backtest`, or else that backtest's.
     """
     import jinja2
 
@@ -224,6 +233,10 @@ def write_report(
     data, views = View(result).data, View(result).each()
     check_output(path, data.sources)
     window = check_window(window if window is not None else (backtest and backtest.window) or 1)
+    below, tail = (
+        below or bool(backtest and backtest.below),
+        tail or (backtest.tail if backtest else None),
+    )
     said, notes, account = [], list(result.notes), View(result).account
     sections: dict[str, list[Item]] = {}
     doubts = result.warnings
@@ -238,8 +251,11 @@ def write_report(
     else:
         for view in views:
             predicted, level = view.for_series(forecast), view.threshold(threshold)
-            said += findings.of_series(view, outlook.ahead(view, predicted, level, window))
-            sections.setdefault("Forecast", []).extend(_forecast_items(predicted, level))
+            said += findings.of_series(view, outlook.ahead(view, predicted, level, window, below))
+            said += findings.of_series(view, [outlook.risk(view, predicted, tail)] if tail else [])
+            sections.setdefault("Forecast", []).extend(
+                _forecast_items(predicted, level, below, tail)
+            )
     if backtest is not None:
         for view in views:
             said += findings.of_series(view, outlook.skill(view, view.for_series(backtest)))
@@ -257,6 +273,11 @@ def write_report(
     if data.timeline or data.covariates:
         sections["Trend, cycles and covariates"] = _component_items(result)
         groups["Effects"] = findings.effects(result)
+    if tail or getattr(result.model, "variance", None):
+        caption = "How far each value was expected to stray, given those before it."
+        sections["Volatility"] = [
+            picture(plot.volatility, result, caption, series=view.series) for view in views
+        ]
     if shocks := _shock_items(result):
         sections["Responses to shocks"] = shocks
     sections["How well it fits"] = _check_items(result)

@@ -14,6 +14,7 @@ from bayes_msar.results.prediction.scores import peak_scores, score_table
 from bayes_msar.series.several import Name, PerSeries, series_number
 
 MAIN_SCORES = ["crps", "climatology_crps", "skill", "mae", "rmse", "coverage"]
+TAIL_SCORES = ["breaches", "expected_breaches", "kupiec_p", "christoffersen_p", "shortfall_score"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +32,10 @@ class Backtest:
         level: The coverage that the intervals aim at.
         regime_probabilities: A row an origin, given the values up to it. With `refit`, the
             parameters have seen nothing later either, so these are real-time probabilities.
+        below: Whether an exceedance is a value under the threshold, and a day's peak its lowest.
+        tail: The chance of the lower tail whose value at risk and shortfall were scored, if any.
+        log_score: The mean log density of a step given those before it; higher is better. Of
+            several series it is joint. For one, `scores` has it too, at a horizon of 1.
 
     With several series, each table has rows for each, and `backtest[name]` is one of them alone.
     """
@@ -45,6 +50,9 @@ class Backtest:
     level: float = 0.9
     _series: Mapping[Name, "Backtest"] = field(default_factory=dict)
     regime_probabilities: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    below: bool = field(default=False, kw_only=True)
+    tail: float | None = field(default=None, kw_only=True)
+    log_score: float = field(default=np.nan, kw_only=True)
 
     def __getitem__(self, name: Name) -> "Backtest":
         return list(self._series.values())[series_number(name, list(self._series))]
@@ -53,7 +61,9 @@ class Backtest:
         if self.peak_scores is None:
             return {}
         table = self.peak_scores if self._series else self.peak_scores.to_frame().T
-        return {f"The next day's highest {self.window}-step mean": table}
+        return {
+            f"The next day's {'lowest' if self.below else 'highest'} {self.window}-step mean": table
+        }
 
     def __repr__(self) -> str:
         tables = {"": self.scores} | self._peak_table()
@@ -64,7 +74,7 @@ class Backtest:
         return "\n\n".join(shown).lstrip("\n")
 
     def _repr_html_(self) -> str:
-        main = self.scores.filter([*MAIN_SCORES, "brier", "count"])
+        main = self.scores.filter([*MAIN_SCORES, "log_score", "brier", *TAIL_SCORES, "count"])
         return as_html(f"Backtest of {self.unit}", {"Scores by horizon": main} | self._peak_table())
 
 
@@ -82,15 +92,26 @@ def run_backtest(
         marginal, options, of_peaks = new.marginals[k], each[k], None
         if options.window:
             earlier = [
-                measured_peaks(part.marginals[k], options.window)
+                measured_peaks(part.marginals[k], options.window, options.below)
                 for part in trained.each_recording()
             ]
-            of_peaks = peak_scores(peaks, pd.concat(earlier), options.threshold)
-        scores = score_table(table, options.horizons.tolist(), alarm)
+            of_peaks = peak_scores(peaks, pd.concat(earlier), options.threshold, options.below)
+        usual = trained.marginals[k].seen
+        usual = usual if options.user_scale else marginal.transform.forward(usual)
+        scores = score_table(table, options.horizons.tolist(), alarm, options.tail, usual)
+        if 1 in scores.index and not new.data.series:
+            scores["log_score"] = pd.Series({1: rolled.log_score})
         unit = marginal.data.label(None if options.user_scale else marginal.transform.name)
         rest = (unit, options.window, peaks, of_peaks, options.level)
         parts[new.data.names[k]] = Backtest(
-            scores, table, options.threshold, *rest, regime_probabilities=rolled.regimes
+            scores,
+            table,
+            options.threshold,
+            *rest,
+            regime_probabilities=rolled.regimes,
+            below=options.below,
+            tail=options.tail,
+            log_score=rolled.log_score,
         )
     first = parts[new.data.names[0]]
     if not new.data.series:

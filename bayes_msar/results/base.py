@@ -40,6 +40,7 @@ from bayes_msar.results.prediction.paths import (
     replicate,
 )
 from bayes_msar.results.prediction.peaks import check_window
+from bayes_msar.results.prediction.risk import check_tail
 from bayes_msar.results.storage.arrays import to_dataset
 from bayes_msar.results.storage.netcdf import Record, write_record
 from bayes_msar.results.storage.series import Facts
@@ -56,6 +57,10 @@ _STARTS_AFRESH = (
 _BEFORE_THE_BREAKS = (
     "The backtest starts in regime 0, before any break, as the index of the new data does not show "
     "that they follow the fitted series. If they do, give both their times or positions."
+)
+_MOSTLY_ABOVE = (
+    "Most values lie above the threshold of {:g}, and count as exceedances. To score those under "
+    "it, such as losses, give below=True (--below)."
 )
 _BACK_AT_THE_START = (
     "The new data have no index, so the trend and the cycles start again as at the first fitted "
@@ -305,6 +310,25 @@ class Result(ABC):
         score = ndtri_exp(np.minimum(tails[:, :2].min(axis=1), 0.0))
         return self._at_observed(np.where(tails[:, 0] < tails[:, 1], score, -score), "residual")
 
+    @cached_property
+    def _variances(self) -> Floats:
+        origin = next(self._each(1)).one_step_moments()[0]  # so that large means do not cancel
+
+        def moments(inference: Inference) -> list[Floats]:
+            mean, variance = inference.one_step_moments()
+            return [mean - origin, variance + (mean - origin) ** 2]
+
+        mean, square = self._average(moments, 200)
+        return np.maximum(square - mean**2, 0.0)
+
+    def volatility(self) -> pd.Series | pd.DataFrame:
+        """The sd of each scored step given its past, on the model's scale.
+
+        It includes the doubt about the regime, about missing lags and about the parameters. Under
+        t noise with a df of 2 or less it is infinite.
+        """
+        return self._prepared.labelled(np.sqrt(self._variances), "volatility")
+
     def log_scores(self, scale: str = "user") -> pd.Series:
         """The log density of each observed value given its past; of several series, jointly."""
         scores = self._log_average(inference.log_scores() for inference in self._each(200))
@@ -522,6 +546,8 @@ class Result(ABC):
         paths: int = 1000,
         seed: int | None = 0,
         refit: int | None = None,
+        below: bool = False,
+        tail: float | None = None,
         exog: TableLike | None = None,
         trials: TableLike | None = None,
         transition_exog: TableLike | None = None,
@@ -540,6 +566,8 @@ class Result(ABC):
             level: The coverage of the interval that is scored.
             scale: "model" scores the transformed values.
             refit: For a posterior, `update` it every so many steps with the values so far.
+            below: Score values under the threshold, and each day's lowest mean.
+            tail: Also score the value at risk and the expected shortfall at this chance.
             exog: The covariates of `new_y`. Their future values are taken as known.
         """
         given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
@@ -560,10 +588,16 @@ class Result(ABC):
         user_scale = one_of("scale", scale, ("user", "model")) == "user"
         wanted, level = check_horizons(new, starts, horizons, paths), fraction("level", level)
         window = window if window is None else check_window(window)
+        tail = tail if tail is None else check_tail(tail, paths)
         each = [
-            Scoring(wanted, limit, level, user_scale, paths, window)
+            Scoring(wanted, limit, level, user_scale, paths, window, bool(below), tail)
             for limit in thresholds_for(threshold, new.data.names)
         ]
+        for series, limit in zip(
+            self._prepared.marginals, (part.threshold for part in each), strict=True
+        ):
+            if not below and limit is not None and limit < min(np.quantile(series.seen, 0.2), 0):
+                announce([_MOSTLY_ABOVE.format(limit)])
         alarm, rng = fraction("alarm", alarm), random_stream(seed)
         reach = int(wanted[-1])
         if refit is None:

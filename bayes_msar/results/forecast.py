@@ -24,6 +24,7 @@ from bayes_msar.results.prediction.peaks import (
     partial_days,
     running_means,
 )
+from bayes_msar.results.prediction.risk import check_tail, lower_tail
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.several import Name, PerSeries, series_number, thresholds_for
 
@@ -137,15 +138,22 @@ class Forecast:
 
     @_for_each_series
     def exceedance(
-        self, threshold: PerSeries[float | None], by: str = "step", window: int | None = None
+        self,
+        threshold: PerSeries[float | None],
+        by: str = "step",
+        window: int | None = None,
+        *,
+        below: bool = False,
     ) -> pd.Series:
         """The probability of a value above `threshold`, at each "step" or at any time in a "day".
+
+        `below` asks for a value under it instead.
 
         With `window`, the values are running means of that many steps, and a day that has begun
         counts its observed steps, as in `peak`. Without, a day counts only its forecast steps.
         A day that is covered only in part gets a warning.
         """
-        chances = self._exceedance(threshold, by, window)
+        chances = self._exceedance(threshold, by, window, below)
         announce(self._describe_partial(window) if by == "day" else ())
         return chances
 
@@ -158,57 +166,92 @@ class Forecast:
             for day, why in self._partial_days(window).items()
         ]
 
-    def _exceedance(self, threshold: object, by: str, window: int | None) -> pd.Series:
+    def _exceedance(
+        self, threshold: object, by: str, window: int | None, below: bool = False
+    ) -> pd.Series:
         level = finite_number("threshold", threshold)
         if by not in ("step", "day"):
             raise InputError(f"by must be 'step' or 'day', not {by!r}.")
         past, values = self._past, self._user()
         if window is not None and by == "day":
-            table = forecast_peaks(past, self._index, values, check_window(window))
+            table = forecast_peaks(past, self._index, values, check_window(window), below)
         elif by == "day":
-            table = pd.DataFrame(values).groupby(days(past, self._index)).max()
+            table = (
+                pd.DataFrame(values).groupby(days(past, self._index)).agg("min" if below else "max")
+            )
         else:
             length = 1 if window is None else check_window(window)
             table = pd.DataFrame(running_means(past.data.values, values, length), self._index)
-        chances = pd.Series(exceeds(table.to_numpy(), level).mean(axis=1), table.index)
+        chances = pd.Series(exceeds(table.to_numpy(), level, below).mean(axis=1), table.index)
         return chances.where(table[0].notna()).rename("exceedance")
 
+    def _lower_tail(self, name: str, tail: float) -> pd.Series:
+        ordered = np.sort(self._user(), axis=1)
+        return pd.Series(
+            lower_tail(ordered, check_tail(tail, ordered.shape[1]))[name], self._index, name=name
+        )
+
     @_for_each_series
-    def peak(self, window: int = 1, level: float = 0.9) -> pd.DataFrame:
-        """Each day's highest mean of `window` steps: mean, median, lower, upper.
+    def value_at_risk(self, tail: float = 0.01) -> pd.Series:
+        """The value that each step falls below with a chance of `tail`. A loss is negative."""
+        return self._lower_tail("value_at_risk", tail)
+
+    @_for_each_series
+    def expected_shortfall(self, tail: float = 0.01) -> pd.Series:
+        """The mean of each step's lowest `tail` of outcomes."""
+        return self._lower_tail("expected_shortfall", tail)
+
+    @_for_each_series
+    def peak(self, window: int = 1, level: float = 0.9, *, below: bool = False) -> pd.DataFrame:
+        """Each day's highest mean of `window` steps, or with `below` its lowest: mean, median,
+        lower, upper.
 
         A window belongs to the day of its last step, and needs three quarters of its values. A
         day that has begun counts its observed steps; the last counts only those that were
         forecast, with a warning if that is not all. Without a time index, a day is one period.
         """
-        table = self._peak(window, level)
+        table = self._peak(window, level, below)
         announce(self._describe_partial(window))
         return table
 
-    def _peak(self, window: int, level: float) -> pd.DataFrame:
+    def _peak(self, window: int, level: float, below: bool = False) -> pd.DataFrame:
         tail, window = (1 - fraction("level", level)) / 2, check_window(window)
         safe, exact = (
-            forecast_peaks(self._past, self._index, values, window)
+            forecast_peaks(self._past, self._index, values, window, below)
             for values in (self._safe(), self._user())
         )
         median, lower, upper = np.quantile(exact, [0.5, tail, 1 - tail], axis=1)
         return pd.DataFrame(dict(mean=safe.mean(axis=1), median=median, lower=lower, upper=upper))
 
-    def table(self, level: float = 0.9, threshold: PerSeries[float | None] = None) -> pd.DataFrame:
+    def table(
+        self,
+        level: float = 0.9,
+        threshold: PerSeries[float | None] = None,
+        *,
+        below: bool = False,
+        tail: float | None = None,
+    ) -> pd.DataFrame:
         """Mean, median, sd, interval, any exceedance, and regime probabilities, by step.
 
+        `tail` adds the value at risk and the expected shortfall.
         Several series come one under another.
         """
         if self._names:
             pairs = zip(self._names, thresholds_for(threshold, self._names), strict=True)
             return pd.concat(
-                {name: self[name].table(level, part) for name, part in pairs}, names=["series"]
+                {
+                    name: self[name].table(level, part, below=below, tail=tail)
+                    for name, part in pairs
+                },
+                names=["series"],
             )
-        tail = (1 - fraction("level", level)) / 2
-        median, lower, upper = self.quantile([0.5, tail, 1 - tail]).to_numpy().T
+        outside = (1 - fraction("level", level)) / 2
+        median, lower, upper = self.quantile([0.5, outside, 1 - outside]).to_numpy().T
         out = pd.DataFrame(
             dict(mean=self.mean, median=median, sd=self.sd, lower=lower, upper=upper)
         )
         if threshold is not None:
-            out["exceedance"] = self.exceedance(threshold)
+            out["exceedance"] = self.exceedance(threshold, below=below)
+        if tail is not None:
+            out = out.join([self.value_at_risk(tail), self.expected_shortfall(tail)])
         return out.join(self.regime_probabilities.add_prefix("regime_"))

@@ -65,11 +65,18 @@ class View:
         return cast(pd.DataFrame, answer)[self.names[self._number]]
 
     def daily(
-        self, forecast: Forecast, window: int | None, level: float, threshold: float | None
+        self,
+        forecast: Forecast,
+        window: int | None,
+        level: float,
+        threshold: float | None,
+        below: bool = False,
     ) -> tuple[pd.DataFrame, list[str]]:
         """One series' forecast, a row a day; and what to say of the days that are not complete."""
-        parts = [] if window is None else [forecast._peak(window, level)]
-        parts += [] if threshold is None else [forecast._exceedance(threshold, "day", window)]
+        parts = [] if window is None else [forecast._peak(window, level, below)]
+        parts += (
+            [] if threshold is None else [forecast._exceedance(threshold, "day", window, below)]
+        )
         table = pd.concat(parts, axis=1)
         table["complete"] = ~table.index.isin(list(forecast._partial_days(window)))
         return table, forecast._describe_partial(window)

@@ -96,6 +96,10 @@ class Inference(ABC):
         its joint density.
         """
 
+    @abstractmethod
+    def one_step_moments(self) -> tuple[Floats, Floats]:
+        """The mean and variance of every step given that past, whether it is observed or not."""
+
     def log_scores(self) -> Floats:
         """Each observed value's term of the log-likelihood."""
         return self.one_step()[:, 2]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_msar import limits
 from bayes_msar.errors import InputError, whole_number
-from bayes_msar.model.parts.declarations import Values, thinned
+from bayes_msar.model.parts.declarations import Values, count_draws, take, thinned
 from bayes_msar.model.parts.inference import BACKTEST_BUDGET, Origins
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.numerics.compiled import Floats, Integers
@@ -19,15 +19,18 @@ from bayes_msar.results.prediction.marginals import climatology_crps, crps, exce
 from bayes_msar.results.prediction.paths import draw_origins, origin_spans, run_forward
 from bayes_msar.results.prediction.peaks import (
     day_starts,
+    extreme,
     measured_peaks,
     running_means,
     steps_left_in_day,
 )
+from bayes_msar.results.prediction.risk import lower_tail
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.several import Name
 from bayes_msar.series.transforms import RAW
 
 BACKTEST_DRAWS = 200  # posterior draws that filter the new series
+_SCORING_DRAWS = 50  # of those, behind a log score
 _NUMBERS_AT_ONCE = 2_000_000
 
 
@@ -41,6 +44,8 @@ class Scoring:
     user_scale: bool
     paths: int
     window: int | None = None
+    below: bool = False
+    tail: float | None = None
 
 
 class Fits(NamedTuple):
@@ -68,6 +73,7 @@ class Rolled(NamedTuple):
     forecasts: list[pd.DataFrame]
     peaks: list[pd.DataFrame]
     regimes: pd.DataFrame  # their filtered probabilities, a row an origin
+    log_score: float  # the mean over the steps, one ahead
 
 
 def _describe(
@@ -83,9 +89,11 @@ def _describe(
         out[name] = transform.inverse(values[..., rank])
     out["crps"] = crps(safe, actual)
     if options.threshold is not None:
-        out["exceedance"] = exceeds(scored.transform.inverse(values), options.threshold).mean(
-            axis=-1
-        )
+        out["exceedance"] = exceeds(
+            scored.transform.inverse(values), options.threshold, options.below
+        ).mean(axis=-1)
+    if options.tail is not None:
+        out |= lower_tail(transform.inverse(values), options.tail)
     return out
 
 
@@ -162,9 +170,11 @@ def _tabulate(
     table["climatology_crps"] = climatology_crps(usual, season, scale(raw), design.season)[at]
     if options.threshold is not None:
         table |= {
-            "exceeded": exceeds(raw[at], options.threshold),
+            "exceeded": exceeds(raw[at], options.threshold, options.below),
             "day": days(scored, scored.index[at]),
         }
+    if options.tail is not None:
+        table["breach"] = table["actual"] < table["value_at_risk"]
     return pd.DataFrame(table)
 
 
@@ -194,26 +204,46 @@ def _forecast_peaks(
         ):
             for k, day in zip(some, values, strict=True):
                 before = series.data.recordings[0].values[max(starts[k] - window, 0) : starts[k]]
-                peaks = np.fmax.reduce(running_means(before, day[: lengths[k]], window))
+                peaks = extreme(options.below).reduce(
+                    running_means(before, day[: lengths[k]], window)
+                )
                 chance = (
                     np.nan
                     if options.threshold is None
-                    else exceeds(peaks, options.threshold).mean()
+                    else exceeds(peaks, options.threshold, options.below).mean()
                 )
                 found.append([*np.quantile(peaks, [0.5, tail, 1 - tail]), chance])
     tables = []
     for series, options, found in zip(prepared.marginals, each, rows, strict=True):
         table = pd.DataFrame(found, columns=["median", "lower", "upper", "exceedance"], dtype=float)
-        actual = measured_peaks(series, window).iloc[later]
+        actual = measured_peaks(series, window, options.below).iloc[later]
         table.insert(0, "actual", actual.to_numpy())
         table.insert(0, "day", actual.index)
         if options.threshold is None:
             tables.append(table.drop(columns="exceedance"))
         else:
             tables.append(
-                table.assign(exceeded=exceeds(table["actual"].to_numpy(), options.threshold))
+                table.assign(
+                    exceeded=exceeds(table["actual"].to_numpy(), options.threshold, options.below)
+                )
             )
     return tables
+
+
+def _log_scores(recording: Prepared, fits: Fits, user_scale: bool) -> Floats:
+    """Of each observed step after the first origin, given its past; of all series jointly."""
+    steps = np.flatnonzero(recording.design.observed) // recording.design.width
+    serving = np.searchsorted(fits.starts, steps + recording.starts[0] - 1, side="right") - 1
+    serving[steps == 0] = -1  # which follows no origin
+    inference, scores = recording.inference(BACKTEST_BUDGET, causal=True), np.zeros(len(steps))
+    for k in np.unique(serving[serving >= 0]):
+        stack, total = thinned(fits.stacks[k], _SCORING_DRAWS), -np.inf
+        for draw in range(count_draws(stack)):
+            inference.run(take(stack, draw))
+            total = np.logaddexp(total, inference.log_scores()[serving == k])
+        scores[serving == k] = total - np.log(count_draws(stack))
+    scores += recording.log_slopes * user_scale
+    return pd.Series(scores).groupby(steps).sum()[np.unique(steps[serving >= 0])].to_numpy()
 
 
 def check_horizons(
@@ -257,7 +287,10 @@ def rolling_forecasts(
     chances = (
         pd.concat(dict(enumerate(regimes)), names=["recording"]) if new.data.several else regimes[0]
     )
-    return Rolled(together(forecasts), together(peaks) if peaks else [], chances)
+    scores = pd.Series(
+        np.concatenate([_log_scores(*pair, each[0].user_scale) for pair in recordings])
+    )
+    return Rolled(together(forecasts), together(peaks) if peaks else [], chances, scores.mean())
 
 
 def stacked(tables: Mapping[Name, pd.DataFrame], column: str) -> pd.DataFrame:

@@ -21,8 +21,10 @@ def tamed(transform: Transform, values: Floats, largest: Floats | float) -> Floa
     return transform.inverse(np.minimum(values, cap))
 
 
-def exceeds(values: Floats, threshold: float) -> Flags:
+def exceeds(values: Floats, threshold: float, below: bool = False) -> Flags:
     """A mean that equals the threshold does not pass it, however its units make it round."""
+    if below:
+        return values < threshold - 1e-12 * abs(threshold)
     return values > threshold + 1e-12 * abs(threshold)
 
 

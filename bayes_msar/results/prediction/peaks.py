@@ -1,7 +1,7 @@
 """The day's highest running mean, as Directive 2008/50/EC defines it for ozone.
 
 A window belongs to the day of its last step. It needs three quarters of its values, and a
-measured day needs three quarters of its windows.
+measured day needs three quarters of its windows. For a lower tail, the peak is the lowest.
 """
 
 from collections.abc import Hashable
@@ -29,18 +29,24 @@ def running_means(before: Floats, values: Floats, window: int) -> Floats:
     return np.where(counts >= _NEEDED * window, totals / np.maximum(counts, 1), np.nan)
 
 
+def extreme(below: bool) -> np.ufunc:
+    return np.fmin if below else np.fmax
+
+
 def day_starts(day: pd.Index) -> Integers:
     return np.flatnonzero(np.r_[True, day[1:] != day[:-1]])
 
 
-def forecast_peaks(past: Scored, index: pd.Index, values: Floats, window: int) -> pd.DataFrame:
+def forecast_peaks(
+    past: Scored, index: pd.Index, values: Floats, window: int, below: bool = False
+) -> pd.DataFrame:
     """A row a day and a column a path. A day that has begun counts its observed steps."""
     recording, day = past.data.recordings[0], days(past, index)
     starts, begun = day_starts(day), int((days(past, recording.index) == day[0]).sum())
-    peaks = np.fmax.reduceat(running_means(recording.values, values, window), starts)
+    peaks = extreme(below).reduceat(running_means(recording.values, values, window), starts)
     if begun:
         seen = running_means(recording.values[:-begun], recording.values[-begun:, None], window)
-        peaks[0] = np.fmax(peaks[0], np.fmax.reduce(seen))
+        peaks[0] = extreme(below)(peaks[0], extreme(below).reduce(seen))
     return pd.DataFrame(peaks, day[starts])
 
 
@@ -73,7 +79,7 @@ def partial_days(past: Scored, index: pd.Index, window: int | None) -> dict[Hash
     return found
 
 
-def measured_peaks(recording: Scored, window: int) -> pd.Series:
+def measured_peaks(recording: Scored, window: int, below: bool = False) -> pd.Series:
     """NaN for a day with too few values, such as one that the series covers only in part."""
     past = recording.data.recordings[0]
     means = running_means(np.empty(0), past.values[:, None], window)[:, 0]
@@ -81,7 +87,7 @@ def measured_peaks(recording: Scored, window: int) -> pd.Series:
     starts = day_starts(day)
     whole = np.median(np.diff(starts, append=len(day)))
     valid = np.add.reduceat(1.0 * ~np.isnan(means), starts) >= _NEEDED * whole
-    return pd.Series(np.where(valid, np.fmax.reduceat(means, starts), np.nan), day[starts])
+    return pd.Series(np.where(valid, extreme(below).reduceat(means, starts), np.nan), day[starts])
 
 
 def check_window(window: int) -> int:

@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from bayes_msar.numerics.compiled import Floats
 from bayes_msar.results.prediction.marginals import exceeds
+from bayes_msar.results.prediction.risk import tail_scores
 
 
 def _errors(forecast: pd.Series, actual: pd.Series, prefix: str = "") -> dict[str, float]:
@@ -47,21 +49,32 @@ def _score(rows: pd.DataFrame, alarm: float) -> dict[str, float]:
     return scores
 
 
-def score_table(forecasts: pd.DataFrame, horizons: list[int], alarm: float) -> pd.DataFrame:
-    """Only forecasts of observed values count. A day has an alarm if any of its steps has."""
+def score_table(
+    forecasts: pd.DataFrame, horizons: list[int], alarm: float, tail: float | None, usual: Floats
+) -> pd.DataFrame:
+    """Only forecasts of observed values count. A day has an alarm if any of its steps has.
+
+    `usual` are the training values.
+    """
     seen = forecasts[forecasts["actual"].notna()]
-    rows = [_score(seen[seen["horizon"] == horizon], alarm) for horizon in horizons]
+    parts = {horizon: seen[seen["horizon"] == horizon] for horizon in horizons}
+    rows = [
+        _score(part, alarm) | ({} if tail is None else tail_scores(part, horizon, tail, usual))
+        for horizon, part in parts.items()
+    ]
     return pd.DataFrame(rows, pd.Index(horizons, name="horizon"))
 
 
-def peak_scores(peaks: pd.DataFrame, earlier: pd.Series, threshold: float | None) -> pd.Series:
+def peak_scores(
+    peaks: pd.DataFrame, earlier: pd.Series, threshold: float | None, below: bool
+) -> pd.Series:
     """Over the days with a measured peak. Skill is against the `earlier` peaks' frequency."""
     rows = peaks.dropna(subset=["actual", "median"])
     scores = {"days": len(rows), "mae": (rows["median"] - rows["actual"]).abs().mean()}
     scores["coverage"] = rows["actual"].between(rows["lower"], rows["upper"]).mean()
     if threshold is not None:
         chance, happened = rows["exceedance"], rows["exceeded"].astype(float)
-        usual = pd.Series(exceeds(earlier.dropna().to_numpy(), threshold)).mean()
+        usual = pd.Series(exceeds(earlier.dropna().to_numpy(), threshold, below)).mean()
         brier = ((chance - happened) ** 2).mean()
         scores |= {"brier": brier, "brier_skill": _skill(brier, ((usual - happened) ** 2).mean())}
         scores |= {"mean_chance": chance.mean(), "frequency": happened.mean()}

@@ -85,11 +85,18 @@ class AutoregressiveInference(Inference):
     def _mixture(self) -> StateMixture:
         return empty_mixture(len(self.filter.filtered.scratch), self.design.order)
 
-    def one_step(self) -> Floats:
-        out = np.full((len(self.design.response), 3), -np.inf)
+    def _one_step(self) -> Floats:
+        out = np.full((len(self.design.response), 5), -np.inf)
         unseen = None if self.design.series is None else self._mixture()
         one_step(*self.parts, self._mixture(), unseen, out)
-        return out[self.design.observed]
+        return out
+
+    def one_step(self) -> Floats:
+        return self._one_step()[self.design.observed, :3]
+
+    def one_step_moments(self) -> tuple[Floats, Floats]:
+        error, variance = self._one_step()[:, 3:].T
+        return self.design.response + error, variance
 
     def leave_one_out(self) -> Floats:
         future = future_evidence(self.passes(), self.design.first, self.filter.theta.transition)

@@ -70,6 +70,9 @@ class SimulatedInference(AutoregressiveInference):
     def one_step(self) -> Floats:
         return self._particles().one_step(self.particles, self.members, self.rng)
 
+    def one_step_moments(self) -> tuple[Floats, Floats]:
+        return self._particles().one_step_moments(self.particles, max(self.members, 32), self.rng)
+
     def leave_one_out(self) -> Floats:
         raise InputError(
             'There are no pseudo-residuals with t noise or a limit. Use kind="forecast".'

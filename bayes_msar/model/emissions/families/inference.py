@@ -13,6 +13,7 @@ from bayes_msar.model.parts.transitions import Transitions
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.numerics.markov.filtering import Smoothed, future_evidence, smooth
 from bayes_msar.numerics.markov.paths import Trellis, draw_path, plain_trellis
+from bayes_msar.numerics.mixtures import mixed_moments
 from bayes_msar.series.scored import Scored
 
 
@@ -58,8 +59,11 @@ class FamilyInference(Inference):
     def missing_moments(self) -> tuple[Floats, Floats]:
         shares = self._passes.smoothed[~self.observed].T
         law = self.family.law(self._missing_trials(), *self._parameters(self.exog[~self.observed]))
-        mean = (shares * law.mean()).sum(axis=0)
-        return mean, (shares * (law.std() ** 2 + (law.mean() - mean) ** 2)).sum(axis=0)
+        return mixed_moments(shares.T, law.mean().T, law.std().T ** 2)
+
+    def one_step_moments(self) -> tuple[Floats, Floats]:
+        law = self.family.law(self.trials, *self._parameters(self.exog))
+        return mixed_moments(self._passes.predicted, law.mean().T, law.std().T ** 2)
 
     def draw_missing(self, count: int, rng: np.random.Generator) -> Floats:
         return np.array([self._draw_missing(rng) for _ in range(count)])

@@ -14,7 +14,7 @@ from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI
 from bayes_msar.numerics.markov.filtering import Smoothed
 from bayes_msar.numerics.markov.paths import Trellis
 from bayes_msar.numerics.markov.transitions import by_block
-from bayes_msar.numerics.mixtures import log_mixture
+from bayes_msar.numerics.mixtures import log_mixture, mixed_moments
 from bayes_msar.series.scored import Scored
 
 
@@ -62,6 +62,11 @@ class MeanInference(Inference):
     def fitted(self) -> Floats:
         self.filter.smooth()
         return self.design.response - (self.work.weights * self.work.residuals).sum(1)[self.scored]
+
+    def one_step_moments(self) -> tuple[Floats, Floats]:
+        means = self.design.response[:, None] - self.work.residuals[self.scored]
+        variances = self.values["sigma"][self.filter.steps.digits[:, 0]] ** 2
+        return mixed_moments(self.work.predicted[self.scored], means, variances)
 
     def one_step(self) -> Floats:
         sigma = self.values["sigma"][self.filter.steps.digits[:, 0]]

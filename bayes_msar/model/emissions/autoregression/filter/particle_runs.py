@@ -17,7 +17,7 @@ from bayes_msar.model.emissions.autoregression.memory.windows import Memory
 from bayes_msar.model.parts.inference import FULL_BUDGET, Origins
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI
-from bayes_msar.numerics.mixtures import log_mixture
+from bayes_msar.numerics.mixtures import log_mixture, mixed_moments
 from bayes_msar.numerics.threads import checkpoint
 
 _WORK = 2_500_000  # particle steps in one run
@@ -96,6 +96,14 @@ class ParticleFilter:
         normal = np.isinf(df).all()
         tails[:, used] = log_ndtr(z) if normal else np.log(stdtr(df[regime], z) + 1e-320)
         return np.column_stack([*log_mixture(tails, weight), out.log_density[seen]])
+
+    def one_step_moments(
+        self, particles: int, members: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        out, df = self._run(particles, rng, members, np.zeros(0, np.int64), 0)[1], self.noise.df
+        with np.errstate(divide="ignore"):
+            variances = np.tile(1 / (self.theta.precision * np.maximum(1 - 2 / df, 0)), members)
+        return mixed_moments(out.weight, self.design.response[:, None] - out.residual, variances)
 
     def origins(
         self, steps: Integers, paths: int, particles: int, rng: np.random.Generator

@@ -258,7 +258,7 @@ def run_particles(
         for t in range(design.edges[b], design.edges[b + 1]):
             _predict(design, theta, residuals, feedback, t, errors[:count], cloud.means)
             seen, below = design.observed[t], design.censored[t]
-            if seen and len(predictions.weight):
+            if len(predictions.weight):
                 _describe(cloud, count, t, rng, predictions)
             if seen or below:
                 log_density = _weigh(theta, noise, below, weights[:count], cloud.means, logs)

@@ -90,7 +90,8 @@ def one_step(
     unseen: StateMixture | None,
     out: Floats,
 ) -> None:
-    """For each observed value given its past: both log tails, then the log density.
+    """For each observed value given its past: both log tails, then the log density. For
+    every step, then the mean and variance of its error.
 
     Several series take their tails from `unseen`, which knows nothing of the present step.
     """
@@ -105,6 +106,13 @@ def one_step(
                 log_weight, states = unseen
                 predict_all(design, theta, filtered.residuals, t, states[:size])
             predict_all(design, theta, filtered.residuals, t, mixture.states[:size])
+            mean = variance = 0.0
+            for k in range(size):
+                mean += math.exp(log_weight[k]) * states[k, -1, 0]
+            for k in range(size):
+                square = states[k, 0, 0] + (states[k, -1, 0] - mean) ** 2
+                variance += math.exp(log_weight[k]) * square
+            out[t, 3], out[t, 4] = mean, variance
             if design.observed[t]:
                 for k in range(size):
                     z = -states[k, -1, 0] / math.sqrt(states[k, 0, 0])

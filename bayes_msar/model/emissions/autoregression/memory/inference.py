@@ -170,6 +170,11 @@ class MemoryInference(Inference):
             return self.likelihood.one_step()
         return self._particles().one_step(self.particles, self.members, self.rng)
 
+    def one_step_moments(self) -> tuple[Floats, Floats]:
+        if self.design.observed.all():
+            return self.likelihood.one_step_moments()
+        return self._particles().one_step_moments(self.particles, max(self.members, 32), self.rng)
+
     def origins(self, steps: Integers, paths: int, rng: np.random.Generator) -> Origins:
         return self._particles().origins(steps, paths, max(self.particles, paths), rng)
 
