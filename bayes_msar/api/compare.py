@@ -59,6 +59,7 @@ def compare(
     holidays: GivenHolidays = None,
     lags: Iterable[int] | int | None = (),
     seasonal_memory: GivenSeasonalMemory = None,
+    variance: str | Sequence[str] | None = None,
     form: str = "intercept",
     noise: str | Sequence[str] = "normal",
     moves: GivenMoves = None,
@@ -95,7 +96,7 @@ def compare(
             For a table of several columns, it is a grid of MSVARs.
         models: Any models, in place of a grid.
         period, block, transform, switching, season_start, floor, memory, harmonics, form: Of every
-            MSAR in the grid; so are cycles, trend, holidays, lags and seasonal_memory.
+            MSAR in the grid; so are cycles, trend, holidays, lags, seasonal_memory and variance.
         noise: Of every MSAR; or ["normal", "student"], to weigh the grid under each.
         moves: Of every model in the grid. With "forward", k + 1 regimes weigh k breaks.
         family, initial: Compare HMMs of this family instead.
@@ -124,6 +125,7 @@ def compare(
         floor=floor,
         **{name: getattr(terms, name) for name in ("cycles", "holidays", *FAR)},
         trend=trend,
+        variance=variance,
         harmonics=harmonics,
         form=form,
     )

@@ -105,11 +105,14 @@ def estimate(
     effort = Effort(whole_number("starts", starts, 1), iterations, 2 if long else 5, stationary)
     check_estimable(prepared, has_prior=False)
     if restoring and (
-        prepared.regressors.far or prepared.emission.covers_presample or prepared.is_non_gaussian
+        prepared.regressors.far
+        or getattr(prepared.model, "variance", None)
+        or prepared.emission.covers_presample
+        or prepared.is_non_gaussian
     ):
         raise InputError(
-            'missing="restore" takes no memory, switching mean, t noise, detection limit or far '
-            "lags."
+            'missing="restore" takes no memory, switching mean, t noise, detection limit, far '
+            "lags or variance."
         )
     problem, first = prepared.problem(), None
     scaling = problem.scaling

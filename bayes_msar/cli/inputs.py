@@ -151,6 +151,8 @@ def shape_of(flags: Flags) -> Flags:
     names = "period block transform season_start floor memory harmonics form moves noise"
     names += " cycles trend holidays lags seasonal_memory"
     shape = {name: flags[name] for name in names.split() if name in flags}
+    if flags.get("variance"):
+        shape["variance"] = flags["variance"].replace(" ", "").split(",")
     shape["switching"] = flags["switching"] and [
         term.strip() for term in flags["switching"].split(",")
     ]

@@ -256,6 +256,7 @@ shape = _all(
     ),
     exog,
     option("--noise", default="normal", help="normal or student; for compare, or normal,student."),
+    option("--variance", help="garch, gjr or seasonal; or a pair such as seasonal,garch."),
     fill_exog,
     trials,
     detection_limit,

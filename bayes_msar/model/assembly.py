@@ -94,6 +94,8 @@ class Parts:
                 f"The parameters are of the series {list(fitted)}. Put the columns in that order."
             )
         names = [parameter.name for parameter in self.emission.parameters]
+        if "leverage" not in names and not values.get("leverage", np.ones(1)).any():
+            del values["leverage"]  # plain GARCH has none
         given = [name for name in values if not name.startswith(("transition", "initial"))]
         if set(given) != set(names):
             raise InputError(

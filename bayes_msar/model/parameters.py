@@ -136,6 +136,8 @@ class Parameters(_Values):
 
     `transition_exog` is (m, m, drivers), with zeros for staying. `transition` then holds where the
     drivers are zero. `df` is (m,), for t noise, and `sigma` is then its scale.
+
+    `arch`, `garch` and `leverage` are (m,). `seasonal_variance` is (m, waves), on a log scale.
     """
 
     transition: Floats
@@ -152,6 +154,10 @@ class Parameters(_Values):
     holidays: Floats | None
     lags: Floats | None
     seasonal_memory: Floats | None
+    arch: Floats | None
+    garch: Floats | None
+    leverage: Floats | None
+    seasonal_variance: Floats | None
 
     def __init__(
         self,
@@ -169,6 +175,10 @@ class Parameters(_Values):
         holidays: ArrayLike | None = None,
         lags: ArrayLike | None = None,
         seasonal_memory: ArrayLike | None = None,
+        arch: ArrayLike | None = None,
+        garch: ArrayLike | None = None,
+        leverage: ArrayLike | None = None,
+        seasonal_variance: ArrayLike | None = None,
     ) -> None:
         matrix = _transition(transition)
         m = len(matrix)
@@ -184,8 +194,19 @@ class Parameters(_Values):
             **_terms((m,), trend=trend, cycles=cycles, holidays=holidays),
             **_terms((m,), memory=memory, lags=lags, seasonal_memory=seasonal_memory),
             transition_exog=_effects(transition_exog, m),
-            df=None if df is None else _array("df", df, (m,)),
+            **_terms((m,), seasonal_variance=seasonal_variance),
         )
+        for name, given in dict(df=df, arch=arch, garch=garch, leverage=leverage).items():
+            vars(self)[name] = None if given is None else _array(name, given, (m,))
+        if self.arch is not None and self.garch is not None:
+            persistence = (
+                self.arch + self.garch + (0 if self.leverage is None else self.leverage / 2)
+            )
+            if persistence.max() >= 1:
+                raise InputError(
+                    "arch + leverage / 2 + garch must be below 1, for the variance to have a long "
+                    f"run. In regime {persistence.argmax()} it is {persistence.max():g}."
+                )
         if (self.sigma <= 0).any():
             raise InputError(f"sigma must be above 0, not {self.sigma.min():g}.")
         _check_zero_sum(self.seasonal, self.sigma)

@@ -11,6 +11,8 @@ from bayes_msar.errors import InputError, finite_number, one_of, whole_number
 from bayes_msar.model.calendar_terms import CalendarTerms, as_typed, refuse
 from bayes_msar.model.emissions.autoregression.emission import Autoregression
 from bayes_msar.model.emissions.autoregression.terms import PARTS
+from bayes_msar.model.emissions.autoregression.variance.emission import MovingVariance
+from bayes_msar.model.emissions.autoregression.variance.parameters import check_variance
 from bayes_msar.model.emissions.families.emission import Independent
 from bayes_msar.model.emissions.families.laws import FAMILIES
 from bayes_msar.model.emissions.switching_mean.emission import SwitchingMean
@@ -90,6 +92,9 @@ class MSAR(CalendarTerms):
         lags: Single lags beyond `order`.
         seasonal_memory: For each cycle's length, a number of past cycles, as in {24: 7, 168: 4}.
             It adds the mean of the same season over those, and that mean at up to two AR lags.
+        variance: "garch" or "gjr" lets each regime's variance follow its latest residuals, and
+            "seasonal" the season; a pair has both. `sigma` is then the long-run scale, and
+            `switching` may name "garch" and "seasonal_variance".
     """
 
     regimes: int
@@ -110,6 +115,7 @@ class MSAR(CalendarTerms):
     holidays: Holidays
     lags: tuple[int, ...]
     seasonal_memory: SeasonalMemory
+    variance: str | tuple[str, ...] | None
     initial: ClassVar[str] = "stationary"
     _parameters: ClassVar = Parameters
     _joint: ClassVar = False
@@ -135,19 +141,21 @@ class MSAR(CalendarTerms):
         holidays: GivenHolidays = None,
         lags: Iterable[int] | int | None = (),
         seasonal_memory: GivenSeasonalMemory = None,
+        variance: str | Iterable[str] | None = None,
     ) -> None:
         self._take_calendar(cycles, trend, holidays)
         vars(self).update(
             memory=_distinct_lags("memory window", memory),
             lags=_distinct_lags("lag", lags),
             seasonal_memory=_seasonal_memory(seasonal_memory),
+            variance=check_variance(variance),
             noise=one_of("noise", noise, NOISES),
         )
         if switching is None or isinstance(switching, str):
             switching = self._parts if switching is None else [switching]
         if not isinstance(switching, Collection):
             raise InputError(f"switching must be a list of names from {PARTS}, not {switching!r}.")
-        names = (*PARTS, *FAR, "df", *DETERMINISTIC)
+        names = (*PARTS, *FAR, "df", "garch", "seasonal_variance", *DETERMINISTIC)
         chosen = {one_of("switching", part, names) for part in switching}
         vars(self)["form"] = one_of("form", form, ("intercept", "mean"))
         block = (1 if form == "mean" else period) if block is None else block
@@ -168,13 +176,22 @@ class MSAR(CalendarTerms):
                 raise InputError(
                     'form="mean" cannot go with memory, harmonics, t noise or a block above 1.'
                 )
-            refuse('form="mean"', {"lags": self.lags, "seasonal_memory": self.seasonal_memory})
+            refuse(
+                'form="mean"',
+                {
+                    "lags": self.lags,
+                    "seasonal_memory": self.seasonal_memory,
+                    "variance": self.variance,
+                },
+            )
             histories = self.regimes ** (self.order + 1)
             whole_number('For form="mean", regimes^(order + 1)', histories, 1, limits.HISTORIES)
         if harmonics and 2 * harmonics >= period:
             raise InputError(
                 f"harmonics={harmonics} needs a period above {2 * harmonics}, not {period}."
             )
+        if "seasonal" in self._variances and self.period == 1:
+            raise InputError('variance="seasonal" needs a period, such as period=24.')
         if self.lags or self.seasonal_memory:
             self._check_far_terms()
 
@@ -200,7 +217,14 @@ class MSAR(CalendarTerms):
     @property
     def _parts(self) -> tuple[str, ...]:
         """Those that switch by default."""
-        return PARTS + self._far_parts + ("df",) * (self.noise == "student")
+        moving = tuple(
+            "seasonal_variance" if kind == "seasonal" else "garch" for kind in self._variances
+        )
+        return PARTS + self._far_parts + ("df",) * (self.noise == "student") + moving
+
+    @property
+    def _variances(self) -> tuple[str, ...]:
+        return (self.variance,) if isinstance(self.variance, str) else self.variance or ()
 
     def __str__(self) -> str:
         options = [f"regimes={self.regimes}", f"order={self.order}"]
@@ -223,6 +247,7 @@ class MSAR(CalendarTerms):
                 ("holidays", None),
                 ("lags", ()),
                 ("seasonal_memory", ()),
+                ("variance", None),
             )
             if getattr(self, name) != default
         ]
@@ -231,7 +256,10 @@ class MSAR(CalendarTerms):
     def _emission(self, data: Data) -> Emission:
         names = ("regimes", "order", "period", "switching", "transform", *FAR, "harmonics")
         kind = SwitchingMean if self.form == "mean" and self.order else Autoregression
-        terms = {name: getattr(self, name) for name in (*names, "form", "noise")}
+        kind = MovingVariance if self.variance else kind
+        terms = {name: getattr(self, name) for name in (*names, "form", "noise")} | {
+            "variance": self._variances
+        }
         return kind(
             covariates=data.covariates,
             deterministic=self._deterministic(data, self.period),

@@ -129,6 +129,8 @@ class MSVAR(CalendarTerms):
 def vector_model(regimes: int, order: int, **shape: object) -> MSVAR:
     """From the arguments of an MSAR, as `compare`, `auto` and the command have them."""
     usual = {"form": "intercept", "noise": "normal"}
-    given = {name: shape.pop(name, None) for name in (*FAR, "harmonics", *usual, "family")}
+    given = {
+        name: shape.pop(name, None) for name in (*FAR, "harmonics", "variance", *usual, "family")
+    }
     refuse("Several series", {k: value for k, value in given.items() if value != usual.get(k)})
     return cast(Callable[..., MSVAR], MSVAR)(regimes, order, **shape)

@@ -107,6 +107,9 @@ def _shock_items(result: Result) -> list[Item]:
 def _residual_items(view: View) -> list[Item]:
     result = view.result
     kind = "raw" if view.parameters.keys() & {"sigma", "covariance"} else "pseudo"
+    kind = (
+        "forecast" if getattr(result.model, "variance", None) else kind
+    )  # no one curve fits raw ones
     rmse, mae = view.for_series(result.rmse), view.for_series(result.mae)
     errors = f"the RMSE is {rmse:.3g} and the MAE {mae:.3g}"
 

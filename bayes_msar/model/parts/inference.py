@@ -34,6 +34,10 @@ class Origins(NamedTuple):
     lags: Floats  # newest first
     row: Integers  # the row of the `Future` that follows each origin
     chances: Floats  # (origins, regimes): the law that its regimes are drawn from
+    levels: Floats | None = None  # of each regime's moving variance at the next step; None is 1
+
+    def part(self, rows: slice) -> "Origins":
+        return Origins._make(None if field is None else field[rows] for field in self)
 
 
 class Future(NamedTuple):

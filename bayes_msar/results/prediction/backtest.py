@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_msar import limits
 from bayes_msar.errors import InputError, whole_number
 from bayes_msar.model.parts.declarations import Values, count_draws, take, thinned
-from bayes_msar.model.parts.inference import BACKTEST_BUDGET, Origins
+from bayes_msar.model.parts.inference import BACKTEST_BUDGET
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.results.prediction.horizon import days, following
@@ -131,7 +131,7 @@ def _forecast_recording(
         origins = draw_origins(inference, stack, span, paths, stream)
         chances.append(origins.chances)
         for first in range(0, len(span), batch):
-            some = Origins._make(part[first : first + batch] for part in origins)
+            some = origins.part(slice(first, first + batch))
             rows = some.row
             for k, values in enumerate(
                 prepared.unstack(run_forward(prepared, stack, some, ahead, horizons, stream)[0])

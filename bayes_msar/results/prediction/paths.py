@@ -31,7 +31,11 @@ def draw_origins(
             out = Origins(
                 np.empty((len(steps), paths), dtype=np.int64), lags, steps, 0 * part.chances
             )
+            if part.levels is not None:
+                out = out._replace(levels=np.empty((len(steps), paths, part.levels.shape[2])))
         out.regime[:, k::draws], out.lags[:, k::draws] = part.regime, part.lags
+        if out.levels is not None:
+            out.levels[:, k::draws] = part.levels
         out.chances[:] += part.chances / draws
     return cast(Origins, out)
 

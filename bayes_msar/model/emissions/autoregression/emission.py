@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -24,6 +25,7 @@ from bayes_msar.model.emissions.autoregression.terms import (
     coefficients_of,
     known_coefficients,
 )
+from bayes_msar.model.emissions.autoregression.variance.recursion import Recursion
 from bayes_msar.model.parts.declarations import Parameter, Values, count_draws
 from bayes_msar.model.parts.inference import Future, Inference, Origins
 from bayes_msar.model.parts.problem import Problem
@@ -57,7 +59,7 @@ class Autoregression(Terms):
 
     @property
     def has_ordinates(self) -> bool:
-        return self.noise == "normal" and not self.covers_presample
+        return self.noise == "normal" and not (self.covers_presample or self.variance)
 
     @property
     def constraints(self) -> tuple[str, ...]:
@@ -97,12 +99,14 @@ class Autoregression(Terms):
         self, series: Scored, transitions: Transitions, budget: int, causal: bool
     ) -> Inference:
         depth = deepest(series.calendar.block, self.regimes, budget)
+        known = (series, transitions, depth, causal, Recursion(series) if self.variance else None)
         if self.noise == "student" or series.design.censored.any():
-            inference: AutoregressiveInference = SimulatedInference(
-                self, series, transitions, depth, causal, budget
-            )
+            target = partial(
+                self.target, series, transitions, Prior()
+            )  # a prior that is never used
+            inference: AutoregressiveInference = SimulatedInference(*known, target, budget)
         else:
-            inference = AutoregressiveInference(series, transitions, depth, causal)
+            inference = AutoregressiveInference(*known)
         return MemoryInference(inference, series, budget) if self.far else inference
 
     def problem(self, series: Scored, transitions: Transitions) -> Problem:

@@ -35,6 +35,14 @@ def equation_of(series: Integers | None, t: Index, regime: Index, regimes: int) 
 
 
 @inlined
+def variance_factor(factors: Floats | None, regime: Index, t: Index) -> float:
+    """What multiplies a regime's variance at step t."""
+    if factors is None:
+        return 1.0
+    return factors[np.uint64(regime), np.uint64(t)]
+
+
+@inlined
 def ends_step(series: Integers | None, t: int) -> bool:
     """Whether the lags at t are whole steps, as at the last of several series."""
     if series is None:

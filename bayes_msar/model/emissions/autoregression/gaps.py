@@ -15,6 +15,7 @@ from bayes_msar.model.emissions.autoregression.equation import (
     equation_of,
     peak_density,
     span_density,
+    variance_factor,
 )
 from bayes_msar.numerics.compiled import Floats, Index, Integers, entry, inlined, kernel
 from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI
@@ -38,6 +39,7 @@ class Equations(NamedTuple):
     taps: Floats  # (equations, order + 1): 1, then minus the AR coefficients
     precision: Floats
     peak: Floats  # each equation's log density at a residual of zero
+    factors: Floats | None = None  # (regimes, steps), on a variance that moves
 
 
 def find_gaps(design: Design) -> Gaps:
@@ -86,6 +88,7 @@ def factor(
             i = np.uint64(regimes[np.uint64(gaps.block[t])])
             e = equation_of(gaps.series, t, i, len(equations.residuals))
             scaled = equations.precision[e] * equations.weight[t] * taps[e, t - here]
+            scaled /= variance_factor(equations.factors, i, t)
             band[row, right] -= scaled * equations.residuals[i, t]
             for k in range(width + np.uint64(1)):
                 lag = t - np.uint64(position[a - k])
@@ -109,17 +112,25 @@ def factor(
 @inlined
 def step_density(series: Integers | None, equations: Equations, t: Index, i: Index) -> float:
     e = equation_of(series, t, i, len(equations.residuals))
-    square = equations.precision[e] * equations.residuals[i, t] ** 2
-    return equations.power[t] * equations.peak[e] - 0.5 * equations.weight[t] * square
+    factor = variance_factor(equations.factors, i, t)
+    square = equations.precision[e] * equations.residuals[i, t] ** 2 / factor
+    peak = equations.peak[e] - 0.5 * math.log(factor)
+    return equations.power[t] * peak - 0.5 * equations.weight[t] * square
 
 
 @inlined
 def stretch_density(
-    series: Integers | None, equations: Equations, start: int, stop: int, i: int
+    series: Integers | None,
+    factors: Floats | None,
+    equations: Equations,
+    start: int,
+    stop: int,
+    i: int,
 ) -> float:
-    if series is None:
-        terms = (equations.residuals[i], equations.weight, equations.power)
-        return span_density(*terms, start, stop, equations.precision[i], equations.peak[i])
+    if series is None:  # noqa: SIM102  (Numba drops a branch only if it stands alone)
+        if factors is None:
+            terms = (equations.residuals[i], equations.weight, equations.power)
+            return span_density(*terms, start, stop, equations.precision[i], equations.peak[i])
     total = 0.0
     for t in range(start, stop):
         total += step_density(series, equations, t, i)
@@ -186,13 +197,16 @@ def draw_missing(
     residuals: Floats,
     regimes: Integers,
     rng: np.random.Generator,
+    factors: Floats | None = None,
 ) -> tuple[Floats, float]:
     """Given a path of regimes: a joint draw of every missing value, and the exact log density of
     the observed ones."""
     count = len(theta.precision)
     taps = np.empty((count, design.order + 1))
     weight = np.ones(len(design.response))
-    equations = Equations(residuals, weight, weight, taps, theta.precision, np.empty(count))
+    equations = Equations(
+        residuals, weight, weight, taps, theta.precision, np.empty(count), factors
+    )
     change, band = np.empty(len(gaps.position)), empty_band(gaps, design.order)
     log_density = _draw_all(gaps, regimes, theta, equations, band, rng, change)
     return design.response[gaps.position] + change, log_density

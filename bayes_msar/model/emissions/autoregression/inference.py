@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayes_msar.errors import InputError
 from bayes_msar.model.emissions.autoregression.equation import Theta
 from bayes_msar.model.emissions.autoregression.filter.forward import by_regime
 from bayes_msar.model.emissions.autoregression.filter.leave_one_out import leave_each_out
@@ -14,6 +15,8 @@ from bayes_msar.model.emissions.autoregression.filter.predictive import (
 )
 from bayes_msar.model.emissions.autoregression.simulate import far_means
 from bayes_msar.model.emissions.autoregression.terms import assemble
+from bayes_msar.model.emissions.autoregression.variance.parameters import variance_of
+from bayes_msar.model.emissions.autoregression.variance.recursion import Recursion
 from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.parts.inference import Future, Inference, Origins
 from bayes_msar.model.parts.transitions import Transitions
@@ -25,20 +28,27 @@ from bayes_msar.series.scored import Scored
 
 
 class AutoregressiveInference(Inference):
-    def __init__(self, series: Scored, transitions: Transitions, depth: int, causal: bool) -> None:
+    def __init__(
+        self,
+        series: Scored,
+        transitions: Transitions,
+        depth: int,
+        causal: bool,
+        recursion: Recursion | None = None,
+    ) -> None:
         design, self.regressors = series.design, series.regressors
         self.design = design
         self.transitions = transitions
         self.regimes = transitions.regimes
         self.depth = depth
-        self.filter = Filter(design, self.regimes, depth, causal)
+        self.filter = Filter(design, self.regimes, depth, causal, recursion)
 
     def _theta(self, values: Values) -> Theta:
         return assemble(values, self.transitions.probabilities(values))
 
     def run(self, values: Values) -> float:
         theta, self.values = self._theta(values), values
-        self.log_likelihood = self.filter.run(theta, values.get("df"))
+        self.log_likelihood = self.filter.run(theta, values.get("df"), variance_of(values))
         self.parts = (self.design, self.filter.lattice, theta, self.filter.filtered)
         return self.log_likelihood
 
@@ -51,7 +61,7 @@ class AutoregressiveInference(Inference):
 
     def _smooth(self) -> tuple[Smoothed, Floats]:
         lattice, filtered = self.filter.lattice, self.filter.filtered
-        mass, moves, _, errors = self.filter.smooth(products=False)
+        mass, moves, _, errors, _ = self.filter.smooth(products=False)
         tables = [
             by_regime(lattice, x, self.regimes) for x in (filtered.prior, filtered.weight, mass)
         ]
@@ -99,6 +109,8 @@ class AutoregressiveInference(Inference):
         return self.design.response + error, variance
 
     def leave_one_out(self) -> Floats:
+        if "garch" in self.values:
+            raise InputError('There are no pseudo-residuals under GARCH. Use kind="forecast".')
         future = future_evidence(self.passes(), self.design.first, self.filter.theta.transition)
         return leave_each_out(*self.parts, future)[self.design.observed]
 
@@ -108,7 +120,7 @@ class AutoregressiveInference(Inference):
         out = Origins(np.empty(shape, dtype=np.int64), np.empty((*shape, order)), steps, chances)
         shares, root = np.empty(len(mixture.log_weight)), np.empty((order + 1, order + 1))
         draw_origins(*self.parts, mixture, rng, shares, root, out)
-        return out
+        return self.filter.with_levels(out)
 
     def point_forecast(self, future: Future, weighted: bool) -> Floats:
         return self.feed_back(future, weighted, self.missing_moments()[0])

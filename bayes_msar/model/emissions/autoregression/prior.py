@@ -37,7 +37,11 @@ class Prior:
             and seasonal memory are groups with a multivariate Cauchy prior. So the data say how
             far each is shrunk. This is its scale, as a share of sqrt(precision_rate /
             precision_shape). A trend's slope and a holiday have the prior of a covariate.
-        df_mean, df_precision: A normal on log(df - 1), for t noise.
+        df_mean, df_precision: A normal on log(df - 1), for t noise; under GARCH, on log(df - 2).
+        arch_mean, reversion_mean, garch_precision: Normals on the logs of arch / garch, of
+            leverage / (2 garch), and of (1 - arch - leverage / 2 - garch) / garch.
+        seasonal_variance_precision: A normal of mean zero on each wave of a seasonal log variance,
+            times k^2 for the k-th pair.
         stay, move: Dirichlet weights on and off the diagonal of the transition matrix. `stay`
             defaults to the number of regimes.
         center, scale: On the transformed scale, if the model has one.
@@ -62,6 +66,10 @@ class Prior:
     df_precision: float = 0.5
     lags_precision: float = 1.0
     shrinkage_scale: float = 0.06
+    arch_mean: float = -2.5
+    reversion_mean: float = -3.0
+    garch_precision: float = 0.5
+    seasonal_variance_precision: float = 1.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -70,7 +78,7 @@ class Prior:
                 vars(self)[name] = bool(value)
             elif not (name == "stay" and value is None):
                 vars(self)[name] = finite_number(name, value)
-                if value <= 0 and name not in ("intercept_mean", "pacf_mean", "df_mean", "center"):
+                if value <= 0 and not name.endswith(("_mean", "center")):
                     raise InputError(f"{name} must be above 0, not {value}.")
 
     @classmethod
@@ -106,6 +114,8 @@ class Prior:
             "exog_precision",
             "memory_precision",
             "lags_precision",
+            "garch_precision",
+            "seasonal_variance_precision",
             "df_precision",
             "transition_exog_precision",
         )
@@ -132,13 +142,17 @@ class Prior:
 
         effects = "summing to zero" if self.symmetric_seasonal else "the last by difference"
         stay = "the number of regimes" if self.stay is None else f"{self.stay:g}"
+        least = 2 if "garch" in parameters else 1
         lines = {
             "intercept": normal(self.intercept_mean, self.intercept_precision),
             "seasonal": f"{normal(0, self.seasonal_precision)}, {effects}",
             "ar": f"{normal(self.pacf_mean, self.pacf_precision)} on log((1+r)/(1-r)) of each "
             "partial autocorrelation r",
             "exog": f"{normal(0, self.exog_precision)} for one sd of the covariate",
-            "df": f"{normal(self.df_mean, self.df_precision)} on log(df - 1)",
+            "df": normal(self.df_mean, self.df_precision) + f" on log(df - {least})",
+            "garch": f"{normal(self.arch_mean, self.garch_precision)} on log(shock's weight / "
+            f"garch); mean {self.reversion_mean:g} for the rest",
+            "seasonal_variance": f"{normal(0, self.seasonal_variance_precision)} / k for pair k",
             "memory": normal(0, self.memory_precision),
             "lags": normal(0, self.lags_precision),
             "seasonal_memory": normal(0, self.lags_precision),

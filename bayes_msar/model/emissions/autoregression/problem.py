@@ -22,6 +22,7 @@ from bayes_msar.model.emissions.autoregression.products import (
 )
 from bayes_msar.model.emissions.autoregression.regression import Penalty, empty_system
 from bayes_msar.model.emissions.autoregression.terms import EDGE, Terms, assemble, coefficients_of
+from bayes_msar.model.emissions.autoregression.variance.recursion import Recursion
 from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.parts.inference import QUICK_BUDGET
 from bayes_msar.model.parts.problem import FLOOR, Problem, Scaling
@@ -40,11 +41,12 @@ class AutoregressiveProblem(Problem):
         design: Design,
         scaling: Scaling,
         depth: int = 0,
+        recursion: Recursion | None = None,
     ) -> None:
         self.terms = terms
         self.transitions = transitions
         self.design = design
-        self.scaling = scaling
+        self.scaling, self.recursion = scaling, recursion
         regimes, period, regressors = terms.regimes, terms.period, len(design.columns)
         self.seen = np.add.reduceat(
             (design.observed | design.censored).astype(float), design.edges[:-1]
@@ -56,7 +58,7 @@ class AutoregressiveProblem(Problem):
         ]
         self.regime_parameters = sum(int(parameter.free[0].sum()) for parameter in switching)
         self.depth = depth or deepest(np.diff(design.edges).max(), regimes, QUICK_BUDGET)
-        self.filter = Filter(design, regimes, self.depth)
+        self.filter = Filter(design, regimes, self.depth, recursion=recursion)
         self.lattice, self.filtered = self.filter.lattice, self.filter.filtered
         self.needs_states = (
             design.order > 0 and not design.observed.all()
@@ -74,7 +76,7 @@ class AutoregressiveProblem(Problem):
 
     def with_regimes(self, regimes: int) -> "AutoregressiveProblem":
         terms, transitions = self.terms.resized(regimes), self.transitions.resized(regimes)
-        return type(self)(terms, transitions, self.design, self.scaling)
+        return type(self)(terms, transitions, self.design, self.scaling, recursion=self.recursion)
 
     def theta(self, values: Values) -> Theta:
         return assemble(values, self.transitions.probabilities(values))
@@ -83,7 +85,9 @@ class AutoregressiveProblem(Problem):
         depth = sufficient_depth(self.design, [self.theta(values)])[0] if self.approximate else 0
         if depth <= self.depth:
             return self
-        exact = type(self)(self.terms, self.transitions, self.design, self.scaling, depth)
+        exact = type(self)(
+            self.terms, self.transitions, self.design, self.scaling, depth, self.recursion
+        )
         exact.is_confined = self.is_confined
         return exact
 
@@ -99,7 +103,7 @@ class AutoregressiveProblem(Problem):
         design, filtered, theta = self.design, self.filtered, self.theta(values)
         if self.needs_states:
             log_likelihood = self.filter.run(theta)
-            mass, moves, products, _ = self.filter.smooth(products=True)
+            mass, moves, products, *_ = self.filter.smooth(products=True)
             smoothed = by_regime(self.lattice, mass, self.terms.regimes)
         else:
             block_table(design, theta, filtered.sure, filtered.residuals, filtered.table)

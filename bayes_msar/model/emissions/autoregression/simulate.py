@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_msar.model.emissions.autoregression.terms import Terms, coefficients_of
+from bayes_msar.model.emissions.autoregression.variance.parameters import Variance, variance_of
+from bayes_msar.model.emissions.autoregression.variance.recursion import next_level
 from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.parts.inference import Future, Origins
 from bayes_msar.numerics.compiled import Floats, Integers, entry, inlined
@@ -33,6 +35,7 @@ class _Workspace(NamedTuple):
     lags: Floats
     sums: Floats  # of a path's values so far
     means: Floats
+    levels: Floats  # of each regime's variance
 
 
 @inlined
@@ -68,48 +71,75 @@ def far_means(
             out[spans[k, 0]], total, count = history.base + total / count, 0.0, 0.0
 
 
+@inlined
+def _mean(draws: Draws, steps: Steps, work: _Workspace, draw: int, i: int, t: int) -> float:
+    weights, season, known = draws.coefficients[draw, i], steps.season[t], steps.exog.shape[1]
+    value = weights[0] + draws.seasonal[draw, i, season]
+    if known:
+        value += dot(steps.exog[t], weights[1:])
+    for k in range(len(work.lags)):
+        value += weights[len(weights) - len(work.lags) + k] * work.lags[k]
+    for c in range(len(steps.far)):
+        term, wave = np.uint64(steps.far[c, 0]), np.uint64(steps.far[c, 1])
+        value += weights[1 + known + c] * steps.waves[season, wave] * work.means[term]
+    return value
+
+
+@inlined
+def _move_levels(
+    draws: Draws,
+    steps: Steps,
+    work: _Workspace,
+    variance: Variance,
+    draw: int,
+    t: int,
+    value: float,
+) -> None:
+    """Every regime's variance takes in its own residual."""
+    for i in range(len(work.levels)):
+        residual, season = value - _mean(draws, steps, work, draw, i, t), steps.season[t]
+        square = residual**2 * variance.unit[draw, i] / variance.profile[draw, i, season]
+        weights = (variance.arch[draw, i], variance.leverage[draw, i], variance.garch[draw, i])
+        work.levels[i] = next_level(*weights, work.levels[i], square, 1.0 * (residual < 0.0))
+
+
 @entry
 def _run_equation(
     draws: Draws,
     steps: Steps,
     history: History | None,
     df: Floats | None,
+    variance: Variance | None,
     origins: Origins,
     regimes: np.ndarray,
     rng: np.random.Generator,
     work: _Workspace,
     out: Floats,
 ) -> None:
-    (coefficients, seasonal, sigma), (lags, sums, means) = draws, work
-    season, exog, waves, far, horizons, start, (least, instead) = steps
-    covariates, first_lag = exog.shape[1], coefficients.shape[2] - len(lags)
+    (lags, sums, means, levels), horizons, (least, instead) = work, steps.horizons, steps.least
     for origin in range(len(regimes)):
         for path in range(regimes.shape[1]):
-            draw, kept, row = path % len(sigma), 0, origins.row[origin]
+            draw, kept, row = path % len(draws.sigma), 0, origins.row[origin]
             copy(origins.lags[origin, path], lags)
             errors = origins.lags[origin, path, len(lags) :]
+            if variance is not None:
+                copy(origins.levels[origin, path], levels)  # type: ignore[index]
             for step in range(horizons[-1]):
                 i, t = regimes[origin, path, step], row + step
-                weights = coefficients[draw, i]
                 shock = rng.standard_normal()
                 if df is not None:
                     shock /= math.sqrt(2.0 * rng.standard_gamma(0.5 * df[draw, i]) / df[draw, i])
-                value = weights[0] + seasonal[draw, i, season[t]] + sigma[draw, i] * shock
-                if covariates:
-                    value += dot(exog[t], weights[1:])
-                for k in range(len(lags)):
-                    value += weights[first_lag + k] * lags[k]
+                if variance is not None:
+                    shock *= math.sqrt(levels[i] * variance.profile[draw, i, steps.season[t]])
                 if history is not None:
-                    far_means(history, start + row, errors, sums, step, means)
-                    for c in range(len(far)):
-                        column = (
-                            waves[season[t], np.uint64(far[c, 1])] * means[np.uint64(far[c, 0])]
-                        )
-                        value += weights[1 + covariates + c] * column
+                    far_means(history, steps.start + row, errors, sums, step, means)
+                value = _mean(draws, steps, work, draw, i, t) + draws.sigma[draw, i] * shock
                 if step + 1 == horizons[kept]:
                     out[origin, kept, path] = max(value, least)
                     kept += 1
                 value = instead if value <= least else value
+                if variance is not None:
+                    _move_levels(draws, steps, work, variance, draw, t, value)
                 for k in range(len(lags) - 1, -1, -1):
                     lags[k] = lags[k - 1] if k else value
                 if history is not None:
@@ -133,7 +163,11 @@ def run_equation(
         season, exog, terms.waves, terms.far_columns, horizons, future.start, future.least
     )
     sums = np.zeros(horizons[-1] + 1 if terms.far else 0)
-    work = _Workspace(np.empty(terms.order), sums, np.empty(len(terms.far)))
+    work = _Workspace(
+        np.empty(terms.order), sums, np.empty(len(terms.far)), np.empty(terms.regimes)
+    )
     df = np.array(stack["df"], order="C") if "df" in stack else None
-    _run_equation(draws, steps, future.history, df, origins, regimes, rng, work, out)
+    if (variance := variance_of(stack)) and origins.levels is None:
+        origins = origins._replace(levels=np.ones((*regimes.shape[:2], terms.regimes)))
+    _run_equation(draws, steps, future.history, df, variance, origins, regimes, rng, work, out)
     return out

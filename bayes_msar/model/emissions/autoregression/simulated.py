@@ -1,6 +1,8 @@
 """Inference where the unobserved values are not Gaussian: under t noise, or a detection limit."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -10,12 +12,11 @@ from bayes_msar.model.emissions.autoregression.filter.particle_runs import (
     members_for,
 )
 from bayes_msar.model.emissions.autoregression.gibbs.chain import GibbsChain
-from bayes_msar.model.emissions.autoregression.gibbs.target import AutoregressiveTarget
 from bayes_msar.model.emissions.autoregression.inference import AutoregressiveInference
 from bayes_msar.model.emissions.autoregression.pacf import to_pacf
-from bayes_msar.model.emissions.autoregression.prior import Prior
-from bayes_msar.model.emissions.autoregression.terms import Terms
+from bayes_msar.model.emissions.autoregression.variance.recursion import Recursion
 from bayes_msar.model.parts.inference import Origins
+from bayes_msar.model.parts.target import Target
 from bayes_msar.model.parts.transitions import Transitions
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.series.scored import Scored
@@ -26,15 +27,16 @@ class SimulatedInference(AutoregressiveInference):
 
     def __init__(
         self,
-        terms: Terms,
         series: Scored,
         transitions: Transitions,
         depth: int,
         causal: bool,
+        recursion: Recursion | None,
+        make_target: Callable[[], Target],
         budget: int,
     ) -> None:
-        super().__init__(series, transitions, depth, causal)
-        self.terms, self.particles = terms, max(budget // 2, 64)
+        super().__init__(series, transitions, depth, causal, recursion)
+        self._make_target, self.particles = make_target, max(budget // 2, 64)
         self.members = members_for(budget)
         self.rng = np.random.default_rng(0)
 
@@ -53,9 +55,10 @@ class SimulatedInference(AutoregressiveInference):
 
     @cached_property
     def _sampler(self) -> GibbsChain:
-        """Its prior is never used, as the parameters are held."""
-        self._target = AutoregressiveTarget(self.terms, self.transitions, self.design, Prior())
-        return GibbsChain(self._target, self.rng, lambda _: None, min(self.depth, 2))
+        self._target = self._make_target()
+        return cast(
+            GibbsChain, self._target.new_chain(self.rng, lambda _: None, min(self.depth, 2))
+        )
 
     def draw_missing(self, count: int, rng: np.random.Generator) -> Floats:
         sampler, rows = self._sampler, []

@@ -28,14 +28,15 @@ class StudentProblem(AutoregressiveProblem):
     def expect(self, values: Values) -> Expected:
         design, runner, df = self.design, self.filter, values["df"]
         log_likelihood = runner.run(theta := self.theta(values), df)
-        mass, moves, products, _ = runner.smooth(products=True)
+        mass, moves, products, *_ = runner.smooth(products=True)
         smoothed, sure = by_regime(self.lattice, mass, len(df)), self.filtered.sure
         shares = smoothed[block_of_step(design.edges)].T * sure
-        weights = shares * (1 + 1 / df[:, None]) / (1 + runner.squares)
+        scaled = self.filtered.residuals**2 * (theta.precision / df)[:, None]
+        weights = shares * (1 + 1 / df[:, None]) / (1 + scaled)
         add_sure_steps(
             design, self.filtered.residuals, sure, weights.T.copy(), self._work, products
         )
-        counts, squares = shares.sum(axis=1), (weights * runner.squares).sum(axis=1)
+        counts, squares = shares.sum(axis=1), (weights * scaled).sum(axis=1)
         by_variance, by_df, by_unseen = cast(Mixing, runner.mixing).pulls
         by_precision = (
             0.5 * (counts - df * squares)
@@ -43,7 +44,9 @@ class StudentProblem(AutoregressiveProblem):
             - by_unseen * cast(Mixing, runner.mixing).unseen
         )
         by_df = by_df - by_unseen * (2 / df**2 + 4 / df**3) / theta.precision
-        by_df += counts * t_peak_slope(df) + 0.5 * (squares - (shares * runner.logs).sum(axis=1))
+        by_df += counts * t_peak_slope(df) + 0.5 * (
+            squares - (shares * np.log1p(scaled)).sum(axis=1)
+        )
         detail = (*products, by_precision, -by_df * df**2, self.seen @ smoothed)
         return Expected(log_likelihood, smoothed, moves, detail)
 

@@ -9,6 +9,12 @@ import numpy as np
 from bayes_msar.model.emissions.autoregression.equation import Theta
 from bayes_msar.model.emissions.autoregression.pacf import to_pacf
 from bayes_msar.model.emissions.autoregression.regression import Layout, make_layout
+from bayes_msar.model.emissions.autoregression.variance.parameters import (
+    NAMES,
+    SHOCKS,
+    shock_names,
+    variance_parameters,
+)
 from bayes_msar.model.parts.declarations import POSITIVE, ZERO_SUM, Parameter, Support, Values
 from bayes_msar.model.parts.terms import term_parameters
 from bayes_msar.model.parts.transitions import Probabilities
@@ -22,15 +28,18 @@ EDGE = 0.9999  # the largest partial autocorrelation of a confined fit
 
 
 MOST_DF = 1e6
-DF = Support(
-    "1 or more",
-    lambda df: df >= 1,
-    lambda df: (df < 1 + 1e-6) | (df > 1e4),
-    lambda df: np.log(np.maximum(df - 1, 1e-300)),
-    lambda free: 1 + np.exp(free.clip(-30, 30)),
-    lambda df: np.log(df - 1),
-    unbounded="the noise is as good as normal",
-)
+
+
+def _df_support(least: float) -> Support:
+    return Support(
+        "1 or more" if least == 1 else f"above {least:g} under GARCH, which needs a variance",
+        lambda df: df >= 1 if least == 1 else df > least,
+        lambda df: (df < least + 1e-6) | (df > 1e4),
+        lambda df: np.log(np.maximum(df - least, 1e-300)),
+        lambda free: least + np.exp(free.clip(-30, 30)),
+        lambda df: np.log(df - least),
+        unbounded="the noise is as good as normal",
+    )
 
 
 def _at_edge(ar: Floats) -> Flags:
@@ -45,6 +54,11 @@ class Terms(Regressors):
     transform: Scale
     form: str = "intercept"
     noise: str = "normal"
+    variance: tuple[str, ...] = ()
+
+    @property
+    def least_df(self) -> float:
+        return 2.0 if shock_names(self.variance) else 1.0
 
     @property
     def regressors(self) -> Regressors:
@@ -58,14 +72,17 @@ class Terms(Regressors):
         parameters = (
             Parameter("intercept", m, hint=hint, title=self.form),
             Parameter("sigma", m, POSITIVE, noise=True),
-            *[Parameter("df", m, DF, heavy=True)] * (self.noise == "student"),
+            *[Parameter("df", m, _df_support(self.least_df), heavy=True)]
+            * (self.noise == "student"),
+            *variance_parameters(self.variance, m, self.period),
             Parameter("ar", m, Support(on_boundary=_at_edge), lags, "the model's order"),
             *term_parameters(self, m),
             Parameter(
                 "seasonal", m, ZERO_SUM, seasons, "the model's period", profile=True, hint=hint
             ),
         )
-        return tuple(replace(part, shared=part.name not in self.switching) for part in parameters)
+        switching = (*self.switching, *SHOCKS * ("garch" in self.switching))
+        return tuple(replace(part, shared=part.name not in switching) for part in parameters)
 
     def parameter(self, name: str) -> Parameter:
         return next(part for part in self.parameters if part.name == name)
@@ -118,6 +135,14 @@ class Terms(Regressors):
         line = f"{y}[t] = {' + '.join(terms)} + {name('sigma')} * e[t]"
         if self.noise == "student":
             line += f", with e[t] Student t on {name('df')} degrees of freedom"
+        if "seasonal" in self.variance:
+            line += f"; the variance has a smooth factor by season, {name('seasonal_variance')}"
+        if shocks := shock_names(self.variance):
+            weight = "(arch + leverage [residual < 0])" if "leverage" in shocks else "arch"
+            line += (
+                f"; each regime's variance is a constant + {weight} * its last residual^2 + "
+                "garch * its last variance, and sigma is its long-run scale"
+            )
         if self.covariates and self._averages_covariates:
             line += f"; each covariate also enters by its mean over {self.period} steps"
         if self.seasonal_memory and self.order:
@@ -145,7 +170,7 @@ def known_coefficients(values: Values) -> Floats:
 
 def unforced(values: Values) -> Values:
     """Without levels, known columns or noise, so that only the feedback of the lags is left."""
-    out = {name: part for name, part in values.items() if name not in (*KNOWN, "df")}
+    out = {name: part for name, part in values.items() if name not in (*KNOWN, "df", *NAMES)}
     out |= {name: 0 * out[name] for name in out.keys() & {"intercept", "seasonal", "sigma"}}
     out |= {name: 1e-200 * out[name] for name in out.keys() & {"covariance"}}  # still definite
     return out | {"exog": values["exog"][..., :0]}

@@ -84,7 +84,7 @@ class VectorProblem(Problem):
 
     def expect(self, values: Values) -> Expected:
         log_likelihood = self.filter.run(theta := self.theta(values))
-        mass, moves, products, _ = self.filter.smooth(products=True)
+        mass, moves, products, *_ = self.filter.smooth(products=True)
         smoothed = by_regime(self.filter.lattice, mass, self.terms.regimes)
         moments = self.regression.moments(self.filter.filtered.sure, smoothed, (products, theta))
         return Expected(log_likelihood, smoothed, moves, moments)

@@ -11,7 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.model.emissions.autoregression.equation import Theta, ar_of, ends_step, equation_of
+from bayes_msar.model.emissions.autoregression.equation import (
+    Theta,
+    ar_of,
+    ends_step,
+    equation_of,
+    variance_factor,
+)
 from bayes_msar.model.emissions.autoregression.filter.forward import (
     Filtered,
     forecast_step,
@@ -39,6 +45,7 @@ class Expectations(NamedTuple):
     moves: Floats  # expected transitions
     products: Products  # expected cross-products of the unsure steps
     errors: Floats  # (2, steps): mean and mean square of a missing value less its stand-in
+    by_variance: Floats | None  # if it moves: the gradient in each unsure step's log variance
 
 
 class _Scratch(NamedTuple):
@@ -108,6 +115,7 @@ def _add_products(
     residual: float,
     ar: Floats,
     mass: float,
+    weight: float,
     scratch: _Scratch,
     gram: Floats,
     sums: Floats,
@@ -129,15 +137,15 @@ def _add_products(
         for j in range(order):
             with_residual -= ar[j] * moments[k + 1, j + 1]
             if j <= k:
-                gram[lags + k, lags + j] += moments[k + 1, j + 1]
-        gram[last, lags + k] += with_residual
+                gram[lags + k, lags + j] += weight * moments[k + 1, j + 1]
+        gram[last, lags + k] += weight * with_residual
         residual_square -= ar[k] * (with_residual + moments[0, k + 1])
-    gram[last, last] += residual_square
+    gram[last, last] += weight * residual_square
     for a in range(last + 1):
-        expected = mass * centre[a] + shift[a]
+        expected, weighted = weight * (mass * centre[a] + shift[a]), weight * centre[a]
         sums[a, design.season[t]] += expected
         for b in range(a + 1):
-            gram[a, b] += expected * centre[b] + centre[a] * shift[b]
+            gram[a, b] += expected * centre[b] + weighted * shift[b]
 
 
 @inlined
@@ -174,19 +182,35 @@ def _undo_prediction(ar: Floats, adjoint: Floats) -> None:
 
 @kernel
 def _undo_noise(
-    seen: bool, mixing: Mixing, i: int, mass: float, adjoint: Floats, scratch: _Scratch
-) -> None:
+    seen: bool,
+    mixing: Mixing,
+    i: int,
+    factor: float,
+    mass: float,
+    adjoint: Floats,
+    scratch: _Scratch,
+) -> float:
+    """Returns the gradient in the step's log variance."""
     if not seen:
         mixing.pulls[2, i] += 0.5 * adjoint[0, 0]
-        return
+        return 0.5 * adjoint[0, 0] * factor * mixing.unseen[i]
     forget_newest(adjoint)
-    noise_site(scratch.state, mixing, i)
+    noise_site(scratch.state, mixing, i, factor)
     plain, by_variance, by_df = mixing.ratios[0], mixing.ratios[1], mixing.ratios[2]
     ratios = (plain[1], plain[2], plain[3], plain[4])
     pull = undo_absorb(scratch.state, mass, ratios, adjoint, scratch.vectors[0])
+    total = 0.0
     for n in range(3):
-        mixing.pulls[0, i] += 0.5 * pull[n] * by_variance[n + 2]
+        total += 0.5 * pull[n] * by_variance[n + 2]
         mixing.pulls[1, i] += pull[n] * by_df[n]
+    mixing.pulls[0, i] += total
+    return total
+
+
+@inlined
+def _record(out: Floats | None, i: int, t: int, value: float) -> None:
+    if out is not None:
+        out[i, t] += value
 
 
 @kernel
@@ -239,19 +263,23 @@ def _recross_block(
             if lattice.unsure[t]:
                 e = equation_of(design.series, t, i, regimes)
                 ar, variance = ar_of(theta, e, design.order), 1.0 / theta.precision[e]
-                forecast_step(state, ar, residual[t], variance, design.observed[t], mixing, i)
+                factor = variance_factor(filtered.factors, i, t)
+                forecast_step(
+                    state, ar, residual[t], variance, design.observed[t], mixing, i, factor
+                )
                 copy(state, scratch.before[t - start])
-                update_step(state, design.observed[t], censored, t, mixing, i)
+                update_step(state, design.observed[t], censored, t, mixing, i, factor)
         for t in range(stop - 1, start - 1, -1):
             if not lattice.unsure[t]:
                 continue
             copy(scratch.before[t - start], state)
             ar = ar_of(theta, equation_of(design.series, t, i, regimes), design.order)
+            factor = variance_factor(filtered.factors, i, t)
             if censored is not None:  # noqa: SIM102
                 if censored[t]:
                     undo_absorb(state, mass, limit_site(state)[1:], adjoint, scratch.vectors[0])
             if mixing is not None:
-                _undo_noise(design.observed[t], mixing, i, mass, adjoint, scratch)
+                pull = _undo_noise(design.observed[t], mixing, i, factor, mass, adjoint, scratch)
                 if sums.shape[1]:
                     _add_gradient(design, t, adjoint, mass, theta.precision[i], scratch, gram, sums)
                 _smoothed_moments(state, adjoint, mass, scratch)
@@ -262,9 +290,13 @@ def _recross_block(
                 if adds or not design.observed[t]:
                     _smoothed_moments(state, adjoint, mass, scratch)
                 if adds:
-                    _add_products(design, t, residual[t], ar, mass, scratch, gram, sums)
+                    _add_products(
+                        design, t, residual[t], ar, mass, 1.0 / factor, scratch, gram, sums
+                    )
                 if design.observed[t]:
                     _undo_observation(scratch.before[t - start], mass, adjoint)
+                pull = 0.5 * adjoint[0, 0] * factor / theta.precision[i]
+            _record(out.by_variance, i, t, pull)
             if not design.observed[t]:
                 mean, shift = state[-1, 0], scratch.moments[-1, 0]
                 out.errors[0, t] += mass * mean + shift
@@ -313,6 +345,7 @@ def run_smoother(
         np.zeros(theta.transition.shape),
         empty_products(regimes, regressors, theta.seasonal.shape[1] * products),
         np.zeros((2, len(design.response))),
+        None if filtered.factors is None else np.zeros(filtered.factors.shape),
     )
     scratch = _Scratch(
         np.empty((2, len(filtered.scratch), *shape)),

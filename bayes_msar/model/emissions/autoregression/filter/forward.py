@@ -12,6 +12,7 @@ from bayes_msar.model.emissions.autoregression.equation import (
     fill_cells,
     fill_residuals,
     fill_table,
+    variance_factor,
 )
 from bayes_msar.model.emissions.autoregression.filter.kalman import observe, predict
 from bayes_msar.model.emissions.autoregression.filter.lattice import Lattice
@@ -39,6 +40,7 @@ class Filtered(NamedTuple):
     opening: Floats  # its Kalman state before
     closing: Floats  # and after
     scratch: Floats
+    factors: Floats | None = None  # (regimes, steps), on a variance that moves
 
 
 def empty_filtered(design: Design, lattice: Lattice, regimes: int) -> Filtered:
@@ -102,15 +104,22 @@ def forecast_step(
     seen: bool,
     mixing: Mixing | None,
     i: int,
+    factor: float,
 ) -> None:
     if mixing is not None:  # an observed value's noise is left to its site
         variance = 0.0 if seen else mixing.unseen[i]
-    predict(state, ar, residual, variance)
+    predict(state, ar, residual, variance * factor)
 
 
 @inlined
 def update_step(
-    state: Floats, seen: bool, censored: Flags | None, t: int, mixing: Mixing | None, i: int
+    state: Floats,
+    seen: bool,
+    censored: Flags | None,
+    t: int,
+    mixing: Mixing | None,
+    i: int,
+    factor: float,
 ) -> float:
     """Take in what is known of step t, and return its log density or chance."""
     if censored is not None:  # noqa: SIM102  (Numba drops the branch only if it stands alone)
@@ -121,7 +130,7 @@ def update_step(
     if not seen:
         return 0.0
     if mixing is not None:
-        log_density = noise_site(state, mixing, i)
+        log_density = noise_site(state, mixing, i, factor)
         absorb(state, mixing.ratios[0, 1], mixing.ratios[0, 2])
         forget_newest(state)
         return log_density
@@ -153,8 +162,12 @@ def _cross_block(
             for node in range(np.uint64(len(states))):
                 state, e = states[node], equation_of(design.series, t, i, regimes)
                 ar, variance = ar_of(theta, e, design.order), 1.0 / theta.precision[e]
-                forecast_step(state, ar, out.residuals[np.uint64(i), t], variance, seen, mixing, i)
-                out.scratch[node] += update_step(state, seen, censored, t, mixing, i)
+                residual, factor = (
+                    out.residuals[np.uint64(i), t],
+                    variance_factor(out.factors, i, t),
+                )
+                forecast_step(state, ar, residual, variance, seen, mixing, i, factor)
+                out.scratch[node] += update_step(state, seen, censored, t, mixing, i, factor)
                 i = (i + 1) * (i + 1 < regimes)
 
 

@@ -102,7 +102,7 @@ def _leave_each_out(
     for b in range(blocks):
         size = open_block(lattice, filtered, b, mixture)
         for t in range(design.edges[b], design.edges[b + 1]):
-            predict_all(design, theta, filtered.residuals, t, mixture.states[:size])
+            predict_all(design, theta, filtered, t, mixture.states[:size])
             if not design.observed[t]:
                 continue
             copy(mixture.log_weight, branch.mixture.log_weight[:size])
@@ -120,9 +120,7 @@ def _leave_each_out(
                         break
                     last += 1
                     members = _fan_out(entering(theta.transition, last), branch, members, origin)
-                predict_all(
-                    design, theta, filtered.residuals, step, branch.mixture.states[:members]
-                )
+                predict_all(design, theta, filtered, step, branch.mixture.states[:members])
                 _track(design, theta, step, branch, members)
                 if design.observed[step]:
                     observe_all(branch.mixture, members)

@@ -11,10 +11,22 @@ from bayes_msar.model.emissions.autoregression.filter.lattice import deepest, ma
 from bayes_msar.model.emissions.autoregression.filter.sites import Mixing, make_mixing, t_peak
 from bayes_msar.model.emissions.autoregression.gaps import draw_missing, find_gaps
 from bayes_msar.model.emissions.autoregression.least_squares import block_table
-from bayes_msar.model.parts.inference import FULL_BUDGET
+from bayes_msar.model.emissions.autoregression.variance.parameters import Variance
+from bayes_msar.model.emissions.autoregression.variance.recursion import Recursion
+from bayes_msar.model.parts.inference import FULL_BUDGET, Origins
 from bayes_msar.numerics.compiled import Floats, Integers
+from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI
 from bayes_msar.numerics.markov.paths import Trellis, draw_path, trace_nodes
 from bayes_msar.series.design import Design
+
+
+def log_densities(residuals: Floats, precision: Floats, df: Floats | None) -> Floats:
+    """(regimes, steps). `precision` has a column for each step, or one for all."""
+    squares, scales = residuals**2 * precision, 0.5 * np.log(precision)
+    if df is None:
+        return scales - HALF_LOG_TWO_PI - 0.5 * squares
+    peak, df = t_peak(df, np.ones(1))[:, None], df[:, None]
+    return scales + peak - (df + 1) / 2 * np.log1p(squares / df)
 
 
 class WeighedPath(NamedTuple):
@@ -26,10 +38,19 @@ class WeighedPath(NamedTuple):
 class Filter:
     """The mixture filter on one series, ready to be run at one point after another."""
 
-    def __init__(self, design: Design, regimes: int, depth: int, causal: bool = False) -> None:
-        self.design, self.gaps = design, find_gaps(design)
+    def __init__(
+        self,
+        design: Design,
+        regimes: int,
+        depth: int,
+        causal: bool = False,
+        recursion: Recursion | None = None,
+    ) -> None:
+        self.design, self.gaps, self.recursion = design, find_gaps(design), recursion
         self.lattice = make_lattice(design, regimes, depth, causal)
         self.filtered = empty_filtered(design, self.lattice, regimes)
+        if recursion:
+            self.filtered = self.filtered._replace(factors=np.ones(self.filtered.residuals.shape))
         self.censored = design.censored if design.censored.any() else None
 
     @property
@@ -42,21 +63,48 @@ class Filter:
             len(design.response) + 3 * len(states)
         )
 
-    def run(self, theta: Theta, df: Floats | None = None) -> float:
-        design, out, self.theta, self.mixing = self.design, self.filtered, theta, None
-        if df is not None:
-            block_table(design, theta, out.sure, out.residuals, out.table)
-            self.mixing = make_mixing(df, theta.precision)
-            self.squares = out.residuals**2 * (theta.precision / df)[:, None]
-            self.logs = np.log1p(self.squares)
-            steps = t_peak(df, theta.precision)[:, None] - (df[:, None] + 1) / 2 * self.logs
-            out.table[:] = np.add.reduceat(steps * out.sure, design.edges[:-1], axis=1).T
+    def factors_at(self, theta: Theta, variance: Variance | None) -> Floats:
+        """Fill the residuals, and return what multiplies each regime's variance at each step."""
+        out = self.filtered
+        block_table(self.design, theta, out.sure, out.residuals, out.table)
+        if not (self.recursion and variance) or out.factors is None:
+            return np.ones((len(theta.precision), 1))
+        out.factors[:], self._levels = self.recursion.run(theta, variance, out.residuals)
+        return out.factors
+
+    def run(
+        self, theta: Theta, df: Floats | None = None, variance: Variance | None = None
+    ) -> float:
+        """Afterwards `precision` is each regime's, by step if it moves."""
+        design, out, self.theta, self.precision = (
+            self.design,
+            self.filtered,
+            theta,
+            theta.precision[:, None],
+        )
+        self.mixing = None if df is None else make_mixing(df, theta.precision)
+        if df is not None or variance:
+            self.precision = self.precision / self.factors_at(theta, variance)
+            steps = log_densities(out.residuals, self.precision, df) * out.sure
+            out.table[:] = (
+                steps
+                if len(out.table) == len(out.sure)
+                else np.add.reduceat(steps, design.edges[:-1], axis=1)
+            ).T
         return self.run_each(Theta(*(part[None] for part in theta)), self.mixing).item()
+
+    def with_levels(self, origins: Origins) -> Origins:
+        """Where each regime's variance stands after these steps, if it moves."""
+        if not self.recursion:
+            return origins
+        return origins._replace(
+            levels=self._levels[:, origins.row].T[:, None].repeat(origins.regime.shape[1], axis=1)
+        )
 
     def run_each(self, stack: Theta, mixing: Mixing | None = None) -> Floats:
         """The log-likelihoods alone. One call for many points leaves Python to other threads."""
         stack, totals = Theta(*map(np.ascontiguousarray, stack)), np.empty(len(stack.initial))
-        sure = None if mixing else self.filtered.sure
+        sure = None if mixing or self.recursion else self.filtered.sure
         steps, cells = (sure, None) if self.design.series is None else (None, sure)
         parts = (self.design, self.lattice, stack, self.filtered)
         run_filter(*parts, self.censored, mixing, steps, cells, totals)
@@ -77,7 +125,9 @@ class Filter:
 
     def _along(self, regimes: Integers, rng: np.random.Generator) -> tuple[Floats, float]:
         residuals = self.filtered.residuals
-        return draw_missing(self.design, self.gaps, self.theta, residuals, regimes, rng)
+        return draw_missing(
+            self.design, self.gaps, self.theta, residuals, regimes, rng, self.filtered.factors
+        )
 
     def weigh(
         self, theta: Theta, rng: np.random.Generator, regimes: Integers | None = None

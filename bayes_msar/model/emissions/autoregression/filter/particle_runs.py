@@ -35,8 +35,10 @@ class ParticleFilter:
         """With `memory`, each particle feeds its own values into the memory terms."""
         self.filter, self.design, self.theta = filter, filter.design, filter.theta
         precision, design = filter.theta.precision, filter.design
-        normal = Noise(precision + np.inf, 0.5 * np.log(precision) - HALF_LOG_TWO_PI)
-        self.noise = normal if df is None else Noise(np.array(df), t_peak(df, precision))
+        unit = 0 * precision - HALF_LOG_TWO_PI if df is None else t_peak(df, np.ones(1))
+        tails = precision + np.inf if df is None else np.array(df)
+        self.noise = Noise(tails, precision.copy(), unit + 0.5 * np.log(precision), unit)
+        self.precision = np.broadcast_to(filter.precision, filter.filtered.residuals.shape).T
         self.unsure = int(filter.lattice.unsure.sum())
         self.is_needed = bool(
             design.order and self.unsure and (df is not None or design.censored.any())
@@ -68,8 +70,18 @@ class ParticleFilter:
         drawn = np.zeros((len(steps), paths), dtype=np.int64)
         lags = np.zeros((*drawn.shape, design.order + handed))
         origins = Origins(drawn, lags, steps, np.zeros((len(steps), regimes)))
-        known = (design, self.theta, self.noise, self.residuals, self.feedback, self.reach, start)
-        total = run_particles(*known, cloud, np.empty_like(cloud.means), rng, predictions, origins)
+        known = (design, self.theta, self.noise, self.residuals, self.filter.filtered.factors)
+        total = run_particles(
+            *known,
+            self.feedback,
+            self.reach,
+            start,
+            cloud,
+            np.empty_like(cloud.means),
+            rng,
+            predictions,
+            origins,
+        )
         return total, predictions, origins
 
     def log_likelihood(self, rng: np.random.Generator) -> float:
@@ -92,7 +104,10 @@ class ParticleFilter:
         weight = out.weight[seen]
         used, df = weight > 0, self.noise.df
         regime, tails = np.nonzero(used)[1] % len(df), np.full((2, *used.shape), -np.inf)
-        z = np.outer([1, -1], out.residual[seen][used] * np.sqrt(self.theta.precision[regime]))
+        z = np.outer(
+            [1, -1],
+            out.residual[seen][used] * np.sqrt(self.precision[seen][np.nonzero(used)[0], regime]),
+        )
         normal = np.isinf(df).all()
         tails[:, used] = log_ndtr(z) if normal else np.log(stdtr(df[regime], z) + 1e-320)
         return np.column_stack([*log_mixture(tails, weight), out.log_density[seen]])
@@ -102,10 +117,10 @@ class ParticleFilter:
     ) -> tuple[Floats, Floats]:
         out, df = self._run(particles, rng, members, np.zeros(0, np.int64), 0)[1], self.noise.df
         with np.errstate(divide="ignore"):
-            variances = np.tile(1 / (self.theta.precision * np.maximum(1 - 2 / df, 0)), members)
+            variances = np.tile(1 / (self.precision * np.maximum(1 - 2 / df, 0)), members)
         return mixed_moments(out.weight, self.design.response[:, None] - out.residual, variances)
 
     def origins(
         self, steps: Integers, paths: int, particles: int, rng: np.random.Generator
     ) -> Origins:
-        return self._run(particles, rng, 0, steps, paths)[2]
+        return self.filter.with_levels(self._run(particles, rng, 0, steps, paths)[2])

@@ -41,8 +41,12 @@ class Start(NamedTuple):
 
 
 class Noise(NamedTuple):
+    """At the present step."""
+
     df: Floats  # infinite, if it is normal
+    precision: Floats
     peak: Floats  # the log density at zero
+    unit_peak: Floats  # and that at a precision of 1
 
 
 class Predictions(NamedTuple):
@@ -87,13 +91,11 @@ def _choose(weights: Floats, rng: np.random.Generator, out: Integers) -> None:
 
 
 @kernel
-def _weigh(
-    theta: Theta, noise: Noise, below: bool, weights: Floats, means: Floats, logs: Floats
-) -> float:
+def _weigh(noise: Noise, below: bool, weights: Floats, means: Floats, logs: Floats) -> float:
     """Take in an observed value or a limit, and return its log density or chance."""
     peak, total, count = -np.inf, 0.0, len(weights)
     for i in range(weights.shape[1]):
-        root, df = math.sqrt(theta.precision[i]), noise.df[i]
+        root, df = math.sqrt(noise.precision[i]), noise.df[i]
         for n in range(count):
             z = -means[n, i] * root
             if weights[n, i] == 0.0:
@@ -120,7 +122,6 @@ def _weigh(
 
 @kernel
 def _guess(
-    theta: Theta,
     noise: Noise,
     below: bool,
     cloud: Cloud,
@@ -138,7 +139,7 @@ def _guess(
     clear(cloud.weights)
     for n in range(particles):
         parent, i = divmod(cloud.chosen[n], regimes)
-        mean, sigma = cloud.means[parent, i], 1.0 / math.sqrt(theta.precision[i])
+        mean, sigma = cloud.means[parent, i], 1.0 / math.sqrt(noise.precision[i])
         shock = draw_below(-mean / sigma, rng) if below else rng.standard_normal()
         if noise.df[i] < np.inf:
             shock /= math.sqrt(2.0 * rng.standard_gamma(0.5 * noise.df[i]) / noise.df[i])
@@ -229,6 +230,7 @@ def run_particles(
     theta: Theta,
     noise: Noise,
     residuals: Floats,
+    factors: Floats | None,
     feedback: Feedback | None,
     reach: int,
     start: Start,
@@ -257,11 +259,15 @@ def run_particles(
                     weights[n, j] += cloud.row[i] * transition[i, j]
         for t in range(design.edges[b], design.edges[b + 1]):
             _predict(design, theta, residuals, feedback, t, errors[:count], cloud.means)
+            if factors is not None:
+                for i in range(regimes):
+                    noise.precision[i] = theta.precision[i] / factors[i, t]
+                    noise.peak[i] = noise.unit_peak[i] + 0.5 * math.log(noise.precision[i])
             seen, below = design.observed[t], design.censored[t]
             if len(predictions.weight):
                 _describe(cloud, count, t, rng, predictions)
             if seen or below:
-                log_density = _weigh(theta, noise, below, weights[:count], cloud.means, logs)
+                log_density = _weigh(noise, below, weights[:count], cloud.means, logs)
                 total += log_density
                 if len(predictions.weight):
                     predictions.log_density[t] = log_density
@@ -269,7 +275,7 @@ def run_particles(
                 totals = 0
                 if feedback is not None:
                     totals = feedback.missed[t, -1] + 1
-                _guess(theta, noise, below, cloud, count, (design.order, totals), rng)
+                _guess(noise, below, cloud, count, (design.order, totals), rng)
                 count, since = particles, 0
             elif count > 1:
                 since += 1

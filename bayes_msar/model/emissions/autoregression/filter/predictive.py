@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_msar.model.emissions.autoregression.equation import Theta, ar_of, ends_step, equation_of
+from bayes_msar.model.emissions.autoregression.equation import (
+    Theta,
+    ar_of,
+    ends_step,
+    equation_of,
+    variance_factor,
+)
 from bayes_msar.model.emissions.autoregression.filter.forward import Filtered
 from bayes_msar.model.emissions.autoregression.filter.kalman import observe, predict
 from bayes_msar.model.emissions.autoregression.filter.lattice import Lattice
@@ -65,11 +71,13 @@ def open_block(lattice: Lattice, filtered: Filtered, b: int, mixture: StateMixtu
 
 
 @kernel
-def predict_all(design: Design, theta: Theta, residuals: Floats, t: int, states: Floats) -> None:
+def predict_all(design: Design, theta: Theta, filtered: Filtered, t: int, states: Floats) -> None:
+    residuals = filtered.residuals
     for k in range(len(states)):
         i = k % len(residuals)
         e = equation_of(design.series, t, i, len(residuals))
-        predict(states[k], ar_of(theta, e, design.order), residuals[i, t], 1.0 / theta.precision[e])
+        variance = variance_factor(filtered.factors, i, t) / theta.precision[e]
+        predict(states[k], ar_of(theta, e, design.order), residuals[i, t], variance)
 
 
 @kernel
@@ -104,8 +112,8 @@ def one_step(
                     copy(log_weight, unseen.log_weight[:size])
                     copy(states, unseen.states[:size])
                 log_weight, states = unseen
-                predict_all(design, theta, filtered.residuals, t, states[:size])
-            predict_all(design, theta, filtered.residuals, t, mixture.states[:size])
+                predict_all(design, theta, filtered, t, states[:size])
+            predict_all(design, theta, filtered, t, mixture.states[:size])
             mean = variance = 0.0
             for k in range(size):
                 mean += math.exp(log_weight[k]) * states[k, -1, 0]
@@ -162,7 +170,7 @@ def draw_origins(
             continue
         size = open_block(lattice, filtered, b, mixture)
         for t in range(design.edges[b], min(design.edges[b + 1], stop)):
-            predict_all(design, theta, filtered.residuals, t, mixture.states[:size])
+            predict_all(design, theta, filtered, t, mixture.states[:size])
             if design.observed[t]:
                 observe_all(mixture, size)
             if t < out.row[origin + 1]:

@@ -82,23 +82,25 @@ def limit_site(state: Floats) -> tuple[float, float, float, float, float]:
 
 
 @kernel
-def noise_site(state: Floats, mixing: Mixing, i: int) -> float:
+def noise_site(state: Floats, mixing: Mixing, i: int, factor: float) -> float:
     """The newest error plus t noise is zero. Returns log Z, and fills `mixing.ratios`."""
     ratios, mean, peak = mixing.ratios, state[-1, 0], -np.inf
     for k in range(mixing.variance.shape[1]):
         peak = max(
-            peak, mixing.log_weight[i, k] - 0.5 * mean**2 / (state[0, 0] + mixing.variance[i, k])
+            peak,
+            mixing.log_weight[i, k]
+            - 0.5 * mean**2 / (state[0, 0] + factor * mixing.variance[i, k]),
         )
     clear(ratios)
     for k in range(mixing.variance.shape[1]):
-        precision = 1.0 / (state[0, 0] + mixing.variance[i, k])
+        precision = 1.0 / (state[0, 0] + factor * mixing.variance[i, k])
         exponent = mixing.log_weight[i, k] - 0.5 * mean**2 * precision - peak
         if exponent < -35.0:
             continue
         before, term = 0.0, math.exp(exponent) * math.sqrt(precision)
         for n in range(5):  # Hermite's recursion
             ratios[0, n] += term
-            ratios[1, n] += term * mixing.variance[i, k]
+            ratios[1, n] += term * factor * mixing.variance[i, k]
             ratios[2, n] += term * mixing.slope[i, k]
             before, term = term, -precision * (mean * term + n * before)
     total = ratios[0, 0]

@@ -1,6 +1,7 @@
 """One chain of Gibbs sweeps."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,8 @@ from bayes_msar.model.emissions.autoregression.gibbs.sweep import advance
 from bayes_msar.model.emissions.autoregression.prior import Prior
 from bayes_msar.model.emissions.autoregression.products import empty_products
 from bayes_msar.model.emissions.autoregression.terms import Terms
+from bayes_msar.model.emissions.autoregression.variance.parameters import Variance, variance_of
+from bayes_msar.model.emissions.autoregression.variance.recursion import Recursion
 from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.parts.target import RegressionChain, Target, Tick, Update
 from bayes_msar.numerics.compiled import Floats
@@ -36,6 +39,17 @@ class EquationTarget(Target):
     prior: Prior
     terms: Terms
     design: Design
+    recursion: Recursion | None = None  # of a moving variance
+
+    def noises(self, rows: Floats) -> Iterator[tuple[Floats | None, Variance | None]]:
+        """Each row's degrees of freedom and moving variance, as the filter takes them."""
+        stack = self.to_values(rows) if self.recursion else self.split(rows)
+        df, variance = stack.get("df"), variance_of(stack)
+        for k in range(len(rows)):
+            yield (
+                None if df is None else df[k],
+                variance and Variance._make(part[k] for part in variance),
+            )
 
     @abstractmethod
     def thetas(self, rows: Floats) -> list[Theta]:
@@ -59,7 +73,7 @@ class GibbsChain(RegressionChain):
         theta = theta_in(self.views)._replace(transition=self.moves.current.transition)
         imputed, student = self.vector[target.size :], "df" in self.views
         self.state = State(self.vector, theta, self.views["unbounded"], imputed, self.regimes)
-        self.work = make_workspace(self.constants, self.state, student)
+        self.work = make_workspace(self.constants, self.state, student, bool(target.recursion))
         self.moves.tally = self.work.tally[TRANSITION]
         self.tallies = dict(zip(MOVES, self.work.tally, strict=True))
         self.student = self._student() if student else None
@@ -93,7 +107,9 @@ class GibbsChain(RegressionChain):
         return Censoring(runs, limits, limits.copy(), band, np.empty(len(band)))
 
     def use_depth(self, depth: int) -> None:
-        self.filter = Filter(self.target.design, len(self.state.unbounded), depth)
+        self.filter = Filter(
+            self.target.design, len(self.state.unbounded), depth, recursion=self.target.recursion
+        )
         # These filters are slower, and only approximate, so sweeps should do most of the mixing.
         self.likelihood_cost = self.filter.cost * (4 if self.student or self.censoring else 1)
 
@@ -104,7 +120,7 @@ class GibbsChain(RegressionChain):
         if self.target.design.observed.all():
             return super().jump_to(row)
         ends, hurdle = np.array([self.parameters, row]), self.hurdle(row)
-        if self.student or self.censoring:
+        if self.student or self.censoring or self.target.recursion:
             return self._jump_given_unobserved(ends, hurdle)
         path = self.filter.jump(self.target.thetas(ends), self.state.regimes, hurdle, self.rng)
         if path:
@@ -125,11 +141,11 @@ class GibbsChain(RegressionChain):
         """On the workspace's series, which holds the present draw of each unobserved value."""
         everywhere = np.ones_like(self.target.design.observed)
         design = self.work.design._replace(observed=everywhere, censored=~everywhere)
-        return Filter(design, len(self.state.unbounded), 1)
+        return Filter(design, len(self.state.unbounded), 1, recursion=self.target.recursion)
 
     def move_to(self, row: Floats) -> None:
         self.take(row)
-        self.filter.run(self.state.theta, self.student and self.student.df)
+        self.filter.run(self.state.theta, *next(self.target.noises(self.parameters[None])))
         self.state.regimes[:], values = self.filter.draw(self.rng)
         below = self.target.design.censored[~self.target.design.observed]
         self.state.imputed[:] = values[~below]
@@ -156,14 +172,14 @@ class GibbsChain(RegressionChain):
         return self.work.design.response[~self.target.design.observed]
 
     def log_likelihood(self, rows: Floats) -> Floats:
-        if self.student or self.target.transitions.drivers:
+        if self.student or self.target.transitions.drivers or self.target.recursion:
             return self._run(self.filter, rows)
         return self.filter.run_each(theta_in(self.target.layout.split(rows)))
 
     def _run(self, filter: Filter, rows: Floats) -> Floats:
         """It leaves the filter at the last row."""
-        dfs = self.target.split(rows)["df"] if self.student else [None] * len(rows)
-        return np.array(list(map(filter.run, self.target.thetas(rows), dfs)))
+        pairs = zip(self.target.thetas(rows), self.target.noises(rows), strict=True)
+        return np.array([filter.run(theta, *noise) for theta, noise in pairs])
 
     def temper(self, power: float) -> None:
         # Heated, a censored value would run off without bound and take its regime's noise along.

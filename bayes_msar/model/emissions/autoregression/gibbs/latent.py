@@ -80,8 +80,12 @@ def _propose_regimes(
     for i in range(len(theta.initial)):
         for b in range(len(table)):
             table[b, i] = 0.0
-        table[0, i] += stretch_density(design.series, equations, design.edges[low], start, i)
-        table[-1, i] += stretch_density(design.series, equations, stop, design.edges[high], i)
+        table[0, i] += stretch_density(
+            design.series, equations.factors, equations, design.edges[low], start, i
+        )
+        table[-1, i] += stretch_density(
+            design.series, equations.factors, equations, stop, design.edges[high], i
+        )
         if closed:
             table[-1, i] += math.log(entering(theta.transition, high)[i, regimes[high]])
     count, stacked = len(theta.initial), len(theta.transition) > len(theta.initial)

@@ -125,18 +125,21 @@ def theta_in(views: Values) -> Theta:
     return Theta._make(views[name] for name in Theta._fields)
 
 
-def make_workspace(target: Constants, state: State, student: bool) -> Workspace:
+def make_workspace(target: Constants, state: State, student: bool, moving: bool) -> Workspace:
     design, (m, regressors) = target.design, target.layout.slot.shape
     steps, blocks, order = len(design.response), len(design.first), design.order
     if len(target.gaps.position) or design.censored.any():
         design = design._replace(columns=design.columns.copy(), response=design.response.copy())
     power = np.ones(steps)
-    weight = np.ones(steps) if student else power
+    weight = np.ones(steps) if student or moving else power
+    factors = np.ones((m, steps)) if moving else None
     taps, band = np.empty((m, order + 1)), empty_band(target.gaps, order)
     table, predicted, filtered = np.empty((3, blocks, m))
     return Workspace(
         design,
-        Equations(np.empty((m, steps)), weight, power, taps, state.theta.precision, np.empty(m)),
+        Equations(
+            np.empty((m, steps)), weight, power, taps, state.theta.precision, np.empty(m), factors
+        ),
         Paths(table, predicted, filtered, np.zeros(blocks, dtype=np.int64)),
         np.array([band, band]),
         np.empty(max(len(band), 2 * len(target.schedule.affected))),

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from bayes_msar.model.emissions.autoregression.equation import variance_factor
 from bayes_msar.model.emissions.autoregression.gaps import Equations
 from bayes_msar.model.emissions.autoregression.gibbs.state import Hyperparameters, Student
 from bayes_msar.numerics.compiled import Floats, Integers, inlined, kernel
@@ -152,7 +153,7 @@ def draw_multipliers(
         shape = 0.5 * (df + 1.0) - 1.0 / 3.0
         root = 1.0 / math.sqrt(9.0 * shape)
         for t in range(np.uint64(edges[b]), np.uint64(edges[b + 1])):
-            square = residuals[t] * residuals[t]
+            square = residuals[t] * residuals[t] / variance_factor(equations.factors, i, t)
             multiplier = 2.0 * _gamma(shape, root, rng) / (df + precision * square)
             student.multipliers[t], equations.weight[t] = (
                 multiplier,

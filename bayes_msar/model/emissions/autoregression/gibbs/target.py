@@ -23,7 +23,7 @@ from bayes_msar.model.emissions.autoregression.regression import Penalty
 from bayes_msar.model.emissions.autoregression.scaling import Standardised
 from bayes_msar.model.emissions.autoregression.student import StudentProblem
 from bayes_msar.model.emissions.autoregression.terms import Terms, coefficients_of
-from bayes_msar.model.parts.declarations import Values, take
+from bayes_msar.model.parts.declarations import Parameter, Values, take
 from bayes_msar.model.parts.problem import Problem
 from bayes_msar.model.parts.shrinkage import Shrinkage, shrunk_groups
 from bayes_msar.model.parts.target import Chain, Tick
@@ -45,11 +45,7 @@ class AutoregressiveTarget(EquationTarget):
     def __init__(
         self, terms: Terms, transitions: Transitions, design: Design, prior: Prior
     ) -> None:
-        sampled = {"sigma": "precision", "ar": "unbounded"}
-        parameters = [
-            replace(parameter, name=sampled.get(parameter.name, parameter.name))
-            for parameter in terms.parameters
-        ]
+        parameters = self._sampled(terms)
         # The terms of the regression lie side by side, as `Theta` has them.
         shapes = {
             parameter.name: parameter.shape
@@ -95,6 +91,11 @@ class AutoregressiveTarget(EquationTarget):
         layout = layout._replace(noise=np.full(terms.regimes, -1)) if student else layout
         self.constants = Constants(design, gaps, schedule, layout, hyper, period)
 
+    @staticmethod
+    def _sampled(terms: Terms) -> list[Parameter]:
+        names = {"sigma": "precision", "ar": "unbounded"}
+        return [replace(part, name=names.get(part.name, part.name)) for part in terms.parameters]
+
     def split(self, rows: Floats) -> Values:
         views = super().split(rows)
         return views | self.terms.name(views["coefficients"])
@@ -109,7 +110,10 @@ class AutoregressiveTarget(EquationTarget):
 
     def row_near(self, values: Values) -> Floats:
         pacf = np.nan_to_num(to_pacf(pull_inside(values["ar"], 0.995)))
-        values = values | {name: values[name].clip(1.5, 30) for name in values.keys() & {"df"}}
+        values = values | {
+            name: values[name].clip(self.terms.least_df + 0.5, 30)
+            for name in values.keys() & {"df"}
+        }
         return self.to_rows(self.transitions.interior(values) | {"ar": to_ar(pacf), "pacf": pacf})
 
     def complete(self, rows: Floats) -> None:
@@ -144,7 +148,7 @@ class AutoregressiveTarget(EquationTarget):
             if self.shrinkage:
                 densities[name] *= ~self.shrinkage.columns[span]
         if "df" in views:
-            free = np.log(views["df"] - 1)
+            free = np.log(views["df"] - self.terms.least_df)
             densities["df"] = log_normal(free, prior.df_mean, prior.df_precision) - free
         return densities
 
@@ -159,9 +163,12 @@ class AutoregressiveTarget(EquationTarget):
         self, rows: Floats, depth: int, rng: np.random.Generator, workers: Workers
     ) -> tuple[float, float]:
         def miss(job: tuple[Floats, np.random.Generator]) -> float:
-            runner = Filter(self.design, self.terms.regimes, depth)
-            df = self.split(job[0]).get("df")
-            rough, exact = runner.run(self.thetas(job[0][None])[0], df), ParticleFilter(runner, df)
+            runner = Filter(self.design, self.terms.regimes, depth, recursion=self.recursion)
+            df, variance = next(self.noises(job[0][None]))
+            rough, exact = (
+                runner.run(self.thetas(job[0][None])[0], df, variance),
+                ParticleFilter(runner, df),
+            )
             if not exact.is_needed:
                 return 0.0
             pair = [exact.log_likelihood(job[1]) for _ in range(2)]

@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr
 
+from bayes_msar.model.emissions.autoregression.filter.likelihood import log_densities
 from bayes_msar.model.emissions.autoregression.filter.particle_runs import (
     ParticleFilter,
     members_for,
 )
-from bayes_msar.model.emissions.autoregression.filter.sites import t_peak
 from bayes_msar.model.emissions.autoregression.inference import AutoregressiveInference
 from bayes_msar.model.emissions.autoregression.memory.gaussian import BandedGaussian, Lags
 from bayes_msar.model.emissions.autoregression.memory.windows import Memory, Windows
@@ -83,12 +83,8 @@ class MemoryInference(Inference):
 
     def _draw_regimes(self, residuals: Floats, rng: np.random.Generator) -> Integers:
         """FF-BS on the completed series."""
-        theta, df = self.likelihood.filter.theta, self.df
-        squares = residuals.T**2 * theta.precision
-        if df is None:
-            densities = 0.5 * (np.log(theta.precision) - squares)
-        else:
-            densities = t_peak(df, theta.precision) - (df + 1) / 2 * np.log1p(squares / df)
+        theta = self.likelihood.filter.theta
+        densities = log_densities(residuals, self.likelihood.filter.precision, self.df).T
         table = np.ascontiguousarray(np.add.reduceat(densities, self.design.edges[:-1]))
         return filter_and_draw(table, self.design.first, theta.initial, theta.transition, rng)[1]
 
@@ -96,7 +92,8 @@ class MemoryInference(Inference):
         self, regime: Integers, residuals: Floats, rng: np.random.Generator
     ) -> Floats:
         """Each step's precision; under t noise, times a gamma multiplier. NaN is not known."""
-        precision = self.likelihood.filter.theta.precision[regime]
+        by_step = self.likelihood.filter.precision
+        precision = by_step[regime, np.arange(len(regime)) % by_step.shape[1]]
         if self.df is None:
             return precision
         df, known = self.df[regime], ~np.isnan(residuals)
@@ -153,7 +150,7 @@ class MemoryInference(Inference):
 
     def leave_one_out(self) -> Floats:
         """The paths have seen each value, so each counts by one over its density along them."""
-        if self.df is not None:
+        if self.df is not None or "garch" in self.likelihood.values:
             return self.likelihood.leave_one_out()
         totals = np.full((3, self.design.observed.sum()), -np.inf)
         for law, residuals in self._gaussians(self._paths(_FEWEST_WEIGHED), self.rng):

@@ -1,0 +1,1 @@
+"""A variance that moves inside a regime: with the season, or with the latest residuals."""

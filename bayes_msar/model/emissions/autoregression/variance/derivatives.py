@@ -1,0 +1,133 @@
+"""The log-likelihood of weighted steps under a moving variance, and its derivatives."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_msar.model.emissions.autoregression.variance.parameters import Variance
+from bayes_msar.model.emissions.autoregression.variance.recursion import Steps, next_level
+from bayes_msar.numerics.compiled import Floats, entry, inlined
+from bayes_msar.numerics.compiled.linalg import clear
+
+
+class Derivatives(NamedTuple):
+    """By regime. A step's log precision moves with five numbers: its own log, and through the
+    level with the log of `Variance.unit`, arch, leverage and garch."""
+
+    height: Floats  # the log-likelihood, less each step's density at zero under a factor of 1
+    by_df: Floats  # its slope in the degrees of freedom, other things equal
+    slopes: Floats  # in those five, the last four with their signs turned
+    moments: Floats  # the weighted products of their effects on the log precision, lower triangle
+    by_season: Floats  # (regimes, 2, period): the slope in each log factor, and the weight there
+    by_residual: Floats  # (regimes, steps)
+    inverse: Floats  # (regimes, steps): the weight over the factor
+    levels: Floats  # (2, steps) of work
+
+
+def empty_derivatives(regimes: int, period: int, steps: int) -> Derivatives:
+    shapes = [(), (), (5,), (5, 5), (2, period), (steps,), (steps,)]
+    return Derivatives._make(
+        (*(np.zeros((regimes, *shape)) for shape in shapes), np.zeros((2, steps)))
+    )
+
+
+@inlined
+def _add_step(
+    effects: tuple[float, ...], weight: float, pull: float, slopes: Floats, moments: Floats
+) -> None:
+    for a in range(5):
+        slopes[a] += pull * effects[a]
+        for b in range(a + 1):
+            moments[a, b] += weight * effects[a] * effects[b]
+
+
+@inlined
+def _forward(
+    steps: Steps,
+    variance: Variance,
+    i: int,
+    noise: tuple[float, float],
+    given: tuple[Floats, Floats, Floats],
+    out: Derivatives,
+) -> None:
+    """The level and its derivatives go along together."""
+    (precision, df), (residuals, weights, beside) = noise, given
+    arch, leverage, garch = variance.arch[i], variance.leverage[i], variance.garch[i]
+    level, by_unit, by_arch, by_leverage, by_garch, height, by_df = (
+        1.0,
+        0.0,
+        0.0,
+        0.0,
+        0.0,
+        0.0,
+        0.0,
+    )
+    for t in range(len(residuals)):
+        if steps.first[t]:
+            level, by_unit, by_arch, by_leverage, by_garch = 1.0, 0.0, 0.0, 0.0, 0.0
+        h, residual, weight = np.uint64(steps.season[t]), residuals[t], weights[t]
+        season, pull, inverse, tempered = variance.profile[i, h], beside[t], 0.0, 1.0
+        if weight:
+            inverse = 1.0 / (season * level)
+            z = penalty = residual * residual * precision * inverse
+            if df < np.inf:
+                log, tempered = math.log(1.0 + z / df), (df + 1.0) / (df + z)
+                penalty, by_df = (df + 1.0) * log, by_df + 0.5 * weight * (tempered * z / df - log)
+            height += 0.5 * weight * (math.log(inverse) - penalty)
+            pull += 0.5 * weight * (1.0 - tempered * z)
+            out.by_season[i, 1, h] += weight
+        if weight or pull:
+            over = 1.0 / level
+            effects = (1.0, by_unit * over, by_arch * over, by_leverage * over, by_garch * over)
+            _add_step(effects, weight, pull, out.slopes[i], out.moments[i])
+        out.levels[0, t], out.levels[1, t], out.inverse[i, t] = level, pull, weight * inverse
+        out.by_residual[i, t] = -weight * inverse * tempered * precision * residual
+        square, negative, kept = level, 0.5, arch + 0.5 * leverage + garch
+        if steps.known[t]:
+            square, negative = residual**2 * variance.unit[i] / season, 1.0 * (residual < 0.0)
+            kept = garch
+        by_unit = steps.known[t] * (arch + leverage * negative) * square + kept * by_unit
+        by_arch, by_garch = square - 1.0 + kept * by_arch, level - 1.0 + kept * by_garch
+        by_leverage = negative * square - 0.5 + kept * by_leverage
+        level = next_level(arch, leverage, garch, level, square, negative)
+    out.height[i], out.by_df[i] = height, by_df
+
+
+@inlined
+def _backward(
+    steps: Steps, variance: Variance, i: int, residuals: Floats, out: Derivatives
+) -> None:
+    """Each residual and season also acts through all later levels."""
+    arch, leverage, garch, by_next = variance.arch[i], variance.leverage[i], variance.garch[i], 0.0
+    for t in range(len(residuals) - 1, -1, -1):
+        h, residual, pull = np.uint64(steps.season[t]), residuals[t], out.levels[1, t]
+        kept, through = arch + 0.5 * leverage + garch, 0.0
+        if steps.known[t]:
+            kept, weight = garch, arch + leverage * (residual < 0.0)
+            through = by_next * weight * residual * variance.unit[i] / variance.profile[i, h]
+        out.by_residual[i, t] += 2.0 * through
+        out.by_season[i, 0, h] -= pull + through * residual
+        by_next = 0.0 if steps.first[t] else kept * by_next - pull / out.levels[0, t]
+
+
+@entry
+def differentiate(
+    steps: Steps,
+    variance: Variance,
+    precision: Floats,
+    df: Floats,
+    residuals: Floats,
+    weights: Floats,
+    beside: Floats,
+    out: Derivatives,
+) -> None:
+    """`beside` is any other term's slope in each step's log precision. Normal noise has df inf."""
+    clear(out.slopes)
+    clear(out.moments)
+    clear(out.by_season)
+    for i in range(len(residuals)):
+        _forward(
+            steps, variance, i, (precision[i], df[i]), (residuals[i], weights[i], beside[i]), out
+        )
+        _backward(steps, variance, i, residuals[i], out)
