@@ -106,14 +106,15 @@ class Adaptation:
     def _warm_up(self) -> Floats:
         search, forced, thin = self.search, self.plan.jumps, self.kernel.thin
         search.from_em()
-        easy = search.looks_easy()
+        easy, cheap = search.looks_easy(), self.chains[0].likelihood_cost < tuning.CHEAP
         self.kernel = self.kernel._replace(thorough=not easy)
         starts = _ends(search.in_best_mode() if easy else search.pilots)
-        if self._may_jump and (forced or not easy):
-            search.search()
-            starts = _ends(search.contenders())
-            modes = search.measure(starts, self._piloting) if forced or len(starts) > 1 else []
-            if forced or len(modes) > 1:
+        if self._may_jump and (forced or cheap or not easy):
+            if forced or not easy:
+                search.search()
+            starts, wanted = _ends(search.contenders()), forced or cheap
+            modes = search.measure(starts, self._piloting) if wanted or len(starts) > 1 else []
+            if wanted or len(modes) > 1:
                 return self._warm_up_with_jumps(modes)
             starts = _ends(modes) or starts
         self._place(starts)
@@ -155,17 +156,17 @@ class Adaptation:
         rows = self._warm_up()
         if self.plan.thin:
             return
+        spare = 3 if self.target.step_cost == 1 else 1  # sweeps for a draw, unless they are dear
         if rows.shape[1] < tuning.FEWEST_JUDGED or (
             self._taken > tuning.OFTEN and not self._costly
         ):
-            self.kernel = self.kernel._replace(thin=3)
+            self.kernel = self.kernel._replace(thin=spare)
             return
         seen = mixing(self.target, rows, 1)
         if seen.sweeps > tuning.SLOW:
             seen = self._warm_up_longer(seen)
         share = min(tuning.AIM / (self.plan.chains * self.plan.draws), 1 / 3)
-        cheap = self.search.searched and self.target.columns < tuning.MANY_COLUMNS
-        least = 3 if cheap else 1  # a search costs more than those sweeps do
+        least = spare if self.search.searched else 1  # a search costs more than those sweeps do
         most = max(self.plan.budget(self.target) / 8, 11)  # drawing goes on if that is too few
         # Odd, as over-relaxed sweeps then serve best
         self.kernel = self.kernel._replace(

@@ -31,8 +31,9 @@ class Jumps:
         target = mixture.coordinates.target
         chain.use_depth(depth)
         python = np.clip(tuning.PYTHON_JUMP / target.steps, *tuning.BETWEEN)
+        python = tuning.CHEAP_BETWEEN if chain.likelihood_cost < tuning.CHEAP else python
         self._between = max(4 * chain.likelihood_cost, python) / effort
-        one_try = max(chain.likelihood_cost, tuning.PYTHON_TRY / target.steps)
+        one_try = max(chain.likelihood_cost, tuning.PYTHON_TRY / (target.steps * target.step_cost))
         self._tries = effort / one_try  # for each sweep
         self._due = 0  # draws until the next jump, so that how a run is cut changes no draw
         self.made = self.taken = 0

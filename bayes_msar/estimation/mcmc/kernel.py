@@ -24,8 +24,7 @@ class Plan:
     def budget(self, target: Target) -> float:
         """The most sweeps for each kept draw."""
         kept = self.chains * self.draws
-        work = target.steps * max(target.columns / tuning.MANY_COLUMNS, 1)
-        work += tuning.BLOCK_COST * len(target.transitions.first)
+        work = target.steps * target.step_cost + tuning.BLOCK_COST * len(target.transitions.first)
         most = min(tuning.MOST_SWEEPS, tuning.MOST_STEPS / (kept * work))
         return most * (kept >= tuning.FEWEST_EXTENDED)
 

@@ -25,6 +25,10 @@ FEWEST_VISITS, EVIDENT = 3, 0.05  # to a heavy mode; or a share that R-hat canno
 TRIES = (4, 32)  # independence steps in one jump
 BETWEEN = (12, 48)  # sweeps from one to the next, at least
 PYTHON_JUMP, PYTHON_TRY = 50_000, 2_000  # Python's part of each, in steps swept
+CHEAP, CHEAP_BETWEEN = (
+    0.3,
+    2,
+)  # sweeps for a likelihood, below which jumps do the mixing; and between
 COSTLY = 1.5  # sweeps for one likelihood, above which sweeps serve better until chains disagree
 COSTLY_EFFORT = 0.25  # the jumps' time then, as a share of the sweeps'
 OFTEN = 0.4  # a share taken at which jumps alone mix the chains
@@ -47,5 +51,4 @@ GROWTH = 1.25  # of the data since the last search, after which an update search
 AIM = 600  # effective draws, so that the least of many is still over 400
 MOST_SWEEPS, MOST_STEPS = 256, 1.2e10  # the budget: sweeps for each kept draw, and steps in all
 BLOCK_COST = 3  # steps
-MANY_COLUMNS = 40  # from which a step counts as several, and no sweep is made to spare
 FEWEST_EXTENDED = 1000  # draws in all. Fewer could not show convergence, however far apart.

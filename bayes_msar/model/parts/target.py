@@ -168,7 +168,7 @@ class Target(ABC):
     scaling: Scaling
     steps: int
     shrinkage: Shrinkage | None = None
-    columns = 1  # of its regression, which make each step dearer
+    step_cost = 1.0  # of sweeping one step, in those of a small regression
 
     def __init__(
         self,

@@ -26,7 +26,7 @@ def log_densities(residuals: Floats, precision: Floats, df: Floats | None) -> Fl
     if df is None:
         return scales - HALF_LOG_TWO_PI - 0.5 * squares
     peak, df = t_peak(df, np.ones(1))[:, None], df[:, None]
-    return scales + peak - (df + 1) / 2 * np.log1p(squares / df)
+    return scales + peak - (df + 1) / 2 * np.log(1 + squares / df)
 
 
 class WeighedPath(NamedTuple):

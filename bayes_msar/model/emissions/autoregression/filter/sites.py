@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaln, digamma, logsumexp
+from scipy.special import betaln, digamma
 
 from bayes_msar.numerics.compiled import Floats, kernel
 from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI, clear
@@ -39,7 +39,7 @@ def make_mixing(df: Floats, precision: Floats) -> Mixing:
     logs = np.sinh(_NODES) / np.sqrt(half)  # of the precision's multiplier
     slope = (logs - np.expm1(logs)) / 2
     log_weight = 2 * half * slope + np.log(np.cosh(_NODES))
-    log_weight -= logsumexp(log_weight, axis=1, keepdims=True)
+    log_weight -= np.logaddexp.reduce(log_weight, axis=1, keepdims=True)
     slope -= (slope * np.exp(log_weight)).sum(axis=1, keepdims=True)
     variance, unseen = np.exp(-logs) / precision[:, None], inflation(df) / precision
     return Mixing(log_weight, variance, slope, unseen, np.zeros((3, 5)), np.zeros((3, len(df))))

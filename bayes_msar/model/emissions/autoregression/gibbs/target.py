@@ -34,6 +34,11 @@ from bayes_msar.numerics.threads import Workers
 from bayes_msar.series.design import Design
 from bayes_msar.series.history import FAR
 
+_MANY_COLUMNS, _MOVING_COST = (
+    40,
+    39,
+)  # that cost as much as a plain step; steps more, for a variance
+
 
 def log_profile_constant(precision: Floats) -> float:
     """The normaliser of a zero-sum seasonal prior, as a density of all effects but the last."""
@@ -59,7 +64,10 @@ class AutoregressiveTarget(EquationTarget):
             {"coefficients": (terms.regimes, len(design.columns)), **shapes},
         )
         self.terms, self.steps = terms, len(design.response)
-        self.columns, self._linear = len(design.columns), terms.spans["ar"].start
+        self._linear = terms.spans["ar"].start
+        self.step_cost = max(len(design.columns) / _MANY_COLUMNS, 1) + _MOVING_COST * bool(
+            terms.variance
+        )
         self.scaling = scaling = Standardised(terms, design, prior.center, prior.scale)
         self.standardise = scaling.design
         self.design = scaling.design(design)

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_msar.model.emissions.autoregression.variance.parameters import Variance
 from bayes_msar.model.emissions.autoregression.variance.recursion import Steps, next_level
 from bayes_msar.numerics.compiled import Floats, entry, inlined
-from bayes_msar.numerics.compiled.linalg import clear
+from bayes_msar.numerics.compiled.linalg import clear, dot, weighted_dot
 
 
 class Derivatives(NamedTuple):
@@ -23,23 +23,27 @@ class Derivatives(NamedTuple):
     by_residual: Floats  # (regimes, steps)
     inverse: Floats  # (regimes, steps): the weight over the factor
     levels: Floats  # (2, steps) of work
+    effects: Floats  # (7, steps) of work
 
 
 def empty_derivatives(regimes: int, period: int, steps: int) -> Derivatives:
     shapes = [(), (), (5,), (5, 5), (2, period), (steps,), (steps,)]
     return Derivatives._make(
-        (*(np.zeros((regimes, *shape)) for shape in shapes), np.zeros((2, steps)))
+        (
+            *(np.zeros((regimes, *shape)) for shape in shapes),
+            np.zeros((2, steps)),
+            np.ones((7, steps)),
+        )
     )
 
 
 @inlined
-def _add_step(
-    effects: tuple[float, ...], weight: float, pull: float, slopes: Floats, moments: Floats
-) -> None:
+def _add_products(effects: Floats, count: int, slopes: Floats, moments: Floats) -> None:
+    """The rows of `effects` are the five of each step, then its pull and its weight."""
     for a in range(5):
-        slopes[a] += pull * effects[a]
+        slopes[a] = dot(effects[a, :count], effects[5])
         for b in range(a + 1):
-            moments[a, b] += weight * effects[a] * effects[b]
+            moments[a, b] = weighted_dot(effects[6], effects[a, :count], effects[b])
 
 
 @inlined
@@ -63,11 +67,12 @@ def _forward(
         0.0,
         0.0,
     )
-    for t in range(len(residuals)):
+    effects, count, profile, unit = out.effects, 0, variance.profile[i], variance.unit[i]
+    for t in range(np.uint64(len(residuals))):
         if steps.first[t]:
             level, by_unit, by_arch, by_leverage, by_garch = 1.0, 0.0, 0.0, 0.0, 0.0
         h, residual, weight = np.uint64(steps.season[t]), residuals[t], weights[t]
-        season, pull, inverse, tempered = variance.profile[i, h], beside[t], 0.0, 1.0
+        season, pull, inverse, tempered = profile[h], beside[t], 0.0, 1.0
         if weight:
             inverse = 1.0 / (season * level)
             z = penalty = residual * residual * precision * inverse
@@ -78,20 +83,22 @@ def _forward(
             pull += 0.5 * weight * (1.0 - tempered * z)
             out.by_season[i, 1, h] += weight
         if weight or pull:
-            over = 1.0 / level
-            effects = (1.0, by_unit * over, by_arch * over, by_leverage * over, by_garch * over)
-            _add_step(effects, weight, pull, out.slopes[i], out.moments[i])
+            over, k, count = 1.0 / level, np.uint64(count), count + 1
+            effects[1, k], effects[2, k] = by_unit * over, by_arch * over
+            effects[3, k], effects[4, k] = by_leverage * over, by_garch * over
+            effects[5, k], effects[6, k] = pull, weight
         out.levels[0, t], out.levels[1, t], out.inverse[i, t] = level, pull, weight * inverse
         out.by_residual[i, t] = -weight * inverse * tempered * precision * residual
         square, negative, kept = level, 0.5, arch + 0.5 * leverage + garch
         if steps.known[t]:
-            square, negative = residual**2 * variance.unit[i] / season, 1.0 * (residual < 0.0)
+            square, negative = residual * residual * unit / season, 1.0 * (residual < 0.0)
             kept = garch
         by_unit = steps.known[t] * (arch + leverage * negative) * square + kept * by_unit
         by_arch, by_garch = square - 1.0 + kept * by_arch, level - 1.0 + kept * by_garch
         by_leverage = negative * square - 0.5 + kept * by_leverage
         level = next_level(arch, leverage, garch, level, square, negative)
     out.height[i], out.by_df[i] = height, by_df
+    _add_products(effects, count, out.slopes[i], out.moments[i])
 
 
 @inlined
@@ -123,8 +130,6 @@ def differentiate(
     out: Derivatives,
 ) -> None:
     """`beside` is any other term's slope in each step's log precision. Normal noise has df inf."""
-    clear(out.slopes)
-    clear(out.moments)
     clear(out.by_season)
     for i in range(len(residuals)):
         _forward(

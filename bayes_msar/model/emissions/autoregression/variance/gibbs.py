@@ -48,6 +48,7 @@ from bayes_msar.numerics.compiled.linalg import copy, log_normal
 from bayes_msar.numerics.markov.filtering import filter_and_draw
 from bayes_msar.series.design import block_of_step
 
+_SWEEP_COST = 7  # in plain sweeps
 _TOGETHER = 16  # coordinates, up to which the mean and the noise move in one step
 
 
@@ -144,6 +145,7 @@ class VarianceChain(GibbsChain):
         super().__init__(target, rng, tick, depth)
         self.recursion = cast(Recursion, target.recursion)
         self.scoring = scoring = Scoring(target.terms, self.work.design, self.recursion)
+        self._counted = target.design.observed | bool(target.design.order)  # no lag needs the rest
         self._block, self._lags = block_of_step(target.design.edges), target.terms.spans["ar"]
         cut = int(scoring.places[0, scoring.noise.start])
         parts = (
@@ -189,6 +191,16 @@ class VarianceChain(GibbsChain):
         around = self.shrinking([self.draw_latent, self.draw_equation, self.draw_transitions])
         return around[: -1 if self.target.shrinkage else None]  # `rescale` needs a quadratic
 
+    def use_depth(self, depth: int) -> None:
+        super().use_depth(depth)
+        self.likelihood_cost = self.filter.cost / _SWEEP_COST
+
+    def jump_to(self, row: Floats) -> bool:
+        if self.target.design.order and len(self.state.imputed):
+            return super().jump_to(row)
+        self.take(row)  # the likelihood is exact, and the next sweep starts with the regimes
+        return True
+
     def redraw_latent(self, sweeps: int) -> None:
         for _ in range(sweeps):
             self.draw_latent(hold=True)
@@ -205,12 +217,14 @@ class VarianceChain(GibbsChain):
             equations.residuals, theta.precision[:, None] / factors, values.get("df")
         )
         table = np.ascontiguousarray(
-            np.add.reduceat(steps * equations.power, design.edges[:-1], axis=1).T
+            np.add.reduceat(
+                steps * (equations.power * (self._counted | hold)), design.edges[:-1], axis=1
+            ).T
         )
         self.completed_log_likelihood, self.regimes[:] = filter_and_draw(
             table, design.first, theta.initial, theta.transition, self.rng
         )
-        if len(self.state.imputed):
+        if len(self.state.imputed) and (hold or design.order):
             cast(Floats, equations.factors)[:] = factors
             shift = not (hold or "garch" in values)  # under GARCH it would change later variances
             _redraw_gaps(self.constants, self.state, self.work, self.student, shift, self.rng)
@@ -269,9 +283,9 @@ class VarianceChain(GibbsChain):
         """
         linear = self.scoring.places[:, : len(self.precision)]
         self._prior_precision[linear, linear] = self.precision
-        weights = (
-            self.regimes[self._block] == np.arange(len(linear))[:, None]
-        ) * self.work.equations.power
+        weights = (self.regimes[self._block] == np.arange(len(linear))[:, None]) * (
+            self.work.equations.power * self._counted
+        )
         vector = self._vector()
         with np.errstate(all="ignore"):
             here = self._visit(vector, weights)

@@ -5,7 +5,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from bayes_msar.errors import InputError, one_of
 from bayes_msar.model.parts.declarations import REAL, Parameter, Support, Values
@@ -67,7 +66,8 @@ def to_odds(values: Values) -> Floats:
 
 
 def from_odds(odds: Floats) -> Values:
-    weights = softmax(np.concatenate([odds.clip(-30, 30), 0 * odds[..., :1]], axis=-1), axis=-1)
+    weights = np.exp(np.concatenate([odds.clip(-30, 30), 0 * odds[..., :1]], axis=-1))
+    weights /= weights.sum(axis=-1, keepdims=True)
     shocks = {
         name: weights[..., k] * (1 + k) for k, name in enumerate(SHOCKS[: odds.shape[-1] - 1])
     }
