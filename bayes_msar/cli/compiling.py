@@ -13,7 +13,7 @@ from bayes_msar.errors import InputError
 from bayes_msar.model.spec import Model
 from bayes_msar.numerics.compiled import Floats, cache_is_writable
 
-KINDS = ("msar", "student", "cycles", "limit", "mean", "families", "vector")
+KINDS = ("msar", "student", "cycles", "variance", "limit", "mean", "families", "vector")
 Case = tuple[Model, Floats, dict[str, Any]]
 
 
@@ -32,6 +32,9 @@ def _cases(kind: str) -> Iterator[Case]:
     elif kind == "cycles":  # one of many columns, which has a short cut of its own
         for noise in ("normal", "student"):
             yield bm.MSAR(2, 1, cycles={26: 13}, lags=4, noise=noise), gappy, {}
+    elif kind == "variance":
+        for noise in ("normal", "student"):
+            yield bm.MSAR(2, 1, 4, noise=noise, variance="seasonal"), gappy, {}
     elif kind == "limit":
         yield bm.MSAR(2, 1), gappy, {"detection_limit": 9.0}
     elif kind == "mean":

@@ -18,6 +18,9 @@ EMISSIONS = {
     "Memory": lambda **options: bm.MSAR(2, 1, 4, memory=4, harmonics=1, **options),
     "Student": lambda **options: bm.MSAR(2, 1, noise="student", memory=4, **options),
     "Far": lambda **options: bm.MSAR(2, 1, lags=3, seasonal_memory={4: 2}, **options),
+    "Moving": lambda **options: bm.MSAR(
+        2, 1, transform="log", variance="garch", switching=["intercept", "sigma"], **options
+    ),
     "Switching": lambda **options: bm.MSAR(2, 1, form="mean", **options),
     "Several": lambda **options: bm.MSVAR(2, 1, transform="log", **options),
     "A": lambda **options: bm.HMM(2, "lognormal", switching=["meanlog", "sdlog"], **options),
@@ -45,7 +48,10 @@ def check_the_evidence(post, fit, y, given, settings):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
-@pytest.mark.parametrize(("emission", "option", "works"), CELLS)
+@pytest.mark.parametrize(
+    ("emission", "option", "works"),
+    [pytest.param(*cell, marks=[pytest.mark.slow] * (cell[0] == "Moving")) for cell in CELLS],
+)
 def test_each_pair_works_or_is_refused(emission, option, works, tmp_path):
     rng = np.random.default_rng(0)
     y, x = np.exp(rng.normal(np.repeat([1, 2], 60), 0.3)), rng.normal(size=123)

@@ -23,6 +23,8 @@ def block_scores(problem: Problem) -> Floats:
     ways += [nearby(spread, 5) if long_blocks else spread, nearby(residual, 5)]
     if not problem.noise_switches:
         ways = ways[1:4] + ways[5:] + ways[:1]
+    windows = (max(round(steps / max(problem.seen.mean(), 1)), 1) for steps in problem.calm_spells)
+    ways = [nearby(spread, window) for window in windows] + ways
     if problem.transitions.forward:
         time = np.arange(len(seen), dtype=float)
         ways = [time, nearby(level, 9), nearby(spread, 9), time]

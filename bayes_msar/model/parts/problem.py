@@ -44,6 +44,7 @@ class Problem(ABC):
     seen: Floats  # observed values in each block
     floor: float
     noise_switches = True
+    calm_spells: tuple[int, ...] = ()  # steps: longer spells of calm for regimes to start from
     regime_parameters = 1  # how many values a regime needs before it has a residual
 
     @abstractmethod

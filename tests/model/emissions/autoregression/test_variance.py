@@ -280,3 +280,55 @@ def test_the_evidence_is_the_mean_likelihood_under_the_prior():
 def test_mistakes_are_named(make, cause):
     with pytest.raises(bm.InputError, match=cause):
         make()
+
+
+def test_one_regime_agrees_with_the_arch_package():
+    from arch.univariate import GARCH, StudentsT
+
+    truth = bm.Parameters([[1]], [0.1], [1], arch=[0.05], garch=[0.8], leverage=[0.15], df=[6])
+    y = bm.simulate(
+        model := bm.MSAR(1, variance="gjr", noise="student"), truth, 1000, seed=3
+    ).values
+    fit = bm.fit(model, y)
+    p, e, variances = fit.parameters, y - fit.parameters.intercept, np.empty(1000)
+    long_run = (p.sigma**2 * p.df / (p.df - 2)).item()
+    weights = np.r_[long_run * (1 - p.arch - p.leverage / 2 - p.garch), p.arch, p.leverage, p.garch]
+    GARCH(1, 1, 1).compute_variance(weights, e, variances, long_run, np.tile([0, 1e9], (1000, 1)))
+    assert_allclose(fit.volatility() ** 2, variances)
+    assert fit.log_likelihood == pytest.approx(StudentsT().loglikelihood(p.df, e, variances))
+
+
+def test_regimes_that_last_for_years_are_found():
+    model = bm.MSAR(2, variance="gjr")
+    truth = bm.Parameters(
+        [[0.998, 0.002], [0.002, 0.998]],
+        [0, 0],
+        [0.7, 1.4],
+        arch=[0, 0],
+        leverage=[0.2, 0.15],
+        garch=[0.5, 0.87],
+    )
+    y = bm.simulate(model, truth, 3000, seed=1).values
+    assert bm.fit(model, y, starts=2).log_likelihood > bm.condition(model, y, truth).log_likelihood
+
+
+@pytest.mark.parametrize("trouble", ["zeros", "crash", "holidays"])
+def test_troubled_returns_give_a_sound_fit_or_say_why_not(trouble):
+    truth = bm.Parameters([[1]], [0], [1], arch=[0.1], garch=[0.85])
+    y = bm.simulate(bm.MSAR(1, variance="garch"), truth, 800, seed=4).values
+    y[{"zeros": np.r_[300:380], "crash": [400], "holidays": np.r_[10:800:25]}[trouble]] = {
+        "zeros": 0,
+        "crash": -20,
+        "holidays": np.nan,
+    }[trouble]
+    model = bm.MSAR(1, variance="garch", noise="student")
+    for result in (
+        bm.fit(model, y),
+        bm.sample(model, y, draws=100, warmup=50, chains=2, thin=1, seed=0),
+    ):
+        at_risk = result.forecast(1, seed=0).value_at_risk(0.01).item()
+        if trouble == "zeros":
+            assert any("tied at 0" in warning for warning in result.warnings)
+        else:
+            exact = bm.condition(bm.MSAR(1, variance="garch"), y, truth).volatility().iloc[-1]
+            assert 1.5 < -at_risk / exact < 4

@@ -24,6 +24,8 @@ _DAMPING, _LONGEST_STEP = (
 
 
 class VarianceProblem(AutoregressiveProblem):
+    calm_spells = (60, 250)  # the variance itself takes care of short ones
+
     @cached_property
     def scoring(self) -> Scoring:
         return Scoring(self.terms, self.design, cast(Recursion, self.recursion))
