@@ -49,3 +49,7 @@ class Study:
         """Save the current figure."""
         plt.savefig(self.folder / f"{name}.png", dpi=110)
         plt.close("all")
+
+
+def is_hourly(y: pd.Series) -> bool:
+    return y.index[1] - y.index[0] == pd.Timedelta(hours=1)

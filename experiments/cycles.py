@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 import bayes_msar as bm
 from experiments import gaps
-from experiments.common import Study
+from experiments.common import Study, is_hourly
 
 HELP = "CSV files with a time and a column y; one whose name is in MODELS is also forecast"
 HOURLY = {"memory": (3, 24, 168), "lags": (24, 25), "seasonal_memory": {24: 7, 168: 4}}
@@ -107,7 +107,7 @@ def main() -> None:
     study = Study("cycles", __doc__, HELP)
     warnings.simplefilter("ignore", bm.ConvergenceWarning)  # most chains are short on purpose
     series = {file.stem: read(file) for file in study.files}
-    hourly = {name: y for name, y in series.items() if pd.infer_freq(y.index[:9]) == "h"}
+    hourly = {name: y for name, y in series.items() if is_hourly(y)}
     hourly = hourly or {"detroit": bm.datasets.no2(2023)[: 1000 if study.quick else None]}
     named = {name: y for name, y in series.items() if name in MODELS}
     studies = {

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 import bayes_msar as bm
-from experiments.common import Study
+from experiments.common import Study, is_hourly
 
 HELP = "CSV files with a time and a column y: daily returns in percent, or any hourly series"
 GJR = bm.MSAR(1, variance="gjr", noise="student")
@@ -78,7 +78,7 @@ def main() -> None:
     study = Study("variance", __doc__, HELP)
     warnings.simplefilter("ignore", bm.ConvergenceWarning)  # the tables say what did not converge
     series = {file.stem: bm.read_series(file, "y") for file in study.files}
-    hourly = {name: y for name, y in series.items() if pd.infer_freq(y.index[:9]) == "h"}
+    hourly = {name: y for name, y in series.items() if is_hourly(y)}
     daily = {name: y for name, y in series.items() if name not in hourly}
     for name, y in study.chosen(
         daily or {"simulated": simulated_returns(400 if study.quick else 5000)}

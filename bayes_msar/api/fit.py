@@ -13,7 +13,7 @@ from bayes_msar.estimation.em.search import Effort, Outcome, acceptable, maximis
 from bayes_msar.model.doubts import fit_doubts
 from bayes_msar.model.emissions.autoregression.problem import AutoregressiveProblem
 from bayes_msar.model.emissions.autoregression.terms import EDGE
-from bayes_msar.model.estimable import check_estimable, describe_terms
+from bayes_msar.model.estimable import check_estimable, describe_overlap, describe_terms
 from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.parts.declarations import take
 from bayes_msar.model.prepare import Prepared, prepare
@@ -145,7 +145,9 @@ def estimate(
         for label, at in parameter.rows()
         if parameter.support.unbounded and parameters._arrays()[parameter.name][at] > 1e4
     ]
-    warnings += fit_doubts(prepared, take(prepared.to_values(parameters), None))
+    warnings += describe_overlap(prepared) + fit_doubts(
+        prepared, take(prepared.to_values(parameters), None)
+    )
     status = _status(outcome, iterations)
     converged = bool(outcome.converged)
     result = Estimate(

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_msar.errors import InputError
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.model.transitions.driven import DrivenTransitions
+from bayes_msar.series.deterministic.trend import BENDS
 from bayes_msar.series.scored import check_steps
 
 
@@ -122,6 +123,18 @@ def describe_terms(prepared: Prepared) -> list[str]:
         f"{'the trend, or from ' * bool(deterministic.trend)}what happened only that once."
         for cycle in deterministic.cycles
         if steps < 1.9 * cycle.length
+    ]
+
+
+def describe_overlap(prepared: Prepared) -> list[str]:
+    """Warnings for a fit with no prior to keep a smooth trend stiff."""
+    terms = prepared.regressors.deterministic
+    span = terms.timeline.span if terms.timeline and terms.trend == "smooth" else np.inf
+    return [
+        f"The smooth trend can imitate the cycle {cycle.name!r}, so neither can be trusted alone, "
+        'nor can forecasts. Use bm.sample, whose prior keeps the trend stiff, or trend="linear".'
+        for cycle in terms.cycles
+        if span < 0.75 * BENDS * cycle.length
     ]
 
 

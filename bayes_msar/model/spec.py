@@ -257,9 +257,8 @@ class MSAR(CalendarTerms):
         names = ("regimes", "order", "period", "switching", "transform", *FAR, "harmonics")
         kind = SwitchingMean if self.form == "mean" and self.order else Autoregression
         kind = MovingVariance if self.variance else kind
-        terms = {name: getattr(self, name) for name in (*names, "form", "noise")} | {
-            "variance": self._variances
-        }
+        terms = {name: getattr(self, name) for name in (*names, "form", "noise")}
+        terms["variance"] = self._variances
         return kind(
             covariates=data.covariates,
             deterministic=self._deterministic(data, self.period),

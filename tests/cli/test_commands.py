@@ -177,3 +177,31 @@ def test_calendar_terms_reach_the_fit_its_tables_and_its_report(tmp_path):
     run("components", fit, "-o", out)
     assert list(pd.read_csv(out)) == ["day", "series", "trend", "week", "30.5", "holidays"]
     run("report", fit, "-o", page)
+
+
+def test_lower_tails_reach_the_forecast_the_backtest_and_the_report(tmp_path):
+    y = pd.Series(
+        np.random.default_rng(0).normal(size=400),
+        pd.date_range("2020-01-01", periods=400),
+        name="y",
+    )
+    early, late, fit, out, page = (
+        tmp_path / name for name in ("a.csv", "b.csv", "fit.nc", "out.csv", "page.html")
+    )
+    y[:300].to_csv(early)
+    y[300:].to_csv(late)
+    tails = ["--tail", "0.05", "--threshold", "-1", "--below", "--seed", "0"]
+    for arguments in (
+        ["fit", early, "--regimes", "1", "--variance", "gjr", "--method", "em", "-o", fit],
+        ["forecast", fit, "--steps", "2", *tails, "-o", out],
+        ["report", fit, *tails, "--backtest", late, "--horizons", "1", "-o", page],
+    ):
+        assert (
+            CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False).exit_code
+            == 0
+        )
+    direct = bm.load(fit).forecast(2, seed=0).table(threshold=-1, below=True, tail=0.05)
+    assert_allclose(pd.read_csv(out, index_col=0), direct)
+    assert direct["exceedance"].max() < 0.3 and bm.load(fit).model.variance == "gjr"
+    for words in ("falling below -1", "its value at risk", "Christoffersen", "Volatility"):
+        assert words in page.read_text()

@@ -118,12 +118,12 @@ SHORT = dict(draws=300, warmup=100, chains=2, thin=1, seed=0)
 
 
 def test_the_data_set_how_far_a_cycle_is_shrunk():
-    rng, model = np.random.default_rng(0), bm.MSAR(1, cycles={40: 20})
-    noise, shape = rng.normal(size=400), np.tile(3 * (np.arange(40) < 10) - 0.75, 10)
+    rng, model = np.random.default_rng(0), bm.MSAR(1, cycles={20: 10})
+    noise, shape = rng.normal(size=400), np.tile(3 * (np.arange(20) < 5) - 0.75, 20)
 
     def errors(truth):
         fits = (bm.sample(model, truth + noise, **SHORT), bm.fit(model, truth + noise))
-        return [(fit.components()["40"] - truth).std() for fit in fits]
+        return [(fit.components()["20"] - truth).std() for fit in fits]
 
     (flat, plain), (sharp, unshrunk) = errors(0 * shape), errors(shape)
     assert flat < plain / 3 and sharp < 1.2 * unshrunk

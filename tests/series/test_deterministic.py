@@ -136,6 +136,26 @@ def test_a_long_step_counts_its_holidays(step, count):
     )
 
 
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.period_range("1990Q1", periods=40, freq="Q"),
+        pd.date_range("2020-12-01", periods=40, freq=pd.offsets.CDay(holidays=["2020-12-25"])),
+        pd.date_range("2010-01-01", periods=40, freq="BME"),
+        pd.RangeIndex(100, 180, 2),
+    ],
+    ids=["periods", "declared holidays", "month ends", "numbers"],
+)
+def test_a_trend_goes_on_under_any_index(index, tmp_path):
+    steps = np.arange(40.0) + (np.arange(40) >= 18) * (index[0] == pd.Timestamp("2020-12-01"))
+    y = steps + 0.01 * noise(index)
+    bm.fit(bm.MSAR(1, trend="linear"), y.iloc[:30]).save(tmp_path / "fit.nc")
+    fit = bm.load(tmp_path / "fit.nc")
+    assert_allclose(fit.point_forecast(10), steps[30:], atol=0.03)
+    assert_allclose(fit.apply(y.iloc[30:]).fitted(), steps[30:], atol=0.03)
+    assert_allclose(bm.simulate(fit.model, fit.parameters, 40, seed=0).values, steps, atol=0.06)
+
+
 def test_a_saved_fit_keeps_its_holidays_when_the_calendar_is_revised(tmp_path, monkeypatch):
     y = noise(pd.date_range("2020-01-01", periods=400))
     fit = bm.fit(bm.MSAR(1, holidays="US"), y)
@@ -199,5 +219,7 @@ def test_doubtful_terms_are_said_to_be():
     fit = bm.fit(bm.MSAR(1, cycles=100, trend="linear"), y)
     assert "less than twice" in fit.notes[0]
     assert "start again" in fit.apply(y.to_numpy()).notes[0]
+    with pytest.warns(bm.ConvergenceWarning, match="can imitate the cycle"):
+        bm.fit(replace(fit.model, trend="smooth"), y)
     with pytest.raises(bm.InputError, match="'x0' is collinear with 'trend'"):
         bm.fit(fit.model, y, exog=np.arange(150.0))

@@ -72,7 +72,14 @@ class Timeline:
 
     def grid(self, count: int) -> pd.Index:
         """That many steps from the first."""
-        return replace(self.clock, period=None).grid(pd.Index([self.first]), count)
+        clock = self.clock
+        grid = replace(clock, period=None).grid(pd.Index([self.first]), count)
+        if clock.unit != "trading day" or not clock.holidays:
+            return grid
+        declared = pd.offsets.CustomBusinessDay(
+            clock.size, calendar=clock.calendar, weekmask=clock.weekmask
+        )
+        return pd.DatetimeIndex(grid, freq=declared)
 
 
 def timeline_of(clock: Clock, indexes: Iterable[pd.Index]) -> Timeline:

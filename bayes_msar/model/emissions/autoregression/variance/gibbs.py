@@ -161,11 +161,9 @@ class VarianceChain(GibbsChain):
         """Of the vector, but for its log precisions."""
         prior, linear, scoring = self.target.prior, self.constants.prior.linear, self.scoring
         means, precisions = np.zeros((2, scoring.places.shape[1]))
-        parts = {
+        parts: dict[str, tuple[Floats | float, Floats | float]] = {
             "coefficients": (linear.mean, linear.precision),
             "ar": (prior.pacf_mean, prior.pacf_precision),
-        }
-        parts |= {
             "seasonal": (0.0, linear.seasonal_precision[:-1]),
             "df": (prior.df_mean, prior.df_precision),
         }
@@ -295,17 +293,15 @@ class VarianceChain(GibbsChain):
                     self.parameters.copy(),
                     vector.copy(),
                 )
-                noise, (root, drift) = (
-                    self.rng.standard_normal(len(vector[part])),
-                    _proposal(here, part, keeps),
-                )
+                root, drift = _proposal(here, part, keeps)
+                noise = self.rng.standard_normal(len(drift))
                 offered[part] += dtrtrs(root, drift + noise, lower=1, trans=1)[0]
                 log_ratio = -np.inf
                 if np.abs(offered).max() < 1e6:
                     there = self._visit(offered, weights)
                     back_root, back_drift = _proposal(there, part, keeps)
                     back = (vector - offered)[part] @ back_root - back_drift
-                    log_ratio = there.height - here.height + (noise @ noise - back @ back) / 2
+                    log_ratio = there.height - here.height + float(noise @ noise - back @ back) / 2
                     log_ratio += np.log(back_root.diagonal() / root.diagonal()).sum()
                 taken = bool(-self.rng.standard_exponential() < log_ratio)
                 self.tallies[name] += taken, 1
