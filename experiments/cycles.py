@@ -61,22 +61,23 @@ def long_gaps(series: dict[str, pd.Series], turns: int) -> pd.DataFrame:
     )
 
 
-def replicated_calendar(study: Study, name: str, y: pd.Series) -> dict[str, float]:
+def replicated_calendar(study: Study, name: str, y: pd.Series, regimes: int) -> dict[str, float]:
     """How the replicates' means by month and by weekday follow the observed ones."""
     cycles = ("week", "year") if len(y) > 8000 else "week"
-    model = bm.MSAR(2, 2, 24, transform=0.5, memory=(3, 24), cycles=cycles)
+    model = bm.MSAR(regimes, 2, 24, transform=0.5, memory=(3, 24), cycles=cycles)
     replicates = bm.sample(model, y, **gaps.FIT).replicate(99, seed=1).mask(y.isna(), axis=0)
     row, panels = {}, plt.subplots(1, 2, figsize=(9, 3), layout="constrained")[1]
-    for by, panel in zip(("month", "weekday"), panels, strict=True):
-        observed, drawn = (part.groupby(getattr(part.index, by)).mean() for part in (y, replicates))
+    calendar = {"month": y.index.month, "weekday": y.index.day_of_week}
+    for (by, groups), panel in zip(calendar.items(), panels, strict=True):
+        observed, drawn = y.groupby(groups).mean(), replicates.groupby(groups).mean()
         low, high = drawn.quantile([0.05, 0.95], axis=1).to_numpy()
         row[f"{by}s held"] = observed.between(low, high).mean()
         row[f"{by}s' correlation"] = observed.corr(drawn.mean(axis=1))
         panel.fill_between(observed.index, low, high, alpha=0.3)
         panel.plot(observed, "k.-")
         panel.set(xlabel=by, ylabel=name)
-    study.figure(f"replicates_{name}")
-    return row
+    study.figure(f"replicates_{name}_{regimes}")
+    return row | {"level": replicates.mean(axis=None) / y.mean()}
 
 
 def known_trend(trials: int) -> pd.DataFrame:
@@ -87,7 +88,7 @@ def known_trend(trials: int) -> pd.DataFrame:
         rng = np.random.default_rng(seed)
         rough = np.cumsum(rng.random(len(days)) < 0.03) % 2
         noise = lfilter([1], [1, -0.7], rng.normal(0, 1 + rough))
-        y = pd.Series(0.7 * np.arange(len(days)) / 365.2425 + (days.weekday > 4) + noise, days)
+        y = pd.Series(0.7 * np.arange(len(days)) / 365.2425 + (days.day_of_week > 4) + noise, days)
         settings = {"draws": 400, "warmup": 50, "chains": 1, "thin": 1, "jumps": False}
         for kind, fit in (
             ("sample", bm.sample(model, y, seed=seed, **settings)),
@@ -117,7 +118,11 @@ def main() -> None:
         "gaps": lambda: long_gaps(hourly, 1 if study.quick else len(gaps.LENGTHS)),
         "replicates": lambda: (
             pd.DataFrame(
-                {k: replicated_calendar(study, k, y[-2 * gaps.YEAR :]) for k, y in hourly.items()}
+                {
+                    (k, regimes): replicated_calendar(study, k, y[-2 * gaps.YEAR :], regimes)
+                    for k, y in hourly.items()
+                    for regimes in (1, 2)
+                }
             ).T
         ),
         "trend": lambda: known_trend(2 if study.quick else 200),

@@ -140,7 +140,7 @@ def years_of_hours(years):
         [[0.8, 0.2], [0.3, 0.7]], [0, 0.1], [0.2, 0.5], [[1, -0.2]] * 2, [day / 4, day / 2]
     )
     y = pd.Series(bm.simulate(bm.MSAR(2, 2, 24), truth, len(index), seed=1).values, index)
-    y += np.cos(index.day_of_year / 58.1) - (index.weekday > 4) * day[index.hour - 3]
+    y += np.cos(index.day_of_year / 58.1) - (index.day_of_week > 4) * day[index.hour - 3]
     y[(rng.random(len(y) // 4) < 0.01).repeat(4)] = np.nan
     calendar = {"cycles": ("week", "year"), "trend": "linear", "holidays": "US"}
     far = {"memory": (3, 24, 168), "lags": (24, 25), "seasonal_memory": {24: 7, 168: 4}}

@@ -142,7 +142,7 @@ def test_a_lack_of_memory_is_a_message(ozone_fit, monkeypatch):
 
 def test_calendar_terms_reach_the_fit_its_tables_and_its_report(tmp_path):
     days = pd.date_range("2020-01-01", periods=400, name="day")
-    values = np.random.default_rng(0).normal(size=(400, 2)) + (days.weekday > 4)[:, None]
+    values = np.random.default_rng(0).normal(size=(400, 2)) + (days.day_of_week > 4)[:, None]
     table = pd.DataFrame(values, days, ["y", "=<b>x</b>"])
     file, fit, out, page = (tmp_path / name for name in ("y.csv", "fit.nc", "out.csv", "page.html"))
     table.to_csv(file)
