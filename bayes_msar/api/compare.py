@@ -37,13 +37,16 @@ from bayes_msar.series.history import FAR, GivenSeasonalMemory
 from bayes_msar.series.several import PerSeries, has_several_series
 from bayes_msar.series.transforms import Scale
 
+Counts = Iterable[int] | int | None
+Names = str | Sequence[str]
+
 _STILL_LOWER = "It scores below fewer lags, and climbing from there found no sound maximum."
 
 
 def compare(
     y: Recordings,
-    regimes: Iterable[int] | Iterable[Model] | int | None = None,
-    orders: Iterable[int] | int | None = None,
+    regimes: Counts | Iterable[Model] = None,
+    orders: Counts = None,
     *,
     models: Sequence[Model] | None = None,
     period: int = 1,
@@ -52,16 +55,16 @@ def compare(
     switching: Collection[str] | None = None,
     season_start: int = 0,
     floor: PerSeries[float | None] = None,
-    memory: Iterable[int] | int | None = (),
+    memory: Counts = (),
     harmonics: int = 0,
     cycles: GivenCycles = (),
     trend: str | None = None,
     holidays: GivenHolidays = None,
-    lags: Iterable[int] | int | None = (),
+    lags: Counts = (),
     seasonal_memory: GivenSeasonalMemory = None,
-    variance: str | Sequence[str] | None = None,
+    variance: Names | None = None,
     form: str = "intercept",
-    noise: str | Sequence[str] = "normal",
+    noise: Names = "normal",
     moves: GivenMoves = None,
     family: str | None = None,
     initial: str = "stationary",
