@@ -67,6 +67,7 @@ def replicated_calendar(study: Study, name: str, y: pd.Series, regimes: int) -> 
     model = bm.MSAR(regimes, 2, 24, transform=0.5, memory=(3, 24), cycles=cycles)
     replicates = bm.sample(model, y, **gaps.FIT).replicate(99, seed=1).mask(y.isna(), axis=0)
     row, panels = {}, plt.subplots(1, 2, figsize=(9, 3), layout="constrained")[1]
+    y = y.reindex(replicates.index)
     calendar = {"month": y.index.month, "weekday": y.index.day_of_week}
     for (by, groups), panel in zip(calendar.items(), panels, strict=True):
         observed, drawn = y.groupby(groups).mean(), replicates.groupby(groups).mean()
