@@ -165,7 +165,7 @@ class Plain:
 
         return self._drift(trials, sweep)
 
-    def largest_drift_of_jumps(self, trials):
+    def largest_drift_of_jumps(self, trials, tries=8):
         """The same for a jump, which may also renumber the regimes. It proposes from about the
         prior, and is judged by the crudest filter."""
         fitted, rng = [], np.random.default_rng(1)
@@ -178,7 +178,7 @@ class Plain:
                     stack["cycles"] = stack["cycles"].clip(-1, 1)
                 fitted.append(fit_component(space, target.to_rows(stack)))
             jumps = Jumps(chain, Mixture(space, fitted, np.ones(1)), 1, 1.0)
-            jumps.jump(8)
+            jumps.jump(tries)
             rows = np.array([before, chain.parameters])
             values = np.arcsinh(space.traits(space.table(rows)))
             fit = np.arcsinh(chain.log_likelihood(rows))
