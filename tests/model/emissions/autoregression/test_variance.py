@@ -11,6 +11,7 @@ from scipy.special import logsumexp, softmax
 
 import bayes_msar as bm
 from bayes_msar.estimation.em.surface import Surface
+from bayes_msar.estimation.mcmc.mixture import Mixture
 from bayes_msar.model.emissions.autoregression.variance import gibbs
 from tests.plain import PRIOR, Plain
 
@@ -229,8 +230,22 @@ def test_a_sweep_keeps_the_joint_distribution(name):
 
 
 @pytest.mark.slow
-def test_a_jump_keeps_it_too():
-    assert CASES["gjr"]().largest_drift_of_jumps(400) < 4.5
+def test_a_jump_keeps_it_too_and_would_not_without_its_proposal_density(monkeypatch):
+    tries = 256  # with this many parameters, few proposals from about the prior are taken
+    assert CASES["gjr"]().largest_drift_of_jumps(400, tries) < 4.5
+    monkeypatch.setattr(Mixture, "log_density", lambda self, rows: np.zeros(len(rows)))
+    assert CASES["gjr"]().largest_drift_of_jumps(400, tries) > 4.5
+
+
+def test_a_chain_that_starts_far_in_the_priors_tail_comes_back():
+    plain, rng = replace(CASES["both, t"](), gaps=(), length=9), np.random.default_rng(0)
+    target = plain.target(plain.blank(), rng.normal(0.5, 0.8, 9))
+    starts = plain.draw_prior(5, rng) | {"sigma": np.full((5, 2), 0.02)}
+    for row in target.to_rows(target.scaling.to_engine(starts)):
+        chain = target.new_chain(rng, lambda _: None)
+        chain.move_to(row)
+        chain.run(1, 100)
+        assert target.to_values(chain.parameters)["sigma"].min() > 0.1
 
 
 @pytest.mark.slow

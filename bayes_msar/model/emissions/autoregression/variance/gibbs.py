@@ -320,4 +320,7 @@ def _proposal(scores: Scores, part: slice, keeps: float) -> tuple[Floats, Floats
     """The root L of its precision, and its mean step as L' sees it. NaN, if there is none."""
     root, failed = dpotrf(scores.information[part, part] / (1 - keeps**2), lower=1)
     root = root * math.nan if failed else root
-    return root, dtrtrs(root, scores.gradient[part], lower=1)[0] / (1 + keeps)
+    drift = dtrtrs(root, scores.gradient[part], lower=1)[0] / (1 + keeps)
+    # Far out, a whole step overshoots and is never taken. So it is truncated (Roberts and Tweedie,
+    # 1996), at a length that a normal posterior seldom asks for.
+    return root, drift / max(1.0, math.sqrt(drift @ drift) / (math.sqrt(len(drift)) + 3))
