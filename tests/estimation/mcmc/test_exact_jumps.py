@@ -53,11 +53,6 @@ def test_a_jump_keeps_the_joint_distribution_and_would_not_without_its_proposal_
     assert EMISSIONS[name].largest_drift_of_jumps(1500) > 4.5
 
 
-def after_many_jumps(self, draws, thin):
-    """Sweeps would hide a bias, so each draw follows a jump and a single one of them."""
-    return np.concatenate([(self.jump(8), self.chain.run(1, 1))[1] for _ in range(draws)])
-
-
 @pytest.fixture(scope="module")
 def censored():
     y = np.array(bm.simulate(MODEL, TRUTH, 400, seed=1).values)
@@ -77,11 +72,16 @@ def heavy_tailed():
 
 @pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["censored", "heavy_tailed"])
+@pytest.mark.parametrize(("case", "sweeps"), [("censored", 15), ("heavy_tailed", 1)])
 def test_jumps_keep_the_posterior_and_would_not_without_their_correction(
-    case, request, monkeypatch
+    case, sweeps, request, monkeypatch
 ):
+    """Sweeps would hide a bias, so few follow each jump. Under this limit an effective draw takes
+    some 200, and with only one the chains would be too short to know their own error."""
     model, y, given = request.getfixturevalue(case)
+
+    def after_many_jumps(self, draws, thin):
+        return np.concatenate([(self.jump(8), self.chain.run(1, sweeps))[1] for _ in range(draws)])
 
     def estimates(**settings):
         post = bm.sample(model, y, chains=2, labels="precision", seed=1, **given, **settings)
