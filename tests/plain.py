@@ -6,6 +6,7 @@ its series give a test of the sweep: from an exact joint draw, a sweep must leav
 
 from dataclasses import dataclass, replace
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 from scipy import stats
@@ -165,7 +166,7 @@ class Plain:
 
         return self._drift(trials, sweep)
 
-    def largest_drift_of_jumps(self, trials, tries=8):
+    def largest_drift_of_jumps(self, trials, tries):
         """The same for a jump, which may also renumber the regimes. It proposes from about the
         prior, and is judged by the crudest filter."""
         fitted, rng = [], np.random.default_rng(1)
@@ -185,6 +186,12 @@ class Plain:
             return np.column_stack([values.mean(axis=1), (values**2).mean(axis=1), fit])
 
         return self._drift(trials, jump)
+
+    def drifts_of_jumps(self, trials, tries=8):
+        """That drift, and its control: the drift of jumps that ignore their proposal's density."""
+        sound = self.largest_drift_of_jumps(trials, tries)
+        with patch.object(Mixture, "log_density", lambda self, rows: np.zeros(len(rows))):
+            return sound, self.largest_drift_of_jumps(trials, tries)
 
     def _drift(self, trials, update):
         """`update` moves a chain, and gives statistics of it before and after."""

@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_msar as bm
-from bayes_msar.estimation.mcmc.mixture import Mixture
 from bayes_msar.model.parts.shrinkage import Shrinkage
 from bayes_msar.series import scored
 from tests.model.emissions.vector.test_exact import PlainVector
@@ -83,11 +82,10 @@ def test_a_sweep_keeps_the_joint_distribution(name):
 
 
 @pytest.mark.slow
-def test_a_jump_keeps_it_too_and_would_not_without_its_proposal_density(monkeypatch):
+def test_a_jump_keeps_it_too_and_would_not_without_its_proposal_density():
     tries = 256  # with six more coefficients, few proposals from about the prior are taken
-    assert CASES["shared"]().largest_drift_of_jumps(500, tries) < 4.5
-    monkeypatch.setattr(Mixture, "log_density", lambda self, rows: np.zeros(len(rows)))
-    assert CASES["shared"]().largest_drift_of_jumps(500, tries) > 4.5
+    sound, broken = CASES["shared"]().drifts_of_jumps(500, tries)
+    assert sound < 4.5 < broken
 
 
 def test_rescaling_without_the_likelihood_fails_that_test(monkeypatch):

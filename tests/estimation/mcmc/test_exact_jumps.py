@@ -6,7 +6,6 @@ from scipy.special import logsumexp
 
 import bayes_msar as bm
 from bayes_msar.estimation.mcmc import jumps
-from bayes_msar.estimation.mcmc.mixture import Mixture
 from bayes_msar.model.emissions.autoregression.filter.likelihood import Filter
 from bayes_msar.model.emissions.autoregression.gibbs.chain import GibbsChain
 from bayes_msar.model.parts.target import Chain
@@ -45,12 +44,9 @@ EMISSIONS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", EMISSIONS)
-def test_a_jump_keeps_the_joint_distribution_and_would_not_without_its_proposal_density(
-    name, monkeypatch
-):
-    assert EMISSIONS[name].largest_drift_of_jumps(1500) < 4.5
-    monkeypatch.setattr(Mixture, "log_density", lambda self, rows: np.zeros(len(rows)))
-    assert EMISSIONS[name].largest_drift_of_jumps(1500) > 4.5
+def test_a_jump_keeps_the_joint_distribution_and_would_not_without_its_proposal_density(name):
+    sound, broken = EMISSIONS[name].drifts_of_jumps(1500)
+    assert sound < 4.5 < broken
 
 
 @pytest.fixture(scope="module")

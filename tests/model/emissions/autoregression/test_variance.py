@@ -11,7 +11,6 @@ from scipy.special import logsumexp, softmax
 
 import bayes_msar as bm
 from bayes_msar.estimation.em.surface import Surface
-from bayes_msar.estimation.mcmc.mixture import Mixture
 from bayes_msar.model.emissions.autoregression.variance import gibbs
 from tests.plain import PRIOR, Plain
 
@@ -230,11 +229,10 @@ def test_a_sweep_keeps_the_joint_distribution(name):
 
 
 @pytest.mark.slow
-def test_a_jump_keeps_it_too_and_would_not_without_its_proposal_density(monkeypatch):
+def test_a_jump_keeps_it_too_and_would_not_without_its_proposal_density():
     tries = 256  # with this many parameters, few proposals from about the prior are taken
-    assert CASES["gjr"]().largest_drift_of_jumps(400, tries) < 4.5
-    monkeypatch.setattr(Mixture, "log_density", lambda self, rows: np.zeros(len(rows)))
-    assert CASES["gjr"]().largest_drift_of_jumps(400, tries) > 4.5
+    sound, broken = CASES["gjr"]().drifts_of_jumps(400, tries)
+    assert sound < 4.5 < broken
 
 
 def test_a_chain_that_starts_far_in_the_priors_tail_comes_back():
