@@ -45,15 +45,29 @@ if _pipeline is None:
 
 
 @cache
-def _source_digest() -> str:
-    """A fingerprint of all compiled source, and of the way that it is compiled."""
-    digest = hashlib.sha256(b"plain" if _pipeline is None else b"tuned")
-    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
-        source = path.read_bytes()
-        # The order of a named tuple's fields is compiled into the functions that take it.
-        if re.search(rb"numba|NamedTuple|import .*\b(kernel|inlined|entry)\b", source):
-            digest.update(source)
-    return digest.hexdigest()[:10]
+def _read(module: str) -> tuple[bytes, tuple[str, ...]]:
+    """A module's source if compiled code depends on it, and what it may import from the package."""
+    stem = Path(__file__).parents[3].joinpath(*module.split("."))
+    path = next(filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py")), None)
+    if path is None or module == "bayes_msar":  # whose own imports only make names public
+        return b"", ()
+    source = path.read_text(encoding="utf-8")
+    found = re.findall(r"from (bayes_msar[\w.]*) import (\([^)]*\)|.*)", source)
+    inside = [f"{parent}.{name}" for parent, names in found for name in re.findall(r"\w+", names)]
+    # The order of a named tuple's fields is compiled into the functions that take it.
+    matters = re.search(r"numba|NamedTuple|import .*\b(kernel|inlined|entry)\b", source)
+    return source.encode() * bool(matters), (*(parent for parent, _ in found), *inside)
+
+
+@cache
+def _source_digest(module: str) -> str:
+    """A fingerprint of the compiled source below a module, and of the way that it is compiled."""
+    reached, waiting = set[str](), {module, __name__}
+    while waiting:
+        reached |= waiting
+        waiting = {name for known in waiting for name in _read(known)[1]} - reached
+    sources = b"".join(_read(name)[0] for name in sorted(reached))
+    return hashlib.sha256(sources + (b"plain" if _pipeline is None else b"tuned")).hexdigest()[:10]
 
 
 def _compile(function: Function, inner: bool = False, **options: object) -> Function:
@@ -85,7 +99,7 @@ def view(function: Function) -> Function:
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     # Numba notices edits to the function's own file only, not to the kernels that it calls.
-    function.__qualname__ += "_" + _source_digest()
+    function.__qualname__ += "_" + _source_digest(function.__module__)
     compiled = _compile(function, nogil=True, cache=_pipeline is None and cache_is_writable())
     if _pipeline is not None:
         _pipeline.add_cache(compiled)
