@@ -40,4 +40,4 @@ experiments: $(VENV)/.with-test
 	set -e; for name in $(STUDIES); do $(BIN)/python -m experiments.$$name $(FLAGS); done
 
 benchmarks: $(VENV)/.with-benchmarks
-	set -e; for name in em waiting sampler extensions reading; do $(BIN)/python -m experiments.benchmarks.$$name $(FLAGS); done
+	set -e; for name in em waiting sampler extensions garch reading; do $(BIN)/python -m experiments.benchmarks.$$name $(FLAGS); done

@@ -7,7 +7,9 @@ import numpy as np
 
 from bayes_msar.estimation.em.search import distinct_modes
 from bayes_msar.estimation.mcmc import tuning
+from bayes_msar.estimation.mcmc.coordinates import Coordinates
 from bayes_msar.estimation.mcmc.diagnostics import Mixing, mixing
+from bayes_msar.estimation.mcmc.jumps import is_cheap
 from bayes_msar.estimation.mcmc.kernel import Kernel, Plan, jumps_made
 from bayes_msar.estimation.mcmc.mixture import Mixture, fit_mixture
 from bayes_msar.estimation.mcmc.modes import ModeSearch
@@ -30,8 +32,9 @@ class Adaptation:
     ) -> None:
         self.target, self.plan, self.workers = target, plan, workers
         searching, self._piloting, *streams = rng.spawn(2 + plan.chains)
-        self.search = ModeSearch(target, searching, workers)
         self.chains = [target.new_chain(stream, workers.tick) for stream in streams]
+        cheap = is_cheap(self.chains[0], Coordinates(target))
+        self.search = ModeSearch(target, searching, workers, cheap)
         self.kernel, self.modes = Kernel(plan.thin or 1), list[Mode]()
         self.learnt = False  # the proposal is fitted to the chains' own draws
         self._may_jump = plan.jumps is not False and target.transitions.regimes > 1
@@ -85,6 +88,18 @@ class Adaptation:
         )
         self.learnt = True
 
+    def _rounds_of_jumps(self, draws: int) -> Floats:
+        """Each round learns from the last, and so visits the posterior more evenly."""
+        rows, (usual, most) = self._round(draws, self.kernel.thin), tuning.CHEAP_ROUNDS
+        for done in range(1, usual if self.plan.thin else most):
+            reliable = self._taken > tuning.RELIABLE
+            if reliable and done >= usual:
+                break
+            self._learn(rows, 0.5 if done < usual else 1.0)
+            self.kernel = self.kernel._replace(thorough=not reliable)
+            rows = self._round(draws, self.kernel.thin)
+        return rows
+
     def _warm_up_with_jumps(self, modes: list[Mode]) -> Floats:
         plan, thin, self.modes = self.plan, self.kernel.thin, modes
         self._settle_depth(np.array(_ends(modes)))
@@ -93,7 +108,9 @@ class Adaptation:
         self._propose_modes(modes, effort / 2)
         # A chain could stay long in a light mode, which jumps reach as often as it deserves.
         self._place([modes[k].parameters for k in heavy(modes)])
-        rows = self._round(plan.warmup, thin)
+        each = plan.warmup // tuning.CHEAP_ROUNDS[0]
+        staged = self.search.cheap and each * plan.chains >= 2 * tuning.FEWEST_TAUGHT
+        rows = self._rounds_of_jumps(each) if staged else self._round(plan.warmup, thin)
         if rows[..., 0].size < tuning.FEWEST_TAUGHT:
             return rows
         if self._costly and len(modes) == 1 and not plan.jumps:
@@ -106,7 +123,7 @@ class Adaptation:
     def _warm_up(self) -> Floats:
         search, forced, thin = self.search, self.plan.jumps, self.kernel.thin
         search.from_em()
-        easy, cheap = search.looks_easy(), self.chains[0].likelihood_cost < tuning.CHEAP
+        easy, cheap = search.looks_easy(), search.cheap
         self.kernel = self.kernel._replace(thorough=not easy)
         starts = _ends(search.in_best_mode() if easy else search.pilots)
         if self._may_jump and (forced or cheap or not easy):

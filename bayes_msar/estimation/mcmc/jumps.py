@@ -10,11 +10,17 @@ from itertools import islice
 import numpy as np
 
 from bayes_msar.estimation.mcmc import tuning
+from bayes_msar.estimation.mcmc.coordinates import Coordinates
 from bayes_msar.estimation.mcmc.mixture import Mixture
 from bayes_msar.model.parts.target import Chain
 from bayes_msar.numerics.compiled import Floats
 
 _AT_ONCE = 64  # proposals that are scored together
+
+
+def is_cheap(chain: Chain, coordinates: Coordinates) -> bool:
+    """Whether jumps should do the mixing: they cost little, and can be expected to land."""
+    return chain.likelihood_cost < tuning.CHEAP and len(coordinates.owner) <= tuning.CHEAP_SIZE
 
 
 class Jumps:
@@ -31,10 +37,12 @@ class Jumps:
         target = mixture.coordinates.target
         chain.use_depth(depth)
         python = np.clip(tuning.PYTHON_JUMP / target.steps, *tuning.BETWEEN)
-        python = tuning.CHEAP_BETWEEN if chain.likelihood_cost < tuning.CHEAP else python
         self._between = max(4 * chain.likelihood_cost, python) / effort
         one_try = max(chain.likelihood_cost, tuning.PYTHON_TRY / (target.steps * target.step_cost))
         self._tries = effort / one_try  # for each sweep
+        if is_cheap(chain, mixture.coordinates):
+            self._between = tuning.CHEAP_BETWEEN / effort
+            self._tries = tuning.CHEAP_TRIES / self._between
         self._due = 0  # draws until the next jump, so that how a run is cut changes no draw
         self.made = self.taken = 0
         self._proposals = self._propose()

@@ -58,6 +58,7 @@ class Kernel(NamedTuple):
         """The chains under these settings."""
         for chain in chains:
             chain.thorough, chain.spacing = self.thorough, self.thin
+            chain.leaves_to_jumps = self.proposal is not None and not self.thorough
         if self.proposal is None:
             return chains
         return [Jumps(chain, self.proposal, self.depth, self.effort) for chain in chains]

@@ -18,8 +18,12 @@ from bayes_msar.numerics.threads import Workers
 
 
 class ModeSearch:
-    def __init__(self, target: Target, rng: np.random.Generator, workers: Workers) -> None:
-        self.target, self.rng, self.workers = target, rng, workers
+    def __init__(
+        self, target: Target, rng: np.random.Generator, workers: Workers, cheap: bool = False
+    ) -> None:
+        """`cheap` is whether a likelihood costs far less than a sweep."""
+        self.target, self.rng, self.workers, self.cheap = target, rng, workers, cheap
+        self._sweeps = tuning.CHEAP_MEASURE if cheap else tuning.MEASURE
         self.coordinates = Coordinates(target)
         self.pilots: list[Pilot] = []  # the heaviest first
         self.searched = False
@@ -132,7 +136,7 @@ class ModeSearch:
             rivals = [mode for mode in known if mode.log_mass > known[0].log_mass - tuning.RIVAL]
             new = any(all(mode.distance(old) > tuning.APART for old in rivals) for mode in found)
             quiet = 0 if new else quiet + 1
-            if quiet == tuning.QUIET_ROUNDS:
+            if quiet == tuning.QUIET_ROUNDS or self.cheap:  # such short pilots never look alike
                 return
 
     def modes(self) -> list[Pilot]:
@@ -146,11 +150,11 @@ class ModeSearch:
     def _measure(self, job: tuple[Floats, np.random.Generator]) -> Mode:
         chain = self.target.new_chain(job[1], self.workers.tick, tuning.PILOT_DEPTH)
         chain.move_to(job[0])
-        return measure_mode(self.coordinates, chain)
+        return measure_mode(self.coordinates, chain, self._sweeps)
 
     def measure(self, starts: list[Floats], rng: np.random.Generator) -> list[Mode]:
         """Learn each mode's shape from a longer run, and drop those without real mass."""
-        self.workers.begin("measuring modes", tuning.MEASURE * len(starts))
+        self.workers.begin("measuring modes", self._sweeps * len(starts))
         jobs = zip(starts, rng.spawn(len(starts)), strict=True)
         return distinct(
             self.workers.map(self._measure, jobs), tuning.MEASURED_APART, tuning.NEGLIGIBLE

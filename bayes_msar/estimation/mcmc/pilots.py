@@ -90,11 +90,11 @@ def watch(coordinates: Coordinates, chain: Chain) -> Pilot:
     return Pilot(rows[-1], pivot, height + np.log(spread + 1e-300).sum(), tuning.ROUGH)
 
 
-def measure_mode(coordinates: Coordinates, chain: Chain) -> Mode:
+def measure_mode(coordinates: Coordinates, chain: Chain, sweeps: int = tuning.MEASURE) -> Mode:
     """A run that moves on to another mode fits neither, so a rough one is given a second try."""
     tries: list[Mode] = []
     for _ in range(2):
-        tries.append(_weigh(coordinates, chain, chain.run(tuning.MEASURE // 2, 2), 80))
+        tries.append(_weigh(coordinates, chain, chain.run(sweeps // 2, 2), 80))
         if tries[-1].doubt < tuning.ROUGH and np.isfinite(tries[-1].log_mass):
             break
     return max(tries, key=lambda mode: mode.log_mass)

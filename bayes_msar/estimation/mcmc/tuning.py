@@ -25,16 +25,19 @@ FEWEST_VISITS, EVIDENT = 3, 0.05  # to a heavy mode; or a share that R-hat canno
 TRIES = (4, 32)  # independence steps in one jump
 BETWEEN = (12, 48)  # sweeps from one to the next, at least
 PYTHON_JUMP, PYTHON_TRY = 50_000, 2_000  # Python's part of each, in steps swept
-CHEAP, CHEAP_BETWEEN = (
-    0.3,
-    2,
-)  # sweeps for a likelihood, below which jumps do the mixing; and between
 COSTLY = 1.5  # sweeps for one likelihood, above which sweeps serve better until chains disagree
 COSTLY_EFFORT = 0.25  # the jumps' time then, as a share of the sweeps'
 OFTEN = 0.4  # a share taken at which jumps alone mix the chains
 DEFENSIVE = 0.15  # the weight that the pilots' modes keep, beside the learnt components
 FEWEST_TAUGHT, MOST_TAUGHT = 500, 8000  # draws that a proposal learns from at once
 COMPONENTS = (6, 16)  # of that proposal: one more for each thousand draws
+
+# Where a likelihood is far cheaper than a sweep, jumps do the mixing
+CHEAP, CHEAP_SIZE = 0.3, 50  # sweeps for one likelihood, and parameters: the most of each
+CHEAP_BETWEEN, CHEAP_TRIES = 2, 6  # sweeps from one jump to the next, and the steps in each
+CHEAP_MEASURE = 240  # sweeps of a mode: a rough shape will do, as warm-up soon learns a better
+CHEAP_ROUNDS = (4, 12)  # of warm-up, each of which teaches the jumps; the most, if they stay poor
+RELIABLE = 0.6  # a share taken at which sweeps may leave their dearest updates to the jumps
 
 # Warm-up
 SHAKE = (0.8, 8)  # the power and the sweeps that part chains with one start

@@ -28,6 +28,7 @@ class Chain(ABC):
 
     regimes: Integers  # the present path
     thorough = True  # whether to make the moves that only hard posteriors repay
+    leaves_to_jumps = False  # whether its dearest updates may be rare, as jumps move it well
     likelihood_cost = 1.0  # of one row, in sweeps
     relaxation = 0.0  # for the sweeps that can over-relax
     spacing = 0  # the thin that they are relaxed for, once it is fixed
@@ -147,8 +148,8 @@ class RegressionChain(Chain):
     def along(self, directions: Floats) -> tuple[Floats, Floats]:
         """As a `Quadratic`, for the completed series after a sweep."""
 
-    def shrinking(self, updates: list[Update]) -> list[Update]:
-        """The sweep, with the updates of any shrinkage around it."""
+    def shrinking(self, updates: list[Update], quadratic: bool = True) -> list[Update]:
+        """The sweep, with the updates of any shrinkage around it. One needs a `quadratic`."""
         if not (shrinkage := self.target.shrinkage):
             return updates
 
@@ -159,7 +160,7 @@ class RegressionChain(Chain):
         def rescale() -> None:
             self.coefficients[:] = shrinkage.rescale(self.coefficients, self.along, self.rng)
 
-        return [draw_strengths, *updates, rescale]
+        return [draw_strengths, *updates, *[rescale] * quadratic]
 
 
 class Target(ABC):

@@ -16,6 +16,7 @@ from bayes_msar.numerics.compiled.simd import (
     WIDTH,
     add_up,
     at_least,
+    exponent_of,
     load,
     power_of_two,
     spread,
@@ -114,6 +115,14 @@ def _power_of_two(context: BaseContext, builder: IRBuilder, whole: Value) -> Val
     return builder.bitcast(builder.shl(low, integers([52] * WIDTH)), _VECTOR)
 
 
+def _exponent_of(context: BaseContext, builder: IRBuilder, vector: Value) -> Value:
+    """The reverse: the exponent's bits become the low bits of 2^52."""
+    integers = ir.VectorType(ir.IntType(64), WIDTH)
+    low = builder.lshr(builder.bitcast(vector, integers), integers([52] * WIDTH))
+    shifted = builder.bitcast(builder.or_(low, integers([(1023 + 52) << 52] * WIDTH)), _VECTOR)
+    return builder.fsub(shifted, _VECTOR([2.0**52 + 1023] * WIDTH))
+
+
 def _arithmetic(name: str, context: BaseContext, builder: IRBuilder, *pair: Value) -> Value:
     return getattr(builder, f"f{name}")(*pair)
 
@@ -124,6 +133,8 @@ _teach(spread, _spread, _KIND, types.float64)
 _teach(add_up, _add_up, types.float64, _KIND)
 _teach(at_least, _at_least, _KIND, _KIND, _KIND)
 _teach(power_of_two, _power_of_two, _KIND, _KIND)
+_teach(exponent_of, _exponent_of, _KIND, _KIND)
 for _name in ("add", "sub", "mul"):
     for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
         _teach(_operator, partial(_arithmetic, _name), _KIND, _KIND, _KIND)
+_teach(operator.truediv, partial(_arithmetic, "div"), _KIND, _KIND, _KIND)

@@ -9,6 +9,7 @@ from bayes_msar.numerics.compiled.simd import (
     WIDTH,
     add_up,
     at_least,
+    exponent_of,
     load,
     power_of_two,
     spread,
@@ -19,6 +20,7 @@ HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 _LOG_TWO = (0.693145751953125, 1.4286068203094173e-06)  # in two parts; the first multiplies exactly
 _ROUNDING = 1.5 * 2.0**52
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(14))
+_ARCTANH = tuple(2 / (2 * k + 1) for k in range(10))
 
 
 def log_normal(values: Floats, mean: Floats | float, precision: Floats | float) -> Floats:
@@ -71,6 +73,21 @@ def exponentiate(values: Floats) -> None:
         high = _cubic(x, c[8:12]) + (spread(c[12]) + spread(c[13]) * x) * fourth
         total = _cubic(x, c[:4]) + (_cubic(x, c[4:8]) + high * fourth) * fourth
         store(values, k, size, total * power_of_two(whole))
+
+
+@inlined
+def logarithm(lanes: Floats) -> Floats:
+    """Of one vector, which is first held between 1e-300 and 1e300."""
+    zero, one, c = spread(0.0), spread(1.0), _ARCTANH
+    x = zero - at_least(zero - at_least(lanes, spread(1e-300)), spread(-1e300))
+    whole = exponent_of(x * spread(math.sqrt(2.0)))
+    x = x * power_of_two(zero - whole)
+    ratio = (x - one) / (x + one)
+    square = ratio * ratio
+    eighth = (square * square) * (square * square)
+    high = _cubic(square, c[4:8]) + (spread(c[8]) + spread(c[9]) * square) * eighth
+    near = ratio * (_cubic(square, c[:4]) + high * eighth)
+    return whole * spread(_LOG_TWO[0]) + (near + whole * spread(_LOG_TWO[1]))
 
 
 @kernel

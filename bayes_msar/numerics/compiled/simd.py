@@ -4,6 +4,8 @@ LLVM's own vector loops only pay from 32 steps or so. Each function here is plai
 states its meaning and serves where `intrinsics` does not. Arrays must be contiguous.
 """
 
+import math
+
 import numba
 import numpy as np
 
@@ -42,7 +44,12 @@ def power_of_two(whole: np.ndarray) -> np.ndarray:
     return 2.0**whole * (whole > -1023.0)
 
 
+def exponent_of(vector: np.ndarray) -> np.ndarray:
+    """The whole part of log2, for positive numbers that are not subnormal."""
+    return np.array([math.frexp(number)[1] - 1.0 for number in vector])
+
+
 def compile_plainly() -> None:
     """Let compiled code call the functions above as they stand."""
-    for function in (load, store, spread, add_up, at_least, power_of_two):
+    for function in (load, store, spread, add_up, at_least, power_of_two, exponent_of):
         globals()[function.__name__] = numba.njit(function)

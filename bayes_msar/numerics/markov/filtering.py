@@ -212,6 +212,17 @@ def smooth(table: Floats, first: Flags, initial: Floats, transition: Floats) -> 
 
 
 @entry
+def _filter(
+    table: Floats, first: Flags, initial: Floats, transition: Floats, work: Floats
+) -> float:
+    return forward(table, first, initial, transition, work[0], work[1])
+
+
+def log_likelihood_of(table: Floats, first: Flags, initial: Floats, transition: Floats) -> float:
+    return _filter(table, first, initial, transition, np.empty((2, *table.shape)))
+
+
+@entry
 def _draw_regimes(
     table: Floats,
     first: Flags,

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import bayes_msar as bm
 from bayes_msar.model.emissions.autoregression.least_squares import add_sure_steps, block_table
 from bayes_msar.model.emissions.autoregression.products import empty_packed, empty_products
-from bayes_msar.numerics.compiled.linalg import exponentiate
+from bayes_msar.numerics.compiled.linalg import exponentiate, logarithm
 from bayes_msar.numerics.compiled.simd import WIDTH, add_up, load, spread, store
 from tests.conftest import theta_of
 
@@ -67,3 +67,15 @@ def test_the_exponential_is_right_to_rounding():
     njit(exponentiate.py_func)(out)
     assert_allclose(out, np.exp(values), rtol=5e-16, atol=1e-307)
     assert out[0] == 1 and not out[-3:-1].any()
+
+
+def take_logs(values):
+    for k in range(0, len(values), WIDTH):
+        store(values, k, len(values), logarithm(load(values, k, len(values))))
+
+
+def test_the_logarithm_is_right_to_rounding():
+    values = np.r_[np.geomspace(1e-300, 1e300, 5003), 1 + np.geomspace(1e-16, 1, 200), 0, np.inf]
+    out = np.r_[values, np.nan]
+    njit(take_logs)(out)
+    assert_allclose(out, np.log(np.r_[values.clip(1e-300, 1e300), np.nan]), rtol=5e-16)

@@ -6,27 +6,18 @@ import numpy as np
 
 from bayes_msar.model.emissions.autoregression.equation import Theta
 from bayes_msar.model.emissions.autoregression.filter.backward import Expectations, run_smoother
+from bayes_msar.model.emissions.autoregression.filter.densities import block_densities
 from bayes_msar.model.emissions.autoregression.filter.forward import empty_filtered, run_filter
 from bayes_msar.model.emissions.autoregression.filter.lattice import deepest, make_lattice
-from bayes_msar.model.emissions.autoregression.filter.sites import Mixing, make_mixing, t_peak
+from bayes_msar.model.emissions.autoregression.filter.sites import Mixing, make_mixing
 from bayes_msar.model.emissions.autoregression.gaps import draw_missing, find_gaps
-from bayes_msar.model.emissions.autoregression.least_squares import block_table
 from bayes_msar.model.emissions.autoregression.variance.parameters import Variance
-from bayes_msar.model.emissions.autoregression.variance.recursion import Recursion
+from bayes_msar.model.emissions.autoregression.variance.recursion import Recursion, write_residuals
 from bayes_msar.model.parts.inference import FULL_BUDGET, Origins
 from bayes_msar.numerics.compiled import Floats, Integers
-from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI
+from bayes_msar.numerics.markov.filtering import log_likelihood_of
 from bayes_msar.numerics.markov.paths import Trellis, draw_path, trace_nodes
 from bayes_msar.series.design import Design
-
-
-def log_densities(residuals: Floats, precision: Floats, df: Floats | None) -> Floats:
-    """(regimes, steps). `precision` has a column for each step, or one for all."""
-    squares, scales = residuals**2 * precision, 0.5 * np.log(precision)
-    if df is None:
-        return scales - HALF_LOG_TWO_PI - 0.5 * squares
-    peak, df = t_peak(df, np.ones(1))[:, None], df[:, None]
-    return scales + peak - (df + 1) / 2 * np.log(1 + squares / df)
 
 
 class WeighedPath(NamedTuple):
@@ -52,6 +43,7 @@ class Filter:
         if recursion:
             self.filtered = self.filtered._replace(factors=np.ones(self.filtered.residuals.shape))
         self.censored = design.censored if design.censored.any() else None
+        self.is_plain = self.censored is None and bool(not design.order or design.observed.all())
 
     @property
     def cost(self) -> float:
@@ -66,32 +58,35 @@ class Filter:
     def factors_at(self, theta: Theta, variance: Variance | None) -> Floats:
         """Fill the residuals, and return what multiplies each regime's variance at each step."""
         out = self.filtered
-        block_table(self.design, theta, out.sure, out.residuals, out.table)
+        write_residuals(self.design, theta, out.residuals)
         if not (self.recursion and variance) or out.factors is None:
             return np.ones((len(theta.precision), 1))
         out.factors[:], self._levels = self.recursion.run(theta, variance, out.residuals)
         return out.factors
 
+    def _tabulate(self, theta: Theta, df: Floats | None, variance: Variance | None) -> Floats:
+        out, self.precision = (
+            self.filtered,
+            theta.precision[:, None] / self.factors_at(theta, variance),
+        )
+        return block_densities(self.design.edges, out.residuals, out.sure, self.precision, df)
+
     def run(
         self, theta: Theta, df: Floats | None = None, variance: Variance | None = None
     ) -> float:
         """Afterwards `precision` is each regime's, by step if it moves."""
-        design, out, self.theta, self.precision = (
-            self.design,
-            self.filtered,
-            theta,
-            theta.precision[:, None],
-        )
+        self.theta, self.precision = theta, theta.precision[:, None]
         self.mixing = None if df is None else make_mixing(df, theta.precision)
         if df is not None or variance:
-            self.precision = self.precision / self.factors_at(theta, variance)
-            steps = log_densities(out.residuals, self.precision, df) * out.sure
-            out.table[:] = (
-                steps
-                if len(out.table) == len(out.sure)
-                else np.add.reduceat(steps, design.edges[:-1], axis=1)
-            ).T
+            self.filtered.table[:] = self._tabulate(theta, df, variance)
         return self.run_each(Theta(*(part[None] for part in theta)), self.mixing).item()
+
+    def log_likelihood(self, theta: Theta, df: Floats | None, variance: Variance | None) -> float:
+        """That number alone. With no missing lag it needs no states, and is faster."""
+        if (df is None and not variance) or not self.is_plain:
+            return self.run(theta, df, variance)
+        table = self._tabulate(theta, df, variance)
+        return log_likelihood_of(table, self.design.first, theta.initial, theta.transition)
 
     def with_levels(self, origins: Origins) -> Origins:
         """Where each regime's variance stands after these steps, if it moves."""

@@ -1,7 +1,7 @@
 """One chain of Gibbs sweeps."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -130,7 +130,7 @@ class GibbsChain(RegressionChain):
 
     def _jump_given_unobserved(self, ends: Floats, hurdle: float) -> bool:
         """Unobserved values that are not Gaussian cannot be integrated out, so they are held."""
-        before, after = self._run(self._completed, ends)
+        before, after = self._each(self._completed.run, ends)  # it is left at the second
         if taken := bool(after - before > hurdle):
             self.take(ends[1])
             self.state.regimes[:] = draw_path(self._completed.trellis(), self.rng)
@@ -173,13 +173,14 @@ class GibbsChain(RegressionChain):
 
     def log_likelihood(self, rows: Floats) -> Floats:
         if self.student or self.target.transitions.drivers or self.target.recursion:
-            return self._run(self.filter, rows)
+            return self._each(self.filter.log_likelihood, rows)
         return self.filter.run_each(theta_in(self.target.layout.split(rows)))
 
-    def _run(self, filter: Filter, rows: Floats) -> Floats:
-        """It leaves the filter at the last row."""
+    def _each(
+        self, run: Callable[[Theta, Floats | None, Variance | None], float], rows: Floats
+    ) -> Floats:
         pairs = zip(self.target.thetas(rows), self.target.noises(rows), strict=True)
-        return np.array([filter.run(theta, *noise) for theta, noise in pairs])
+        return np.array([run(theta, *noise) for theta, noise in pairs])
 
     def temper(self, power: float) -> None:
         # Heated, a censored value would run off without bound and take its regime's noise along.

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr
 
-from bayes_msar.model.emissions.autoregression.filter.likelihood import log_densities
+from bayes_msar.model.emissions.autoregression.filter.densities import block_densities
 from bayes_msar.model.emissions.autoregression.filter.particle_runs import (
     ParticleFilter,
     members_for,
@@ -83,9 +83,9 @@ class MemoryInference(Inference):
 
     def _draw_regimes(self, residuals: Floats, rng: np.random.Generator) -> Integers:
         """FF-BS on the completed series."""
-        theta = self.likelihood.filter.theta
-        densities = log_densities(residuals, self.likelihood.filter.precision, self.df).T
-        table = np.ascontiguousarray(np.add.reduceat(densities, self.design.edges[:-1]))
+        theta, precision = self.likelihood.filter.theta, self.likelihood.filter.precision
+        weight = np.ones(residuals.shape[1])
+        table = block_densities(self.design.edges, residuals, weight, precision, self.df)
         return filter_and_draw(table, self.design.first, theta.initial, theta.transition, rng)[1]
 
     def _draw_weights(

@@ -22,7 +22,7 @@ class Derivatives(NamedTuple):
     by_season: Floats  # (regimes, 2, period): the slope in each log factor, and the weight there
     by_residual: Floats  # (regimes, steps)
     inverse: Floats  # (regimes, steps): the weight over the factor
-    levels: Floats  # (2, steps) of work
+    levels: Floats  # (2, steps) of work: the slope in each log precision, over the level and plain
     effects: Floats  # (7, steps) of work
 
 
@@ -47,6 +47,19 @@ def _add_products(effects: Floats, count: int, slopes: Floats, moments: Floats) 
 
 
 @inlined
+def _add_log(total: tuple[float, float], weight: float, value: float) -> tuple[float, float]:
+    """A sum of weighted logs, kept as a sum and a running product, which spares most of them."""
+    logs, product = total
+    if weight == 1.0 and 1e-100 < product < 1e100:
+        return logs, product * value
+    return (
+        (logs + math.log(product), value)
+        if weight == 1.0
+        else (logs + weight * math.log(value), product)
+    )
+
+
+@inlined
 def _forward(
     steps: Steps,
     variance: Variance,
@@ -58,46 +71,48 @@ def _forward(
     """The level and its derivatives go along together."""
     (precision, df), (residuals, weights, beside) = noise, given
     arch, leverage, garch = variance.arch[i], variance.leverage[i], variance.garch[i]
-    level, by_unit, by_arch, by_leverage, by_garch, height, by_df = (
-        1.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-    )
+    level, by_unit, by_arch, by_leverage, by_garch = 1.0, 0.0, 0.0, 0.0, 0.0
+    squares, scales, tails = 0.0, (0.0, 1.0), (0.0, 1.0)
     effects, count, profile, unit = out.effects, 0, variance.profile[i], variance.unit[i]
+    levels, pulls, by_residual, inverses = (
+        out.levels[0],
+        out.levels[1],
+        out.by_residual[i],
+        out.inverse[i],
+    )
+    tail, seasons = 1.0 / df, out.by_season[i, 1]
     for t in range(np.uint64(len(residuals))):
         if steps.first[t]:
             level, by_unit, by_arch, by_leverage, by_garch = 1.0, 0.0, 0.0, 0.0, 0.0
-        h, residual, weight = np.uint64(steps.season[t]), residuals[t], weights[t]
-        season, pull, inverse, tempered = profile[h], beside[t], 0.0, 1.0
-        if weight:
-            inverse = 1.0 / (season * level)
-            z = penalty = residual * residual * precision * inverse
-            if df < np.inf:
-                log, tempered = math.log(1.0 + z / df), (df + 1.0) / (df + z)
-                penalty, by_df = (df + 1.0) * log, by_df + 0.5 * weight * (tempered * z / df - log)
-            height += 0.5 * weight * (math.log(inverse) - penalty)
-            pull += 0.5 * weight * (1.0 - tempered * z)
-            out.by_season[i, 1, h] += weight
+        h, residual, weight, pull = np.uint64(steps.season[t]), residuals[t], weights[t], beside[t]
+        over_season = 1.0 / profile[h] if len(profile) > 1 else 1.0
+        inverses[t] = by_residual[t] = levels[t] = 0.0
         if weight or pull:
-            over, k, count = 1.0 / level, np.uint64(count), count + 1
+            over, k, count, tempered = 1.0 / level, np.uint64(count), count + 1, 1.0
+            inverse = over * over_season
+            z = residual * residual * precision * inverse
+            if tail:
+                tempered, tails = (df + 1.0) / (df + z), _add_log(tails, weight, 1.0 + z * tail)
+            squares, scales = squares + weight * tempered * z, _add_log(scales, weight, inverse)
+            pull = beside[t] + 0.5 * weight * (1.0 - tempered * z)
+            seasons[h] += weight
             effects[1, k], effects[2, k] = by_unit * over, by_arch * over
             effects[3, k], effects[4, k] = by_leverage * over, by_garch * over
             effects[5, k], effects[6, k] = pull, weight
-        out.levels[0, t], out.levels[1, t], out.inverse[i, t] = level, pull, weight * inverse
-        out.by_residual[i, t] = -weight * inverse * tempered * precision * residual
-        square, negative, kept = level, 0.5, arch + 0.5 * leverage + garch
+            inverses[t], levels[t] = weight * inverse, pull * over
+            by_residual[t] = -weight * inverse * tempered * precision * residual
+        square, negative, kept, pulls[t] = level, 0.5, arch + 0.5 * leverage + garch, pull
         if steps.known[t]:
-            square, negative = residual * residual * unit / season, 1.0 * (residual < 0.0)
+            square, negative = residual * residual * unit * over_season, 1.0 * (residual < 0.0)
             kept = garch
         by_unit = steps.known[t] * (arch + leverage * negative) * square + kept * by_unit
         by_arch, by_garch = square - 1.0 + kept * by_arch, level - 1.0 + kept * by_garch
         by_leverage = negative * square - 0.5 + kept * by_leverage
         level = next_level(arch, leverage, garch, level, square, negative)
-    out.height[i], out.by_df[i] = height, by_df
+    penalty, logs = squares, tails[0] + math.log(tails[1])
+    if df < np.inf:
+        penalty, out.by_df[i] = (df + 1.0) * logs, 0.5 * (squares / df - logs)
+    out.height[i] = 0.5 * (scales[0] + math.log(scales[1]) - penalty)
     _add_products(effects, count, out.slopes[i], out.moments[i])
 
 
@@ -107,15 +122,19 @@ def _backward(
 ) -> None:
     """Each residual and season also acts through all later levels."""
     arch, leverage, garch, by_next = variance.arch[i], variance.leverage[i], variance.garch[i], 0.0
-    for t in range(len(residuals) - 1, -1, -1):
-        h, residual, pull = np.uint64(steps.season[t]), residuals[t], out.levels[1, t]
-        kept, through = arch + 0.5 * leverage + garch, 0.0
+    profile, unit, by_residual = variance.profile[i], variance.unit[i], out.by_residual[i]
+    by_level, pulls, last = out.levels[0], out.levels[1], np.uint64(len(residuals) - 1)
+    for back in range(np.uint64(len(residuals))):
+        t = last - back
+        residual, kept, through = residuals[t], arch + 0.5 * leverage + garch, 0.0
         if steps.known[t]:
-            kept, weight = garch, arch + leverage * (residual < 0.0)
-            through = by_next * weight * residual * variance.unit[i] / variance.profile[i, h]
-        out.by_residual[i, t] += 2.0 * through
-        out.by_season[i, 0, h] -= pull + through * residual
-        by_next = 0.0 if steps.first[t] else kept * by_next - pull / out.levels[0, t]
+            kept, through = garch, by_next * (arch + leverage * (residual < 0.0)) * residual * unit
+        if len(profile) > 1:
+            h = np.uint64(steps.season[t])
+            through = through / profile[h]
+            out.by_season[i, 0, h] -= pulls[t] + through * residual
+        by_residual[t] += 2.0 * through
+        by_next = 0.0 if steps.first[t] else kept * by_next - by_level[t]
 
 
 @entry

@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
-from bayes_msar.model.emissions.autoregression.filter.likelihood import log_densities
+from bayes_msar.model.emissions.autoregression.filter.densities import block_densities
 from bayes_msar.model.emissions.autoregression.gaps import describe
 from bayes_msar.model.emissions.autoregression.gibbs.chain import GibbsChain
 from bayes_msar.model.emissions.autoregression.gibbs.latent import move_gaps, write_imputed
@@ -49,6 +49,7 @@ from bayes_msar.numerics.markov.filtering import filter_and_draw
 from bayes_msar.series.design import block_of_step
 
 _SWEEP_COST = 7  # in plain sweeps
+_RARELY = 0.2  # the share of sweeps that move the equation, where jumps move it too
 _TOGETHER = 16  # coordinates, up to which the mean and the noise move in one step
 
 
@@ -186,8 +187,8 @@ class VarianceChain(GibbsChain):
 
     @property
     def updates(self) -> list[Update]:
-        around = self.shrinking([self.draw_latent, self.draw_equation, self.draw_transitions])
-        return around[: -1 if self.target.shrinkage else None]  # `rescale` needs a quadratic
+        updates = [self.draw_latent, self.draw_equation, self.draw_transitions]
+        return self.shrinking(updates, quadratic=False)
 
     def use_depth(self, depth: int) -> None:
         super().use_depth(depth)
@@ -207,22 +208,21 @@ class VarianceChain(GibbsChain):
         """The regimes by FF-BS, and then each gap's values."""
         theta, equations, design = self.state.theta, self.work.equations, self.work.design
         values = self.target.to_values(self.parameters)
-        _write_state(self.constants, self.state, self.work)
-        factors = self.recursion.run(
-            theta, cast(Variance, variance_of(values)), equations.residuals
-        )[0]
-        steps = log_densities(
-            equations.residuals, theta.precision[:, None] / factors, values.get("df")
+        if lagged := bool(len(self.state.imputed) and (hold or design.order)):
+            _write_state(self.constants, self.state, self.work)
+        else:
+            write_residuals(design, theta, equations.residuals)
+        variance, weight = (
+            cast(Variance, variance_of(values)),
+            equations.power * (self._counted | hold),
         )
-        table = np.ascontiguousarray(
-            np.add.reduceat(
-                steps * (equations.power * (self._counted | hold)), design.edges[:-1], axis=1
-            ).T
-        )
+        factors = self.recursion.run(theta, variance, equations.residuals)[0]
+        noise = (theta.precision[:, None] / factors, values.get("df"))
+        table = block_densities(design.edges, equations.residuals, weight, *noise)
         self.completed_log_likelihood, self.regimes[:] = filter_and_draw(
             table, design.first, theta.initial, theta.transition, self.rng
         )
-        if len(self.state.imputed) and (hold or design.order):
+        if lagged:
             cast(Floats, equations.factors)[:] = factors
             shift = not (hold or "garch" in values)  # under GARCH it would change later variances
             _redraw_gaps(self.constants, self.state, self.work, self.student, shift, self.rng)
@@ -250,8 +250,9 @@ class VarianceChain(GibbsChain):
         values, pacf = scoring.noise_values(own), np.tanh(own[:, lags] / 2)
         theta.coefficients[:], self.state.unbounded[:] = own[:, : lags.stop], own[:, lags]
         theta.coefficients[:, lags], theta.precision[:] = to_ar(pacf), values["sigma"] ** -2.0
-        theta.seasonal[:, :-1] = own[:, scoring.spans["seasonal"]]
-        theta.seasonal[:, -1] = -theta.seasonal[:, :-1].sum(axis=1)
+        if theta.seasonal.shape[1] > 1:
+            theta.seasonal[:, :-1] = own[:, scoring.spans["seasonal"]]
+            theta.seasonal[:, -1] = -theta.seasonal[:, :-1].sum(axis=1)
         for name in self.views.keys() & {"df", "odds", "seasonal_variance"}:
             self.views[name][:] = own[:, scoring.spans["garch"]] if name == "odds" else values[name]
         write_residuals(self.work.design, theta, self.work.equations.residuals)
@@ -279,6 +280,8 @@ class VarianceChain(GibbsChain):
         g is the log posterior's gradient and I its information. At r = 0 that is the Gibbs draw,
         were the posterior normal. r is drawn afresh, so the step needs no tuning.
         """
+        if self.leaves_to_jumps and self.rng.random() > _RARELY:
+            return
         linear = self.scoring.places[:, : len(self.precision)]
         self._prior_precision[linear, linear] = self.precision
         weights = (self.regimes[self._block] == np.arange(len(linear))[:, None]) * (

@@ -42,18 +42,14 @@ def _fill_factors(
     steps: Steps, variance: Variance, residuals: Floats, factors: Floats, following: Floats
 ) -> None:
     for i in range(len(residuals)):
-        arch, leverage, garch, level = (
-            variance.arch[i],
-            variance.leverage[i],
-            variance.garch[i],
-            1.0,
-        )
-        for t in range(len(steps.season)):
+        arch, leverage, garch = variance.arch[i], variance.leverage[i], variance.garch[i]
+        level, unit = 1.0, variance.unit[i]
+        for t in range(np.uint64(len(steps.season))):
             level = 1.0 if steps.first[t] else level
             season, residual = variance.profile[i, np.uint64(steps.season[t])], residuals[i, t]
             factors[i, t], square, negative = season * level, level, 0.5
             if steps.known[t]:
-                square, negative = residual**2 * variance.unit[i] / season, 1.0 * (residual < 0.0)
+                square, negative = residual**2 * unit / season, 1.0 * (residual < 0.0)
             following[i, t] = level = next_level(arch, leverage, garch, level, square, negative)
 
 
@@ -68,6 +64,12 @@ def _opens(design: Design) -> Flags:
     return out
 
 
+def _places(chosen: Flags) -> Integers | slice:
+    """A slice where one will do, as it copies many times faster."""
+    places = np.flatnonzero(chosen)
+    return slice(places[0], places[-1] + 1) if np.ptp(places) < len(places) else places
+
+
 class Recursion:
     """Over the scored steps, after any `early` ones of the presample whose lags are known."""
 
@@ -80,14 +82,14 @@ class Recursion:
             for recording, start in zip(series.data.recordings, series.starts, strict=True)
         ]
         self.early: Design | None = None
-        self.scored: Flags | slice = slice(None)
+        self.scored: Integers | slice = slice(None)
+        self.unscored: Integers | slice = slice(0)
         if tuple(starts) != series.starts:
             whole = lay_out(series.data, starts, series.calendar, series.transform, terms)
             triples = zip(series.data.recordings, starts, series.starts, strict=True)
-            self.scored = np.concatenate(
-                [np.arange(a, len(part.index)) >= b for part, a, b in triples]
-            )
-            early = select(whole, ~self.scored)[0]
+            scored = np.concatenate([np.arange(a, len(part.index)) >= b for part, a, b in triples])
+            self.scored, self.unscored = _places(scored), _places(~scored)
+            early = select(whole, ~scored)[0]
             early = scale(early) if scale else early
             self.early = early._replace(columns=np.nan_to_num(early.columns))
         known = ~make_lattice(whole, 1, 1).unsure & ~np.isnan(whole.columns).any(axis=0)
@@ -95,10 +97,10 @@ class Recursion:
 
     def widened(self, scored: Floats, early: Floats | float = 0.0) -> Floats:
         """(regimes, steps), from its two parts."""
-        if isinstance(self.scored, slice):
+        if self.early is None:
             return scored
-        out = np.empty((len(scored), len(self.scored)))
-        out[:, self.scored], out[:, ~self.scored] = scored, early
+        out = np.empty((len(scored), len(self.steps.season)))
+        out[:, self.scored], out[:, self.unscored] = scored, early
         return out
 
     def residuals(self, theta: Theta, scored: Floats) -> Floats:
@@ -114,4 +116,4 @@ class Recursion:
         residuals = self.residuals(theta, scored)
         factors, following = np.empty((2, *residuals.shape))
         _fill_factors(self.steps, variance, residuals, factors, following)
-        return np.ascontiguousarray(factors[:, self.scored]), following[:, self.scored]
+        return factors[:, self.scored], following[:, self.scored]
