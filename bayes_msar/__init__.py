@@ -14,6 +14,7 @@ from bayes_msar.api.sample import sample
 from bayes_msar.api.simulate import Simulation, simulate
 from bayes_msar.errors import ConvergenceWarning, InputError
 from bayes_msar.model.emissions.autoregression.prior import Prior
+from bayes_msar.model.emissions.families.own import Family
 from bayes_msar.model.emissions.families.prior import HMMPrior
 from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.parameters import HMMParameters, Parameters, VectorParameters
@@ -44,6 +45,7 @@ __all__ = [
     "ConvergenceWarning",
     "Estimate",
     "Evidence",
+    "Family",
     "Forecast",
     "HMMParameters",
     "HMMPrior",

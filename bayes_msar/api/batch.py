@@ -34,6 +34,7 @@ def batch(
     presample: int | None = None,
     exog: Mapping[Any, TableLike | None] | None = None,
     trials: Mapping[Any, TableLike | None] | int | None = None,
+    exposure: Mapping[Any, TableLike | None] | float | None = None,
     transition_exog: Mapping[Any, TableLike | None] | None = None,
     detection_limit: Mapping[Any, TableLike | None] | float | None = None,
     fill_exog: str | None = None,
@@ -58,8 +59,8 @@ def batch(
             function in place of a series is called to get it, and may raise InputError.
         method: "mcmc" for `bm.sample`, or "em" for `bm.fit`.
         seed: Each series' own seed comes from this and its name.
-        exog, transition_exog, trials, detection_limit: Dictionaries under the same names. The
-            last two may be one number.
+        exog, transition_exog, trials, exposure, detection_limit: Dictionaries under the same names.
+            The last three may be one number.
         executor, cores, cache: As in `bm.compare`.
 
     The remaining arguments go to `bm.sample` or `bm.fit`.
@@ -77,6 +78,7 @@ def batch(
             raise InputError(
                 f"In a batch, {kind} must be a dictionary with a table for each series."
             )
+    sizes = {"trials": trials, "exposure": exposure, "detection_limit": detection_limit}
     plan, seed = make_plan(draws, warmup, chains, thin, jumps), settle_seed(seed)
     jobs, cells = {}, {}
     for name, y in named.items():
@@ -88,15 +90,10 @@ def batch(
             values = y() if callable(y) else y
             if absent := [kind for kind, table in tables.items() if name not in table]:
                 raise InputError(f"{absent[0]} has no entry for {name!r}.")
-            counts = trials.get(name) if isinstance(trials, Mapping) else trials
-            known = cast(Companions, {kind: table[name] for kind, table in tables.items()})
-            limit = (
-                detection_limit.get(name)
-                if isinstance(detection_limit, Mapping)
-                else detection_limit
-            )
-            known |= {"trials": counts, "detection_limit": limit}
-            data = gather(values, presample, fill_exog, model._joint, **known)
+            known = {kind: table[name] for kind, table in tables.items()}
+            for kind, each in sizes.items():
+                known[kind] = each.get(name) if isinstance(each, Mapping) else each
+            data = gather(values, presample, fill_exog, model._joint, **cast(Companions, known))
             jobs[name] = Job(model, data, prior, settings)
         except InputError as error:
             cells[name] = failure(error)

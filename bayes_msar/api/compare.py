@@ -17,6 +17,7 @@ from bayes_msar.estimation.mcmc.kernel import make_plan
 from bayes_msar.files import Pathlike
 from bayes_msar.model.assembly import as_sampled, make_parts
 from bayes_msar.model.emissions.autoregression.prior import Prior
+from bayes_msar.model.emissions.families.own import GivenFamily
 from bayes_msar.model.emissions.families.prior import HMMPrior
 from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.estimable import check_series
@@ -33,6 +34,7 @@ from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Data, gather
 from bayes_msar.series.deterministic.cycles import GivenCycles
 from bayes_msar.series.deterministic.holidays import GivenHolidays
+from bayes_msar.series.deterministic.terms import DETERMINISTIC
 from bayes_msar.series.history import FAR, GivenSeasonalMemory
 from bayes_msar.series.several import PerSeries, has_several_series
 from bayes_msar.series.transforms import Scale
@@ -66,7 +68,7 @@ def compare(
     form: str = "intercept",
     noise: Names = "normal",
     moves: GivenMoves = None,
-    family: str | None = None,
+    family: GivenFamily | None = None,
     initial: str = "stationary",
     method: str | None = None,
     criterion: str = "bic",
@@ -75,6 +77,7 @@ def compare(
     presample: int | None = None,
     exog: TableLike | None = None,
     trials: TableLike | None = None,
+    exposure: TableLike | None = None,
     transition_exog: TableLike | None = None,
     detection_limit: TableLike | None = None,
     fill_exog: str | None = None,
@@ -102,7 +105,7 @@ def compare(
             MSAR in the grid; so are cycles, trend, holidays, lags, seasonal_memory and variance.
         noise: Of every MSAR; or ["normal", "student"], to weigh the grid under each.
         moves: Of every model in the grid. With "forward", k + 1 regimes weigh k breaks.
-        family, initial: Compare HMMs of this family instead.
+        family, initial: Compare HMMs of this family instead, with any cycles, trend and holidays.
         method: "chib-jeliazkov" or "bridge" for Bayes factors, by default as in `bm.evidence`;
             "em" for likelihood criteria.
         criterion: With "em", whether "bic", "aic" or "mse" picks the best.
@@ -151,6 +154,7 @@ def compare(
         any(model._joint for model in candidates),
         exog=exog,
         trials=trials,
+        exposure=exposure,
         transition_exog=transition_exog,
         detection_limit=detection_limit,
     )
@@ -233,7 +237,7 @@ def _candidates(
     orders: Any,
     models: Any,
     shape: dict[str, Any],
-    family: str | None,
+    family: GivenFamily | None,
     initial: str,
     moves: GivenMoves,
     joint: bool,
@@ -246,8 +250,8 @@ def _candidates(
         return [
             vector_model(m, p, **settings) for m in counts for p in _numbers(orders, range(3))
         ], True
-    reshaped = MSAR(**shape) != MSAR()
     if models is not None:
+        reshaped = MSAR(**shape) != MSAR()
         if regimes is not None or orders is not None or reshaped or family or moves is not None:
             raise InputError("Give a list of models or the settings of a grid, not both.")
         listed = _numbers(models, range(0))
@@ -258,11 +262,16 @@ def _candidates(
         return [
             MSAR(m, p, moves=moves, **shape) for m in counts for p in _numbers(orders, range(3))
         ], True
-    if reshaped or _numbers(orders, range(1)) != [0]:
+    own = {name: shape[name] for name in (*DETERMINISTIC, "switching")}
+    if MSAR(**{name: value for name, value in shape.items() if name not in own}) != MSAR():
         raise InputError(
-            "An HMM has no order, period or transform. Leave those out, or leave out family."
+            "An HMM has no period, transform or memory. Leave those out, or leave out family."
         )
-    return [HMM(m, family or "gaussian", initial=initial, moves=moves) for m in counts], True
+    return [
+        HMM(m, family or "gaussian", initial=initial, moves=moves, order=p, **own)
+        for m in counts
+        for p in _numbers(orders, range(1))
+    ], True
 
 
 def prior_sensitivity(

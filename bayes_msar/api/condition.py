@@ -19,6 +19,7 @@ def condition(
     presample: int | None = None,
     exog: TableLike | None = None,
     trials: TableLike | None = None,
+    exposure: TableLike | None = None,
     transition_exog: TableLike | None = None,
     detection_limit: TableLike | None = None,
     fill_exog: str | None = None,
@@ -31,7 +32,11 @@ def condition(
     check_model(model)
     given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
     data = gather(
-        y, presample, fill_exog, model._joint, **given | {"detection_limit": detection_limit}
+        y,
+        presample,
+        fill_exog,
+        model._joint,
+        **given | {"exposure": exposure, "detection_limit": detection_limit},
     )
     result = make_conditioned(prepare(model, on_timeline(data, parameters)), parameters)
     announce(result.warnings)

@@ -38,6 +38,7 @@ def fit(
     presample: int | None = None,
     exog: TableLike | None = None,
     trials: TableLike | None = None,
+    exposure: TableLike | None = None,
     transition_exog: TableLike | None = None,
     detection_limit: TableLike | None = None,
     fill_exog: str | None = None,
@@ -64,6 +65,7 @@ def fit(
             acts on the move into that step.
         detection_limit: A number, or one a step. A value at or below it is known only to be so.
         trials: For binomial data, one number or one a step.
+        exposure: For counts, what their mean is in proportion to, such as a population; likewise.
         fill_exog: Fill missing covariates by "interpolate", "previous" or "mean".
         progress: Whether to show a bar; by default, in a terminal or a notebook.
     """
@@ -77,6 +79,7 @@ def fit(
             model._joint,
             exog=exog,
             trials=trials,
+            exposure=exposure,
             transition_exog=transition_exog,
             detection_limit=detection_limit,
         ),

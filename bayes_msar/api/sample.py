@@ -33,6 +33,7 @@ def sample(
     exog: TableLike | None = None,
     fill_exog: str | None = None,
     trials: TableLike | None = None,
+    exposure: TableLike | None = None,
     transition_exog: TableLike | None = None,
     detection_limit: TableLike | None = None,
     time_limit: float | None = None,
@@ -58,7 +59,7 @@ def sample(
             "cluster" (by all their parameters at once) or "random".
         jumps: Whether to search for separate modes and jump between them. By default that
             happens only if different starts disagree.
-        presample, exog, transition_exog, detection_limit, fill_exog: As in `bm.fit`.
+        presample, exog, exposure, transition_exog, detection_limit, fill_exog: As in `bm.fit`.
         time_limit: Seconds after which to stop with the draws so far, and a warning. The result's
             `extend` goes on. The draws then depend on the machine's speed.
         cores: How many threads to use; all cores by default.
@@ -75,13 +76,14 @@ def sample(
             model._joint,
             exog=exog,
             trials=trials,
+            exposure=exposure,
             transition_exog=transition_exog,
             detection_limit=detection_limit,
         ),
     )
     plan = make_plan(draws, warmup, chains, thin, jumps)
     names = (
-        zip(asked._emission(prepared.data).parameters, ("intercept", "sigma"), strict=True)
+        zip(asked._emission(prepared.data).parameters, ("intercept", "sigma"), strict=False)
         if model is not asked
         else ()
     )

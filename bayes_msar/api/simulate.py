@@ -18,7 +18,7 @@ from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.results.prediction.horizon import least_of
 from bayes_msar.results.prediction.paths import fresh_origins, run_forward
 from bayes_msar.series.containers import Recordings, TableLike
-from bayes_msar.series.data import check_trials, gather
+from bayes_msar.series.data import check_future_size, gather
 from bayes_msar.series.scored import transform_for
 from bayes_msar.series.several import as_written
 
@@ -64,6 +64,7 @@ def simulate(
     seed: int | None = None,
     exog: TableLike | None = None,
     trials: TableLike | None = None,
+    exposure: TableLike | None = None,
     transition_exog: TableLike | None = None,
     index: pd.Index | None = None,
 ) -> Simulation:
@@ -85,7 +86,12 @@ def simulate(
         model, parameters, np.full(length, np.nan) if index is None else pd.Series(np.nan, index)
     )
     data = gather(
-        blank, joint=model._joint, exog=exog, trials=trials, transition_exog=transition_exog
+        blank,
+        joint=model._joint,
+        exog=exog,
+        trials=trials,
+        exposure=exposure,
+        transition_exog=transition_exog,
     )
     data, known = on_timeline(data, parameters), data.recordings[0]
     if len(known.index) != length:
@@ -93,7 +99,7 @@ def simulate(
     drivers = known.companion("transition_exog")[: model.block].mean(axis=0, keepdims=True)
     parts = make_parts(model, data, np.ones(1, dtype=bool), drivers)
     parts.emission.check_data(data)
-    check_trials(known.companion("trials"))
+    check_future_size("trials", known.companion("trials"))
     for name, table in known.companions.items():
         if np.isnan(table).any():
             raise InputError(f"{name} has missing values. A simulation needs all of them.")

@@ -79,7 +79,12 @@ class _Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="bayes-msar")
-def main() -> None:
+@click.option(
+    "--own-family",
+    metavar="FILE.py:CLASS",
+    help="Run this file for a bm.Family: the one of --family own, or of a saved fit.",
+)
+def main(own_family: str | None) -> None:
     """Fit, compare and forecast Markov-switching autoregressions.
 
     \b

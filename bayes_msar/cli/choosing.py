@@ -12,6 +12,7 @@ import bayes_msar as bm
 from bayes_msar.cli import inputs, options
 from bayes_msar.errors import InputError
 from bayes_msar.files import check_output, write_text
+from bayes_msar.series.data import Companions
 from bayes_msar.series.io.read import group_values
 from bayes_msar.series.io.write import to_csv
 
@@ -67,9 +68,8 @@ def compare(
         raise InputError("--sensitivity is about the prior, which --method em does not use.")
     given = inputs.read_all(files, flags)
     grid = {
-        name: flags[name]
-        for name in ("regimes", "orders", "family", "initial", "method", "criterion")
-    }
+        name: flags[name] for name in ("regimes", "orders", "initial", "method", "criterion")
+    } | {"family": inputs.family_of(flags)}
     prior = inputs.make_prior(flags, given["y"])
     with inputs.spreading(flags) as where:
         choice = bm.compare(
@@ -131,7 +131,7 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
     folder.mkdir(parents=True, exist_ok=True)
     for name in ("summary.csv", *(f"{name}.nc" for name in stations)):
         check_output(folder / name, files)
-    known: inputs.Flags = {"exog": {}, "transition_exog": {}, "trials": {}, "detection_limit": {}}
+    known: inputs.Flags = {kind: {} for kind in Companions.__annotations__}
 
     def reader(name: str) -> Callable[[], pd.Series]:
         def read() -> pd.Series:

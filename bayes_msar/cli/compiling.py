@@ -41,6 +41,7 @@ def _cases(kind: str) -> Iterator[Case]:
         yield bm.MSAR(2, 1, form="mean"), whole, {}
     elif kind == "families":
         yield bm.HMM(2, "poisson"), gappy.round(), {}
+        yield bm.HMM(2, "negative_binomial", order=1), gappy.round(), {}
         yield bm.HMM(2, "gamma"), gappy, driven
     else:
         yield bm.MSVAR(2, 1, 4), np.column_stack([gappy, rng.normal(size=120)]), {}

@@ -1,6 +1,7 @@
 """From flags to series, models and settings."""
 
 import os
+import runpy
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -18,13 +19,17 @@ from bayes_msar.errors import InputError, one_of, whole_number
 from bayes_msar.files import check_output
 from bayes_msar.model.assembly import as_sampled
 from bayes_msar.model.emissions.autoregression.prior import Prior
+from bayes_msar.model.emissions.families.own import Family, GivenFamily
 from bayes_msar.model.emissions.families.prior import HMMPrior, law_named
 from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.spec import HMM, MSAR, Model
 from bayes_msar.model.vector_spec import vector_model
+from bayes_msar.results import saved
 from bayes_msar.results.base import Result
 from bayes_msar.results.view import View
 from bayes_msar.series.containers import Recordings
+from bayes_msar.series.data import SIZES
+from bayes_msar.series.deterministic.terms import DETERMINISTIC
 from bayes_msar.series.io.options import Options
 from bayes_msar.series.io.read import group_values, read_table
 from bayes_msar.series.several import as_frame
@@ -58,13 +63,20 @@ def _limits(given: str, file: str, values: pd.Series, options: Flags) -> pd.Seri
     return np.fmax(bounds.iloc[:, 0], limit)
 
 
+def number_or_column(given: str) -> float | str:
+    try:
+        return float(given)
+    except ValueError:
+        return given
+
+
 def read_one(file: str, flags: Flags, quiet: bool = False) -> Flags:
     """One file's `y` and companions."""
     covariates = flags.get("exog", ())
     drivers = flags.get("transition_exog", ())
-    trials = flags.get("trials")
-    counted = [trials] if trials and not trials.isdigit() else []
-    others = list(dict.fromkeys([*covariates, *drivers, *counted]))
+    sizes = {kind: number_or_column(flags[kind]) if flags.get(kind) else None for kind in SIZES}
+    counted = {kind: size for kind, size in sizes.items() if isinstance(size, str)}
+    others = list(dict.fromkeys([*covariates, *drivers, *counted.values()]))
     limit, options = flags.get("detection_limit"), reading_options(flags)
     options |= {"censored": "limit"} if limit else {}
     wanted = list(flags["column"]) or [None]
@@ -80,7 +92,7 @@ def read_one(file: str, flags: Flags, quiet: bool = False) -> Flags:
         "transition_exog": columns(drivers),
     }
     given["detection_limit"] = limit and _limits(limit, file, table.iloc[:, 0], options)
-    return given | {"trials": columns(counted) if counted else trials and int(trials)}
+    return given | sizes | {kind: columns([name]) for kind, name in counted.items()}
 
 
 def _joined(parts: Mapping[str, Flags]) -> Flags:
@@ -159,23 +171,50 @@ def shape_of(flags: Flags) -> Flags:
     return shape | ({"noise": shape["noise"].split(",")} if "," in (shape["noise"] or "") else {})
 
 
+def _own_family() -> type[Family] | None:
+    """Only this flag makes the command run code, and only the file that it names."""
+    if not (given := click.get_current_context().find_root().params.get("own_family")):
+        return None
+    file, _, name = given.rpartition(":")
+    if not (name and Path(file).is_file()):
+        raise InputError(
+            f"--own-family takes a Python file and its class, as in laws.py:Weibull, not {given!r}."
+        )
+    try:
+        found = runpy.run_path(file).get(name)
+    except Exception as error:
+        raise InputError(f"{file} failed to run. {type(error).__name__}: {error}") from error
+    if not (isinstance(found, type) and issubclass(found, Family)):
+        raise InputError(f"{file} has no subclass of bm.Family named {name}.")
+    return found
+
+
+def family_of(flags: Flags) -> GivenFamily | None:
+    if flags["family"] != "own":
+        return flags["family"]
+    if not (own := _own_family()):
+        raise InputError("--family own needs its class: bayes-msar --own-family FILE.py:CLASS ...")
+    return own
+
+
+def load(fit: str) -> Result:
+    return saved.load(fit, family=_own_family())
+
+
 def make_model(flags: Flags) -> Model:
     if is_joint(flags):
         rest = shape_of(flags) | {name: flags[name] for name in ("family", "initial")}
         return vector_model(flags["regimes"], flags["order"], **rest)
     if flags["family"] is None and flags["initial"] == "stationary":
         return MSAR(flags["regimes"], flags["order"], **shape_of(flags))
-    if MSAR(1, flags["order"], **shape_of(flags | {"moves": None, "switching": None})) != MSAR(1):
+    shape = shape_of(flags)
+    own = {name: shape.pop(name) for name in (*DETERMINISTIC, "moves", "switching")}
+    if MSAR(1, **shape) != MSAR(1):
         raise InputError(
-            "An HMM (--family, --initial) has no order, period or transform. Leave those out."
+            "An HMM (--family, --initial) has no period, transform or memory. Leave those out."
         )
-    return HMM(
-        flags["regimes"],
-        flags["family"] or "gaussian",
-        initial=flags["initial"],
-        moves=flags["moves"],
-        switching=shape_of(flags)["switching"],
-    )
+    family = family_of(flags) or "gaussian"
+    return HMM(flags["regimes"], family, initial=flags["initial"], order=flags["order"], **own)
 
 
 def _family_prior(flags: Flags) -> HMMPrior:
@@ -186,7 +225,7 @@ def _family_prior(flags: Flags) -> HMMPrior:
     for field, text in flags["prior_set"].items():
         name, *rest = text.split(",")
         try:
-            if field in ("stay", "move", "exog_precision", "transition_exog_precision"):
+            if field in (item.name for item in fields(HMMPrior)):
                 numbers[field] = float(text)
             else:
                 laws[field] = law_named(name, tuple(map(float, rest)))
@@ -205,7 +244,7 @@ def make_prior(flags: Flags, y: Recordings | None = None) -> Prior | HMMPrior | 
     if kind is VectorPrior and flags["prior"] == "paper":
         raise InputError("--prior paper is for a single series. Use --prior-set.")
     if kind is Prior and (
-        model := HMM(1, flags["family"] or "gaussian", initial=flags["initial"])
+        model := HMM(1, family_of(flags) or "gaussian", initial=flags["initial"])
     ) == as_sampled(model):
         return _family_prior(flags)
     if flags["prior"] == "data" and y is None and kind is Prior:

@@ -184,7 +184,10 @@ several = _all(
         "--joint", is_flag=True, help="Take the files as several series, and not as recordings."
     ),
 )
-trials = option("--trials", help="Binomial trials: a number, or a column.")
+sizes = _all(
+    option("--trials", help="Binomial trials: a number, or a column."),
+    option("--exposure", help="What counts are in proportion to: a number, or a column."),
+)
 detection_limit = option(
     "--detection-limit",
     metavar="NUMBER|file",
@@ -238,7 +241,7 @@ shape = _all(
         "--switching", help="What differs between regimes, such as intercept,sigma.  [default: all]"
     ),
     option("--season-start", default=0, help="The calendar step at which a cycle begins."),
-    option("--family", type=click.Choice(list(FAMILIES)), help="Fit an HMM of this family."),
+    option("--family", type=click.Choice([*FAMILIES, "own"]), help="Fit an HMM of this family."),
     option(
         "--initial",
         type=click.Choice(["stationary", "free"]),
@@ -258,7 +261,7 @@ shape = _all(
     option("--noise", default="normal", help="normal or student; for compare, or normal,student."),
     option("--variance", help="garch, gjr or seasonal; or a pair such as seasonal,garch."),
     fill_exog,
-    trials,
+    sizes,
     detection_limit,
     option("--presample", type=int, help="Values to condition on.  [default: the order]"),
 )

@@ -21,7 +21,7 @@ _output = click.option(
 
 
 def _open(fit: str, output: str, *files: str) -> bm.Posterior:
-    if not isinstance(result := bm.load(fit), bm.Posterior):
+    if not isinstance(result := inputs.load(fit), bm.Posterior):
         raise InputError(f"{fit} is no posterior. Make one with `bayes-msar fit` or `auto`.")
     check_output(output, [*files, *View(result).data.sources])
     return result
@@ -54,7 +54,7 @@ def extend(fit: str, output: str, draws: int, **flags: Any) -> None:
 @options.seed
 @options.time_limit
 @options.running
-@options.trials
+@options.sizes
 @options.detection_limit
 @options.fill_exog
 @options.several

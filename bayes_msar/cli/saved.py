@@ -16,12 +16,13 @@ from bayes_msar.files import check_output, write_text
 from bayes_msar.model.emissions.vector.simulate import SHOCKS
 from bayes_msar.results.text import wrap
 from bayes_msar.results.view import View
+from bayes_msar.series.data import SIZES
 from bayes_msar.series.io.write import to_csv
 from bayes_msar.series.several import PerSeries
 
 _fit = click.argument("fit")
 _future = click.option(
-    "--future", metavar="FILE", help="A table with the covariates' future values."
+    "--future", metavar="FILE", help="A table with the future covariates or exposure."
 )
 
 
@@ -31,7 +32,7 @@ def _warn(doubts: Iterable[str]) -> None:
 
 
 def _open(fit: str, output: str | None, *others: str | None) -> bm.Result:
-    result = bm.load(fit)
+    result = inputs.load(fit)
     if output:
         check_output(output, [fit, *filter(None, others), *View(result).data.sources])
     _warn(result.warnings)
@@ -46,12 +47,15 @@ def _show(table: pd.DataFrame, output: str | None, index: bool = True) -> None:
         click.echo(table.to_string(float_format="{:.6g}".format))
 
 
-def _future_values(result: bm.Result, file: str | None) -> inputs.Flags:
-    view = View(result)
+def _future_values(result: bm.Result, flags: inputs.Flags, *sizes: str) -> inputs.Flags:
+    """Each of the `sizes` is a number, or a column of the file."""
+    view, file = View(result), flags["future"]
+    given = {kind: inputs.number_or_column(flags[kind]) for kind in sizes if flags[kind]}
     names = {kind: view.given_columns(kind) for kind in ("exog", "transition_exog")}
+    names |= {kind: (size,) for kind, size in given.items() if isinstance(size, str)}
     if file and not any(names.values()):
         raise InputError("--future gives covariates, but this fit has none.")
-    return {
+    return {kind: size for kind, size in given.items() if kind not in names} | {
         kind: bm.read_table(
             file, columns, categorical=[name for name in columns if name in view.data.levels]
         )
@@ -64,7 +68,7 @@ def _future_values(result: bm.Result, file: str | None) -> inputs.Flags:
 @_fit
 def summary(fit: str) -> None:
     """Print the summary of a saved FIT."""
-    click.echo(bm.load(fit).summary())
+    click.echo(inputs.load(fit).summary())
 
 
 @click.command()
@@ -92,7 +96,7 @@ def summary(fit: str) -> None:
 @_future
 @click.option("--paths", type=int, help="Paths to simulate.  [default: 10000]")
 @options.seed
-@options.trials
+@options.sizes
 @options.detection_limit
 @options.fill_exog
 @options.several
@@ -119,13 +123,12 @@ def forecast(
         result, joined = View(result).going_on(**inputs.later(result, flags["data"], flags))
         if joined:
             click.echo("The data go on from those before them.", err=True)
-    origin, trials = flags["origin"], flags["trials"]
+    origin = flags["origin"]
     numbered = View(result).data.recordings[0].clock.unit == "position"
     ahead = result.forecast(
         steps,
         origin=int(origin) if numbered and origin and origin.isdigit() else origin,
-        **_future_values(result, flags["future"]),
-        trials=int(trials) if trials and trials.isdigit() else None,
+        **_future_values(result, flags, *SIZES),
         **{name: flags[name] for name in ("seed", "paths", "recording")},
     )
     _warn(ahead.warnings)
@@ -225,7 +228,7 @@ _horizons = click.option(
 @click.option("--regimes", type=click.Path(), help="Write each origin's regime probabilities here.")
 @click.option("--forecasts", type=click.Path(), help="Also write every forecast to this CSV file.")
 @options.seed
-@options.trials
+@options.sizes
 @options.detection_limit
 @options.fill_exog
 @options.several
@@ -299,7 +302,7 @@ def backtest(
 )
 @_horizons
 @options.seed
-@options.trials
+@options.sizes
 @options.detection_limit
 @options.fill_exog
 @options.several
@@ -323,7 +326,7 @@ def report(
         output,
         threshold=threshold,
         **{name: flags[name] for name in ("window", "steps", "below", "tail")},
-        **_future_values(result, flags["future"]),
+        **_future_values(result, flags, "exposure"),
         backtest=scored,
         title=flags["title"],
         seed=seed,

@@ -17,6 +17,7 @@ from bayes_msar.model.transitions.fixed import FixedTransitions
 from bayes_msar.model.transitions.patterns import Moves
 from bayes_msar.numerics.compiled import Flags, Floats
 from bayes_msar.series.data import Data
+from bayes_msar.series.deterministic.terms import DETERMINISTIC
 from bayes_msar.series.scored import Calendar
 
 
@@ -96,6 +97,9 @@ class Parts:
         names = [parameter.name for parameter in self.emission.parameters]
         if "leverage" not in names and not values.get("leverage", np.ones(1)).any():
             del values["leverage"]  # plain GARCH has none
+        for part in self.emission.parameters:
+            if part.name == "ar_cycles":  # a factor of 1, unless it is given
+                values.setdefault(part.name, part.default())
         given = [name for name in values if not name.startswith(("transition", "initial"))]
         if set(given) != set(names):
             raise InputError(
@@ -156,6 +160,6 @@ def as_sampled(model: Model, prior: object = None) -> Model:
         return model
     if model.initial == "free" or model.switching is not None or isinstance(prior, HMMPrior):
         return model
-    return MSAR(
-        model.regimes, transform="log" if model.family == "lognormal" else None, moves=model.moves
-    )
+    calendar = {name: getattr(model, name) for name in DETERMINISTIC}
+    transform = "log" if model.family == "lognormal" else None
+    return MSAR(model.regimes, transform=transform, moves=model.moves, **calendar)

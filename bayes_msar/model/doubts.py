@@ -46,6 +46,8 @@ def outliers_in(prepared: Prepared, series: Scored) -> Integers:
     """Judged on the scale where the model takes the values to be roughly symmetric."""
     values, family = series.data.values, getattr(prepared.emission, "family", None)
     working = family.working(values) if family else series.transform.forward(values)
+    if prepared.has_count_lags:  # an outbreak multiplies
+        working = np.log1p(values)
     return gross_outliers(working, spikes=bool(prepared.model.order))
 
 

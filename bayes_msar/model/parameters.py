@@ -222,7 +222,9 @@ class HMMParameters(_Values):
 
     `emission` maps each of the family's parameter names to one value a regime. `initial` is the
     first regime's distribution; a model with `initial="stationary"` does not need it. `exog` is
-    (regimes, covariates): effects on the family's mean, through its usual link.
+    (regimes, covariates): effects on the family's mean, through its usual link. So are `trend`,
+    `cycles` and `holidays`, as in `Parameters`. `ar` is (regimes, order), with none negative.
+    `ar_cycles` is (regimes, waves): the log of the lags' seasonal factor, by default zero.
     """
 
     transition: Floats
@@ -230,6 +232,11 @@ class HMMParameters(_Values):
     initial: Floats | None
     transition_exog: Floats | None
     exog: Floats | None
+    ar: Floats | None
+    trend: Floats | None
+    cycles: Floats | None
+    holidays: Floats | None
+    ar_cycles: Floats | None
 
     def __init__(
         self,
@@ -238,6 +245,11 @@ class HMMParameters(_Values):
         initial: ArrayLike | None = None,
         transition_exog: ArrayLike | None = None,
         exog: ArrayLike | None = None,
+        ar: ArrayLike | None = None,
+        trend: ArrayLike | None = None,
+        cycles: ArrayLike | None = None,
+        holidays: ArrayLike | None = None,
+        ar_cycles: ArrayLike | None = None,
     ) -> None:
         matrix = _transition(transition)
         if not isinstance(emission, Mapping):
@@ -248,19 +260,15 @@ class HMMParameters(_Values):
             emission=MappingProxyType({k: _array(k, v, shape) for k, v in emission.items()}),
             initial=None if initial is None else _probabilities("initial", initial, shape),
             transition_exog=_effects(transition_exog, len(matrix)),
-            exog=None if exog is None else _array("exog", exog, (*shape, None)),
+            **_terms(shape, exog=exog, trend=trend, cycles=cycles, holidays=holidays),
+            **_terms(shape, ar=ar, ar_cycles=ar_cycles),
         )
 
     @classmethod
     def _from(cls, values: Values, emission: Iterable[Parameter]) -> Self:
-        named = {
-            parameter.name: values[parameter.name]
-            for parameter in emission
-            if parameter.name != "exog"
-        }
-        return cls(
-            values["transition"], named, *map(values.get, ("initial", "transition_exog", "exog"))
-        )
+        own = {part.name: values[part.name] for part in emission if not part.axes}
+        others = {item.name: values[item.name] for item in fields(cls) if item.name in values}
+        return cls(emission=own, **others)
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -30,8 +30,14 @@ class Prepared(Scored, Parts):
 
     @property
     def is_non_gaussian(self) -> bool:
-        """Whether it has t noise or a limit, so that what is unobserved has no closed-form law."""
-        return self.model.noise == "student" or bool(self.design.censored.any())
+        """Whether what is unobserved has no closed-form law."""
+        return (
+            self.model.noise == "student" or self.has_count_lags or bool(self.design.censored.any())
+        )
+
+    @property
+    def has_count_lags(self) -> bool:
+        return self.emission.discrete and bool(self.model.order)
 
     def __reduce__(self) -> tuple[object, ...]:
         return prepare, (self.model, self.data)  # all else follows from these

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from bayes_msar.model.emissions.autoregression.emission import Autoregression
 from bayes_msar.model.emissions.autoregression.terms import PARTS
 from bayes_msar.model.emissions.autoregression.variance.emission import MovingVariance
 from bayes_msar.model.emissions.autoregression.variance.parameters import check_variance
-from bayes_msar.model.emissions.families.emission import Independent
-from bayes_msar.model.emissions.families.laws import FAMILIES
+from bayes_msar.model.emissions.families import laws
+from bayes_msar.model.emissions.families.emission import FamilyEmission
+from bayes_msar.model.emissions.families.laws import FAMILIES, Poisson
+from bayes_msar.model.emissions.families.own import Family, GivenFamily, OwnFamily, check_family
 from bayes_msar.model.emissions.switching_mean.emission import SwitchingMean
 from bayes_msar.model.parameters import HMMParameters, Parameters
 from bayes_msar.model.parts.emission import Emission
@@ -267,28 +269,39 @@ class MSAR(CalendarTerms):
 
 
 @dataclass(frozen=True)
-class HMM:
-    """A hidden Markov model: given its regime, each value is an independent draw.
+class HMM(CalendarTerms):
+    """A hidden Markov model: given its regime, each value is a draw from one family.
+
+    Covariates, cycles, a trend and holidays add to the link of its mean. Counts may have lags too:
+
+        mean of y[t] = exposure[t] * mean[i] * exp(cycles + trend + holidays + exog[i] . x[t])
+                       + sum_k ar[i, k] * y[t-1-k]
+
+    With `cycles`, the lags get a smooth seasonal factor of their own, `ar_cycles`.
 
     Args:
         regimes: How many regimes there are.
         family: "gaussian", "poisson", "exponential", "binomial", "gamma", "beta", "lognormal",
-            "logistic", "negative_binomial" or "zero_inflated_poisson".
+            "logistic", "negative_binomial" or "zero_inflated_poisson"; or a `bm.Family`.
         initial: "stationary" starts the chain from its stationary distribution; "free"
             estimates the first regime's distribution too.
-        moves: As for an `MSAR`.
-        switching: Which of the family's parameters, and "exog", differ between regimes; all by
-            default.
+        moves, cycles, trend, holidays: As for an `MSAR`.
+        switching: Which of the family's parameters, "exog", "ar", "cycles", "trend" and
+            "holidays" differ between regimes. The default is all but the last three.
+        order: How many lags Poisson, negative binomial or zero-inflated counts have.
     """
 
     regimes: int = 2
-    family: str = "gaussian"
+    family: GivenFamily = "gaussian"
     _: KW_ONLY
     initial: str = "stationary"
     moves: GivenMoves = None
     switching: Collection[str] | str | None = None
+    order: int = 0
+    cycles: GivenCycles = ()  # type: ignore[assignment]
+    trend: str | None = None
+    holidays: GivenHolidays = None  # type: ignore[assignment]
     noise: ClassVar[str] = "normal"
-    order: ClassVar[int] = 0
     period: ClassVar[int] = 1
     block: ClassVar[int] = 1
     transform: ClassVar[None] = None
@@ -300,27 +313,63 @@ class HMM:
     _joint: ClassVar = False
 
     def __post_init__(self) -> None:
-        vars(self)["regimes"] = whole_number("regimes", self.regimes, 1, limits.REGIMES)
-        one_of("family", self.family, FAMILIES)
+        self._take_calendar(self.cycles, self.trend, self.holidays)
+        own = isinstance(self.family, Family | type)
+        vars(self).update(
+            regimes=whole_number("regimes", self.regimes, 1, limits.REGIMES),
+            order=whole_number("order", self.order, 0, limits.ORDER),
+            family=check_family(cast(Family, self.family))
+            if own
+            else one_of("family", self.family, FAMILIES),
+        )
+        if self.order and not isinstance(self._law, Poisson):
+            raise InputError(
+                f"Only Poisson, negative binomial and zero-inflated counts take an order, not the "
+                f"family {self.family!r}. For other values, use bm.MSAR."
+            )
         one_of("initial", self.initial, ("stationary", "free"))
         vars(self)["moves"] = check_moves(self.moves, self.regimes, self.initial == "free")
         if self.switching is not None:
-            names = (*FAMILIES[self.family].parameters, "exog")
             given = [self.switching] if isinstance(self.switching, str) else self.switching
+            names = (*self._law.parameters, "exog", "ar", *DETERMINISTIC)
             chosen = {one_of("switching", name, names) for name in given}
-            vars(self)["switching"] = (
-                None if len(chosen) == len(names) else tuple(n for n in names if n in chosen)
-            )
+            kept = tuple(name for name in self._parts + self._calendar_parts if name in chosen)
+            vars(self)["switching"] = None if kept == self._parts else kept
+
+    @property
+    def _law(self) -> laws.Family:
+        return (
+            OwnFamily(self.family)
+            if isinstance(self.family, Family)
+            else FAMILIES[str(self.family)]
+        )
+
+    @property
+    def _parts(self) -> tuple[str, ...]:
+        """Those that switch by default."""
+        return (*self._law.parameters, "exog", *["ar"] * bool(self.order))
 
     def __repr__(self) -> str:
-        given = {name: getattr(self, name) for name in ("moves", "switching")}
-        rest = "".join(f", {name}={value!r}" for name, value in given.items() if value is not None)
+        usual = dict(moves=None, switching=None, order=0, cycles=(), trend=None, holidays=None)
+        rest = "".join(
+            f", {name}={as_typed(name, getattr(self, name))!r}"
+            for name, default in usual.items()
+            if getattr(self, name) != default
+        )
         return (
             f"HMM(regimes={self.regimes}, family={self.family!r}, initial={self.initial!r}{rest})"
         )
 
     def _emission(self, data: Data) -> Emission:
-        return Independent(self.regimes, self.family, data.covariates, self.switching)
+        calendar = self._deterministic(data, self.period)
+        terms = Regressors(order=self.order, covariates=data.covariates, deterministic=calendar)
+        name, switching = (
+            str(self.family).removesuffix("()"),
+            self._parts if self.switching is None else self.switching,
+        )
+        return FamilyEmission(
+            self.regimes, name, self._law, terms, switching, "exposure" in data.columns
+        )
 
 
 Model = MSAR | HMM | MSVAR

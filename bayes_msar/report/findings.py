@@ -67,7 +67,7 @@ def effects(result: Result) -> list[str]:
         unit = row["unit"] if row["unit"].startswith("%") else f" {row['unit']}".rstrip()
         size = f"{mean}{unit}" + f" (90% range {low} to {high})" * (low != high)
         sentence = {
-            "trough to peak": f"The {name} cycle spans {size} from trough to peak.",
+            "trough to peak": f"The {name.split()[0]} cycle spans {size} from trough to peak.",
             "a holiday": f"A holiday changes each of its steps by {size}, before the lags.",
             "one unit": f"One unit more of {name} changes the level by {size}.",
         }.get(row["of"], f"The trend is {size} {row['of']}.")

@@ -70,11 +70,14 @@ def _regime_items(result: Result, threshold: PerSeries[float | None]) -> list[It
 
 def _component_items(result: Result) -> list[Item]:
     effects, items = View(result).effects(), []
+    carried = ", with all that the lags carry forward"
+    if View(result).has_count_lags:
+        carried = " to its part of the mean: the endemic part, unless it is on the lags"
     for view in View(result).each():
         of = f" to {view.series}" * bool(view.names)
         parts = view.components()[0].dropna(axis=1, how="all")
         for name in parts.columns[:12]:
-            caption = f"What '{name}' adds{of}, with all that the lags carry forward."
+            caption = f"What '{name}' adds{of}{carried}."
             items.append(
                 picture(
                     plot.components, result, caption, (9.0, 2.2), component=name, series=view.series
@@ -107,9 +110,8 @@ def _shock_items(result: Result) -> list[Item]:
 def _residual_items(view: View) -> list[Item]:
     result = view.result
     kind = "raw" if view.parameters.keys() & {"sigma", "covariance"} else "pseudo"
-    kind = (
-        "forecast" if getattr(result.model, "variance", None) else kind
-    )  # no one curve fits raw ones
+    if getattr(result.model, "variance", None) or view.has_count_lags:  # they allow neither
+        kind = "forecast"
     rmse, mae = view.for_series(result.rmse), view.for_series(result.mae)
     errors = f"the RMSE is {rmse:.3g} and the MAE {mae:.3g}"
 
@@ -213,6 +215,7 @@ def write_report(
     steps: int | None = None,
     exog: TableLike | None = None,
     transition_exog: TableLike | None = None,
+    exposure: TableLike | None = None,
     backtest: Backtest | None = None,
     title: str | None = None,
     seed: int | None = 0,
@@ -225,7 +228,7 @@ def write_report(
         threshold: A level whose exceedances matter, in the user's units.
         window: Steps in the running mean whose daily peak matters, or else the backtest's.
         steps: How far to forecast; two cycles or 12 steps by default.
-        exog, transition_exog: Their future values, without which there is no forecast.
+        exog, transition_exog, exposure: Their future values, without which there is no forecast.
         backtest: The result of `result.backtest`, to include.
         below, tail: As in `backtest`, or else that backtest's.
     """
@@ -245,10 +248,12 @@ def write_report(
     doubts = result.warnings
     try:
         reach = steps or max(2 * result.model.period, 12)
-        forecast = result.forecast(reach, seed=seed, exog=exog, transition_exog=transition_exog)
+        forecast = result.forecast(
+            reach, seed=seed, exog=exog, transition_exog=transition_exog, exposure=exposure
+        )
         doubts += forecast.warnings
     except InputError as error:
-        if steps is not None or exog is not None or transition_exog is not None:
+        if any(given is not None for given in (steps, exog, transition_exog, exposure)):
             raise
         notes.append(f"There is no forecast. {error}")
     else:

@@ -98,13 +98,16 @@ class Result(InSample):
         *,
         exog: TableLike | None = None,
         trials: TableLike | None = None,
+        exposure: TableLike | None = None,
         transition_exog: TableLike | None = None,
         detection_limit: TableLike | None = None,
         fill_exog: str | None = None,
     ) -> Result:
         """The same parameters or draws, on other data alone. Nothing is estimated again."""
         given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
-        new = self._gather(new_y, fill_exog, **given | {"detection_limit": detection_limit})
+        new = self._gather(
+            new_y, fill_exog, **given | {"exposure": exposure, "detection_limit": detection_limit}
+        )
         remembers = self._prepared.regressors.far or self._prepared.transitions.forward
         if remembers and any(going_on(self._prepared.data, new)[1]):
             new = replace(new, notes=(*new.notes, _STARTS_AFRESH))
@@ -129,6 +132,7 @@ class Result(InSample):
         recording: int = -1,
         exog: TableLike | None = None,
         trials: TableLike | None = None,
+        exposure: TableLike | None = None,
         transition_exog: TableLike | None = None,
         parameter_uncertainty: bool = False,
     ) -> Forecast:
@@ -138,7 +142,7 @@ class Result(InSample):
             paths: How many to simulate. The default is 10,000, or fewer for a long forecast.
             origin: The label of the last step to use. The default is the end of the series.
             recording: Which of several recordings to continue.
-            exog, trials, transition_exog: Their values at the future steps.
+            exog, trials, exposure, transition_exog: Their values at the future steps.
             parameter_uncertainty: For a maximum likelihood fit, draw the parameters from their
                 asymptotic normal law. A posterior always carries its uncertainty.
         """
@@ -153,6 +157,7 @@ class Result(InSample):
             recording,
             exog=exog,
             trials=trials,
+            exposure=exposure,
             transition_exog=transition_exog,
         )
         paths = count_paths(horizon, paths)
@@ -174,6 +179,7 @@ class Result(InSample):
         recording: int = -1,
         exog: TableLike | None = None,
         trials: TableLike | None = None,
+        exposure: TableLike | None = None,
         transition_exog: TableLike | None = None,
     ) -> pd.Series | pd.DataFrame:
         """The restoration paper's forecasts, each fed back as if it had been observed.
@@ -189,6 +195,7 @@ class Result(InSample):
             recording,
             exog=exog,
             trials=trials,
+            exposure=exposure,
             transition_exog=transition_exog,
         )
         each = past.each(self._stable(steps, 200), DRAWS_BUDGET)
@@ -212,6 +219,7 @@ class Result(InSample):
         tail: float | None = None,
         exog: TableLike | None = None,
         trials: TableLike | None = None,
+        exposure: TableLike | None = None,
         transition_exog: TableLike | None = None,
         detection_limit: TableLike | None = None,
         fill_exog: str | None = None,
@@ -233,7 +241,9 @@ class Result(InSample):
             exog: The covariates of `new_y`. Their future values are taken as known.
         """
         given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
-        data = self._gather(new_y, fill_exog, **given | {"detection_limit": detection_limit})
+        data = self._gather(
+            new_y, fill_exog, **given | {"exposure": exposure, "detection_limit": detection_limit}
+        )
         if refit is not None:
             whole_number("refit", refit, 1)
             data = self._continuing(data)

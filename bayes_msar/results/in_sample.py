@@ -172,9 +172,9 @@ class InSample(ABC):
 
     @cached_property
     def _imputing(self) -> Values:
-        """The draws that fill gaps. With far terms they are the forecasts', and each costs more."""
+        """The draws that fill gaps. Where gaps follow the forecasts' law, each costs more."""
         observed = self._prepared.design.observed
-        if not self._prepared.regressors.far or observed.all():
+        if observed.all() or not (self._prepared.regressors.far or self._prepared.has_count_lags):
             return self._stack
         stack, longest = (
             thinned(self._stack, 400),

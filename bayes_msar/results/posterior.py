@@ -163,6 +163,7 @@ class Posterior(Result):
         recording: int = -1,
         exog: TableLike | None = None,
         trials: TableLike | None = None,
+        exposure: TableLike | None = None,
         transition_exog: TableLike | None = None,
         detection_limit: TableLike | None = None,
         fill_exog: str | None = None,
@@ -177,11 +178,15 @@ class Posterior(Result):
             new_rows: With an index, each goes to its own time, and replaces any value there.
                 Without, they follow the last step. A list has rows for each recording.
             recording: Which of several recordings a single series of rows belongs to.
-            exog, trials, transition_exog, detection_limit, fill_exog: Those of the new rows.
+            exog, trials, exposure, transition_exog, detection_limit, fill_exog: The new rows'.
         """
         effort = Effort(cores, progress, deadline_after(time_limit))
         given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
-        new = self._gather(new_rows, fill_exog, **given | {"detection_limit": detection_limit})
+        new = self._gather(
+            new_rows,
+            fill_exog,
+            **given | {"exposure": exposure, "detection_limit": detection_limit},
+        )
         data = with_rows(self._prepared.data, new, recording)
         check_estimable(prepared := prepare(self.model, data), has_prior=True)
         result = self._go_on(prepared, None, seed, effort)

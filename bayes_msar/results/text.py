@@ -203,7 +203,9 @@ def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame, stac
 
 
 def describe_effects(effects: pd.DataFrame, level: float) -> str:
-    lines = [f"Effects, with {level:.0%} intervals. The long run has what the lags carry forward."]
+    lines = [f"Effects, with {level:.0%} intervals."]
+    if not np.allclose(effects["at_once_mean"], effects["long_run_mean"]):
+        lines[0] += " The long run has what the lags carry forward."
     for label, row in effects.iterrows():
         sizes = [
             f"{row[f'{when}_mean']:.3g} ({row[f'{when}_lower']:.3g} to {row[f'{when}_upper']:.3g})"
@@ -213,5 +215,8 @@ def describe_effects(effects: pd.DataFrame, level: float) -> str:
         ]
         name = " of ".join(map(str, label)) if isinstance(label, tuple) else label
         unit = f", in {row['unit']}" * bool(row["unit"])
-        lines.append(f"  {name}, {row['of']}{unit}: {sizes[0]} at once; {sizes[1]} in the long run")
+        size = (
+            f"{sizes[0]} at once; {sizes[1]} in the long run" if sizes[0] != sizes[1] else sizes[0]
+        )
+        lines.append(f"  {name}, {row['of']}{unit}: {size}")
     return "\n".join(lines)

@@ -47,6 +47,7 @@ class View:
         self.account: Account | None = getattr(result, "_account", None)
         self.drivers = self._prepared.transitions.drivers
         self.allowed = self._prepared.transitions.allowed
+        self.has_count_lags = self._prepared.has_count_lags
         self.block_name = text.block_name(self._prepared)
 
     def each(self) -> list["View"]:

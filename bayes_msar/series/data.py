@@ -38,7 +38,12 @@ from bayes_msar.series.times.zones import zone_name
 
 FILLS = ("interpolate", "previous", "mean")
 _COVARIATES = ("exog", "transition_exog")
-NEEDS_TRIALS = "The binomial family, and no other model, needs trials=."
+# How many could have been counted. Each is one column, and is taken to go on if it never changed.
+SIZES = {
+    "trials": "The binomial family, and no other model, needs trials=.",
+    "exposure": "exposure= is for the Poisson, negative binomial and zero-inflated families. A fit "
+    "that had it needs it for new data too, and no other does.",
+}
 
 
 class Companions(TypedDict, total=False):
@@ -46,6 +51,7 @@ class Companions(TypedDict, total=False):
 
     exog: TableLike | None
     trials: TableLike | None
+    exposure: TableLike | None
     transition_exog: TableLike | None
     detection_limit: TableLike | None
 
@@ -134,6 +140,9 @@ class Data:
             ]
         )
 
+    def companion(self, name: str) -> Floats:
+        return np.concatenate([recording.companion(name) for recording in self.recordings])
+
     @property
     def is_censored(self) -> bool:
         return any(recording.limits is not None for recording in self.recordings)
@@ -213,6 +222,28 @@ def _censor(values: Floats, limit: Floats, what: str) -> tuple[Floats, Floats | 
     ) if below.any() else None
 
 
+def _exposure(table: Floats, counts: Floats, grid: pd.Index, what: str, notes: list[str]) -> Floats:
+    """One that is missing is zero beside a count of zero, and interpolated beside no count."""
+    if table.shape[1] != 1 or counts.ndim > 1:
+        raise InputError("exposure must be a number or one column, for a single series.")
+    if (bad := (table[:, 0] < 0) | ((counts > 0) & ~(table[:, 0] > 0))).any():
+        at = int(bad.argmax())
+        label = f" ({grid[at]})" * (str(grid[at]) != str(at))
+        shown = "missing" if np.isnan(table[at, 0]) else f"{table[at, 0]:g}"
+        raise InputError(
+            f"{what} has a count of {counts[at]:g} at position {at}{label}, where the exposure is "
+            f"{shown}. It must be above 0 beside a positive count, and never below."
+        )
+    if np.isnan(table).all():
+        raise InputError(f"{what} has no exposure: all of it is missing.")
+    if holes := int(np.isnan(table).sum()):
+        notes.append(
+            f"{what} has no exposure at {holes} step(s). Beside a count of 0 it is taken as 0, and "
+            "beside a missing count it is interpolated."
+        )
+    return np.nan_to_num(fill(table, "interpolate", np.isnan(counts)))
+
+
 def _record(
     y: object,
     series: pd.Series | pd.DataFrame,
@@ -247,7 +278,9 @@ def _record(
         if name == "detection_limit":
             values, bounds = _censor(values, x, what)
             continue
-        if name == "trials":
+        if name == "exposure":
+            x, names = _exposure(x, values, grid, what, notes), (name,)
+        elif name == "trials":
             x, names = x[:, :1], (name,)
         elif method and (holes := int(np.isnan(x).sum())):
             x = fill(x, method)
@@ -325,10 +358,10 @@ def match_columns(what: str, names: tuple[str, ...], wanted: tuple[str, ...]) ->
     if wanted and set(wanted) <= set(names):
         return [names.index(name) for name in wanted]
     unnamed = tuple(f"x{k}" for k in range(len(names)))
-    if len(names) == len(wanted) and (unnamed in (names, wanted) or what == "trials"):
+    if len(names) == len(wanted) and (unnamed in (names, wanted) or what in SIZES):
         return list(range(len(names)))
-    if what == "trials":
-        raise InputError(NEEDS_TRIALS)
+    if what in SIZES:
+        raise InputError(SIZES[what])
     raise InputError(
         f"The model was fitted with the covariates {list(wanted)}, but {what} has "
         f"{f'{len(names)} columns' if names == unnamed else list(names)}."
@@ -382,6 +415,21 @@ def _like(data: Data, fitted: Data) -> Data:
     return replace(data, recordings=recordings, sources=sources)
 
 
-def check_trials(trials: Floats) -> None:
-    if not ((trials >= 0) & (trials % 1 == 0)).all():
-        raise InputError("trials must be whole numbers, 0 or more.")
+def check_sizes(data: Data, needs_trials: bool = False, takes_exposure: bool = False) -> None:
+    if needs_trials != ("trials" in data.columns):
+        raise InputError(SIZES["trials"])
+    if "exposure" in data.columns and not takes_exposure:
+        raise InputError(SIZES["exposure"])
+    for k, recording in enumerate(data.recordings if needs_trials else ()):
+        n = recording.companion("trials")[:, 0]
+        if (bad := ~np.isnan(recording.values) & ~((n >= 0) & (n % 1 == 0))).any():
+            raise InputError(
+                f"trials must be whole numbers, 0 or more, not {n[bad][0]:g} at "
+                f"{data.place(k, int(bad.argmax()))}."
+            )
+
+
+def check_future_size(name: str, sizes: Floats) -> None:
+    whole = name == "trials"
+    if not ((sizes >= 0) & ((sizes % 1 == 0) | (not whole))).all():
+        raise InputError(f"{name} must be {'whole numbers, ' * whole}0 or more.")

@@ -33,8 +33,9 @@ class Surface:
         expected = self.problem.expect(values)
         if not np.isfinite(expected.log_likelihood):
             return -np.inf, np.zeros(len(at)), values, expected
-        penalty, slope = self.chart.penalised(transitions, values, expected)
-        gradient = np.concatenate([slope, self.problem.gradient(emission, values, expected)])
+        weights = self.problem.for_gradient(values, expected)
+        penalty, slope = self.chart.penalised(transitions, values, weights)
+        gradient = np.concatenate([slope, self.problem.gradient(emission, values, weights)])
         return expected.log_likelihood - penalty, gradient @ self.basis, values, expected
 
 

@@ -37,7 +37,7 @@ class Adaptation:
         self.search = ModeSearch(target, searching, workers, cheap)
         self.kernel, self.modes = Kernel(plan.thin or 1), list[Mode]()
         self.learnt = False  # the proposal is fitted to the chains' own draws
-        self._may_jump = plan.jumps is not False and target.transitions.regimes > 1
+        self._may_jump = plan.jumps is not False and (target.transitions.regimes > 1 or cheap)
         self._placed = self._costly = False
         self._taught = np.zeros((0, target.size + 1))
         self._taken = 0.0  # the share of jumps taken in the last round
@@ -83,6 +83,9 @@ class Adaptation:
             self._settle_depth(rows[:, -1])
         weights = np.r_[[tuning.DEFENSIVE / len(self.modes) for _ in self.modes], fitted.weights]
         components = [mode.component for mode in self.modes] + fitted.components
+        if self.search.cheap:  # jumps alone would stick wherever the posterior has a longer tail
+            components += [part.with_long_tails() for part in fitted.components]
+            weights = np.r_[weights, tuning.LONG_TAILED * fitted.weights]
         self.kernel = self.kernel._replace(
             proposal=Mixture(fitted.coordinates, components, weights / weights.sum()), effort=effort
         )
@@ -95,7 +98,7 @@ class Adaptation:
             reliable = self._taken > tuning.RELIABLE
             if reliable and done >= usual:
                 break
-            self._learn(rows, 0.5 if done < usual else 1.0)
+            self._learn(rows, 0.6 if reliable else 1.0)
             self.kernel = self.kernel._replace(thorough=not reliable)
             rows = self._round(draws, self.kernel.thin)
         return rows
@@ -105,7 +108,7 @@ class Adaptation:
         self._settle_depth(np.array(_ends(modes)))
         effort = tuning.COSTLY_EFFORT if self._costly and not plan.jumps else 1.0
         self.kernel = self.kernel._replace(thorough=True)
-        self._propose_modes(modes, effort / 2)
+        self._propose_modes(modes, effort if self.search.cheap else effort / 2)
         # A chain could stay long in a light mode, which jumps reach as often as it deserves.
         self._place([modes[k].parameters for k in heavy(modes)])
         each = plan.warmup // tuning.CHEAP_ROUNDS[0]
@@ -118,6 +121,8 @@ class Adaptation:
         else:
             self._learn(rows, effort)
             self._round(plan.warmup // 10, thin)
+            if self.search.cheap:
+                self.kernel = self.kernel._replace(thorough=self._taken <= tuning.RELIABLE)
         return rows
 
     def _warm_up(self) -> Floats:

@@ -106,12 +106,16 @@ class Coordinates:
         self.target.complete(rows)
         return rows, valid
 
-    def log_density(self, rows: Floats, chain: Chain) -> Floats:
-        """Observed-data likelihood times prior, as a density in these coordinates."""
+    def log_prior(self, rows: Floats) -> Floats:
+        """As a density in these coordinates."""
         views, total = self.target.split(rows), self.target.log_prior(rows)
         total -= len(self._levels) * np.log(self._levels.shape[1])
         for parameter in self.parameters:
             total += parameter.support.log_slope(views[parameter.name][:, parameter.free]).sum(
                 axis=1
             )
-        return total + np.fmax(chain.log_likelihood(rows), -np.inf)  # which takes the place of NaN
+        return total
+
+    def log_density(self, rows: Floats, chain: Chain) -> Floats:
+        """That, times the observed-data likelihood, with zero in place of NaN."""
+        return self.log_prior(rows) + np.fmax(chain.log_likelihood(rows), -np.inf)

@@ -49,7 +49,8 @@ def make_plan(
 
 class Kernel(NamedTuple):
     thin: int  # sweeps for a draw, which also sets how far each is over-relaxed
-    thorough: bool = False  # whether sweeps make the moves that only hard posteriors repay
+    # Whether sweeps make the moves that only hard posteriors repay. If not, any jumps take over.
+    thorough: bool = False
     proposal: Mixture | None = None  # of the jumps
     effort: float = 0.0  # their time, as a share of the sweeps'
     depth: int = 1  # of the filter behind them
@@ -58,10 +59,10 @@ class Kernel(NamedTuple):
         """The chains under these settings."""
         for chain in chains:
             chain.thorough, chain.spacing = self.thorough, self.thin
-            chain.leaves_to_jumps = self.proposal is not None and not self.thorough
         if self.proposal is None:
             return chains
-        return [Jumps(chain, self.proposal, self.depth, self.effort) for chain in chains]
+        settings = (self.proposal, self.depth, self.effort, not self.thorough)
+        return [Jumps(chain, *settings) for chain in chains]
 
 
 def jumps_made(movers: Sequence[Chain | Jumps]) -> tuple[int, float]:

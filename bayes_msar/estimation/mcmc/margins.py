@@ -15,6 +15,7 @@ from bayes_msar.numerics.compiled import Floats, Integers
 _SCORES = np.linspace(-2.7, 2.7, 37)  # of the knots
 _BEYOND = np.r_[-3.7, _SCORES, 3.7]
 _PADDING = 2 * ndtri((np.arange(12) + 0.5) / 12)  # made-up draws, in sds, for what was not seen
+_BULK = 1.5  # sds
 _FEWEST, _MOST = 200, 1000  # draws
 _LEAST_GAIN = 0.25  # nats; a smaller one may be noise
 
@@ -54,6 +55,16 @@ def side_by_side(parts: list[Margins], size: int) -> Margins:
     places = np.concatenate([part.places + k * size for k, part in enumerate(parts)])
     knots, normal = zip(*((part.knots, part.normal) for part in parts), strict=True)
     return Margins(places, np.concatenate(knots), np.concatenate(normal))
+
+
+def with_long_tails(margins: Margins, mean: Floats, sd: Floats) -> Margins:
+    """Every other coordinate is stretched in its tails alone. Widening them all at once would put
+    few draws far out along any one."""
+    mean, sd = mean[:, None], sd[:, None]
+    stretched = _BEYOND + 1.5 * (_BEYOND - _BEYOND.clip(-_BULK, _BULK))
+    knots, normal = mean + sd * stretched, mean + sd * _BEYOND
+    knots[margins.places], normal[margins.places] = margins.knots, margins.normal
+    return Margins(np.arange(len(mean)), knots, normal)
 
 
 def fit_margins(vectors: Floats) -> Margins:

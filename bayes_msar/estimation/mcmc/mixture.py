@@ -6,7 +6,7 @@ is no sum over the m! labellings.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dtrtri
 
 from bayes_msar.estimation.mcmc.coordinates import Coordinates
 from bayes_msar.estimation.mcmc.covariance import shrunk_covariance
-from bayes_msar.estimation.mcmc.margins import Margins, fit_margins, side_by_side
+from bayes_msar.estimation.mcmc.margins import Margins, fit_margins, side_by_side, with_long_tails
 from bayes_msar.estimation.mcmc.pivot import Pivot, find_pivot
 from bayes_msar.model.parts.target import Chain
 from bayes_msar.numerics.compiled import Flags, Floats, Integers
@@ -43,6 +43,10 @@ class Component:
             )
         whitened = (vectors - self.mean).swapaxes(0, 1) @ self.inverse.swapaxes(-1, -2)
         return turn + self._peak - 0.5 * (whitened**2).sum(axis=-1).T
+
+    def with_long_tails(self) -> "Component":
+        sd = np.linalg.norm(self.root, axis=1)
+        return replace(self, margins=with_long_tails(self.margins, self.mean, sd))
 
     @cached_property
     def _peak(self) -> Floats:

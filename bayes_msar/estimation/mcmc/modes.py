@@ -81,6 +81,8 @@ class ModeSearch:
         regimes = self.coordinates.regimes
         if regimes == 1 or not (problem := self.target.problem()).noise_switches:
             return
+        if np.isinf(problem.widths(self.target.to_values(self.pilots[0].parameters))).all():
+            return  # counts, whose regimes cannot collapse
         level = np.where(problem.seen > 0, problem.features()[:, 0], np.nan)
         repeats = np.r_[False, level[1:] == level[:-1]]
         if repeats.sum() < tuning.FEWEST_TIES:
@@ -122,6 +124,8 @@ class ModeSearch:
 
     def search(self) -> None:
         """Rearrange the best modes until two rounds in a row find no new one about as heavy."""
+        if self.coordinates.regimes == 1:
+            return
         self._scores, self.searched = block_scores(self.target.problem()), True
         count, quiet = tuning.PILOTS_A_REGIME * self.coordinates.regimes, 0
         for _ in range(tuning.MOST_ROUNDS):

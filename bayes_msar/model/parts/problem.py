@@ -82,6 +82,10 @@ class Problem(ABC):
     def information(self, vector: Floats, values: Values, expected: Expected) -> Floats:
         """Roughly minus the Hessian, were the regimes known. It only sets step sizes."""
 
+    def for_gradient(self, values: Values, expected: Expected) -> Expected:
+        """The E step with weights that give the exact gradient, where probabilities do not."""
+        return expected
+
     def explosive(self, values: Values) -> bool:
         return False
 

@@ -63,18 +63,16 @@ class Shrinkage:
         self._weights = (counted[:, :, None] * self._precisions[:, None]).reshape(len(groups), -1)
         self._sizes = (self._weights > 0).sum(axis=1)
         self._shapes = (1 + self._sizes) / 2
+        normals = 0.5 * np.log(self._weights[self._weights > 0]) - HALF_LOG_TWO_PI
+        gammas = gammaln(self._shapes) - gammaln(0.5) + 0.5 * np.log(self._rates)
+        self._constant = normals.sum() + gammas.sum()
 
     def _posterior_rates(self, coefficients: Floats) -> Floats:
         squares = coefficients.reshape(*coefficients.shape[:-2], -1) ** 2
         return self._rates + squares @ self._weights.T / 2
 
     def log_density(self, coefficients: Floats) -> Floats:
-        constant = (
-            0.5 * np.log(self._weights[self._weights > 0]).sum()
-            - self._sizes.sum() * HALF_LOG_TWO_PI
-        )
-        constant += (gammaln(self._shapes) - gammaln(0.5) + 0.5 * np.log(self._rates)).sum()
-        return constant - np.log(self._posterior_rates(coefficients)) @ self._shapes
+        return self._constant - np.log(self._posterior_rates(coefficients)) @ self._shapes
 
     def mean_strengths(self, coefficients: Floats) -> Floats:
         return self._shapes / self._posterior_rates(coefficients)

@@ -28,7 +28,6 @@ class Chain(ABC):
 
     regimes: Integers  # the present path
     thorough = True  # whether to make the moves that only hard posteriors repay
-    leaves_to_jumps = False  # whether its dearest updates may be rare, as jumps move it well
     likelihood_cost = 1.0  # of one row, in sweeps
     relaxation = 0.0  # for the sweeps that can over-relax
     spacing = 0  # the thin that they are relaxed for, once it is fixed

@@ -2,8 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from bayes_msar.model.parts.declarations import REAL, Parameter
-from bayes_msar.series.regressors import Regressors
+import numpy as np
+
+from bayes_msar.model.parts.declarations import REAL, Parameter, Values
+from bayes_msar.numerics.compiled import Floats
+from bayes_msar.series.regressors import KNOWN, Regressors
 
 # Each term's last axis, and what sets its length
 _AXES = {
@@ -33,3 +36,8 @@ def term_parameters(
             )
         )
     return out
+
+
+def known_coefficients(values: Values) -> Floats:
+    """Of the columns that are known ahead, along the last axis."""
+    return np.concatenate([values[name] for name in KNOWN if name in values], axis=-1)

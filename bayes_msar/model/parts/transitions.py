@@ -65,7 +65,8 @@ class TransitionSampler(Protocol):
     def refresh(self) -> None:
         """Call this after writing to the parameters."""
 
-    def draw(self, regimes: Integers, rng: np.random.Generator) -> None: ...
+    def draw(self, regimes: Integers, rng: np.random.Generator) -> None:
+        """It is reversible, so that it can also serve as a proposal."""
 
 
 class Transitions(Protocol):

@@ -98,10 +98,10 @@ def draw_transition(
     for opens in first:
         starts += opens
     # Many starts for few blocks can put the posterior in the proposal's tail. A reflection would
-    # then be refused, so a plain draw is followed by two short steps.
+    # then be refused, so a plain draw comes between two short steps.
     swayed = tied and 50 * starts**2 > len(first)
     for k in range(3 if swayed else 1):
-        reach = _SHORT_STEP * (k > 0) if swayed else relaxation
+        reach = _SHORT_STEP * (k != 1) if swayed else relaxation
         propose_transition(first, regimes, prior, current.transition, proposal, reach, rng)
         if tied:
             tally[1] += 1.0

@@ -131,7 +131,9 @@ def draw_rows(
     Some are short and leave out the gradient, as Newton misleads where a driver has outliers.
     """
     squares, matrix, change, kept = work
-    for i in range(len(coefficients)):
+    backward = rng.random() < 0.5  # which makes the whole reversible
+    for turn in range(len(coefficients)):
+        i = len(coefficients) - 1 - turn if backward else turn
         row, free, size = coefficients[i], logits.free[i], 0
         for j in range(len(free)):
             size += free[j] * row.shape[1]

@@ -78,4 +78,6 @@ def effects(prepared: Prepared, stack: Values, uncertain: Values, level: float) 
         np.vstack(rows), _labels(prepared, [t.name for t in terms], "term"), _TITLES
     )
     pers = np.repeat([term.per for term in terms], prepared.design.width)
+    if prepared.has_count_lags:
+        return table.assign(unit=[f"% of the {term.part} part" for term in terms], of=pers)
     return table.assign(unit=units(prepared) * len(terms), of=pers)

@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar.errors import InputError
-from bayes_msar.model.parts.declarations import Values, count_draws, spaced, take, thinned
+from bayes_msar.model.parts.declarations import (
+    Parameter,
+    Values,
+    count_draws,
+    spaced,
+    take,
+    thinned,
+)
 from bayes_msar.model.parts.inference import QUICK_BUDGET
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.numerics.compiled import Floats, Integers
@@ -101,6 +108,7 @@ class Draws:
 class Term(ABC):
     name: str
     per: str  # what its effect is of
+    part = "endemic"  # of the mean of counts with lags, on which it acts
     below = 0.0  # the share of that which lies under the series' usual level
 
     @abstractmethod
@@ -170,19 +178,22 @@ class Trend(Term):
 class Periodic(Term):
     per, below = "trough to peak", 0.5
 
-    def __init__(self, prepared: Prepared, cycle: Cycle, span: slice) -> None:
-        pairs = zip(prepared.data.recordings, prepared.starts, strict=True)
-        self.name, self.cycle, self._columns = (
-            cycle.name,
-            cycle,
-            np.r_[span] - prepared.regressors.spans["cycles"].start,
+    def __init__(self, prepared: Prepared, cycle: Cycle, parameter: Parameter) -> None:
+        """The `parameter` has some or all of the cycle's waves."""
+        pairs, labels = (
+            zip(prepared.data.recordings, prepared.starts, strict=True),
+            [*parameter.coords.values()][-1],
         )
+        self.name, self.cycle, self._parameter = cycle.name, cycle, parameter.name
+        self._picks = (np.array(labels)[:, None] == np.array(cycle.labels)).astype(float)
+        if parameter.name == "ar_cycles":
+            self.name, self.part = f"{cycle.name} on the lags", "epidemic"
         self._phases = np.concatenate([cycle.phases(part.index[k:]) for part, k in pairs])
 
     def _inputs(self, draws: Draws) -> Waves:
         """(draws, 1, regimes, series, harmonics): the cycle is the real part of their sum."""
         harmonic, cosine = np.array(self.cycle.waves).T
-        columns = draws.by_series(draws.stack["cycles"])[:, None, ..., self._columns]
+        columns = draws.by_series(draws.stack[self._parameter])[:, None] @ self._picks
         return columns * np.where(cosine, 1, -1j) @ (harmonic[:, None] == self.cycle.harmonics)
 
     def _settled(self, draws: Draws) -> Waves:
@@ -202,7 +213,7 @@ class Periodic(Term):
     def along(self, draws: Draws) -> Floats:
         settled, steps = self._settled(draws), np.arange(len(self._phases))
         mean = robust_mean(settled.real) + 1j * robust_mean(settled.imag)
-        return draws.by_step("cycles", self._at(mean, steps, draws.steady.season))
+        return draws.by_step(self._parameter, self._at(mean, steps, draws.steady.season))
 
     def effects(self, draws: Draws) -> list[Floats]:
         once, steady = np.unique(self._phases.round(9), return_index=True)[1], draws.steady
@@ -229,8 +240,9 @@ def terms_of(prepared: Prepared) -> Iterator[Term]:
     deterministic, made = regressors.deterministic, list[Term]()
     if deterministic.trend:
         made.append(Trend(prepared))
-    for cycle, span in zip(deterministic.cycles, regressors.cycle_spans, strict=True):
-        made.append(Periodic(prepared, cycle, span))
+    for parameter in prepared.parameters:
+        if parameter.name in ("cycles", "ar_cycles"):
+            made += [Periodic(prepared, cycle, parameter) for cycle in deterministic.cycles]
     if deterministic.holidays:
         made.append(Plain("holidays", "holidays", np.arange(1)))
     yield from made

@@ -13,7 +13,14 @@ from bayes_msar.model.prepare import Prepared
 from bayes_msar.model.spec import Model
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.series.containers import Rows, align
-from bayes_msar.series.data import Companions, Recording, check_trials, fill, match_columns
+from bayes_msar.series.data import (
+    SIZES,
+    Companions,
+    Recording,
+    check_future_size,
+    fill,
+    match_columns,
+)
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.times.clock import stamps_of
 from bayes_msar.series.transforms import RAW, Transform
@@ -44,7 +51,7 @@ def _position(recording: Recording, origin: Hashable) -> int:
 def _ahead(past: Prepared, whole: Recording, name: str, given: object, index: pd.Index) -> Floats:
     """A companion at the future steps: as given, or else as recorded."""
     wanted, known = past.data.columns.get(name, ()), whole.companion(name)
-    if given is None and name == "trials" and len(usual := np.unique(known[~np.isnan(known)])) == 1:
+    if given is None and name in SIZES and len(usual := np.unique(known[~np.isnan(known)])) == 1:
         given = usual[0]
     if given is None:
         table = known[len(past.data.recordings[0].values) :][: len(index)]
@@ -57,7 +64,7 @@ def _ahead(past: Prepared, whole: Recording, name: str, given: object, index: pd
         rows = Rows(index, np.arange(len(index)), index)
         table, names = align(given, name, rows, past.data.levels, wanted)
         table = table[:, match_columns(name, names, wanted)]
-        if np.isnan(table).any() and name != "trials":
+        if np.isnan(table).any() and name not in SIZES:
             absent = np.isnan(np.fmax.reduce(table, axis=1))
             skipped = absent & np.maximum.accumulate(~absent[::-1])[::-1]
             holidays = skipped & (whole.clock.unit == "trading day")
@@ -65,8 +72,8 @@ def _ahead(past: Prepared, whole: Recording, name: str, given: object, index: pd
     for label, column in zip(wanted, table.T, strict=True):
         if (bad := np.isnan(column)).any():
             raise InputError(f"The future value of {label!r} is missing at {index[bad.argmax()]}.")
-    if name == "trials":
-        check_trials(table)
+    if name in SIZES:
+        check_future_size(name, table)
     return table
 
 

@@ -17,6 +17,7 @@ import xarray as xr
 
 from bayes_msar.errors import InputError
 from bayes_msar.files import Pathlike, write_bytes
+from bayes_msar.model.emissions.families.own import Family, check_family, describe_family
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.model.spec import HMM, MSAR
 from bayes_msar.model.vector_spec import MSVAR
@@ -46,7 +47,13 @@ class Record:
 def write_record(record: Record, path: Pathlike) -> None:
     prepared = record.prepared
     constant, series = pack_series(prepared.data)
-    facts = {"model": asdict(prepared.model), "presample": prepared.presample, "series": series}
+    facts: Facts = {
+        "model": asdict(prepared.model),
+        "presample": prepared.presample,
+        "series": series,
+    }
+    if isinstance(family := getattr(prepared.model, "family", None), Family):
+        facts["model"]["family"] = describe_family(family)
     groups = {"observed_data": observed_group(prepared), "constant_data": constant} | record.groups
     for group in groups.values():
         for variable in group.data_vars.values():
@@ -81,17 +88,33 @@ def _checksum(tree: xr.DataTree) -> str:
     return digest.hexdigest()
 
 
-def _record(tree: xr.DataTree) -> Record:
+def _own_family(saved: Facts, given: Family | type[Family] | None) -> Family:
+    if given is None:
+        raise InputError(
+            f"The fit has a family of your own, {saved['name']!r}, and a file holds no code. Hand "
+            "its class to load, as family= (--own-family)."
+        )
+    family = check_family(given)
+    if (found := describe_family(family)) != saved:
+        raise InputError(f"The fit has the family {saved}, but the one given is {found}.")
+    return family
+
+
+def _record(tree: xr.DataTree, family: Family | type[Family] | None) -> Record:
     facts = json.loads(tree.attrs["facts"])
     groups = {name: node.to_dataset() for name, node in tree.children.items()}
     kind = MSVAR if facts["series"].get("series") else HMM if "family" in facts["model"] else MSAR
+    if isinstance(facts["model"].get("family"), dict):
+        facts["model"]["family"] = _own_family(facts["model"]["family"], family)
     model = kind(**facts["model"])
     values = groups["observed_data"]["y"].to_numpy()
     data = unpack_series(values, groups["constant_data"], facts["series"], facts["presample"])
     return Record(tree.attrs["kind"], prepare(model, data), facts, groups)
 
 
-def read_record(path: Pathlike, build: Callable[[Record], Opened]) -> Opened:
+def read_record(
+    path: Pathlike, build: Callable[[Record], Opened], family: Family | type[Family] | None = None
+) -> Opened:
     """What `build` makes of a file. Whatever it finds lacking counts as damage."""
     file = Path(path).expanduser()
     if not file.is_file():
@@ -123,7 +146,7 @@ def read_record(path: Pathlike, build: Callable[[Record], Opened]) -> Opened:
                 checked = version >= 3 or "checksum" in tree.attrs
                 if checked and tree.attrs["checksum"] != _checksum(tree):
                     raise InputError(damaged)
-                return build(_record(tree))
+                return build(_record(tree, family))
         except InputError:
             raise
         except Exception as error:  # HDF5 reports damage through many kinds of exception

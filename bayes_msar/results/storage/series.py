@@ -71,20 +71,15 @@ def pack_series(data: Data) -> tuple[xr.Dataset, Facts]:
         for recording in recordings
     ]
     arrays = xr.Dataset({"label": ("row", np.concatenate(labels))})
-    arrays["trials"] = (
-        "row",
-        np.concatenate([recording.companion("trials").sum(axis=1) for recording in recordings]),
-    )
+    arrays["trials"] = ("row", data.companion("trials").sum(axis=1))
+    if "exposure" in data.columns:
+        arrays["exposure"] = ("row", data.companion("exposure")[:, 0])
     if data.covariates:
-        arrays["exog"] = (
-            ("row", "covariate"),
-            np.concatenate([recording.companion("exog") for recording in recordings]),
-        )
+        arrays["exog"] = (("row", "covariate"), data.companion("exog"))
     if data.is_censored:
         arrays["detection_limit"] = ("row", data.limits)
     if drivers := data.columns.get("transition_exog", ()):
-        table = np.concatenate([recording.companion("transition_exog") for recording in recordings])
-        arrays["transition_exog"] = (("row", "driver"), table)
+        arrays["transition_exog"] = (("row", "driver"), data.companion("transition_exog"))
     facts = {
         name: getattr(data, name)
         for name in (
@@ -113,6 +108,7 @@ def unpack_series(values: Floats, arrays: xr.Dataset, facts: Facts, presample: i
         "exog": tuple(facts["covariates"]),
         "transition_exog": tuple(facts.get("drivers", ())),
         "trials": ("trials",) * bool(arrays["trials"].any()),
+        "exposure": ("exposure",) * ("exposure" in arrays),
     }
     columns = {name: column for name, column in columns.items() if column}
     tables = {name: arrays[name].to_numpy().reshape(len(values), -1) for name in columns}

@@ -20,19 +20,16 @@ from bayes_msar.model.emissions.autoregression.simulate import run_equation
 from bayes_msar.model.emissions.autoregression.simulated import SimulatedInference
 from bayes_msar.model.emissions.autoregression.stability import is_stable
 from bayes_msar.model.emissions.autoregression.student import StudentProblem
-from bayes_msar.model.emissions.autoregression.terms import (
-    Terms,
-    coefficients_of,
-    known_coefficients,
-)
+from bayes_msar.model.emissions.autoregression.terms import Terms, coefficients_of
 from bayes_msar.model.emissions.autoregression.variance.recursion import Recursion
 from bayes_msar.model.parts.declarations import Parameter, Values, count_draws
 from bayes_msar.model.parts.inference import Future, Inference, Origins
 from bayes_msar.model.parts.problem import Problem
 from bayes_msar.model.parts.target import Target
+from bayes_msar.model.parts.terms import known_coefficients
 from bayes_msar.model.parts.transitions import AnyPrior, Transitions
 from bayes_msar.numerics.compiled import Flags, Floats, Integers
-from bayes_msar.series.data import NEEDS_TRIALS, Data
+from bayes_msar.series.data import Data, check_sizes
 from bayes_msar.series.design import opening_lags
 from bayes_msar.series.history import FAR
 from bayes_msar.series.regressors import KNOWN
@@ -66,8 +63,7 @@ class Autoregression(Terms):
         return usable_constraints(self.parameters, self.regimes)
 
     def check_data(self, data: Data) -> None:
-        if "trials" in data.columns:
-            raise InputError(NEEDS_TRIALS)
+        check_sizes(data)
         check_domain(data, self.transform)
         if not data.is_censored:
             return

@@ -163,11 +163,6 @@ def coefficients_of(values: Values) -> Floats:
     return np.ascontiguousarray(np.concatenate(columns, axis=-1))
 
 
-def known_coefficients(values: Values) -> Floats:
-    """Of the columns that are known ahead, along the last axis."""
-    return np.concatenate([values[name] for name in KNOWN if name in values], axis=-1)
-
-
 def unforced(values: Values) -> Values:
     """Without levels, known columns or noise, so that only the feedback of the lags is left."""
     out = {name: part for name, part in values.items() if name not in (*KNOWN, "df", *NAMES)}

@@ -9,12 +9,13 @@ from bayes_msar.model.parts.transitions import Probabilities
 from bayes_msar.model.transitions.gibbs import TransitionProposal, draw_transition
 from bayes_msar.numerics.compiled import Flags, Floats, Integers, entry
 from bayes_msar.numerics.compiled.linalg import clear, copy
+from bayes_msar.numerics.compiled.relaxation import relaxed_gamma
 from bayes_msar.numerics.markov.filtering import forward, sample_backward
 
 
 class Counts(NamedTuple):
     values: Floats  # zero where missing
-    known: Floats
+    exposure: Floats  # likewise
     first: Flags
     dirichlet: Floats
     tied: bool
@@ -31,6 +32,7 @@ def advance_poisson(
     work: tuple[Floats, Floats, TransitionProposal, Floats],
     regimes: Integers,
     power: float,
+    relaxation: float,
     thin: int,
     rng: np.random.Generator,
     out: Floats,
@@ -42,7 +44,7 @@ def advance_poisson(
                 log_rate = math.log(rates[i])
                 for t in range(len(regimes)):
                     tables[0, t, i] = power * (
-                        counts.values[t] * log_rate - counts.known[t] * rates[i]
+                        counts.values[t] * log_rate - counts.exposure[t] * rates[i]
                     )
             total = forward(
                 tables[0],
@@ -53,16 +55,17 @@ def advance_poisson(
                 tables[2],
             )
             out[row, -1] = total + counts.constant
-            sample_backward(counts.first, transitions.transition, tables[2], False, rng, regimes)
+            sample_backward(
+                counts.first, transitions.transition, tables[2], relaxation < 0.0, rng, regimes
+            )
             clear(sums)
             for t in range(len(regimes)):
                 sums[0, regimes[t]] += power * counts.values[t]
-                sums[1, regimes[t]] += power * counts.known[t]
+                sums[1, regimes[t]] += power * counts.exposure[t]
             for i in range(len(rates)):
-                rates[i] = max(
-                    rng.standard_gamma(counts.shape + sums[0, i]) / (counts.rate + sums[1, i]),
-                    1e-80,
-                )
+                total = counts.rate + sums[1, i]
+                gamma = relaxed_gamma(rates[i] * total, counts.shape + sums[0, i], relaxation, rng)
+                rates[i] = max(gamma / total, 1e-80)
             draw_transition(
                 counts.first,
                 regimes,
@@ -71,7 +74,7 @@ def advance_poisson(
                 transitions,
                 proposal,
                 tally,
-                0.0,
+                relaxation,
                 rng,
             )
         copy(parameters, out[row, :-1])

@@ -8,47 +8,46 @@ from typing import ClassVar, Self, cast
 import numpy as np
 
 from bayes_msar.errors import InputError
-from bayes_msar.model.emissions.families.cases import (
-    Cases,
-    CentredCovariates,
-    parameters_at,
-    within_range,
-)
+from bayes_msar.model.emissions.families.cases import Cases
 from bayes_msar.model.emissions.families.gibbs import FamilyTarget
 from bayes_msar.model.emissions.families.inference import FamilyInference
-from bayes_msar.model.emissions.families.laws import FAMILIES, SIZE, Family
+from bayes_msar.model.emissions.families.lags.inference import LaggedInference
+from bayes_msar.model.emissions.families.lags.paths import ceiling_for, run_counts
+from bayes_msar.model.emissions.families.lags.rates import rates_of
+from bayes_msar.model.emissions.families.laws import LAG, SIZE, Family, Poisson
+from bayes_msar.model.emissions.families.predictors import Predictors, waves_on_lags, within_range
 from bayes_msar.model.emissions.families.prior import HMMPrior, complete_prior
 from bayes_msar.model.emissions.families.problem import FamilyProblem
+from bayes_msar.model.emissions.families.scaling import CentredCovariates
 from bayes_msar.model.parts.declarations import REAL, Parameter, Values, count_draws
 from bayes_msar.model.parts.inference import Future, Inference, Origins
 from bayes_msar.model.parts.problem import Problem
+from bayes_msar.model.parts.shrinkage import Group, shrunk_groups
 from bayes_msar.model.parts.target import Target
+from bayes_msar.model.parts.terms import known_coefficients, term_parameters
 from bayes_msar.model.parts.transitions import AnyPrior, Transitions
 from bayes_msar.numerics.compiled import Flags, Floats, Integers
-from bayes_msar.series.data import NEEDS_TRIALS, Data
+from bayes_msar.series.data import Data, check_sizes
+from bayes_msar.series.design import opening_lags
 from bayes_msar.series.regressors import Regressors
 from bayes_msar.series.scored import Scored, check_values
 
+_LEAD_IN = 200  # steps, after which lags that die out have forgotten their start
+
 
 @dataclass(frozen=True)
-class Independent:
+class FamilyEmission:
     regimes: int
     name: str
-    covariates: tuple[str, ...] = ()
-    switching: Collection[str] | None = None
+    family: Family
+    regressors: Regressors
+    switching: Collection[str]
+    exposed: bool
     covers_presample: ClassVar = False
     has_ordinates: ClassVar = False
-    feeds_back: ClassVar = False
+    feeds_back: ClassVar = False  # a term's effect is given on the endemic part
     usual_labels: ClassVar = "level"
     constraints: ClassVar = ("level", "precision", "persistence", "intercept")
-
-    @property
-    def family(self) -> Family:
-        return FAMILIES[self.name]
-
-    @property
-    def regressors(self) -> Regressors:
-        return Regressors(covariates=self.covariates)
 
     @property
     def link(self) -> str:
@@ -60,51 +59,54 @@ class Independent:
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        parameters = self.family.parameters.items()
+        m, terms = self.regimes, self.regressors
         declared = [
-            Parameter(name, self.regimes, kind, noise=True, heavy=kind is SIZE)
-            for name, kind in parameters
+            Parameter(name, m, kind, noise=True, heavy=kind is SIZE)
+            for name, kind in self.family.parameters.items()
         ]
-        if self.covariates:
-            declared.append(
-                Parameter(
-                    "exog",
-                    self.regimes,
-                    REAL,
-                    {"covariate": self.covariates},
-                    "the number of covariates",
-                )
-            )
-        given = self.switching
-        return tuple(
-            replace(part, shared=given is not None and part.name not in given) for part in declared
-        )
+        declared += [part for part in term_parameters(terms, m) if part.drawn]
+        if terms.order:
+            lags = {"lag": range(1, terms.order + 1)}
+            declared.append(Parameter("ar", m, LAG, lags, "the model's order"))
+        if len(places := waves_on_lags(terms)):
+            labels = [label for each in terms.labels.values() for label in each]
+            waves, count = {"ar_wave": [labels[k] for k in places]}, "the number of its waves"
+            declared.append(Parameter("ar_cycles", m, REAL, waves, count, profile=True))
+        switching = (*self.switching, *["ar_cycles"] * ("cycles" in self.switching))
+        return tuple(replace(part, shared=part.name not in switching) for part in declared)
 
     def resized(self, regimes: int) -> Self:
         return replace(self, regimes=regimes)
 
     def equation(self) -> str:
-        names = [parameter.name + "[i]" * (not parameter.shared) for parameter in self.parameters]
-        line = f"y[t] ~ {self.name}({', '.join(names[: len(self.family.parameters)])})"
-        return line + f", with {names[-1]} . x[t] added to the link of its mean" * bool(
-            self.covariates
+        names = {part.name: part.name + "[i]" * (not part.shared) for part in self.parameters}
+        columns = {"exog": "x[t]"} | self.regressors.deterministic.describe()
+        terms = " + ".join(f"{names[k]} . {text}" for k, text in columns.items() if k in names)
+        own = [names[name] for name in self.family.parameters]
+        if not (self.exposed or "ar" in names):
+            line = f"y[t] ~ {self.name}({', '.join(own)})"
+            return line + f", with {terms} added to the link of its mean" * bool(terms)
+        rate = "exposure[t] * " * self.exposed + own[0] + f" * exp({terms})" * bool(terms)
+        if "ar" in names:
+            factor = f"exp({names['ar_cycles']} . waves) * " if "ar_cycles" in names else ""
+            rate += (
+                f" + {factor}sum over k = 1..{self.regressors.order} of {names['ar']}[k] * y[t-k]"
+            )
+        return f"y[t] ~ {self.name}({', '.join(['m[t]', *own[1:]])}), with m[t] = {rate}".replace(
+            "][", ", "
         )
 
     def check_data(self, data: Data) -> None:
         limits = data.limits[~np.isnan(data.limits)]
+        if len(limits) and (self.regressors.order or not self.family.has_tails):
+            raise InputError(
+                "A detection limit cannot go with counts' lags, or a family of your own."
+            )
         if len(limits) and not self.family.allows(limits, limits).all():
             raise InputError(
                 f"For the {self.name} family, detection_limit must be {self.family.support}."
             )
-        if self.family.has_trials != ("trials" in data.columns):
-            raise InputError(NEEDS_TRIALS)
-        for k, recording in enumerate(data.recordings):
-            n = recording.companion("trials").sum(axis=1)
-            if (bad := ~np.isnan(recording.values) & ~((n >= 0) & (n % 1 == 0))).any():
-                raise InputError(
-                    f"trials must be whole numbers, 0 or more, not {n[bad][0]:g} at "
-                    f"{data.place(k, int(bad.argmax()))}."
-                )
+        check_sizes(data, self.family.has_trials, isinstance(self.family, Poisson))
         check_values(
             data,
             lambda recording: self.family.allows(
@@ -115,31 +117,24 @@ class Independent:
         )
 
     def ordering(self, by: str, stack: Values, series: Scored) -> Floats:
-        law = self.family.law(
-            np.ones(1),
-            *parameters_at(self.family, stack, series.design.columns[1:].mean(axis=1)[None]),
-        )
+        usual = Predictors.of(series).usual()
         with np.errstate(over="ignore", invalid="ignore"):  # an empty regime's may be infinite
+            at = (usual.without_lags if by == "intercept" else usual.parameters)(self.family, stack)
+            law = self.family.law(np.ones(1), *at)
             return (law.std() if by == "precision" else law.mean())[..., 0]
 
     def inference(
         self, series: Scored, transitions: Transitions, budget: int, causal: bool
     ) -> Inference:
-        return FamilyInference(self.family, transitions, series)
+        kind = LaggedInference if self.regressors.order else FamilyInference
+        return kind(self.family, transitions, series)
 
     def problem(self, series: Scored, transitions: Transitions) -> Problem:
-        return FamilyProblem(
-            self._scaling(series), transitions, [b.name for b in self.parameters if b.shared]
-        )
+        return FamilyProblem(self._scaling(series), transitions, self.parameters)
 
     def _scaling(self, series: Scored) -> CentredCovariates:
-        """A shared parameter cannot take in the centring of effects that switch."""
-        shared = [parameter.shared for parameter in self.parameters]
-        probe = np.full(len(self.family.parameters), 0.5)
-        moved = np.array(self.family.shifted(np.array(1.0), *probe)) != probe
-        return CentredCovariates(
-            Cases.of(self.family, series), shared[-1] or not (moved & shared[: len(moved)]).any()
-        )
+        shared = [part.name for part in self.parameters if part.shared]
+        return CentredCovariates(Cases.of(self.family, series), self.regressors, shared)
 
     def choose_prior(self, prior: object, data: Data) -> HMMPrior:
         if not isinstance(prior, HMMPrior | None):
@@ -147,11 +142,12 @@ class Independent:
                 f"The prior of an HMM must be a bm.HMMPrior, not {type(prior).__name__}."
             )
         values = np.where(np.isnan(data.values), data.limits, data.values)
-        trials = np.concatenate(
-            [recording.companion("trials").sum(axis=1) for recording in data.recordings]
-        )
         known = ~np.isnan(values)
-        return complete_prior(prior or HMMPrior(), self.family, values[known], trials[known])
+        trials, exposure = (
+            data.companion(name).sum(axis=1)[known] for name in ("trials", "exposure")
+        )
+        seen = (values[known], trials, exposure.mean() or 1.0)
+        return complete_prior(prior or HMMPrior(), self.family, self.regressors.order, *seen)
 
     def prior_from(self, facts: Mapping[str, object]) -> HMMPrior:
         return HMMPrior._from_facts(facts)
@@ -160,18 +156,26 @@ class Independent:
         return self.parameters
 
     def target(self, series: Scored, transitions: Transitions, prior: AnyPrior) -> Target:
-        return FamilyTarget(
-            self._scaling(series), transitions, self.parameters, cast(HMMPrior, prior)
-        )
+        terms, waves = self.regressors, len(waves_on_lags(self.regressors))
+        groups = [group._replace(columns=group.columns - 1) for group in shrunk_groups(terms)]
+        if waves:
+            columns = terms.spans["ar"].stop - 1 + np.arange(waves)
+            groups.append(Group("ar_cycles", columns, np.full(waves, 2 / waves)))
+        scaling = self._scaling(series)
+        return FamilyTarget(scaling, transitions, self.parameters, cast(HMMPrior, prior), groups)
 
     def is_stable(self, stack: Values, transitions: Transitions, block: int, steps: int) -> Flags:
         return np.ones(count_draws(stack), dtype=bool)
 
     def opening_lags(self, stack: Values, series: Scored, regime: Integers) -> Floats:
-        return np.empty((len(regime), 0))
+        if not self.regressors.order:
+            return np.empty((len(regime), 0))
+        known = np.r_[opening_lags(series.design), ceiling_for(series.design.response.max())]
+        return np.tile(known, (len(regime), 1))
 
     def lead_in(self, values: Values) -> tuple[int, Floats]:
-        return 0, np.empty(0)
+        settles = "ar" in values and values["initial"] @ values["ar"].sum(axis=1) < 1
+        return _LEAD_IN * bool(settles), np.zeros(self.regressors.order)
 
     def simulate(
         self,
@@ -182,14 +186,32 @@ class Independent:
         horizons: Integers,
         rng: np.random.Generator,
     ) -> Floats:
+        at = Predictors.ahead(self.regressors, future.exog, future.companions)
+        if order := self.regressors.order:
+            first, out = (
+                origins.row.min(),
+                np.empty((len(regimes), len(horizons), regimes.shape[1])),
+            )
+            with within_range(future.exog):
+                rates = rates_of(
+                    self.family, stack, at.take(slice(first, origins.row.max() + horizons[-1]))
+                )
+            origins = origins._replace(
+                row=origins.row - first, lags=np.array(origins.lags, order="C")
+            )
+            run_counts(rates, self.regimes, origins, regimes, horizons, rng, np.empty(order), out)
+            return out
         kept, rows = regimes[..., horizons - 1].swapaxes(1, 2), origins.row[:, None] + horizons - 1
         draws = np.arange(kept.shape[2]) % count_draws(stack)
         arguments = tuple(stack[name][draws, kept] for name in self.family.parameters)
         trials = future.companions.get("trials", np.zeros((len(future.opens), 1)))
         with within_range(future.exog):
-            if self.covariates:
-                effect = np.einsum("ohpc,ohc->ohp", stack["exog"][draws, kept], future.exog[rows])
+            if len(at.known):
+                effects = known_coefficients(stack)[draws, kept]
+                effect = np.einsum("ohpc,ohc->ohp", effects, future.exog[rows])
                 arguments = self.family.shifted(effect, *arguments)
+            if at.offset is not None:
+                arguments = self.family.shifted(at.offset[rows, None], *arguments)
             return np.asarray_chkfinite(
                 self.family.draw(rng, np.nan_to_num(trials[rows]), *arguments)
             )

@@ -4,13 +4,14 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_msar.errors import InputError
-from bayes_msar.model.emissions.families.cases import Cases, parameters_at, within_range
+from bayes_msar.model.emissions.families.cases import Cases
 from bayes_msar.model.emissions.families.laws import Family
+from bayes_msar.model.emissions.families.predictors import Predictors, within_range
 from bayes_msar.model.emissions.families.tails import log_tails
 from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.parts.inference import Future, Inference, Origins
 from bayes_msar.model.parts.transitions import Transitions
-from bayes_msar.numerics.compiled import Floats, Integers
+from bayes_msar.numerics.compiled import Flags, Floats, Integers
 from bayes_msar.numerics.markov.filtering import Smoothed, future_evidence, smooth
 from bayes_msar.numerics.markov.paths import Trellis, draw_path, plain_trellis
 from bayes_msar.numerics.mixtures import mixed_moments
@@ -24,24 +25,27 @@ class FamilyInference(Inference):
         self.series = series
         self.first = transitions.first
         self.cases, self.observed = Cases.of(family, series), series.design.observed
-        self.trials, self.exog = series.companion("trials").sum(axis=1), series.design.columns[1:].T
+        self.trials = series.companion("trials").sum(axis=1)
 
     def run(self, values: Values) -> float:
-        self.values, self.table = values, self.cases.table(values)
-        self.transition, initial = self.transitions.probabilities(values)
+        self.transition, initial = chances = self.transitions.probabilities(values)
+        cases = self.cases.given(values, chances)
+        self.values, self.at, self.table = values, cases.steps, cases.table(values)
         self._passes = smooth(self.table, self.first, initial, self.transition)
         return self._passes.log_likelihood
 
-    def _parameters(self, exog: Floats) -> list[Floats]:
-        """Each as (regimes, steps)."""
-        shape = (self.transitions.regimes, len(exog))
-        return [
-            np.broadcast_to(part, shape) for part in parameters_at(self.family, self.values, exog)
-        ]
+    def _parameters(self, rows: slice | Flags) -> list[Floats]:
+        """Each as (regimes, these steps)."""
+        at = self.at.take(rows)
+        shape = (self.transitions.regimes, at.known.shape[1])
+        return [np.broadcast_to(part, shape) for part in at.parameters(self.family, self.values)]
 
-    def _means(self, exog: Floats, trials: Floats) -> Floats:
-        means = self.family.law(np.ones(1), *parameters_at(self.family, self.values, exog)).mean()
-        return means * (trials if self.family.has_trials else np.ones(len(exog)))
+    def _means(self, at: Predictors, trials: Floats) -> Floats:
+        means = self.family.law(np.ones(1), *at.parameters(self.family, self.values)).mean()
+        return means * (trials if self.family.has_trials else np.ones(len(trials)))
+
+    def _ahead(self, future: Future) -> Predictors:
+        return Predictors.ahead(self.series.regressors, future.exog, future.companions)
 
     def passes(self) -> Smoothed:
         return self._passes
@@ -58,11 +62,11 @@ class FamilyInference(Inference):
 
     def missing_moments(self) -> tuple[Floats, Floats]:
         shares = self._passes.smoothed[~self.observed].T
-        law = self.family.law(self._missing_trials(), *self._parameters(self.exog[~self.observed]))
+        law = self.family.law(self._missing_trials(), *self._parameters(~self.observed))
         return mixed_moments(shares.T, law.mean().T, law.std().T ** 2)
 
     def one_step_moments(self) -> tuple[Floats, Floats]:
-        law = self.family.law(self.trials, *self._parameters(self.exog))
+        law = self.family.law(self.trials, *self._parameters(slice(None)))
         return mixed_moments(self._passes.predicted, law.mean().T, law.std().T ** 2)
 
     def draw_missing(self, count: int, rng: np.random.Generator) -> Floats:
@@ -71,9 +75,7 @@ class FamilyInference(Inference):
     def _draw_missing(self, rng: np.random.Generator) -> Floats:
         unseen, trials, design = ~self.observed, self._missing_trials(), self.series.design
         regimes, below = draw_path(self.trellis(), rng)[unseen], design.censored[unseen]
-        on_path = [
-            part[regimes, np.arange(len(regimes))] for part in self._parameters(self.exog[unseen])
-        ]
+        on_path = [part[regimes, np.arange(len(regimes))] for part in self._parameters(unseen)]
         out = self.family.draw(rng, trials, *on_path)
         if below.any():
             law = self.family.law(trials[below], *(part[below] for part in on_path))
@@ -83,10 +85,10 @@ class FamilyInference(Inference):
         return out
 
     def fitted(self) -> Floats:
-        return (self._passes.smoothed.T * self._means(self.exog, self.trials)).sum(axis=0)
+        return (self._passes.smoothed.T * self._means(self.at, self.trials)).sum(axis=0)
 
     def _mix_tails(self, shares: Floats) -> Floats:
-        trials, parameters = self.trials[self.observed], self._parameters(self.exog[self.observed])
+        trials, parameters = self.trials[self.observed], self._parameters(self.observed)
         tails = [
             log_tails(self.family, self.series.seen, trials, *column)
             for column in zip(*parameters, strict=True)
@@ -116,7 +118,7 @@ class FamilyInference(Inference):
         shares, out = self._passes.filtered[-1], np.empty(len(trials))
         matrices = self.transitions.matrices(self.values, future)
         with within_range(future.exog):
-            by_step = self._means(future.exog, trials[:, 0]).T
+            by_step = self._means(self._ahead(future), trials[:, 0]).T
         for t, means in enumerate(by_step):
             shares = shares @ matrices[t]
             out[t] = shares @ means if weighted else means[shares.argmax()]

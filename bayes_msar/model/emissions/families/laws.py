@@ -5,22 +5,36 @@ Parameters come last in each method, in the order of `parameters`, and broadcast
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 from scipy import special
 
+from bayes_msar.model.emissions.families.stirling import negative_binomial
 from bayes_msar.model.parts.declarations import POSITIVE, PROBABILITY, RATE, REAL, Support
 from bayes_msar.numerics.compiled import Flags, Floats
 from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI
+from bayes_msar.series.scales import location_and_spread
 
 Law = Any  # a frozen SciPy distribution, which has no public type
 SIZE = replace(
     POSITIVE, on_boundary=lambda size: size > 1e4, unbounded="the counts are as good as Poisson"
 )
+
+
+_KNEE = 0.04
+# A lag's coefficient is nearly normal as it is, so its free coordinate is a log only close to zero.
+LAG = replace(
+    RATE,
+    to_free=lambda ar: ar + _KNEE * np.log(-np.expm1(-ar / _KNEE)),
+    from_free=lambda free: _KNEE * np.logaddexp(0, free / _KNEE),
+    log_slope=lambda ar: np.log(-np.expm1(-ar / _KNEE)),
+)
+_STIRLING = 2000  # the size from which its series serves
 
 
 class _Frozen:
@@ -37,11 +51,12 @@ class _Frozen:
 
 
 class Family(ABC):
-    parameters: ClassVar[dict[str, Support]]
+    parameters: Mapping[str, Support]
     support = "finite"
     link = "log"  # of the mean, as `shifted` has it
     discrete = False
     has_trials = False
+    has_tails = True  # in closed form
     exact = True  # `estimate` is the maximum, and not only a start for it
 
     def allows(self, y: Floats, n: Floats) -> Flags:
@@ -64,6 +79,18 @@ class Family(ABC):
         located = next(iter(self.parameters.values())) is REAL
         return (first + effect if located else first * np.exp(effect), *rest)
 
+    def usual_prior(self, name: str, estimate: float, y: Floats) -> Law:
+        """A wide law for a parameter, around its `estimate` from a single regime."""
+        kind, stats = self.parameters[name], scipy.stats
+        if kind is REAL:
+            center, spread = location_and_spread(self.working(y))
+            return stats.norm(center, 2 * spread)
+        if kind is RATE:
+            return stats.gamma(1, scale=1.5 * max(estimate, 0.1))
+        if kind is PROBABILITY:
+            return stats.beta(1, 1)
+        return stats.lognorm(1.75, scale=5 if kind is SIZE else estimate)
+
     @abstractmethod
     def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats: ...
 
@@ -81,7 +108,7 @@ class Family(ABC):
 
 class Gaussian(Family):
     link = "identity"
-    parameters: ClassVar = {"mean": REAL, "sd": POSITIVE}
+    parameters = MappingProxyType({"mean": REAL, "sd": POSITIVE})
 
     def width(self, *parameters: Floats) -> Floats:
         return parameters[1]
@@ -107,7 +134,7 @@ class Gaussian(Family):
 
 class LogNormal(Gaussian):
     link = "log"
-    parameters: ClassVar = {"meanlog": REAL, "sdlog": POSITIVE}
+    parameters = MappingProxyType({"meanlog": REAL, "sdlog": POSITIVE})
     support = "above 0"
 
     def allows(self, y: Floats, n: Floats) -> Flags:
@@ -131,7 +158,7 @@ class LogNormal(Gaussian):
 
 class Logistic(Family):
     link = "identity"
-    parameters: ClassVar = {"location": REAL, "scale": POSITIVE}
+    parameters = MappingProxyType({"location": REAL, "scale": POSITIVE})
 
     def width(self, *parameters: Floats) -> Floats:
         return parameters[1]
@@ -163,7 +190,7 @@ class Logistic(Family):
 
 
 class Exponential(Family):
-    parameters: ClassVar = {"rate": POSITIVE}
+    parameters = MappingProxyType({"rate": POSITIVE})
     support = "0 or more"
 
     def allows(self, y: Floats, n: Floats) -> Flags:
@@ -192,7 +219,7 @@ class Exponential(Family):
 
 
 class Gamma(Family):
-    parameters: ClassVar = {"shape": POSITIVE, "rate": POSITIVE}
+    parameters = MappingProxyType({"shape": POSITIVE, "rate": POSITIVE})
     support = "above 0"
 
     def allows(self, y: Floats, n: Floats) -> Flags:
@@ -229,7 +256,7 @@ class Gamma(Family):
 
 class Beta(Family):
     link = "logit"
-    parameters: ClassVar = {"a": POSITIVE, "b": POSITIVE}
+    parameters = MappingProxyType({"a": POSITIVE, "b": POSITIVE})
     support = "strictly between 0 and 1"
 
     def allows(self, y: Floats, n: Floats) -> Flags:
@@ -274,7 +301,7 @@ class Beta(Family):
 
 
 class Poisson(Family):
-    parameters: ClassVar = {"rate": RATE}
+    parameters = MappingProxyType({"rate": RATE})
     support = "whole numbers, 0 or more"
     discrete = True
 
@@ -283,6 +310,10 @@ class Poisson(Family):
 
     def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats:
         return special.xlogy(y, parameters[0]) - parameters[0] - special.gammaln(y + 1)
+
+    def slopes(self, y: Floats, *parameters: Floats) -> tuple[Floats, ...]:
+        """Of the log density, in each parameter."""
+        return (y / (parameters[0] + 1e-300) - 1,)
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         return (max(float(share @ y), 1e-12),)
@@ -296,7 +327,7 @@ class Poisson(Family):
 
 class Binomial(Family):
     link = "logit"
-    parameters: ClassVar = {"probability": PROBABILITY}
+    parameters = MappingProxyType({"probability": PROBABILITY})
     support = "whole numbers from 0 to the number of trials"
     discrete = has_trials = True
 
@@ -323,16 +354,21 @@ class Binomial(Family):
 class NegativeBinomial(Poisson):
     """The variance is mean + mean^2 / size."""
 
-    parameters: ClassVar = {"mean": RATE, "size": SIZE}
+    parameters = MappingProxyType({"mean": RATE, "size": SIZE})
     exact = False
 
     def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats:
+        return negative_binomial(y, *parameters)
+
+    def slopes(self, y: Floats, *parameters: Floats) -> tuple[Floats, ...]:
         mean, size = parameters
-        # log(gamma(y + size) / gamma(size) / size^y), by Stirling where log gammas would cancel.
-        near = special.gammaln(y + size) - special.gammaln(size) - y * np.log(size)
-        far = (y + size - 0.5) * np.log1p(y / size) - y - y / (12 * size * (y + size))
-        rest = special.xlogy(y, mean) - (y + size) * np.log1p(mean / size) - special.gammaln(y + 1)
-        return np.where(size < 2000, near, far) + rest
+        rise = special.digamma(y + size) - special.digamma(size)
+        if size.max() >= _STIRLING:  # the digammas would cancel
+            both = size * (y + size)
+            far = np.log1p(y / size) + y / (2 * both) + y * (y + 2 * size) / (12 * both**2)
+            rise = np.where(size < _STIRLING, rise, far)
+        by_size = rise - np.log1p(mean / size) + (mean - y) / (mean + size)
+        return y / (mean + 1e-300) - (y + size) / (mean + size), by_size
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         mean = max(float(share @ y), 1e-6)
@@ -377,7 +413,7 @@ class _Inflated(NamedTuple):
 class ZeroInflatedPoisson(Poisson):
     """Zero with the chance `zero`, and otherwise Poisson."""
 
-    parameters: ClassVar = {"rate": RATE, "zero": PROBABILITY}
+    parameters = MappingProxyType({"rate": RATE, "zero": PROBABILITY})
     exact = False
 
     def log_density(self, y: Floats, n: Floats, *parameters: Floats) -> Floats:
@@ -385,6 +421,13 @@ class ZeroInflatedPoisson(Poisson):
         with np.errstate(divide="ignore"):
             counted = np.log1p(-zero) + super().log_density(y, n, rate)
             return np.where(y == 0, np.logaddexp(np.log(zero), counted), counted)
+
+    def slopes(self, y: Floats, *parameters: Floats) -> tuple[Floats, ...]:
+        rate, zero = parameters
+        counted = (1 - zero) * np.exp(-rate)
+        none = zero + counted + 1e-300
+        by_rate = np.where(y == 0, -counted / none, *super().slopes(y, rate))
+        return by_rate, np.where(y == 0, -np.expm1(-rate) / none, -1 / (1 - zero))
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         mean = max(float(share @ y), 1e-6)

@@ -1,16 +1,18 @@
 """The prior of a hidden Markov model of any family."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
+from scipy.special import gammaln, xlogy
 
 from bayes_msar.errors import InputError, finite_number, one_of
-from bayes_msar.model.emissions.families.laws import SIZE, Family, Law
-from bayes_msar.model.parts.declarations import PROBABILITY, RATE, REAL
+from bayes_msar.model.emissions.families.laws import Family, Law
+from bayes_msar.model.parts.declarations import RATE
 from bayes_msar.numerics.compiled import Floats
+from bayes_msar.numerics.compiled.linalg import log_normal
 from bayes_msar.series.scales import location_and_spread
 
 _INFINITE = (-np.inf, np.inf)
@@ -64,10 +66,13 @@ class HMMPrior:
 
     Args:
         emission: A frozen SciPy distribution for each of the family's parameters, where any
-            covariates are at their means. One that is left out is made from the data.
+            covariates are at their means, and for "ar". One that is left out is made from the data.
         stay, move, transition_exog_precision: As in `bm.Prior`.
         exog_precision: A normal of mean zero on the effect of one sd of each covariate, on the
-            link's scale; or in sds of the data, if the family has a location.
+            link's scale; or in sds of the data, if the family has a location. Likewise for a
+            holiday, and for a trend over one sd of the time.
+        shrinkage_scale: Of the Cauchy prior on each cycle, on a smooth trend's bends and on
+            `ar_cycles`, in those units.
     """
 
     _laws: tuple[_Named, ...]
@@ -75,6 +80,7 @@ class HMMPrior:
     move: float
     exog_precision: float
     transition_exog_precision: float
+    shrinkage_scale: float
 
     def __init__(
         self,
@@ -84,6 +90,7 @@ class HMMPrior:
         *,
         exog_precision: float = 1.0,
         transition_exog_precision: float = 0.25,
+        shrinkage_scale: float = 0.1,
     ) -> None:
         if not isinstance(emission or {}, Mapping):
             raise InputError(
@@ -91,9 +98,10 @@ class HMMPrior:
             )
         vars(self)["_laws"] = tuple(_named(name, law) for name, law in (emission or {}).items())
         numbers = dict(stay=stay, move=move, exog_precision=exog_precision)
-        for name, value in (
-            numbers | {"transition_exog_precision": transition_exog_precision}
-        ).items():
+        numbers |= dict(
+            transition_exog_precision=transition_exog_precision, shrinkage_scale=shrinkage_scale
+        )
+        for name, value in numbers.items():
             if (value is not None or name != "stay") and finite_number(name, value) <= 0:
                 raise InputError(f"{name} must be above 0, not {value}.")
             vars(self)[name] = value and float(value)
@@ -107,7 +115,13 @@ class HMMPrior:
             name: getattr(self, name) / factor**2
             for name in ("exog_precision", "transition_exog_precision")
         }
-        return type(self)(emission, self.stay, self.move, **precisions)
+        return type(self)(
+            emission,
+            self.stay,
+            self.move,
+            **precisions,
+            shrinkage_scale=self.shrinkage_scale * factor,
+        )
 
     def widened(self, factor: float) -> Self:
         """This prior with its spreads about `factor` times as large."""
@@ -147,31 +161,50 @@ class HMMPrior:
             lines[name] = (
                 f"Normal(0, sd {getattr(self, name + '_precision') ** -0.5:.3g}) for one sd"
             )
+        effect = f"Normal(0, sd {self.exog_precision**-0.5:.3g})"
+        cauchy = f"Cauchy(0, scale {self.shrinkage_scale:.2g})"
+        terms = {"trend": f"{effect} for one sd of the time; {cauchy} on bends", "holidays": effect}
+        terms |= {
+            "cycles": f"{cauchy} on each as a whole",
+            "ar_cycles": f"{cauchy} on all as a whole",
+        }
+        lines |= {name: line for name, line in terms.items() if name in parameters}
         return "\n".join(["Prior", *(f"  {name:<11} {line}" for name, line in lines.items())])
 
 
-def complete_prior(prior: HMMPrior, family: Family, y: Floats, trials: Floats) -> HMMPrior:
+def complete_prior(
+    prior: HMMPrior, family: Family, order: int, y: Floats, trials: Floats, exposure: float
+) -> HMMPrior:
     """Check it, and fill it with wide laws around the estimates of a single regime."""
-    given, laws, stats = prior.emission, {}, scipy.stats
-    for name in given:
-        one_of("A parameter in the prior", name, family.parameters)
-    center, spread = location_and_spread(family.working(y))
-    single = family.estimate(y, trials, np.full(len(y), 1 / len(y)), 1e-3 * spread)
-    for (name, kind), usual in zip(family.parameters.items(), single, strict=True):
-        if name in given:
-            (low, high), laws[name] = given[name].support(), given[name]
-            if (low < 0 and kind is not REAL) or (high > 1 and kind is PROBABILITY):
-                raise InputError(
-                    f"{name} must be {kind.meaning}, but its prior spans {low:g} to {high:g}."
-                )
-        elif kind is REAL:
-            laws[name] = stats.norm(center, 2 * spread)
-        elif kind is RATE:
-            laws[name] = stats.gamma(1, scale=1.5 * max(usual, 0.1))
-        else:
-            laws[name] = (
-                stats.beta(1, 1)
-                if kind is PROBABILITY
-                else stats.lognorm(1.75, scale=5 if kind is SIZE else usual)
+    laws, kinds = prior.emission, {**family.parameters, **({"ar": RATE} if order else {})}
+    for name, law in laws.items():
+        kind, (low, high) = kinds[one_of("A parameter in the prior", name, kinds)], law.support()
+        inside = np.array([low, high]).clip(-1e300, 1e300) + np.array([1e-12, -1e-12])
+        if not kind.allows(inside).all():
+            raise InputError(
+                f"{name} must be {kind.meaning}, but its prior spans {low:g} to {high:g}."
             )
-    return prior._with(laws)
+    spread = location_and_spread(family.working(y))[1]
+    single = family.estimate(y, trials, np.full(len(y), 1 / len(y)), 1e-3 * spread)
+    pairs = zip(family.parameters, single, strict=True)
+    usual = {name: family.usual_prior(name, estimate, y) for name, estimate in pairs}
+    if exposure != 1:
+        rate = next(iter(usual))
+        usual[rate] = scipy.stats.gamma(1, scale=usual[rate].mean() / exposure)
+    usual |= {"ar": scipy.stats.gamma(1, scale=1 / order)} if order else {}
+    return prior._with(usual | laws)
+
+
+def log_density_of(law: Law) -> Callable[[Floats], Floats]:
+    """In closed form for the usual priors, as SciPy's checks would take half of a sweep."""
+    *shapes, loc, scale = law.args
+    if law.dist.name == "norm":
+        return lambda values: log_normal(values, loc, scale**-2)
+    if law.dist.name == "lognorm" and not loc:
+        return lambda values: (
+            log_normal(np.log(values), np.log(scale), shapes[0] ** -2) - np.log(values)
+        )
+    if law.dist.name == "gamma" and not loc:
+        constant = gammaln(shapes[0]) + shapes[0] * np.log(scale)
+        return lambda values: xlogy(shapes[0] - 1, values) - values / scale - constant
+    return law.logpdf

@@ -1,120 +1,113 @@
 """The likelihood of a hidden Markov model of any family."""
 
-from collections.abc import Callable, Collection
-from copy import copy
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from bayes_msar.model.emissions.families.cases import Cases, CentredCovariates
-from bayes_msar.model.emissions.families.laws import SIZE
-from bayes_msar.model.parts.declarations import POSITIVE, PROBABILITY, RATE, REAL, Support, Values
+from bayes_msar.model.emissions.families.cases import Cases
+from bayes_msar.model.emissions.families.lags.rates import rates_of
+from bayes_msar.model.emissions.families.lags.stand_ins import adjoint_of
+from bayes_msar.model.emissions.families.laws import LAG, SIZE, Poisson
+from bayes_msar.model.emissions.families.scaling import CentredCovariates
+from bayes_msar.model.emissions.families.scores import Columns, Link, rate_slopes, regime_scores
+from bayes_msar.model.parts.declarations import PROBABILITY, RATE, REAL, Parameter, Support, Values
 from bayes_msar.model.parts.problem import FLOOR, Problem
 from bayes_msar.model.parts.transitions import Expected, Transitions
-from bayes_msar.numerics.compiled import Floats, Integers
-from bayes_msar.numerics.markov.filtering import smooth
+from bayes_msar.numerics.compiled import Floats
+from bayes_msar.numerics.markov.filtering import Smoothed, smooth
 from bayes_msar.series.scales import location_and_spread, noise_scale
 
-# For each support: to a free coordinate, and back. A square and a sine turn a boundary, such as a
-# rate of zero or an infinite size, into an ordinary stationary point.
-_LINKS: dict[Support, tuple[Callable[[Floats], Floats], ...]] = {
-    REAL: (np.asarray, np.asarray),
-    POSITIVE: (np.log, np.exp),
-    RATE: (np.sqrt, lambda u: u * u + 1e-30),
+# A square and a sine turn a boundary, such as a rate of zero or an infinite size, into an ordinary
+# stationary point.
+_BOUNDED: dict[Support, Link] = {
+    **dict.fromkeys((RATE, LAG), (np.sqrt, lambda u: u * u + 1e-30)),
     SIZE: (lambda size: np.sqrt(np.maximum(1 / size - 1e-9, 0)), lambda u: 1 / (u * u + 1e-9)),
     PROBABILITY: (
         lambda p: np.arcsin(np.sqrt(p)),
         lambda u: np.clip(np.sin(u) ** 2, 1e-30, 1 - 1e-15),
     ),
 }
-STEP = 2e-6  # of central differences, so that a family need not give its derivatives
+_ALL = np.zeros(1, dtype=np.int64)  # every case is in the one regime at hand
 
 
-def case_scores(
-    cases: Cases, free: Floats, undo: Callable[[Floats], list[Floats]], effects: Floats
-) -> tuple[Floats, Floats]:
-    """Each case's log term, and its derivatives by the `free` coordinates and the effects.
-
-    `free` is (parameters, cases or 1) and `effects` (covariates, cases or 1).
-    """
-    size = len(free) + bool(len(effects))
-    steps = STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]).T[..., None]
-    parameters = undo(free[:, None] + steps[: len(free)])
-    if len(effects):
-        effect = (cases.exog.T * effects).sum(axis=0) + steps[-1]
-        parameters = list(cases.family.shifted(effect, *parameters))
-    terms = cases.log_terms(*parameters)
-    slopes = np.nan_to_num(
-        (terms[1 : size + 1] - terms[size + 1 :]) / (2 * STEP), posinf=0, neginf=0
-    )
-    return terms[0], np.vstack([slopes[: len(free)], slopes[-1] * cases.exog.T])
+def _link(kind: Support, origin: float, unit: float) -> Link:
+    there, back = _BOUNDED.get(kind, (kind.to_free, kind.from_free))
+    return lambda values: there((values - origin) / unit), lambda free: back(free) * unit + origin
 
 
 class FamilyProblem(Problem):
     def __init__(
-        self, scaling: CentredCovariates, transitions: Transitions, shared: Collection[str]
+        self, scaling: CentredCovariates, transitions: Transitions, parameters: Sequence[Parameter]
     ) -> None:
         self.cases = cases = scaling.cases
-        self.family, self.transitions, self.scaling = cases.family, transitions, scaling
-        self.seen = cases.known.astype(float)
+        self.family, self.transitions, self.parameters = cases.family, transitions, parameters
+        self.scaling = self._centred = scaling
+        self.seen, self._exposure = cases.known.astype(float), cases.at.exposure
         self.working = self.family.working(cases.y) / np.maximum(cases.trials, 1)
         noise = noise_scale(np.diff(self.working))
-        self.floor = FLOOR * noise
-        kinds, covariates = list(self.family.parameters.values()), cases.exog.shape[1]
-        self.links = [_LINKS[kind] for kind in kinds]
-        # Locations are measured from the data's centre in units of its noise.
-        located = np.array([kind is REAL for kind in kinds])
-        self.origin = located * location_and_spread(self.working)[0]
-        self.unit = np.where(located, noise, 1.0)
-        self.bounded = np.array(
-            [kind not in (REAL, POSITIVE) for kind in kinds] + [False] * covariates
+        self.floor, links = FLOOR * noise, {}
+        for k, (name, kind) in enumerate(self.family.parameters.items()):
+            # A location is measured from the data's centre, in units of their noise.
+            frame = (location_and_spread(self.working)[0], noise) if kind is REAL else (0.0, 1.0)
+            links[name] = _link(kind, frame[0], frame[1] / (1 if k else self._exposure))
+        lags = {"ar": _BOUNDED[LAG]} if len(cases.at.lags) else {}
+        self.columns = Columns(parameters, links | lags)
+        self.bounded = np.concatenate(
+            [np.full(p.free[0].size, p.support in _BOUNDED) for p in parameters]
         )
-        self.shared = np.array(
-            [name in shared for name in (*self.family.parameters, *["exog"] * covariates)]
-        )
-        self.regime_parameters = 1 + covariates
-        self.is_closed = self.family.exact and not (
-            covariates or cases.is_censored or self.shared.any()
+        self.regime_parameters = 1 + int((~self.columns.shared[len(links) :]).sum())
+        plain = len(parameters) == len(links) and cases.at.offset is None
+        self.is_closed = (
+            self.family.exact and plain and not (cases.is_censored or self.columns.shared.any())
         )
 
     def with_regimes(self, regimes: int) -> "FamilyProblem":
-        other = copy(self)
-        other.transitions = self.transitions.resized(regimes)
-        vars(other).pop("_slots", None)
-        return other
-
-    @cached_property
-    def _slots(self) -> Integers:
-        """(regimes, parameters and effects): each one's place in the vector."""
-        offsets = np.arange(self.transitions.regimes)[:, None] * ~self.shared * len(self.shared)
-        return np.unique(offsets + np.arange(len(self.shared)), return_inverse=True)[1].reshape(
-            offsets.shape
-        )
-
-    def _undo(self, free: Floats) -> list[Floats]:
-        parts = zip(self.links, free, self.unit, self.origin, strict=False)
-        return [link[1](name) * unit + origin for link, name, unit, origin in parts]
+        resized = [replace(part, regimes=regimes) for part in self.parameters]
+        return FamilyProblem(self._centred, self.transitions.resized(regimes), resized)
 
     def pack(self, values: Values) -> Floats:
-        parts = zip(self.links, self.family.parameters, self.unit, self.origin, strict=True)
-        columns = [link[0]((values[name] - origin) / unit) for link, name, unit, origin in parts]
-        table = np.column_stack(columns + [values["exog"] for _ in self.cases.exog.T[:1]])
-        return np.bincount(self._slots.ravel(), table.ravel()) / np.bincount(self._slots.ravel())
+        slots = self.columns.slots.ravel()
+        return np.bincount(slots, self.columns.table(values).ravel()) / np.bincount(slots)
 
     def unpack(self, vector: Floats) -> Values:
-        table = vector[self._slots]
-        values = dict(zip(self.family.parameters, self._undo(table.T), strict=True))
-        return values | ({"exog": table[:, len(values) :]} if self.cases.exog.size else {})
+        return self.columns.values(vector[self.columns.slots])
+
+    def _given(self, values: Values) -> Cases:
+        if not self.cases.lacks_lags:
+            return self.cases
+        return self.cases.given(values, self.transitions.probabilities(values))
+
+    def _smooth(self, cases: Cases, values: Values) -> Smoothed:
+        transition, initial = self.transitions.probabilities(values)
+        return smooth(cases.table(values), self.transitions.first, initial, transition)
 
     def expect(self, values: Values) -> Expected:
-        transitions = self.transitions.probabilities(values)
-        passes = smooth(
-            self.cases.table(values),
-            self.transitions.first,
-            transitions.initial,
-            transitions.transition,
-        )
+        passes = self._smooth(self._given(values), values)
         return Expected(passes.log_likelihood, passes.smoothed, passes.moves)
+
+    def for_gradient(self, values: Values, expected: Expected) -> Expected:
+        if not self.cases.lacks_lags:
+            return expected
+        cases, family = self._given(values), cast(Poisson, self.family)
+        rates, parameters = (
+            rates_of(family, values, cases.steps),
+            cases.steps.parameters(family, values),
+        )
+        slopes = family.slopes(cases.counts.values, *parameters)[0] * cases.known
+        known = (self.transitions.probabilities(values).transition, self._smooth(cases, values))
+        adjoint = adjoint_of(
+            rates, cases.counts, *known, parameters[0].T * (1 - rates.zero), slopes.T
+        )
+        through, gaps = np.zeros(self.columns.slots.shape), cases.steps.take(~cases.known)
+        for i, pull in enumerate(adjoint.by_mean[~cases.known].T):
+            own = {name: values[name][i : i + 1] for name in self.columns.spans}
+            (rate, *_), by_column = rate_slopes(family, gaps, own, _ALL)
+            through[i] = by_column @ pull * (1 - rates.zero[i])
+            if "zero" in own:
+                through[i, self.columns.spans["zero"]] = -rate @ pull
+        return Expected(expected.log_likelihood, adjoint.weights, adjoint.moves, (through,))
 
     def _estimate(self, weights: Floats, values: Values) -> Values:
         cases = self.cases
@@ -126,42 +119,34 @@ class FamilyProblem(Problem):
                 table[i] = self.family.estimate(cases.y, cases.trials, share, self.floor)
         return dict(zip(self.family.parameters, table.T, strict=True))
 
-    def _terms(self, vector: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    def _terms(self, cases: Cases, vector: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """The gradient, and the outer product of the scores."""
-        gradient = np.zeros(len(vector))
-        information = np.zeros((len(vector),) * 2)
-        count = len(self.links)
-        for slots, weight in zip(self._slots, weights[self.cases.rows].T, strict=True):
-            coordinates = vector[slots, None]
-            scores = case_scores(self.cases, coordinates[:count], self._undo, coordinates[count:])[
-                1
-            ]
-            outer = (scores * weight) @ scores.T
-            # At a boundary the scores vanish, but the curvature does not.
-            least = self.bounded * 0.2 * weight.sum()
-            gradient[slots] += scores @ weight
-            information[np.ix_(slots, slots)] += outer + np.diag(
-                np.maximum(least - np.diag(outer), 0)
-            )
-        return gradient, information
+        pairs = zip(vector[self.columns.slots], weights[cases.rows].T, strict=True)
+        each = [
+            regime_scores(cases, self.columns, row[None], _ALL, weight[None])[1:]
+            for row, weight in pairs
+        ]
+        gradient, information = map(np.concatenate, zip(*each, strict=True))
+        # At a boundary the scores vanish, but the curvature does not.
+        diagonal = np.einsum("ikk->ik", information)
+        np.maximum(diagonal, 0.2 * np.outer(self.seen @ weights, self.bounded), out=diagonal)
+        return self.columns.gathered(gradient, information)
 
-    def _score_step(self, values: Values, weights: Floats) -> Values:
+    def _score_step(self, cases: Cases, values: Values, weights: Floats) -> Values:
         """A step of scoring, halved until the expected log-likelihood rises."""
 
         def height(guess: Values) -> float:
             if (self.widths(guess) < self.floor).any():
                 return -np.inf
-            return float(np.where(weights > 0, weights * self.cases.table(guess), 0.0).sum())
+            return float(np.where(weights > 0, weights * cases.table(guess), 0.0).sum())
 
         vector = self.pack(values)
         with np.errstate(all="ignore"):
-            (gradient, information), level = (
-                self._terms(vector, weights),
-                height(self.unpack(vector)),
-            )
+            gradient, information = map(np.nan_to_num, self._terms(cases, vector, weights))
             step = np.linalg.solve(
                 information + np.diag(1e-3 + 1e-9 * np.diag(information)), gradient
             )
+            level = height(self.unpack(vector))
             for share in 0.5 ** np.arange(8):
                 if height(moved := self.unpack(vector + share * step)) >= level:
                     return moved
@@ -170,30 +155,47 @@ class FamilyProblem(Problem):
     def maximise(self, values: Values, expected: Expected) -> Values:
         if self.is_closed:
             return self._estimate(expected.smoothed, values)
-        return self._score_step(values, expected.smoothed)
+        return self._score_step(self._given(values), values, expected.smoothed)
 
     def from_weights(self, weights: Floats) -> Values:
-        values = self._estimate(
-            weights, dict.fromkeys(self.family.parameters, np.ones(self.transitions.regimes))
+        values = {part.name: part.default() for part in self.parameters}
+        values |= self._estimate(
+            weights, {name: values[name] + 1 for name in self.family.parameters}
         )
         if self.is_closed:
             return values
-        values["exog"] = np.zeros((self.transitions.regimes, self.cases.exog.shape[1]))
-        return self._score_step(self._score_step(values, weights), weights)
+        rate, cases = next(iter(self.family.parameters)), self.cases
+        if order := len(cases.at.lags):  # the quietest counts are endemic, and the lags do the rest
+            shares = weights[cases.rows].T / (self.seen @ weights)[:, None]
+            endemic = np.expm1(shares @ np.log1p(cases.y)) / 2 + 0.01
+            growth = (values[rate] - endemic) / (shares @ cases.at.lags.mean(axis=0) + 0.01)
+            values |= {rate: endemic, "ar": np.outer(growth.clip(0.1, 0.9), [1 / order] * order)}
+        values[rate] = values[rate] / self._exposure
+        for _ in range(4 if order else 2):
+            values = self._score_step(cases, values, weights)
+        return values
 
     def features(self) -> Floats:
-        level, residual = np.zeros((2, len(self.seen)))
-        level[self.cases.rows] = centred = self.working - np.median(self.working)
-        residual[self.cases.rows] = (
-            centred - self.cases.exog @ np.linalg.lstsq(self.cases.exog, centred)[0]
-        )
+        (level, residual), at = np.zeros((2, len(self.seen))), self.cases.at
+        working = np.log1p(self.working) if len(at.lags) else self.working
+        level[self.cases.rows] = centred = working - np.median(working)
+        columns = np.vstack([at.known, np.log1p(at.lags) - np.median(working)]).T
+        residual[self.cases.rows] = centred - columns @ np.linalg.lstsq(columns, centred)[0]
         return np.column_stack([level, residual, np.abs(residual)])
 
     def widths(self, values: Values) -> Floats:
         return self.family.width(*(values[name] for name in self.family.parameters))
 
     def gradient(self, vector: Floats, values: Values, expected: Expected) -> Floats:
-        return self._terms(vector, expected.smoothed)[0]
+        out, slots = (
+            self._terms(self._given(values), vector, expected.smoothed)[0],
+            self.columns.slots,
+        )
+        for through in expected.detail:
+            out += np.bincount(
+                slots.ravel(), (through * self.columns.slopes(vector[slots])).ravel()
+            )
+        return out
 
     def information(self, vector: Floats, values: Values, expected: Expected) -> Floats:
-        return self._terms(vector, expected.smoothed)[1]
+        return self._terms(self._given(values), vector, expected.smoothed)[1]

@@ -5,7 +5,7 @@ import numpy as np
 from bayes_msar.model.emissions.autoregression.equation import Theta
 from bayes_msar.model.emissions.autoregression.products import Products, empty_products
 from bayes_msar.model.emissions.autoregression.regression import make_layout
-from bayes_msar.model.emissions.autoregression.terms import Terms, known_coefficients
+from bayes_msar.model.emissions.autoregression.terms import Terms
 from bayes_msar.model.emissions.switching_mean.histories import (
     empty_histories,
     make_steps,
@@ -14,6 +14,7 @@ from bayes_msar.model.emissions.switching_mean.histories import (
     run_smoother,
 )
 from bayes_msar.model.parts.declarations import Values
+from bayes_msar.model.parts.terms import known_coefficients
 from bayes_msar.model.parts.transitions import Probabilities
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.numerics.markov.paths import Trellis

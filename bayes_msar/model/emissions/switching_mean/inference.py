@@ -4,10 +4,11 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from bayes_msar.errors import InputError
-from bayes_msar.model.emissions.autoregression.terms import Terms, known_coefficients
+from bayes_msar.model.emissions.autoregression.terms import Terms
 from bayes_msar.model.emissions.switching_mean.filter import MeanFilter
 from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.parts.inference import Future, Inference, Origins
+from bayes_msar.model.parts.terms import known_coefficients
 from bayes_msar.model.parts.transitions import Transitions
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI

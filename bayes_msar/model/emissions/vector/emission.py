@@ -11,7 +11,6 @@ from bayes_msar.model.emissions.autoregression.emission import usable_constraint
 from bayes_msar.model.emissions.autoregression.filter.lattice import deepest
 from bayes_msar.model.emissions.autoregression.prior import check_domain
 from bayes_msar.model.emissions.autoregression.stability import LONG_STAY, MOST_GROWTH
-from bayes_msar.model.emissions.autoregression.terms import known_coefficients
 from bayes_msar.model.emissions.vector.inference import VectorInference
 from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.emissions.vector.problem import VectorProblem
@@ -23,9 +22,10 @@ from bayes_msar.model.parts.declarations import Parameter, Values, count_draws
 from bayes_msar.model.parts.inference import FULL_BUDGET, Future, Inference, Origins
 from bayes_msar.model.parts.problem import Problem
 from bayes_msar.model.parts.target import Target
+from bayes_msar.model.parts.terms import known_coefficients
 from bayes_msar.model.parts.transitions import AnyPrior, Transitions
 from bayes_msar.numerics.compiled import Flags, Floats, Integers
-from bayes_msar.series.data import NEEDS_TRIALS, Data
+from bayes_msar.series.data import Data, check_sizes
 from bayes_msar.series.design import opening_lags
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.several import for_each_series
@@ -42,8 +42,7 @@ class VectorAutoregression(VectorTerms):
         return usable_constraints(self.parameters, self.regimes)
 
     def check_data(self, data: Data) -> None:
-        if "trials" in data.columns:
-            raise InputError(NEEDS_TRIALS)
+        check_sizes(data)
         scales = for_each_series("transform", self.transform, self.series)
         for marginal, scale in zip(data.marginals, scales, strict=True):
             check_domain(marginal, scale, f", for the column {marginal.name!r},")

@@ -8,9 +8,8 @@ import numpy as np
 
 from bayes_msar.model.emissions.autoregression.equation import Theta
 from bayes_msar.model.emissions.autoregression.regression import Layout, make_layout
-from bayes_msar.model.emissions.autoregression.terms import known_coefficients
 from bayes_msar.model.parts.declarations import REAL, ZERO_SUM, Parameter, Support, Values
-from bayes_msar.model.parts.terms import term_parameters
+from bayes_msar.model.parts.terms import known_coefficients, term_parameters
 from bayes_msar.model.parts.transitions import Probabilities
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.series.design import Design, recording_stop

@@ -4,12 +4,10 @@ The regimes and the missing values are drawn as ever, with each step's own varia
 parameters act on later variances too, so their Gibbs draws give way to Metropolis steps.
 """
 
-import math
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from bayes_msar.model.emissions.autoregression.filter.densities import block_densities
 from bayes_msar.model.emissions.autoregression.gaps import describe
@@ -42,6 +40,7 @@ from bayes_msar.model.emissions.autoregression.variance.recursion import Recursi
 from bayes_msar.model.emissions.autoregression.variance.scoring import Scores, Scoring
 from bayes_msar.model.parts.declarations import REAL, Parameter, Values
 from bayes_msar.model.parts.problem import Problem
+from bayes_msar.model.parts.scoring import ScoringStep, draw_correlation
 from bayes_msar.model.parts.target import Chain, Tick, Update
 from bayes_msar.numerics.compiled import Floats, entry
 from bayes_msar.numerics.compiled.linalg import copy, log_normal
@@ -49,7 +48,6 @@ from bayes_msar.numerics.markov.filtering import filter_and_draw
 from bayes_msar.series.design import block_of_step
 
 _SWEEP_COST = 7  # in plain sweeps
-_RARELY = 0.2  # the share of sweeps that move the equation, where jumps move it too
 _TOGETHER = 16  # coordinates, up to which the mean and the noise move in one step
 
 
@@ -273,15 +271,7 @@ class VarianceChain(GibbsChain):
         return Scores(height, gradient + pull, information + self._prior_precision)
 
     def draw_equation(self) -> None:
-        """p(parameters | s, y), by Metropolis steps that propose as Fisher scoring would step.
-
-            offered ~ N(x + (1 - r) inv(I) g, (1 - r^2) inv(I))
-
-        g is the log posterior's gradient and I its information. At r = 0 that is the Gibbs draw,
-        were the posterior normal. r is drawn afresh, so the step needs no tuning.
-        """
-        if self.leaves_to_jumps and self.rng.random() > _RARELY:
-            return
+        """p(parameters | s, y), by a `ScoringStep` for each part of them."""
         linear = self.scoring.places[:, : len(self.precision)]
         self._prior_precision[linear, linear] = self.precision
         weights = (self.regimes[self._block] == np.arange(len(linear))[:, None]) * (
@@ -291,21 +281,18 @@ class VarianceChain(GibbsChain):
         with np.errstate(all="ignore"):
             here = self._visit(vector, weights)
             for name, part in self._parts.items():
-                keeps, before, offered = (
-                    1 - 0.02 ** (self.rng.random() ** 3),
-                    self.parameters.copy(),
-                    vector.copy(),
-                )
-                root, drift = _proposal(here, part, keeps)
-                noise = self.rng.standard_normal(len(drift))
-                offered[part] += dtrtrs(root, drift + noise, lower=1, trans=1)[0]
-                log_ratio = -np.inf
+                before, offered, log_ratio = self.parameters.copy(), vector.copy(), -np.inf
+                correlation = draw_correlation(self.rng)
+                out = ScoringStep(here.gradient[part], here.information[part, part], correlation)
+                offered[part] += (step := out.draw(self.rng))
                 if np.abs(offered).max() < 1e6:
                     there = self._visit(offered, weights)
-                    back_root, back_drift = _proposal(there, part, keeps)
-                    back = (vector - offered)[part] @ back_root - back_drift
-                    log_ratio = there.height - here.height + float(noise @ noise - back @ back) / 2
-                    log_ratio += np.log(back_root.diagonal() / root.diagonal()).sum()
+                    back = ScoringStep(
+                        there.gradient[part], there.information[part, part], correlation
+                    )
+                    log_ratio = (
+                        there.height - here.height + back.log_density(-step) - out.log_density(step)
+                    )
                 taken = bool(-self.rng.standard_exponential() < log_ratio)
                 self.tallies[name] += taken, 1
                 if taken:
@@ -317,13 +304,3 @@ class VarianceChain(GibbsChain):
 @entry
 def _write_state(target: Constants, state: State, work: Workspace) -> None:
     refresh(target, state, work)
-
-
-def _proposal(scores: Scores, part: slice, keeps: float) -> tuple[Floats, Floats]:
-    """The root L of its precision, and its mean step as L' sees it. NaN, if there is none."""
-    root, failed = dpotrf(scores.information[part, part] / (1 - keeps**2), lower=1)
-    root = root * math.nan if failed else root
-    drift = dtrtrs(root, scores.gradient[part], lower=1)[0] / (1 + keeps)
-    # Far out, a whole step overshoots and is never taken. So it is truncated (Roberts and Tweedie,
-    # 1996), at a length that a normal posterior seldom asks for.
-    return root, drift / max(1.0, math.sqrt(drift @ drift) / (math.sqrt(len(drift)) + 3))

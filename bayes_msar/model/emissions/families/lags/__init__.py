@@ -1,0 +1,1 @@
+"""Counts that depend on their own past, which takes loops over time."""
