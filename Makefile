@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 STUDIES := ozone forecast_skill recovery old_faithful so2_hourly so2_daily families transitions censoring \
-	network gaps cycles variance check_convergence check_evidence
+	network gaps cycles variance counts check_convergence check_evidence
 
 .PHONY: demo test test-slow lint experiments benchmarks
 
@@ -40,4 +40,4 @@ experiments: $(VENV)/.with-test
 	set -e; for name in $(STUDIES); do $(BIN)/python -m experiments.$$name $(FLAGS); done
 
 benchmarks: $(VENV)/.with-benchmarks
-	set -e; for name in em waiting sampler extensions garch reading; do $(BIN)/python -m experiments.benchmarks.$$name $(FLAGS); done
+	set -e; for name in em waiting sampler extensions garch counts reading; do $(BIN)/python -m experiments.benchmarks.$$name $(FLAGS); done

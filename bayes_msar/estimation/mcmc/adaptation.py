@@ -112,9 +112,9 @@ class Adaptation:
         # A chain could stay long in a light mode, which jumps reach as often as it deserves.
         self._place([modes[k].parameters for k in heavy(modes)])
         each = plan.warmup // tuning.CHEAP_ROUNDS[0]
-        staged = self.search.cheap and each * plan.chains >= 2 * tuning.FEWEST_TAUGHT
+        staged = self.search.cheap and each * plan.chains >= tuning.FEWEST_TAUGHT
         rows = self._rounds_of_jumps(each) if staged else self._round(plan.warmup, thin)
-        if rows[..., 0].size < tuning.FEWEST_TAUGHT:
+        if not staged and rows[..., 0].size < tuning.FEWEST_TAUGHT:
             return rows
         if self._costly and len(modes) == 1 and not plan.jumps:
             self.kernel = self.kernel._replace(proposal=None)

@@ -22,9 +22,8 @@ _LEAST_GAIN = 0.25  # nats; a smaller one may be noise
 
 def _through(values: Floats, source: Floats, target: Floats) -> tuple[Floats, Floats]:
     """Each column by its own broken line, whose end pieces go on for ever; and the slopes."""
-    line, piece = np.arange(len(source)), np.zeros(values.shape, dtype=np.int8)
-    for knot in source[:, 1:-1].T:
-        piece += values > knot
+    line = np.arange(len(source))
+    piece = (values[:, None] > source[:, 1:-1].T.copy()).view(np.int8).sum(axis=1, dtype=np.int8)
     left, low = source[line, piece], target[line, piece]
     slope = (target[line, piece + 1] - low) / (source[line, piece + 1] - left)
     return low + slope * (values - left), slope

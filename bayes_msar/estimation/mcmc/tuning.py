@@ -36,7 +36,7 @@ COMPONENTS = (6, 16)  # of that proposal: one more for each thousand draws
 CHEAP, CHEAP_SIZE = 0.3, 50  # sweeps for one likelihood, and parameters: the most of each
 CHEAP_TRIES = 0.5  # the time of the jump after each sweep, in sweeps
 CHEAP_MEASURE = 240  # sweeps of a mode: a rough shape will do, as warm-up soon learns a better
-CHEAP_ROUNDS = (4, 12)  # of warm-up, each of which teaches the jumps; the most, if they stay poor
+CHEAP_ROUNDS = (6, 16)  # of warm-up, each of which teaches the jumps; the most, if they stay poor
 RELIABLE, RARELY = 0.45, 0.1  # a share taken that lets jumps take over; and then of the sweeps kept
 LONG_TAILED = 0.4  # the weight of such a copy of each learnt component, as a share of its own
 

@@ -34,7 +34,12 @@ class Support:
 REAL = Support()
 ZERO_SUM = Support(total=0.0)
 POSITIVE = Support(
-    "above 0", lambda v: v > 0, _nowhere, np.log, lambda u: np.exp(np.minimum(np.maximum(u, -200), 200)), np.log
+    "above 0",
+    lambda v: v > 0,
+    _nowhere,
+    np.log,
+    lambda u: np.exp(np.minimum(np.maximum(u, -200), 200)),
+    np.log,
 )
 RATE = replace(
     POSITIVE, meaning="0 or more", allows=lambda v: v >= 0, on_boundary=lambda v: v < 1e-8

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_msar.model.doubts import name_values, outliers_in, when
+from bayes_msar.model.emissions.families.lags.paths import ceiling_for
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.results.prediction.horizon import Horizon
 from bayes_msar.series.scored import Scored
@@ -13,7 +14,10 @@ _FAR = 5.0  # times a covariate's fitted range
 
 def forecast_doubts(horizon: Horizon, values: Floats) -> tuple[str, ...]:
     """`values` are the paths, on the model's scale."""
-    past, found = horizon.past, [_describe_far_covariate(horizon)]
+    past, found = (
+        horizon.past,
+        [_describe_far_covariate(horizon), _describe_growth(horizon, values)],
+    )
     reach = past.regressors.reach
     for series, paths in zip(past.marginals, past.unstack(values), strict=True):
         found.append(_describe_floor(horizon, series, paths))
@@ -24,6 +28,18 @@ def forecast_doubts(horizon: Horizon, values: Floats) -> tuple[str, ...]:
                 f"{name_values(series, places)}. If that is a mistake, set it to NaN."
             )
     return tuple(filter(None, found))
+
+
+def _describe_growth(horizon: Horizon, paths: Floats) -> str | None:
+    if not horizon.past.has_count_lags:
+        return None
+    ceiling = ceiling_for(horizon.past.design.response.max())
+    if not (reached := (paths > 0.9 * ceiling).mean(axis=1) > 1e-3).any():
+        return None
+    return (
+        f"From {when(horizon.index[reached.argmax()])}, some paths have grown to their ceiling of "
+        f"about {ceiling:g}. They set the mean and the sd there, so read the quantiles instead."
+    )
 
 
 def _describe_floor(horizon: Horizon, series: Scored, paths: Floats) -> str | None:

@@ -54,7 +54,10 @@ class FamilyTarget(Target):
         # For the others, that of a normal law with their quartiles. It only shapes the proposals.
         self.precision = np.full(width, prior.exog_precision)
         for name, kind in self.supports.items():
-            span, spread = self.columns.spans[name], np.ptp(kind.to_free(self.laws[name].ppf([0.25, 0.75])))
+            span, spread = (
+                self.columns.spans[name],
+                np.ptp(kind.to_free(self.laws[name].ppf([0.25, 0.75]))),
+            )
             self.precision[span], self.normal[span] = (1.35 / spread) ** 2, False
         switching = [part.name for part in parameters if not part.shared]
         if groups:
@@ -102,7 +105,10 @@ class FamilyChain(Chain):
         super().__init__(target, rng, tick)
         self.target, self.columns = target, target.columns
         self.tally = self.tallies["emission"] = np.zeros(2)
-        regimes, self.likelihood_cost = target.transitions.regimes, _LIKELIHOOD_COST[target.cases.lacks_lags]
+        regimes, self.likelihood_cost = (
+            target.transitions.regimes,
+            _LIKELIHOOD_COST[target.cases.lacks_lags],
+        )
         self._counted = (np.arange(regimes)[:, None] == 0) | ~self.columns.shared  # in the prior
 
     @property
@@ -148,14 +154,24 @@ class FamilyChain(Chain):
         heights = np.zeros((3, *table.shape))  # a step below, here, and a step above
         for name, kind in target.supports.items():
             values = kind.from_free(np.add.outer(_STEPS, table[:, self.columns.spans[name]]))
-            heights[..., self.columns.spans[name]] = target.densities[name](values) + kind.log_slope(values)
+            heights[..., self.columns.spans[name]] = target.densities[name](
+                values
+            ) + kind.log_slope(values)
         (below, height, above), normal = heights, target.normal.copy()
-        slope, bend = (above - below) / (2 * _STEPS[2]), (2 * height - above - below) / _STEPS[2] ** 2
+        slope, bend = (
+            (above - below) / (2 * _STEPS[2]),
+            (2 * height - above - below) / _STEPS[2] ** 2,
+        )
         height = height - 0.5 * precision * normal * table**2
         if shrinkage := target.shrinkage:
-            effects, normal[target.own :] = table[:, target.own :], normal[target.own :] | shrinkage.columns
+            effects, normal[target.own :] = (
+                table[:, target.own :],
+                normal[target.own :] | shrinkage.columns,
+            )
             height[0, 0] += shrinkage.log_density(effects)
-            precision[target.own :] = shrinkage.precision(shrinkage.mean_strengths(effects), precision[target.own :])
+            precision[target.own :] = shrinkage.precision(
+                shrinkage.mean_strengths(effects), precision[target.own :]
+            )
         inside = np.isfinite(bend)  # a step may leave a prior's range
         slope = np.where(inside, slope, 0.0) - precision * normal * table
         return height, slope, np.maximum(np.where(inside, bend, 0.0), precision)

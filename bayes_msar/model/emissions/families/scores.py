@@ -97,7 +97,10 @@ def rate_slopes(
     family: Poisson, at: Predictors, values: Values, regime: Integers
 ) -> tuple[list[Floats], Floats]:
     """The family's parameters at each step, and its rate's slope in each column's parameter."""
-    (mean, *rest), effect = (values[name].take(regime) for name in family.parameters), at.effect(values)
+    (mean, *rest), effect = (
+        (values[name].take(regime) for name in family.parameters),
+        at.effect(values),
+    )
     known, lags = 1 + len(rest), 1 + len(rest) + len(at.known)
     out = np.zeros((lags + len(at.lags) + len(at.waves), at.known.shape[1]))
     out[0] = 1.0 if effect is None else np.exp(_own(effect, regime))

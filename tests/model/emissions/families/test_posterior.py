@@ -89,11 +89,7 @@ def test_the_sweep_keeps_the_joint_distribution(plain):
 
 @pytest.mark.slow
 def test_a_sweep_without_its_proposal_densities_is_caught(monkeypatch):
-    def unchecked(terms, at, rng):
-        _, gradient, information = terms(at)
-        return at + np.linalg.solve(information, gradient[..., None])[..., 0], np.ones(len(at))
-
-    monkeypatch.setattr(gibbs, "newton_move", unchecked)
+    monkeypatch.setattr(gibbs.ScoringStep, "log_density", lambda self, step: 0.0)
     assert PlainFamily(bm.HMM(2, "logistic")).largest_drift(400, sweeps=4) > 4.5
 
 

@@ -38,7 +38,9 @@ def _add_steps(
                 out[t, i] = terms[t]
         else:
             for b in range(len(out)):
-                out[b, i] = terms[edges[b] : edges[b + 1]].sum()
+                out[b, i] = 0.0
+                for t in range(edges[b], edges[b + 1]):
+                    out[b, i] += terms[t]
 
 
 def block_densities(

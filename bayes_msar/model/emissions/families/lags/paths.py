@@ -82,7 +82,9 @@ def _pick(chances: Floats, uniform: float) -> int:
 @kernel
 def _resample(logs: Floats, uniform: float, out: Integers) -> None:
     """Systematically. If no particle allows the value, all stay."""
-    peak, total = max(logs.max(), -1e300), 0.0
+    peak, total = -1e300, 0.0
+    for k in range(len(logs)):
+        peak = max(peak, logs[k])
     for k in range(len(logs)):
         logs[k] = math.exp(logs[k] - peak) + 1e-300
         total += logs[k]
