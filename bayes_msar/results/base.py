@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_msar import limits
 from bayes_msar.errors import InputError, announce, fraction, one_of, random_stream, whole_number
 from bayes_msar.files import Pathlike
 from bayes_msar.model.parts.declarations import Values, count_draws, thinned
@@ -22,11 +23,13 @@ from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.in_sample import InSample
 from bayes_msar.results.prediction.backtest import BACKTEST_DRAWS, Fits, Scoring, check_horizons
 from bayes_msar.results.prediction.doubts import forecast_doubts
-from bayes_msar.results.prediction.horizon import make_horizon
+from bayes_msar.results.prediction.horizon import locate, make_horizon
+from bayes_msar.results.prediction.shared_pass import SHARED_DRAWS, SharedPass, can_share
 from bayes_msar.results.prediction.paths import (
     FORECAST_DRAWS,
     count_paths,
     forecast_paths,
+    last_origin,
     replicate,
 )
 from bayes_msar.results.prediction.peaks import check_window
@@ -117,10 +120,18 @@ class Result(InSample):
 
     def _stable(self, steps: int, most: int) -> Values:
         """Up to `most` of the draws that do not explode within `steps`."""
-        if vars(self).get("_checked", [None])[0] != (steps, most):  # many origins, one horizon
-            stack = self._prepared.stable(thinned(self._stack, max(most, 200)), steps)
-            vars(self)["_checked"] = ((steps, most), thinned(stack, most))
-        return vars(self)["_checked"][1]
+
+        def check() -> Values:
+            return thinned(self._prepared.stable(thinned(self._stack, max(most, 200)), steps), most)
+
+        return self._remembered("stable", (steps, most), check)
+
+    def _shared_pass(self, recording: int, steps: int, paths: int) -> SharedPass:
+        def begin() -> SharedPass:
+            stack = self._stable(steps, min(paths, SHARED_DRAWS))
+            return SharedPass(self._prepared.recording(recording), stack, paths)
+
+        return self._remembered("pass", (recording, steps, paths), begin)
 
     def forecast(
         self,
@@ -140,7 +151,8 @@ class Result(InSample):
 
         Args:
             paths: How many to simulate. The default is 10,000, or fewer for a long forecast.
-            origin: The label of the last step to use. The default is the end of the series.
+            origin: The label of the last step to use. The default is the end of the series. Calls
+                from many origins of a long series share one pass of the filter.
             recording: Which of several recordings to continue.
             exog, trials, exposure, transition_exog: Their values at the future steps.
             parameter_uncertainty: For a maximum likelihood fit, draw the parameters from their
@@ -150,22 +162,22 @@ class Result(InSample):
         uncertain = self._uncertain(rng) if parameter_uncertainty else self._stack
         if parameter_uncertainty and count_draws(uncertain) == 1:
             raise InputError("Given parameters have no uncertainty. Use bm.fit or bm.sample.")
-        horizon = make_horizon(
-            self._prepared,
-            steps,
-            origin,
-            recording,
-            exog=exog,
-            trials=trials,
-            exposure=exposure,
-            transition_exog=transition_exog,
-        )
-        paths = count_paths(horizon, paths)
-        if count_draws(self._stack) == 1:
-            stack = self._prepared.stable(uncertain, steps)
+        prepared, stop = self._prepared, locate(self._prepared, origin, recording)
+        paths = count_paths(whole_number("steps", steps, 1, limits.LENGTH) * prepared.design.width, paths)
+        shared = None
+        if uncertain is self._stack and can_share(prepared, recording, stop):
+            shared = self._shared_pass(recording, steps, paths)
+        past = shared.past(stop) if shared else prepared.recording(recording, stop)
+        given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
+        horizon = make_horizon(past, prepared.data.recordings[recording], steps, **given | {"exposure": exposure})
+        if shared:
+            stack = shared.stack
+        elif count_draws(self._stack) == 1:
+            stack = thinned(prepared.stable(uncertain, steps), paths)
         else:
             stack = self._stable(steps, min(paths, FORECAST_DRAWS))
-        values, regimes = forecast_paths(horizon, stack, paths, rng)
+        origins = shared.origins(stop) if shared else last_origin(past, stack, paths, rng)
+        values, regimes = forecast_paths(horizon, stack, origins, rng)
         doubts = forecast_doubts(horizon, values)
         announce(doubts)
         return Forecast(horizon.past, horizon.index, values, regimes, warnings=doubts)
@@ -188,16 +200,10 @@ class Result(InSample):
         the likeliest regime. Both work on the model's scale and are then transformed back.
         """
         weighted = one_of("method", method, ("weighted", "chain")) == "weighted"
-        past, index, future = make_horizon(
-            self._prepared,
-            steps,
-            origin,
-            recording,
-            exog=exog,
-            trials=trials,
-            exposure=exposure,
-            transition_exog=transition_exog,
-        )
+        prepared = self._prepared
+        past = prepared.recording(recording, locate(prepared, origin, recording))
+        given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
+        _, index, future = make_horizon(past, prepared.data.recordings[recording], steps, **given | {"exposure": exposure})
         each = past.each(self._stable(steps, 200), DRAWS_BUDGET)
         mean = np.mean([inference.point_forecast(future, weighted) for inference in each], axis=0)
         return past.labelled(past.transform.inverse(mean), method, index)

@@ -6,7 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,8 @@ from bayes_msar.results.notebook import as_html
 from bayes_msar.results.prediction import imputation
 from bayes_msar.results.storage.arrays import to_dataset
 from bayes_msar.results.text import Summary, describe_effects, in_profile, titled
+
+Answer = TypeVar("Answer")
 
 
 def _plain(value: np.floating | pd.Series) -> float | pd.Series:
@@ -61,6 +64,13 @@ class InSample(ABC):
 
     def __getstate__(self) -> dict[str, object]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _remembered(self, name: str, key: object, make: Callable[[], Answer]) -> Answer:
+        """The last answer of each name is kept, as reports and loops over origins ask again."""
+        answers = vars(self).setdefault("_answers", {})
+        if (last := answers.get(name)) is None or last[0] != key:
+            answers[name] = last = (key, make())
+        return last[1]
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.model} on {self._prepared.data.name!r}>"
@@ -186,10 +196,8 @@ class InSample(ABC):
 
     def impute(self, level: float = 0.9, *, seed: int | None = 0) -> pd.DataFrame:
         """A row for each missing or censored value: mean, median, sd, lower, upper."""
-        key = (fraction("level", level), seed)
-        if seed is None or vars(self).get("_imputed", [None])[0] != key:  # a report asks often
-            vars(self)["_imputed"] = (key, imputation.table(self._prepared, self._imputing, *key))
-        return vars(self)["_imputed"][1].copy()
+        make = partial(imputation.table, self._prepared, self._imputing, fraction("level", level), seed)
+        return make() if seed is None else self._remembered("imputed", (level, seed), make).copy()
 
     def imputations(self, draws: int = 20, *, seed: int | None = None) -> pd.DataFrame:
         """Completed series for multiple imputation: a column a joint draw of all gaps."""
@@ -321,10 +329,11 @@ class InSample(ABC):
         return table.copy()
 
     def _effects(self, level: float = 0.9) -> pd.DataFrame:
-        if vars(self).get("_measured", [None])[0] != level:  # a report asks often
+        def measure() -> pd.DataFrame:
             draws = (self._stack, self._uncertain(np.random.default_rng(0)))
-            vars(self)["_measured"] = (level, tables.effects(self._prepared, *draws, level))
-        return vars(self)["_measured"][1]
+            return tables.effects(self._prepared, *draws, level)
+
+        return self._remembered("effects", level, measure)
 
     def _describe_effects(self, level: float = 0.9) -> str:
         """For the summary of a model with a trend, cycles or holidays."""

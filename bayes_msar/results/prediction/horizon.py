@@ -32,20 +32,23 @@ class Horizon(NamedTuple):
     future: Future
 
 
-def _position(recording: Recording, origin: Hashable) -> int:
+def locate(prepared: Prepared, origin: Hashable, recording: int) -> int:
+    """How many of the recording's steps there are up to the origin, and with it."""
+    count = len(prepared.data.recordings)
+    index = prepared.data.recordings[whole_number("recording", recording, -count, count - 1)].index
     if origin is None:
-        return len(recording.index) - 1
+        return len(index)
     try:
-        found = recording.index.get_loc(origin)
+        found = index.get_loc(origin)
     except (KeyError, TypeError, pd.errors.InvalidIndexError):
         found = slice(0, 0)
-    steps = np.atleast_1d(np.arange(len(recording.index))[found])
+    steps = np.atleast_1d(np.arange(len(index))[found])
     if not len(steps):
         raise InputError(
             f"origin {origin!r} is not a step of the series, which runs from "
-            f"{recording.index[0]} to {recording.index[-1]}."
+            f"{index[0]} to {index[-1]}."
         )
-    return int(steps[-1])
+    return int(steps[-1]) + 1
 
 
 def _ahead(past: Prepared, whole: Recording, name: str, given: object, index: pd.Index) -> Floats:
@@ -78,13 +81,11 @@ def _ahead(past: Prepared, whole: Recording, name: str, given: object, index: pd
 
 
 def make_horizon(
-    prepared: Prepared, steps: int, origin: Hashable, recording: int, **given: Unpack[Companions]
+    past: Prepared, continued: Recording, steps: int, **given: Unpack[Companions]
 ) -> Horizon:
-    whole_number("steps", steps, 1, limits.LENGTH)
-    count = len(prepared.data.recordings)
-    continued = prepared.data.recordings[whole_number("recording", recording, -count, count - 1)]
-    stop = _position(continued, origin) + 1
-    past, index = prepared.recording(recording, stop), continued.index[stop : stop + steps]
+    """`past` is the `continued` recording up to the origin."""
+    stop = len(past.data.recordings[0].index)
+    index = continued.index[stop : stop + whole_number("steps", steps, 1, limits.LENGTH)]
     if len(index) < steps:
         later = continued.clock.after(continued.index, steps - len(index))
         index = index.append(later) if len(index) else later

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_msar import limits
 from bayes_msar.errors import whole_number
 from bayes_msar.model.assembly import Parts
-from bayes_msar.model.parts.declarations import Values, count_draws, take, thinned
+from bayes_msar.model.parts.declarations import Values, count_draws, take
 from bayes_msar.model.parts.inference import DRAWS_BUDGET, Future, Inference, Origins
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.numerics.compiled import Floats, Integers
@@ -79,23 +79,23 @@ def run_forward(
     return parts.emission.simulate(stack, origins, regimes, future, horizons, noise), regimes
 
 
-def count_paths(horizon: Horizon, paths: int | None) -> int:
-    size = len(horizon.index) * horizon.past.design.width
+def count_paths(size: int, paths: int | None) -> int:
+    """For paths of `size` numbers each."""
     paths = int(np.clip(20_000_000 // size, 500, 10_000)) if paths is None else paths
     whole_number("Steps x paths", size * whole_number("paths", paths, 1), 1, limits.STORED_NUMBERS)
     return paths
 
 
+def last_origin(past: Prepared, stack: Values, paths: int, rng: np.random.Generator) -> Origins:
+    return draw_origins(past.inference(DRAWS_BUDGET), stack, np.array([len(past.index) - 1]), paths, rng)
+
+
 def forecast_paths(
-    horizon: Horizon, stack: Values, paths: int, rng: np.random.Generator
+    horizon: Horizon, stack: Values, origins: Origins, rng: np.random.Generator
 ) -> tuple[Floats, np.ndarray]:
     """Values and regimes, each (steps, paths)."""
-    past, steps = horizon.past, len(horizon.index)
-    stack, last = thinned(stack, paths), np.array([len(past.index) - 1])
-    origins = draw_origins(past.inference(DRAWS_BUDGET), stack, last, paths, rng)._replace(
-        row=0 * last
-    )
-    values, regimes = run_forward(past, stack, origins, horizon.future, np.arange(steps) + 1, rng)
+    origins, steps = origins._replace(row=0 * origins.row), np.arange(len(horizon.index)) + 1
+    values, regimes = run_forward(horizon.past, stack, origins, horizon.future, steps, rng)
     return values[0], regimes[0].T
 
 
