@@ -3,9 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 STUDIES := ozone forecast_skill recovery old_faithful so2_hourly so2_daily families transitions censoring \
-	network gaps cycles variance counts check_convergence check_evidence
+	network gaps cycles variance counts panel check_convergence check_evidence
 
-.PHONY: demo test test-slow lint experiments benchmarks
+.PHONY: demo test test-slow test-sktime lint experiments benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -25,10 +25,14 @@ demo: $(VENV)/.core
 		--backtest data/detroit_ozone_2024.csv --output output/report.html
 
 test: $(VENV)/.with-test
-	$(PYTEST) -m "not slow" $(TESTS)
+	$(PYTEST) -m "not slow and not sktime" $(TESTS)
 
 test-slow: $(VENV)/.with-test
 	$(PYTEST) -m slow $(TESTS)
+
+test-sktime: $(VENV)/.with-test $(VENV)/.with-sktime
+	$(BIN)/python -c "import bayes_msar.sktime"
+	$(BIN)/python -m pytest -q -m sktime tests/api/test_sktime.py
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from bayes_msar.api.selection.account import give_account
-from bayes_msar.api.selection.holdout import Candidate, Trial, held_out_errors
-from bayes_msar.api.selection.questions import MOST_ORDER, Rules
+from bayes_msar.api.selection.cost import allowance
+from bayes_msar.api.selection.holdout import Candidate, Trial, held_out_errors, prefers_ties
+from bayes_msar.api.selection.kinds import SMALL_COUNT, rules_for
+from bayes_msar.api.selection.questions import MOST_ORDER, Changes, Rules
 from bayes_msar.api.selection.search import Outcome, Search
-from bayes_msar.api.selection.traits import find_traits, latest_part
-from bayes_msar.api.spread import check_executor, reason_for, spread
-from bayes_msar.errors import InputError, announce, settle_seed, whole_number
+from bayes_msar.api.selection.traits import latest_part
+from bayes_msar.errors import InputError, announce, one_of, settle_seed, whole_number
 from bayes_msar.estimation.mcmc.kernel import make_plan
-from bayes_msar.model.estimable import check_estimable, check_series
 from bayes_msar.model.prepare import prepare
-from bayes_msar.model.spec import MSAR
-from bayes_msar.model.vector_spec import MSVAR
 from bayes_msar.numerics.compiled import Floats
+from bayes_msar.numerics.spread import check_executor, reason_for, spread
 from bayes_msar.numerics.threads import (
+    OutOfSweeps,
     OutOfTime,
     borrowed_settings,
     deadline_after,
@@ -34,18 +35,25 @@ from bayes_msar.progress import make_bar
 from bayes_msar.results.posterior import Posterior, draw_posterior
 from bayes_msar.results.sampling import Effort
 from bayes_msar.series.containers import Recordings, TableLike
-from bayes_msar.series.data import Data, gather
+from bayes_msar.series.data import Companions, Data, gather
+from bayes_msar.series.deterministic.cycles import GivenCycles
+from bayes_msar.series.deterministic.holidays import GivenHolidays
+from bayes_msar.series.history import GivenSeasonalMemory
 from bayes_msar.series.several import PerSeries, has_several_series
 from bayes_msar.series.transforms import Scale
 
 Auto = Literal["auto"]
-_LEAST_VALUES = 24
+_PINS = (
+    *("regimes", "order", "period", "block", "transform", "floor", "memory", "harmonics"),
+    *("switching", "noise", "cycles", "trend", "holidays", "lags", "seasonal_memory"),
+    *("variance", "family", "season_start"),
+)
 _DRAWS, _WARMUP = 500, 250
 _UNTRIED = "The time limit came first."
 _CUT_SHORT = "The time limit cut the search short, so a better model may have gone untried."
 _TRENDS = (
-    "The series trends, but every model here returns to a level. For far horizons, model its "
-    "changes or growth rates."
+    "The series trends, but a trend did not clearly improve the forecasts, so those far ahead may "
+    'level off. trend="linear" pins one.'
 )
 
 
@@ -64,7 +72,15 @@ def auto(
     memory: Iterable[int] | int | Auto | None = "auto",
     harmonics: int | Auto = "auto",
     switching: Collection[str] | None = "auto",
-    noise: str = "normal",
+    noise: str = "auto",
+    cycles: GivenCycles = "auto",
+    trend: str | None = "auto",
+    holidays: GivenHolidays = None,
+    lags: Iterable[int] | int | Auto | None = "auto",
+    seasonal_memory: GivenSeasonalMemory | Auto = "auto",
+    variance: str | Iterable[str] | None = "auto",
+    family: str | None = "auto",
+    exposure: TableLike | None = None,
     season_start: int = 0,
     transition_exog: TableLike | None = None,
     fill_exog: str | None = None,
@@ -73,16 +89,20 @@ def auto(
     cores: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
-    """Choose an MSAR by its forecasts of held-out stretches, then sample it on the whole series.
+    """Choose a model by its forecasts of held-out stretches, then sample it on the whole series.
 
     The result's summary says what was chosen, why, and the call that repeats the fit. Its
-    `selection` lists what was tried. A table of several columns gets an MSVAR.
+    `selection` lists what was tried. A table of several columns gets an MSVAR, and small whole
+    numbers may get an HMM of counts. The same seed gives the same answer on any number of cores.
 
     Args:
         horizon: The farthest step ahead that matters. The default is one cycle, or 4 steps.
-        regimes, order, period, block, transform, floor, memory, harmonics, switching: Give any
-            of these, as to `bm.MSAR`, to pin it.
-        noise: "auto" weighs Student-t against normal noise, which takes longer.
+        regimes, order, period, block, transform, floor, memory, harmonics, switching, noise,
+            cycles, trend, lags, seasonal_memory, variance: Give any of these, as to `bm.MSAR`, to
+            pin it.
+        holidays: As for `bm.MSAR`. Every candidate then has them.
+        family: A family of counts, to pin it; or None for an autoregression.
+        exposure: As in `bm.fit`. It calls for a model of counts.
         transition_exog: Drivers of the moves, for every candidate. `exog` is never used so.
         time_limit: Seconds for it all. The search stops after half of them with the best model so
             far, and sampling as in `bm.sample`.
@@ -90,76 +110,65 @@ def auto(
     """
     effort = Effort(cores, progress, deadline_after(time_limit))
     asked: dict[str, object] = dict(regimes=regimes, order=order, period=period, block=block)
+    asked |= dict(transform=transform, floor=floor, harmonics=harmonics, switching=switching)
+    asked |= dict(memory=memory, lags=lags, seasonal_memory=seasonal_memory, variance=variance)
+    asked |= dict(noise=noise, cycles=cycles, trend=trend, family=family)
     asked |= dict(
-        transform=transform,
-        floor=floor,
-        memory=memory,
-        harmonics=harmonics,
-        switching=switching,
-        noise=noise,
+        holidays="auto" if holidays is None else holidays, season_start=season_start or "auto"
     )
-    pins = {
-        name: value
+    check_executor(executor)
+    given: Companions = {"exog": exog, "transition_exog": transition_exog, "exposure": exposure}
+    data, seed = gather(y, None, fill_exog, has_several_series(y), **given), settle_seed(seed)
+    result = choose(data, Request(pins_among(asked), horizon, fill_exog), seed, executor, effort)
+    announce(result.warnings)
+    return result
+
+
+class Request(NamedTuple):
+    pins: Changes
+    horizon: int | None
+    fill_exog: str | None
+
+
+def pins_among(asked: Mapping[str, object]) -> Changes:
+    for name in asked:
+        one_of("A pin", name, _PINS)
+    return {
+        name: list(value) if isinstance(value, Iterator) else value
         for name, value in asked.items()
         if not (isinstance(value, str) and value == "auto")
     }
-    pins |= {"season_start": season_start} if season_start else {}
-    check_executor(executor)
-    if has_several_series(y):
-        pins.setdefault("noise", "normal")
-    data = gather(
-        y, None, fill_exog, has_several_series(y), exog=exog, transition_exog=transition_exog
-    )
-    seed = settle_seed(seed)
-    rules = _rules(data, pins)
-    longest = max(rules.traits.observed // 8, 1)
-    usual = min(rules.cycle if rules.cycle > 1 else 4, longest)
+
+
+def choose(
+    data: Data, request: Request, seed: int, executor: Executor | None, effort: Effort
+) -> Posterior:
+    pins, horizon, fill_exog = request
+    kinds = rules_for(data, pins)
+    traits, cycle = kinds[0].traits, kinds[0].cycle
+    longest = max(traits.observed // 8, 1)
+    usual = min(cycle if cycle > 1 else 4, longest)
     reach = usual if horizon is None else whole_number("horizon", horizon, 1, longest)
-    search = _search(rules, data, reach, seed, executor, effort)
-    notes, plan = [_TRENDS] * rules.traits.trends, make_plan(_DRAWS, _WARMUP)
-    fewer = {candidate.model.regimes: candidate for candidate in search.path}
-    for chosen in (fewer[count] for count in sorted(fewer, reverse=True)):
-        prepared = prepare(chosen.model, data)
-        result = draw_posterior(prepared, chosen.prior(data), plan, "auto", seed, effort)
-        if result.converged or chosen.model.regimes == min(fewer) or "stopped" in result.settings:
-            break
-        notes.append(f"{chosen.model.regimes} regimes forecast better, but did not converge.")
+    search = _search(kinds, data, reach, seed, executor, effort)
+    chosen, result, notes = _sample(search.fallbacks(), data, seed, effort)
+    notes += [_TRENDS] * (traits.trends and not chosen.model.trend)
     account = give_account(search, chosen, reach, _call(chosen, data, fill_exog, seed), notes)
     if _UNTRIED in account.tried["note"]:
         result = replace(result, warnings=(*result.warnings, _CUT_SHORT))
-    announce(result.warnings)
     return replace(result, _account=account)
 
 
-def _rules(data: Data, pins: dict[str, object]) -> Rules:
-    """A mistake that every candidate would share is an error, before any work."""
-    simplest = prepare((MSVAR if data.series else MSAR)(1), data)
-    check_series(simplest)
-    if (count := min(len(marginal.seen) for marginal in simplest.marginals)) < _LEAST_VALUES:
-        raise InputError(
-            f"The series is too short to choose a model on: it has {count} observed values and "
-            f"needs {_LEAST_VALUES}. Name a small model, and use bm.sample."
-        )
-    check_estimable(simplest, has_prior=True)
-    traits = find_traits(data)
-    pinned = Rules(traits, pins, False).model(
-        {"regimes": 2, "order": 0, "period": traits.cycle} | pins
-    )
-    pins |= {"memory": pinned.memory} if "memory" in pins else {}  # it may have been an iterator
-    if pins.get("harmonics"):
-        pins.setdefault("period", pinned.period)
-    rules = Rules(traits, pins, bool(data.covariates))
-    prepare(rules.candidate(rules.start()).model, data)
-    return rules
-
-
 def _search(
-    rules: Rules, data: Data, reach: int, seed: int, executor: Executor | None, effort: Effort
+    kinds: list[Rules], data: Data, reach: int, seed: int, executor: Executor | None, effort: Effort
 ) -> Search:
-    horizons = np.unique(np.r_[1, np.ceil(reach / np.array([8, 4, 2, 1]))]).astype(np.int64)
-    order = rules.candidate(rules.start()).model.order
-    presample = max(order, min(MOST_ORDER, rules.traits.longest_run))
-    part = replace(latest_part(data, rules.cycle), presample=presample)
+    horizons, traits = np.unique(np.r_[1, np.ceil(reach / np.array([8, 4, 2, 1]))]), kinds[0].traits
+    order = max(rules.candidate(rules.start()).model.order for rules in kinds)
+    presample = max(order, min(MOST_ORDER, traits.longest_run))
+    part = replace(
+        latest_part(data, kinds[0].cycle),
+        presample=presample,
+        lead=max(rules.lead for rules in kinds),
+    )
     deadline, scored = part_way(effort.deadline, 0.5), list[Floats]()
     with make_bar(effort.progress, total=1, desc="trying models") as bar, borrowed_settings():
 
@@ -176,7 +185,8 @@ def _search(
 
             bar.total += len(candidates)
             trials = {
-                k: Trial(candidate, part, horizons, seed) for k, candidate in enumerate(candidates)
+                k: Trial(candidate, part, horizons.astype(np.int64), seed)
+                for k, candidate in enumerate(candidates)
             }
             # Under a limit, one model is scored whatever it takes, so that there is one to sample.
             while deadline < np.inf and not scored and len(outcomes) < len(trials):
@@ -188,10 +198,33 @@ def _search(
                     spread(held_out_errors, waiting, finish, executor, effort.cores)
             return [outcomes.get(k, _UNTRIED) for k in trials]
 
-        search = Search(rules, run)
-        search.run()
+        search, *others = (Search(rules, data, run).run() for rules in kinds)
         bar.update()
+    for other in others:  # between small counts, an autoregression forecasts what cannot happen
+        search = search.against(other, 2.0 if traits.median_count <= SMALL_COUNT else 0.0)
+    if search.failure:
+        raise InputError(f"No model could be fitted and forecast. {search.failure}")
     return search
+
+
+def _sample(
+    candidates: list[Candidate], data: Data, seed: int, effort: Effort
+) -> tuple[Candidate, Posterior, list[str]]:
+    """The first that converges within its allowance, or else the last; and why not the others."""
+    notes, plan = [], make_plan(_DRAWS, _WARMUP)
+    for candidate in candidates:
+        model, prior, last = candidate.model, candidate.prior(data), candidate is candidates[-1]
+        prepared, reason = prepare(model, data), "did not converge in the time that it was worth"
+        if not last and prefers_ties(prepared, prior, seed):
+            reason = "would give a regime to tied values, such as a monitor's floor"
+        else:
+            with suppress(OutOfSweeps):
+                limited = effort._replace(sweeps=np.inf if last else allowance(model, data))
+                result = draw_posterior(prepared, prior, plan, "auto", seed, limited)
+                if result.converged or last or "stopped" in result.settings:
+                    break
+        notes.append(f"{model} forecast better, but {reason}.")
+    return candidate, result, notes
 
 
 def _call(chosen: Candidate, data: Data, fill_exog: str | None, seed: int) -> str:

@@ -197,7 +197,8 @@ def compare(
 
 def _from_fewer_lags(job: Job, target: Cell, cells: list[Cell]) -> Job | None:
     """A second climb, if the same model with fewer lags scored higher, as no maximum allows."""
-    model, fits = job.model, [cast(Estimate, cell.result) for cell in cells if cell.converged]
+    model = cast(Model, job.model)
+    fits = [cast(Estimate, cell.result) for cell in cells if cell.converged]
     nested = [
         fit
         for fit in fits

@@ -10,19 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
+from bayes_msar.api.auto import Request, choose
 from bayes_msar.api.evidence import estimate_evidence
 from bayes_msar.api.fit import estimate
-from bayes_msar.api.spread import check_executor, reason_for, spread
 from bayes_msar.errors import InputError
 from bayes_msar.files import Pathlike, check_output, write_text
 from bayes_msar.model.parameters import AnyParameters
 from bayes_msar.model.parts.transitions import AnyPrior
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.spec import Model
+from bayes_msar.numerics.spread import check_executor, reason_for, spread
 from bayes_msar.numerics.threads import borrowed_settings
 from bayes_msar.progress import make_bar
 from bayes_msar.results.cell import BAYES_SCORES, EM_SCORES, Cell, Settings
-from bayes_msar.results.posterior import draw_posterior
+from bayes_msar.results.posterior import Posterior, draw_posterior
 from bayes_msar.results.sampling import Effort
 from bayes_msar.results.saved import load
 from bayes_msar.results.storage.series import pack_series
@@ -32,7 +33,7 @@ from bayes_msar.version import __version__
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    model: Model
+    model: Model | Request
     data: Data
     prior: AnyPrior | None
     settings: Settings
@@ -60,8 +61,16 @@ class Job:
         return digest.hexdigest()[:32]
 
 
+def _sampled(posterior: Posterior) -> Cell:
+    table = posterior.estimates()
+    scores = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
+    return Cell(posterior, scores, posterior.converged, " ".join(posterior.warnings))
+
+
 def run_job(job: Job) -> Cell:
     settings = job.settings
+    if isinstance(job.model, Request):
+        return _sampled(choose(job.data, job.model, settings.seed, None, Effort(1, False)))
     prepared, seed = prepare(job.model, job.data), settings.seed
     if settings.method == "em":
         starts = 1 if job.start else settings.starts
@@ -76,9 +85,7 @@ def run_job(job: Job) -> Cell:
         prepared, job.prior, settings.plan, settings.labels, seed, Effort(1, False)
     )
     if settings.method == "sample":
-        table = posterior.estimates()
-        scores = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
-        return Cell(posterior, scores, posterior.converged, " ".join(posterior.warnings))
+        return _sampled(posterior)
     # Short rounds, as most models reach an error of 0.1 in the first, and a ranking needs no more.
     evidence = estimate_evidence(
         posterior, settings.method, seed, None, 1, False, sweeps=1600, rounds=5
@@ -142,7 +149,7 @@ def run_jobs(
     # The longest first, so that no core idles at the end.
     waiting = sorted(
         set(range(len(jobs))) - set(cells),
-        key=lambda k: (-jobs[k].model.regimes, -jobs[k].model.order, k),
+        key=lambda k: (*(-getattr(jobs[k].model, size, 0) for size in ("regimes", "order")), k),
     )
     label = f"fitting ({len(cells)} resumed)" if cells else "fitting"
     bar = make_bar(progress, total=len(jobs), initial=len(cells), desc=label, smoothing=0)

@@ -3,16 +3,18 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
+from warnings import catch_warnings, simplefilter
 
 import click
 import pandas as pd
 
 import bayes_msar as bm
 from bayes_msar.cli import inputs, options
-from bayes_msar.errors import InputError
+from bayes_msar.errors import InputError, fraction
 from bayes_msar.files import check_output, write_text
-from bayes_msar.series.data import Companions
+from bayes_msar.model.spec import Model
+from bayes_msar.series.data import SIZES, Companions
 from bayes_msar.series.io.read import group_values
 from bayes_msar.series.io.write import to_csv
 
@@ -67,7 +69,7 @@ def compare(
     if sensitivity and flags["method"] == "em":
         raise InputError("--sensitivity is about the prior, which --method em does not use.")
     given = inputs.read_all(files, flags)
-    grid = {
+    grid: inputs.Flags = {
         name: flags[name] for name in ("regimes", "orders", "initial", "method", "criterion")
     } | {"family": inputs.family_of(flags)}
     prior = inputs.make_prior(flags, given["y"])
@@ -117,6 +119,9 @@ def _stations(files: tuple[str, ...], by: str | None, flags: inputs.Flags) -> di
     help="A folder for the fits and summary.csv.",
 )
 @click.option("--by", help="Split each file into series by this column, such as station.")
+@click.option("--auto", is_flag=True, help="Choose each series' model. The model's flags pin.")
+@click.option("--steps", type=click.IntRange(1), help="Also write forecasts.csv, this far ahead.")
+@options.level
 @options.method
 @options.size
 @options.shape
@@ -124,12 +129,16 @@ def _stations(files: tuple[str, ...], by: str | None, flags: inputs.Flags) -> di
 @options.spreading
 @options.reading
 def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **flags: Any) -> None:
-    """Fit one model to each of FILES, separately. The exit status is 1 if any fails."""
-    model = inputs.make_model(flags)
+    """Fit a model to each of FILES, separately. The exit status is 1 if any fails."""
+    auto, steps = flags["auto"], flags["steps"]
+    model: Model | Literal["auto"] = "auto" if auto else inputs.make_model(flags)
+    if steps and (flags["exog"] or flags["transition_exog"]):
+        raise InputError("--steps lacks future covariates. Use bayes-msar forecast on each fit.")
+    fraction("level", flags["level"])
     folder = Path(output).expanduser()
     stations = _stations(files, by, flags)
     folder.mkdir(parents=True, exist_ok=True)
-    for name in ("summary.csv", *(f"{name}.nc" for name in stations)):
+    for name in ("summary.csv", "forecasts.csv", *(f"{name}.nc" for name in stations)):
         check_output(folder / name, files)
     known: inputs.Flags = {kind: {} for kind in Companions.__annotations__}
 
@@ -145,6 +154,7 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
     series = {name: reader(name) for name in stations}
     with inputs.spreading(flags) as where:
         settings: inputs.Flags = _settings(flags) | where | {"prior": inputs.make_prior(flags)}
+        settings |= inputs.pins_of(flags) if auto else {}
         done = bm.batch(model, series, method=method, **known, **settings)
     click.echo(done)  # first, as a full disk should not take the table too
     failures = [f"{name} failed: {why}" for name, why in done.errors.items()]
@@ -157,5 +167,25 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
         folder / "summary.csv",
         to_csv(done.table.assign(name=[station.label for station in stations.values()])),
     )
+    if steps and done.results:
+        failures += _write_forecasts(done, stations, folder / "forecasts.csv", flags)
     if failures:
         raise InputError("\n".join(failures))
+
+
+def _write_forecasts(
+    done: bm.Batch, stations: dict[str, _Station], file: Path, flags: inputs.Flags
+) -> list[str]:
+    """Returns what went wrong. Sizes that were given as a number hold in the future too."""
+    sizes = {kind: inputs.number_or_column(flags[kind] or "") for kind in SIZES}
+    options: inputs.Flags = {kind: size for kind, size in sizes.items() if isinstance(size, float)}
+    options |= {"level": flags["level"], "seed": flags["seed"] or 0, "cores": flags["jobs"]}
+    with inputs.executor_at(flags["scheduler"]) as executor, catch_warnings(record=True) as caught:
+        simplefilter("always")
+        table = done.forecast(flags["steps"], executor=executor, **options)
+    for doubt in dict.fromkeys(str(warning.message) for warning in caught):
+        click.echo(f"Warning: {doubt}", err=True)
+    lacking = sorted(map(str, done.results.keys() - set(table["series"])))
+    table["series"] = [stations[name].label for name in table["series"]]
+    write_text(file, to_csv(table.set_index(["series", "time"])))
+    return [f"{name} has no forecast." for name in lacking]

@@ -111,6 +111,7 @@ def fit(
 @click.option("--horizon", type=int, help="The farthest step that matters.  [default: a cycle]")
 @click.option("--tried", is_flag=True, help="Also print every model that was tried.")
 @options.pins
+@options.exposure
 @options.exog
 @options.fill_exog
 @options.seed
@@ -123,18 +124,12 @@ def auto(files: tuple[str, ...], output: str | None, tried: bool, **flags: Any) 
     """Choose a model by its forecasts, and fit it. Any of the model's flags pins that choice."""
     if output:
         check_output(output, files)
-    given, named = inputs.read_all(files, flags), inputs.shape_of(flags)
-    named |= {
-        name: flags[name]
-        for name in ("regimes", "order", "horizon", "fill_exog", "seed", "time_limit")
-    }
-    pins = {name: candidate for name, candidate in named.items() if candidate is not None}
-    pins |= {"floor": None} if flags["no_floor"] else {}
+    given, pins = inputs.read_all(files, flags), inputs.pins_of(flags)
+    pins |= {name: given[name] for name in ("exog", "transition_exog", "exposure")}
+    pins |= {name: flags[name] for name in ("horizon", "fill_exog", "time_limit")}
     with inputs.executor_at(flags["scheduler"]) as executor, keeping_draws(output):
         where = {"executor": executor, "cores": flags["jobs"], "progress": flags["progress"]}
-        result = bm.auto(
-            given["y"], given["exog"], transition_exog=given["transition_exog"], **pins, **where
-        )
+        result = bm.auto(given["y"], seed=flags["seed"] or 0, **pins, **where)
     deliver(result, output)
     if tried and result.selection is not None:
         click.echo("\n" + result.selection.to_string(float_format="{:.4f}".format, index=False))

@@ -13,6 +13,7 @@ from typing import Any
 import click
 import numpy as np
 import pandas as pd
+from click.core import ParameterSource
 
 from bayes_msar import limits
 from bayes_msar.errors import InputError, one_of, whole_number
@@ -165,10 +166,24 @@ def shape_of(flags: Flags) -> Flags:
     shape = {name: flags[name] for name in names.split() if name in flags}
     if flags.get("variance"):
         shape["variance"] = flags["variance"].replace(" ", "").split(",")
+    if shape.get("trend") == "none":
+        shape["trend"] = None
     shape["switching"] = flags["switching"] and [
         term.strip() for term in flags["switching"].split(",")
     ]
     return shape | ({"noise": shape["noise"].split(",")} if "," in (shape["noise"] or "") else {})
+
+
+def pins_of(flags: Flags) -> Flags:
+    """For `auto`, the model's flags that were typed. The word none pins a part's absence."""
+    source = click.get_current_context().get_parameter_source
+    named = shape_of(flags) | {name: flags[name] for name in ("regimes", "order", "family")}
+    pins = {
+        name: None if flags[name] == "none" else value
+        for name, value in named.items()
+        if source(name) is ParameterSource.COMMANDLINE
+    }
+    return pins | ({"floor": None} if flags.get("no_floor") else {})
 
 
 def _own_family() -> type[Family] | None:

@@ -184,10 +184,8 @@ several = _all(
         "--joint", is_flag=True, help="Take the files as several series, and not as recordings."
     ),
 )
-sizes = _all(
-    option("--trials", help="Binomial trials: a number, or a column."),
-    option("--exposure", help="What counts are in proportion to: a number, or a column."),
-)
+exposure = option("--exposure", help="What counts are in proportion to: a number, or a column.")
+sizes = _all(option("--trials", help="Binomial trials: a number, or a column."), exposure)
 detection_limit = option(
     "--detection-limit",
     metavar="NUMBER|file",
@@ -215,18 +213,17 @@ size = _all(
     option("--regimes", default=2, show_default=True, help="The number of regimes."),
     option("--order", default=0, show_default=True, help="The number of lags."),
 )
-shape = _all(
-    option("--period", default=1, show_default=True, help="Steps in the seasonal cycle."),
-    option("--block", type=int, help="Steps between changes of regime.  [default: the period]"),
-    transform,
-    floor,
-    memory,
+calendar = _all(
     option(
         "--cycles",
         type=Counted(),
         help="Further cycles, such as week,year; 52.18:2 sets the pairs.",
     ),
-    option("--trend", type=click.Choice(["linear", "smooth"]), help="A line, or one that bends."),
+    option(
+        "--trend",
+        type=click.Choice(["linear", "smooth", "none"]),
+        help="A line, or one that bends.",
+    ),
     option(
         "--holidays", callback=_holidays, help="A code such as US or AU-VIC, or a list of dates."
     ),
@@ -236,6 +233,14 @@ shape = _all(
         type=Counted(),
         help="Cycle lengths, each with its number of past cycles: 24:7,168:4.",
     ),
+)
+shape = _all(
+    option("--period", default=1, show_default=True, help="Steps in the seasonal cycle."),
+    option("--block", type=int, help="Steps between changes of regime.  [default: the period]"),
+    transform,
+    floor,
+    memory,
+    calendar,
     option("--harmonics", default=0, help="Waves that vary the effects of memory and covariates."),
     option(
         "--switching", help="What differs between regimes, such as intercept,sigma.  [default: all]"
@@ -274,6 +279,9 @@ pins = _all(
     floor,
     option("--no-floor", is_flag=True, help="Let forecasts take any value."),
     memory,
+    calendar,
+    option("--variance", help="garch, gjr, seasonal, a pair such as seasonal,garch, or none."),
+    option("--family", help="A family of counts, or none for an autoregression."),
     option("--harmonics", type=int, help="Waves that vary the effects of memory and covariates."),
     option("--switching", help="What differs between regimes, such as intercept,sigma."),
     option(

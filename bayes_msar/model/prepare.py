@@ -16,6 +16,7 @@ from bayes_msar.model.parts.transitions import AnyPrior
 from bayes_msar.model.spec import Model, check_model, least_presample
 from bayes_msar.numerics.compiled import Flags
 from bayes_msar.series.data import FILLS, Data
+from bayes_msar.series.design import find_repeats, select
 from bayes_msar.series.scored import Scored, check_precision, first_scored, lay_out, transform_for
 from bayes_msar.series.several import for_each_series
 from bayes_msar.series.transforms import is_power, stand_in_for_zero
@@ -76,6 +77,15 @@ class Prepared(Scored, Parts):
         """One recording alone, up to `stop`."""
         cut = self.data.recordings[number].part(slice(stop))
         return prepare(self.model, replace(self.data, recordings=(cut,), several=False))
+
+    def only(self, kept: Flags) -> "Prepared":
+        """To fit these steps alone, each stretch of them as a recording."""
+        design, blocks = select(self.design, kept.repeat(self.design.width))
+        if repeats := self.design.repeats:
+            span = slice(repeats.start, repeats.start + len(repeats.values))
+            design = design._replace(repeats=find_repeats(design.columns, span, design.season))
+        transitions = self.transitions.select(blocks, design.first)
+        return replace(self, design=design, span=design, transitions=transitions, kept=kept)
 
     def each_recording(self) -> Iterator["Prepared"]:
         return map(self.recording, range(len(self.data.recordings)))

@@ -86,6 +86,10 @@ class OutOfTime(Exception):
     """The deadline of this work has passed."""
 
 
+class OutOfSweeps(Exception):
+    """A run needs more sweeps than it was allowed. Unlike a clock's, that verdict repeats."""
+
+
 class _Task(threading.local):
     stop: threading.Event | None = None
     deadline = math.inf
@@ -139,13 +143,22 @@ class Workers:
         self.cores, self._report = cores, report
         self._lock = threading.Lock()
         self._stage, self._done, self._total = "", 0, 0
+        self.allowance = math.inf  # of sweeps, in all stages
 
     def begin(self, stage: str, total: int) -> None:
         self._stage, self._done, self._total = stage, 0, total
         self.tick(0)
 
-    def tick(self, steps: int = 1) -> None:
+    def spend(self, sweeps: int) -> None:
+        """Count sweeps that the progress bar does not show."""
         checkpoint()
+        with self._lock:
+            self.allowance -= sweeps
+        if self.allowance < 0:
+            raise OutOfSweeps
+
+    def tick(self, steps: int = 1) -> None:
+        self.spend(steps)
         with self._lock:
             self._done += steps
             if self._report:
@@ -169,7 +182,7 @@ class Workers:
         except BaseException as error:
             stop.set()
             # Work goes on after a deadline, and must not share a chain with a thread that is left.
-            pool.shutdown(wait=isinstance(error, OutOfTime), cancel_futures=True)
+            pool.shutdown(wait=isinstance(error, OutOfTime | OutOfSweeps), cancel_futures=True)
             raise
         finally:
             pool.shutdown(wait=False, cancel_futures=True)

@@ -24,7 +24,6 @@ from bayes_msar.results.in_sample import InSample
 from bayes_msar.results.prediction.backtest import BACKTEST_DRAWS, Fits, Scoring, check_horizons
 from bayes_msar.results.prediction.doubts import forecast_doubts
 from bayes_msar.results.prediction.horizon import locate, make_horizon
-from bayes_msar.results.prediction.shared_pass import SHARED_DRAWS, SharedPass, can_share
 from bayes_msar.results.prediction.paths import (
     FORECAST_DRAWS,
     count_paths,
@@ -34,6 +33,7 @@ from bayes_msar.results.prediction.paths import (
 )
 from bayes_msar.results.prediction.peaks import check_window
 from bayes_msar.results.prediction.risk import check_tail
+from bayes_msar.results.prediction.shared_pass import SHARED_DRAWS, SharedPass, can_share
 from bayes_msar.results.storage.netcdf import Record, write_record
 from bayes_msar.results.storage.series import Facts
 from bayes_msar.series.containers import Recordings, TableLike
@@ -163,13 +163,17 @@ class Result(InSample):
         if parameter_uncertainty and count_draws(uncertain) == 1:
             raise InputError("Given parameters have no uncertainty. Use bm.fit or bm.sample.")
         prepared, stop = self._prepared, locate(self._prepared, origin, recording)
-        paths = count_paths(whole_number("steps", steps, 1, limits.LENGTH) * prepared.design.width, paths)
+        paths = count_paths(
+            whole_number("steps", steps, 1, limits.LENGTH) * prepared.design.width, paths
+        )
         shared = None
         if uncertain is self._stack and can_share(prepared, recording, stop):
             shared = self._shared_pass(recording, steps, paths)
         past = shared.past(stop) if shared else prepared.recording(recording, stop)
         given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
-        horizon = make_horizon(past, prepared.data.recordings[recording], steps, **given | {"exposure": exposure})
+        horizon = make_horizon(
+            past, prepared.data.recordings[recording], steps, **given | {"exposure": exposure}
+        )
         if shared:
             stack = shared.stack
         elif count_draws(self._stack) == 1:
@@ -203,7 +207,9 @@ class Result(InSample):
         prepared = self._prepared
         past = prepared.recording(recording, locate(prepared, origin, recording))
         given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
-        _, index, future = make_horizon(past, prepared.data.recordings[recording], steps, **given | {"exposure": exposure})
+        _, index, future = make_horizon(
+            past, prepared.data.recordings[recording], steps, **given | {"exposure": exposure}
+        )
         each = past.each(self._stable(steps, 200), DRAWS_BUDGET)
         mean = np.mean([inference.point_forecast(future, weighted) for inference in each], axis=0)
         return past.labelled(past.transform.inverse(mean), method, index)

@@ -196,7 +196,9 @@ class InSample(ABC):
 
     def impute(self, level: float = 0.9, *, seed: int | None = 0) -> pd.DataFrame:
         """A row for each missing or censored value: mean, median, sd, lower, upper."""
-        make = partial(imputation.table, self._prepared, self._imputing, fraction("level", level), seed)
+        make = partial(
+            imputation.table, self._prepared, self._imputing, fraction("level", level), seed
+        )
         return make() if seed is None else self._remembered("imputed", (level, seed), make).copy()
 
     def imputations(self, draws: int = 20, *, seed: int | None = None) -> pd.DataFrame:

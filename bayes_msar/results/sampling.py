@@ -74,6 +74,7 @@ class Effort(NamedTuple):
     cores: int | None = None
     progress: bool | None = None
     deadline: float = np.inf
+    sweeps: float = np.inf  # past which it raises OutOfSweeps
 
 
 def _to_user(target: Target, rows: Floats) -> Values:
@@ -128,6 +129,7 @@ def sample_draws(
     observations = int((prepared.design.observed | prepared.design.censored).sum())
     resumption, rng = _resumption(target, earlier, observations), np.random.default_rng(seed)
     with working(effort.cores, effort.progress) as workers:
+        workers.allowance = effort.sweeps
         run = run_sampler(
             target,
             plan,

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayes_msar.errors import InputError
 from bayes_msar.numerics.compiled import Floats, Integers
+from bayes_msar.series.frames import is_labelled, to_pandas
 from bayes_msar.series.levels import Levels, expand
 from bayes_msar.series.times.index import UnusableIndex, understood
 
@@ -93,6 +94,7 @@ def on_grid(values: Floats, place: Integers, steps: int) -> Floats:
 
 def as_table(table: object, what: str) -> tuple[pd.DataFrame, bool]:
     """Columns of numbers, and whether they came with an index."""
+    table = to_pandas(table, what)
     if isinstance(table, xr.DataArray | xr.Dataset):
         table = table.to_pandas()
     if isinstance(table, Mapping):
@@ -104,7 +106,7 @@ def as_table(table: object, what: str) -> tuple[pd.DataFrame, bool]:
     if isinstance(table, pd.Series):
         table = table.to_frame(name="x0" if table.name is None else table.name)
     if isinstance(table, pd.DataFrame):
-        return table.set_axis(list(map(str, table.columns)), axis=1), True
+        return table.set_axis(list(map(str, table.columns)), axis=1), is_labelled(table)
     try:
         frame = pd.DataFrame(table)
     except ValueError:

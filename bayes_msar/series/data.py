@@ -29,6 +29,7 @@ from bayes_msar.series.containers import (
     on_grid,
 )
 from bayes_msar.series.deterministic.timeline import Timeline
+from bayes_msar.series.frames import is_labelled, to_pandas
 from bayes_msar.series.levels import Levels, find_levels
 from bayes_msar.series.several import Name, as_frame, is_tables, match_series
 from bayes_msar.series.times.clock import Clock, days_of, regular_grid
@@ -269,7 +270,7 @@ def _record(
     clock, grid, place = regular_grid(_usable_index(series.index, what, notes))
     if len(grid) > len(place):
         notes.append(f"{what} lacks {len(grid) - len(place)} steps; they count as missing.")
-    labelled = isinstance(y, pd.Series | pd.DataFrame | xr.DataArray | Mapping)
+    labelled = isinstance(y, pd.Series | pd.DataFrame | xr.DataArray | Mapping) and is_labelled(y)
     labels = series.index if labelled or not isinstance(series.index, pd.RangeIndex) else None
     companions, columns, values, bounds = {}, {}, on_grid(values, place, len(grid)), None
     for name, table in tables.items():
@@ -308,9 +309,12 @@ def gather(
     """
     if fill_exog is not None:
         one_of("fill_exog", fill_exog, FILLS)
+    y = to_pandas(y, "The series")
     several = is_tables(y) if joint else is_recordings(y)
     parts = _for_each(y, "y", len(y) if several and isinstance(y, Sized) else 1, several)
-    given = {name: table for name, table in companions.items() if table is not None}
+    given = {
+        name: to_pandas(table, name) for name, table in companions.items() if table is not None
+    }
     tables = {name: _for_each(table, name, len(parts), several) for name, table in given.items()}
     covariates = ((name, table) for name in _COVARIATES for table in tables.get(name, ()))
     frames = (as_table(x, name)[0] for name, x in covariates if not isinstance(x, Number | None))

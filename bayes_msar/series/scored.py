@@ -58,10 +58,12 @@ class Scored:
     starts: tuple[int, ...]  # each recording's first scored step
     design: Design  # on the transformed scale
     span: Design  # the steps that have regimes: those, after any presample as if unobserved
+    kept: Flags | None = None  # which steps the design still has, if some are held out
 
     def _join(self, field: Callable[[Recording], np.ndarray]) -> np.ndarray:
         pairs = zip(self.data.recordings, self.starts, strict=True)
-        return np.concatenate([field(recording)[start:] for recording, start in pairs])
+        joined = np.concatenate([field(recording)[start:] for recording, start in pairs])
+        return joined if self.kept is None else joined[self.kept]
 
     @cached_property
     def values(self) -> Floats:
@@ -81,8 +83,9 @@ class Scored:
         parts = enumerate(zip(self.data.marginals, self.transform.parts, strict=True))
         shared = (self.regressors, self.presample, self.starts)
         return tuple(
-            Scored(data, self.calendar, transform, *shared, *[one_series(self.design, k)] * 2)
+            Scored(data, self.calendar, transform, *shared, design, design)
             for k, (data, transform) in parts
+            for design in [one_series(self.design, k)]
         )
 
     @property

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_msar.errors import InputError, finite_number, one_of
+from bayes_msar.series.frames import to_pandas
 
 Name: TypeAlias = str | int
 Setting = TypeVar("Setting")
@@ -24,6 +25,7 @@ def is_tables(y: object) -> bool:
 
 
 def has_several_series(y: object) -> bool:
+    y = to_pandas(y, "The series")
     first = cast(Sequence[object], y)[0] if is_tables(y) else y
     return is_table(first) and as_frame(first, "The series").shape[1] > 1
 

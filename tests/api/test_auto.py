@@ -123,3 +123,25 @@ def test_the_command_chooses_saves_and_forecasts_peaks(tmp_path, monkeypatch):
         < page.index("Brier score")
         < page.index("single regime")
     )
+
+
+def test_sparse_counts_get_a_family_of_counts():
+    y = pd.Series(np.random.default_rng(6).poisson(0.3, 150), pd.date_range("2020", periods=150))
+    best = bm.auto(y, regimes=1)
+    assert isinstance(best.model, bm.HMM) and best.converged
+    assert best.forecast(4, seed=1).exceedance(0).mean() == pytest.approx((y > 0).mean(), abs=0.06)
+    with pytest.raises(bm.InputError, match="counts has no transform"):
+        bm.auto(y, family="poisson", transform="log")
+
+
+def test_it_finds_the_week_in_hours_and_uses_the_holidays_given():
+    times = pd.date_range("2021-01-04", periods=168 * 7, freq="h")
+    days = ["2021-01-12", "2021-01-27", "2021-02-04", "2021-02-17"]
+    rests = (times.dayofweek > 4) | times.normalize().isin(pd.to_datetime(days))
+    y = pd.Series(np.random.default_rng(7).normal(100 - 30 * rests, 2), times)
+    pins = dict(regimes=1, transform=None, order=1, memory=(), lags=(), seasonal_memory=None)
+    best = bm.auto(y[:-168], holidays=days, **pins)
+    assert "cycles=('week',)" in str(best.model)
+    assert (best.forecast(168, seed=1, paths=500).mean - y[-168:]).resample(
+        "D"
+    ).mean().abs().max() < 5

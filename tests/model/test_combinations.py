@@ -24,7 +24,9 @@ EMISSIONS = {
     "Switching": lambda **options: bm.MSAR(2, 1, form="mean", **options),
     "Several": lambda **options: bm.MSVAR(2, 1, transform="log", **options),
     "A": lambda **options: bm.HMM(2, "lognormal", switching=["meanlog", "sdlog"], **options),
+    "Counts": lambda **options: bm.HMM(2, "poisson", order=1, switching=["rate"], **options),
 }
+SLOW = ("Moving", "Counts")
 MOVES = {"Forbidden moves": [[1, 1], [1, 0]], "Change points": "forward"}
 CELLS = [
     (re.search(r"\w+", row[0])[0], column, cell == "yes")
@@ -50,17 +52,14 @@ def check_the_evidence(post, fit, y, given, settings):
 @pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("emission", "option", "works"),
-    [pytest.param(*cell, marks=[pytest.mark.slow] * (cell[0] == "Moving")) for cell in CELLS],
+    [pytest.param(*cell, marks=[pytest.mark.slow] * (cell[0] in SLOW)) for cell in CELLS],
 )
 def test_each_pair_works_or_is_refused(emission, option, works, tmp_path):
     rng = np.random.default_rng(0)
     y, x = np.exp(rng.normal(np.repeat([1, 2], 60), 0.3)), rng.normal(size=123)
     terms = {"cycles": {7: 1}, "trend": "linear"} if option == "Cycles, trend" else {}
-    if terms and not works:
-        with pytest.raises(TypeError, match="cycles"):
-            EMISSIONS[emission](**terms)
-        return
     model = EMISSIONS[emission](moves=MOVES.get(option), **terms)
+    y = y.round() if emission == "Counts" else y
     name = {"Driven moves": "transition_exog", "Covariates": "exog"}.get(option)
     given, ahead = ({name: part} if name else {} for part in (x[:120], x[120:]))
     given |= {"detection_limit": np.quantile(y, 0.03)} if option == "Detection limit" else {}

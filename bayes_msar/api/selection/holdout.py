@@ -6,31 +6,39 @@ from typing import cast
 import numpy as np
 
 from bayes_msar.estimation.em.search import distinct_modes
+from bayes_msar.estimation.mcmc.modes import ModeSearch
+from bayes_msar.estimation.mcmc.tuning import FEWEST_TIES
 from bayes_msar.model.emissions.autoregression.prior import Prior
 from bayes_msar.model.estimable import check_estimable
 from bayes_msar.model.parts.declarations import Values, count_draws, thinned
 from bayes_msar.model.parts.inference import BACKTEST_BUDGET, QUICK_BUDGET
 from bayes_msar.model.parts.transitions import AnyPrior
 from bayes_msar.model.prepare import Prepared, prepare
-from bayes_msar.model.spec import MSAR
-from bayes_msar.model.vector_spec import MSVAR
+from bayes_msar.model.spec import Model
 from bayes_msar.numerics.compiled import Flags, Floats, Integers
-from bayes_msar.numerics.threads import checkpoint
+from bayes_msar.numerics.threads import Workers, borrowed_settings, checkpoint
 from bayes_msar.results.prediction.horizon import following
 from bayes_msar.results.prediction.marginals import climatology_crps, crps, tamed
 from bayes_msar.results.prediction.paths import draw_origins, run_forward
 from bayes_msar.series.data import Data
-from bayes_msar.series.design import select
+from bayes_msar.series.history import FAR
+from bayes_msar.series.regressors import Regressors
 
 _STRETCHES = 24
-_ORIGINS, _PATHS = 900, 70_000  # in all
-_SETTLE, _DRAWS, _THIN = 40, 20, 3
+_ORIGINS, _STEPS = 900, 700_000  # in all; and simulated from them
+_PATHS = (20, 100)  # from each
+_CHAIN, _SHORT_CHAIN = (40, 20, 2), (10, 10, 1)  # sweeps to settle, draws and thinning
 
 
 @dataclass(frozen=True)
 class Candidate:
-    model: MSAR | MSVAR
+    model: Model
     exog_precision: float | None = None  # in place of the default prior's
+
+    @property
+    def lead(self) -> int:
+        far: dict = {name: getattr(self.model, name, ()) for name in FAR}
+        return Regressors(order=self.model.order, **far).lead
 
     def prior(self, data: Data) -> AnyPrior:
         usual = self.model._emission(data).choose_prior(None, data)
@@ -66,17 +74,30 @@ def _training_steps(prepared: Prepared, kept: Flags) -> Flags:
 
 def _rough_posterior(prepared: Prepared, prior: AnyPrior, kept: Flags, seed: int) -> Values:
     """A few draws from one short chain, which is enough to rank forecasts."""
-    design, blocks = select(
-        prepared.design, _training_steps(prepared, kept).repeat(prepared.design.width)
-    )
-    transitions = prepared.transitions.select(blocks, design.first)
-    target = replace(prepared, design=design, span=design, transitions=transitions).target(prior)
+    training, model = prepared.only(_training_steps(prepared, kept)), prepared.model
+    target = training.target(prior)
     sampler = target.new_chain(np.random.default_rng(seed), lambda _: checkpoint())
-    starts = 2 if len(design.response) > 1500 else 5
+    starts = 2 if len(training.design.response) > 1500 else 5
     sampler.start_near(distinct_modes(target.problem(), starts, seed)[0][0].values)
-    sampler.run(1, _SETTLE)
-    draws = target.scaling.to_user(target.to_values(sampler.run(_DRAWS, _THIN)))
-    return prepared.stable(transitions.complete(draws), len(prepared.index))
+    # One regime with normal noise is a regression, which forgets its start at once.
+    plain = model.regimes == 1 and model.noise == "normal" and prepared.emission.has_ordinates
+    settle, count, thin = _SHORT_CHAIN if plain else _CHAIN
+    sampler.run(1, settle)
+    draws = target.scaling.to_user(target.to_values(sampler.run(count, thin)))
+    return prepared.stable(
+        training.transitions.complete(draws), max(2 * prepared.regressors.reach, 50)
+    )
+
+
+def prefers_ties(prepared: Prepared, prior: AnyPrior, seed: int) -> bool:
+    """Whether the full sampler would give a regime to tied values, such as a monitor's floor. A
+    trial's short chain never comes upon that mode, so its forecasts say nothing of it."""
+    if prepared.model.regimes == 1 or (np.diff(prepared.seen) == 0).sum() < FEWEST_TIES:
+        return False
+    target = prepared.target(prior)
+    with borrowed_settings():
+        start = distinct_modes(target.problem(), 2, seed)[0][0].values
+        return ModeSearch(target, np.random.default_rng(seed), Workers()).prefers_ties(start)
 
 
 def held_out_errors(trial: Trial) -> Floats:
@@ -89,7 +110,10 @@ def held_out_errors(trial: Trial) -> Floats:
     offsets = np.cumsum([0, *(len(recording.values) for recording in recordings)])
     # An irrational stride visits every season alike.
     chosen = np.arange(len(stretch)) * 0.618034 % 1 < _ORIGINS / len(stretch)
-    paths, out = min(_PATHS // int(chosen.sum()), 400), np.zeros((stretch[-1] + 1, 3))
+    paths, out = (
+        int(np.clip(_STEPS // (chosen.sum() * reach), *_PATHS)),
+        np.zeros((stretch[-1] + 1, 3)),
+    )
     for fold in range(folds):
         hidden = stretch % folds == fold
         stack, usual = _rough_posterior(prepared, prior, ~hidden, trial.seed), []

@@ -1,16 +1,22 @@
 """One question after another, each settled by held-out forecasts."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from contextlib import suppress
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from bayes_msar.api.selection.cost import is_affordable, is_cheap
 from bayes_msar.api.selection.holdout import Candidate
 from bayes_msar.api.selection.questions import Changes, Question, Rules
 from bayes_msar.errors import InputError
 from bayes_msar.numerics.compiled import Floats
+from bayes_msar.series.data import Data
 
 _LEAST_GAIN = 0.001  # for each standard error of margin: less is within the paths' own noise
+_NO_WORSE = 0.004  # the share of CRPS that a sharper answer may lose
+_MOST_WEIGHT = 4  # of one stretch, in typical ones
+_DEAR = "It would take too long to sample."
 Outcome = Floats | str  # as `held_out_errors`, or why there is none
 
 
@@ -28,11 +34,12 @@ class Row(NamedTuple):
     def sharper(self) -> bool:
         return self.sharpening > 3
 
-    def beats(self, question: Question) -> bool:
+    def beats(self, question: Question, cheap: bool = True) -> bool:
         if question.keeps_sharpness and self.sharpening < -2:
             return False
-        margin = min(question.margin, question.margin_if_sharper if self.sharper else np.inf)
-        return self.gain > margin * max(self.standard_error, _LEAST_GAIN)
+        if question.if_sharper and cheap and self.sharper and self.gain > -_NO_WORSE:
+            return True
+        return self.gain > question.margin * max(self.standard_error, _LEAST_GAIN)
 
 
 def _total(differences: Floats) -> tuple[float, float]:
@@ -41,8 +48,10 @@ def _total(differences: Floats) -> tuple[float, float]:
 
 
 class Search:
-    def __init__(self, rules: Rules, run: Callable[[list[Candidate]], list[Outcome]]) -> None:
-        self.rules, self._run, self.choices = rules, run, rules.start()
+    def __init__(
+        self, rules: Rules, data: Data, run: Callable[[list[Candidate]], list[Outcome]]
+    ) -> None:
+        self.rules, self._data, self._run, self.choices = rules, data, run, rules.start()
         self.rows: list[Row] = []
         self.path = [self.best]  # each model that was in hand
         self._known: dict[Candidate, Outcome] = {}
@@ -62,7 +71,16 @@ class Search:
             return Row(subject, candidate, np.nan, np.nan, np.nan, note=scores)
         if isinstance(held, str):
             return Row(subject, candidate, self.share(candidate), 1.0, 0.0)
-        gain, error = _total((held[:, 0] - scores[:, 0]) / max(held[:, 0].sum(), 1e-300))
+        # One storm or pandemic must not decide alone.
+        sizes = held[:, 0] + scores[:, 0] + 1e-300
+        weights = (
+            np.minimum(_MOST_WEIGHT * np.median(sizes) / sizes, 1.0)
+            if np.median(sizes) > 1e-200
+            else 1.0
+        )
+        gain, error = _total(
+            weights * (held - scores)[:, 0] / max((weights * held[:, 0]).sum(), 1e-300)
+        )
         density, doubt = _total(scores[:, 2] - held[:, 2])
         return Row(
             subject, candidate, self.share(candidate), gain, error, density / max(doubt, 1e-9)
@@ -71,8 +89,13 @@ class Search:
     def _ask(self, question: Question) -> None:
         answers: dict[Candidate, Changes] = {}
         for answer in question.answers:
-            answers.setdefault(self.rules.candidate({**self.choices, **answer}), answer)
+            with suppress(InputError):  # it cannot go with a pin
+                answers.setdefault(self.rules.candidate({**self.choices, **answer}), answer)
         answers.pop(self.best, None)
+        if is_affordable(self.best.model, self._data):  # else the pins already ask for more time
+            self._known |= {
+                other: _DEAR for other in answers if not is_affordable(other.model, self._data)
+            }
         new = [candidate for candidate in (self.best, *answers) if candidate not in self._known]
         self._known |= zip(new, self._run(new), strict=True)
         scored = [
@@ -87,15 +110,43 @@ class Search:
                 )
             )
         rows = [self._row(question.subject, answer) for answer in answers]
-        clear = [row for row in rows if row.beats(question)]
-        winner = min(clear, key=lambda row: row.crps, default=None)
+        clear = [
+            row for row in rows if row.beats(question, is_cheap(row.candidate.model, self._data))
+        ]
+        winner = min(clear, key=lambda row: -row.gain, default=None)
         self.rows += [row._replace(taken=row is winner) for row in rows]
         if winner:
             self.choices = {**self.choices, **answers[winner.candidate]}
             self.path.append(self.best)
 
-    def run(self) -> None:
+    @property
+    def failure(self) -> str | None:
+        return reason if isinstance(reason := self._known[self.best], str) else None
+
+    def run(self) -> Self:
         for question in self.rules.questions(lambda: self.best.model):
             self._ask(question)
-        if isinstance(reason := self._known[self.best], str):
-            raise InputError(f"No model could be fitted and forecast. {reason}")
+        return self
+
+    def against(self, other: Self, margin: float) -> Self:
+        """The search whose model forecasts better, with the other's trials among its own. The
+        `other` must win by a `margin`."""
+        self._known = other._known = self._known | other._known
+        row = self._row("kind", other.best)
+        winner, loser = (other, self) if row.beats(Question("kind", [], margin)) else (self, other)
+        earlier = [
+            tried for tried in loser.rows if not (tried.taken and tried.candidate == loser.best)
+        ]
+        winner.rows += [tried._replace(question="other kind", taken=False) for tried in earlier]
+        winner.rows.append(winner._row("kind", loser.best))
+        return winner
+
+    def fallbacks(self) -> list[Candidate]:
+        """The best, and then the latest before it of each simpler kind of regimes and noise."""
+        latest: dict[object, Candidate] = {}
+        for candidate in reversed(self.path):
+            model = candidate.model
+            latest.setdefault(
+                (model.regimes, model.noise, getattr(model, "variance", None)), candidate
+            )
+        return list(latest.values())

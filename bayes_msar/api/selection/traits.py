@@ -11,21 +11,26 @@ from bayes_msar import limits
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.series.data import Data, Recording
 from bayes_msar.series.several import Name, PerSeries
+from bayes_msar.series.times.clock import stamps_of
 
 _DAY = 86_400_000_000  # microseconds
 _CYCLES = {("day", 1): 7, ("week", 1): 52}
-_SEARCHED_STEPS = 6000
+_SEARCHED_STEPS = 7400
+_BY_CHANCE = 18.5  # a chi-square on six degrees of freedom passes it one time in 200
 
 
 @dataclass(frozen=True)
 class Traits:
     cycle: int  # the calendar's, or else the strongest in the values; 1 for none
-    within_day: bool  # that cycle is a day
     observed: int
     longest_run: int  # of observed values, in the recording where it is shortest
     least: float
     floor: PerSeries[float | None]
     trends: bool
+    cycles: tuple[str, ...]  # longer ones of the calendar, of which it holds enough
+    tails: bool  # its changes have heavy ones
+    bursts: bool  # large changes follow each other
+    median_count: float  # infinite, unless the values are whole and not negative
     series: Mapping[Name, "Traits"] = field(default_factory=dict)  # each of several series' own
 
 
@@ -53,6 +58,39 @@ def _strongest_cycle(values: Floats) -> int:
         if gain > score:
             best, score = period, gain
     return best
+
+
+def _shows_week(values: Floats, day: int) -> bool:
+    """Whether some quarter of the day changes from the day before differently by weekday."""
+    quarters = min(4, day)
+    days = pd.DataFrame(values[len(values) % day :].reshape(-1, day))
+    changes = days.T.groupby(np.arange(day) * quarters // day).mean().T.diff().rank(pct=True)
+    groups = changes.groupby(changes.index % 7)
+    spread = (groups.count() * (groups.mean() - changes.mean()) ** 2).sum()
+    return bool((12 * spread).max() > _BY_CHANCE)  # Kruskal and Wallis's statistic
+
+
+def _longer_cycles(recording: Recording, cycle: int) -> tuple[str, ...]:
+    if recording.clock.unit in ("position", "month") or recording.clock.yearly:
+        return ()
+    times = stamps_of(recording.index)
+    times = times[-max(_SEARCHED_STEPS, 40 * cycle) :]
+    days = (times[-1] - times[0]).days
+    within_day = cycle > 1 and recording.clock.unit == "microsecond"
+    week = within_day and days >= 21 and _shows_week(recording.values, cycle)
+    return ("week",) * week + ("year",) * (days >= 2 * 365 and len(times) > 20 * days / 365)
+
+
+def _noise(values: Floats, cycle: int) -> tuple[bool, bool]:
+    """Whether what two lags and the season leave has heavy tails, and bursts."""
+    table = pd.concat([pd.Series(values).shift(k) for k in range(3)], axis=1).dropna()
+    if len(table) < 40:
+        return False, False
+    rows = (table - table.groupby(table.index % cycle).transform("mean")).to_numpy()
+    errors = rows[:, 0] - rows[:, 1:] @ np.linalg.lstsq(rows[:, 1:], rows[:, 0])[0]
+    sizes, chance = pd.Series(np.abs(errors)).rank(pct=True), 3 / np.sqrt(len(errors))
+    together = 12 * ((sizes - 0.5) * (sizes.shift().rolling(6).mean() - 0.5)).mean() * np.sqrt(6)
+    return bool(pd.Series(errors).kurt() > np.sqrt(24) * chance), bool(together > chance)
 
 
 def _floor(values: Floats) -> float | None:
@@ -84,6 +122,8 @@ def _joint_traits(data: Data) -> Traits:
         if floors == dict.fromkeys(series, 0.0)
         else cast(dict[Name, float], floors) or None,
         trends=any(traits.trends for traits in each),
+        cycles=max((traits.cycles for traits in each), key=len),
+        median_count=np.inf,
         series=series,
     )
 
@@ -93,18 +133,14 @@ def find_traits(data: Data) -> Traits:
         return _joint_traits(data)
     longest = max(data.recordings, key=lambda recording: len(recording.values))
     seen, cycle = data.values[~np.isnan(data.values)], _calendar_cycle(longest)
-    within_day = cycle > 1 and longest.clock.unit == "microsecond"
+    longer = _longer_cycles(longest, cycle)
     cycle = cycle if cycle > 1 else _strongest_cycle(longest.values)
     ranks = pd.Series(longest.values).dropna().rank()
     trends = ranks.nunique() > 1 and abs(np.corrcoef(ranks, ranks.index)[0, 1]) > 0.9
+    whole = seen.min() >= 0 and not (seen % 1).any()
+    known = (len(seen), _longest_run(data), float(seen.min()), _floor(seen), bool(trends), longer)
     return Traits(
-        cycle,
-        within_day,
-        len(seen),
-        _longest_run(data),
-        float(seen.min()),
-        _floor(seen),
-        bool(trends),
+        cycle, *known, *_noise(longest.values, cycle), float(np.median(seen)) if whole else np.inf
     )
 
 

@@ -31,7 +31,7 @@ class ModeSearch:
         self._starts_agree = False
 
     def _chain(self, rng: np.random.Generator) -> Chain:
-        return self.target.new_chain(rng, lambda _: self.workers.tick(0), tuning.PILOT_DEPTH)
+        return self.target.new_chain(rng, self.workers.spend, tuning.PILOT_DEPTH)
 
     def _report(self, chain: Chain) -> Pilot | None:
         """A pilot that settles in one of the best known modes has no more to tell."""
@@ -114,6 +114,13 @@ class ModeSearch:
         enough = tuning.AGREEING if len(self.modes()) == 1 else tuning.AGREEING_AMONG_SEVERAL
         self._starts_agree = consensus >= enough
         self._try_ties()
+
+    def prefers_ties(self, start: Values) -> bool:
+        """Whether a regime on tied values outweighs the mode at this start."""
+        first = self._add([self._from_maximum((start, self.rng.spawn(1)[0]))])[0]
+        self._try_ties()
+        widths = self.target.problem().widths(self.target.to_values(self.pilots[0].parameters))
+        return self.pilots[0] is not first and widths.min() < tuning.NARROW * widths.max()
 
     def looks_easy(self) -> bool:
         """Whether most starts agree on one mode. Pilots alone may agree and still miss the best."""

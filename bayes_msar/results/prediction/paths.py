@@ -87,7 +87,9 @@ def count_paths(size: int, paths: int | None) -> int:
 
 
 def last_origin(past: Prepared, stack: Values, paths: int, rng: np.random.Generator) -> Origins:
-    return draw_origins(past.inference(DRAWS_BUDGET), stack, np.array([len(past.index) - 1]), paths, rng)
+    return draw_origins(
+        past.inference(DRAWS_BUDGET), stack, np.array([len(past.index) - 1]), paths, rng
+    )
 
 
 def forecast_paths(

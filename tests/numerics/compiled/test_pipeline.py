@@ -102,7 +102,7 @@ def test_after_the_compile_command_nothing_is_compiled(tmp_path):
 import bayes_msar as bm
 from bayes_msar.numerics.compiled import pipeline
 y = bm.datasets.ozone()[:600]
-post = bm.auto(y, regimes=2)
+post = bm.auto(y, regimes=2, noise="normal", variance=None, family=None)
 bm.write_report(post, post_path, backtest=post.backtest(y, [1], window=8))
 bm.compare(y, 2, 1, draws=100), bm.fit(bm.MSAR(2, 1, 24), y).summary()
 print(pipeline._announce.cache_info().misses)

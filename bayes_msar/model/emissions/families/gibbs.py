@@ -256,7 +256,9 @@ class PoissonChain(FamilyChain):
         exposure = cases.known * (1.0 if cases.steps.offset is None else np.exp(cases.steps.offset))
         moves = (transitions.first, transitions.dirichlet(target.prior), transitions.tied)
         constant = (xlogy(values, exposure) - gammaln(values + 1)).sum()
-        self.counts = Counts(values, exposure, *moves, shape, 1 / scale, constant)
+        self.counts = Counts(
+            values, exposure.astype(np.float64), *moves, shape, 1 / scale, constant
+        )
         self.work = (
             np.empty((3, target.steps, m)),
             np.empty((2, m)),

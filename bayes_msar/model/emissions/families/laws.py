@@ -315,6 +315,10 @@ class Poisson(Family):
         """Of the log density, in each parameter."""
         return (y / (parameters[0] + 1e-300) - 1,)
 
+    def rate_information(self, *parameters: Floats) -> Floats | None:
+        """Fisher's, if the rate is orthogonal to the other parameters."""
+        return 1 / (parameters[0] + 1e-100)
+
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         return (max(float(share @ y), 1e-12),)
 
@@ -369,6 +373,10 @@ class NegativeBinomial(Poisson):
             rise = np.where(size < _STIRLING, rise, far)
         by_size = rise - np.log1p(mean / size) + (mean - y) / (mean + size)
         return y / (mean + 1e-300) - (y + size) / (mean + size), by_size
+
+    def rate_information(self, *parameters: Floats) -> Floats | None:
+        mean, size = parameters
+        return 1 / (mean + mean**2 / size + 1e-100)
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         mean = max(float(share @ y), 1e-6)
@@ -428,6 +436,9 @@ class ZeroInflatedPoisson(Poisson):
         none = zero + counted + 1e-300
         by_rate = np.where(y == 0, -counted / none, *super().slopes(y, rate))
         return by_rate, np.where(y == 0, -np.expm1(-rate) / none, -1 / (1 - zero))
+
+    def rate_information(self, *parameters: Floats) -> Floats | None:
+        return None
 
     def estimate(self, y: Floats, n: Floats, share: Floats, floor: float) -> tuple[float, ...]:
         mean = max(float(share @ y), 1e-6)

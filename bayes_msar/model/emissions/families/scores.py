@@ -63,7 +63,7 @@ class Columns:
 class Scores(NamedTuple):
     logs: Floats  # of each case
     gradient: Floats  # by regime
-    information: Floats  # the outer product of the cases' scores
+    information: Floats  # Fisher's, or else the outer product of the cases' scores
 
 
 def _own(table: Floats, regime: Integers) -> Floats:
@@ -118,17 +118,21 @@ def regime_scores(
     cases: Cases, columns: Columns, table: Floats, regime: Integers, weights: Floats
 ) -> Scores:
     """Each case is in its `regime`, or all in one. `weights` is (regimes, cases)."""
+    stretch, expected, apart = np.ones(table.shape), None, slice(0)
     if isinstance(family := cases.family, Poisson) and not cases.is_censored:
-        parameters, scores = rate_slopes(family, cases.at, columns.values(table), regime)
+        parameters, rates = rate_slopes(family, cases.at, columns.values(table), regime)
         logs, (by_rate, *others) = cases.log_terms(*parameters), family.slopes(cases.y, *parameters)
-        scores *= by_rate
+        scores, stretch = rates * by_rate, columns.slopes(table)
         for row, slopes in enumerate(others):
             scores[1 + row] = slopes
-        stretch = columns.slopes(table)
+        # An outbreak's few huge scores would swamp the outer product.
+        if (per_case := family.rate_information(*parameters)) is not None:
+            expected, apart = rates * np.sqrt(per_case), slice(1, 1 + len(others))
+            expected[apart] = 0.0
     else:
-        (logs, scores), stretch = (
-            _by_differences(cases, columns, table, regime),
-            np.ones(table.shape),
-        )
-    information = (weights[:, None] * scores) @ scores.T * (stretch[:, None] * stretch[..., None])
+        logs, scores = _by_differences(cases, columns, table, regime)
+    roots = scores if expected is None else expected
+    information = (weights[:, None] * roots) @ roots.T
+    information[:, apart, apart] += (weights[:, None] * scores[apart]) @ scores[apart].T
+    information *= stretch[:, None] * stretch[..., None]
     return Scores(logs, weights @ scores.T * stretch, information)

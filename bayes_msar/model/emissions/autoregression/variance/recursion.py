@@ -76,7 +76,7 @@ class Recursion:
     def __init__(self, series: Scored, scale: Callable[[Design], Design] | None = None) -> None:
         """`scale` takes a design to the units of the parameters."""
         terms, whole = series.regressors, series.design
-        spare = series.presample - max(terms.order, bool(terms.far))
+        spare = (series.presample - max(terms.order, bool(terms.far))) * (series.kept is None)
         starts = [
             max(start - spare, int(recording.complete.argmax()) + terms.lead) if spare else start
             for recording, start in zip(series.data.recordings, series.starts, strict=True)

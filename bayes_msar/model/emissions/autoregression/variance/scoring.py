@@ -24,6 +24,7 @@ from bayes_msar.model.emissions.autoregression.variance.derivatives import (
 )
 from bayes_msar.model.emissions.autoregression.variance.information import Noise, score_regimes
 from bayes_msar.model.emissions.autoregression.variance.parameters import (
+    Variance,
     from_odds,
     log_waves,
     shock_names,
@@ -129,7 +130,7 @@ class Scoring:
         unsure: Unsure | None = None,
     ) -> Scores:
         """Of the steps under these (regimes, steps) `weights`, in each regime's own coordinates."""
-        recursion, variance, out = self.recursion, variance_of(values), self._out
+        recursion, variance, out = self.recursion, cast(Variance, variance_of(values)), self._out
         precision, df = theta.precision, np.array(values.get("df", theta.precision + np.inf))
         beside = recursion.widened(unsure.by_log_precision) if unsure else self._zeros
         known = (recursion.residuals(theta, residuals), recursion.widened(weights), beside)
@@ -139,7 +140,7 @@ class Scoring:
             peak = t_peak(df, precision)
             out.by_df[:] += counts * t_peak_slope(df) + (unsure.by_df if unsure else 0)
         gradient = np.zeros(self.places.shape)
-        information = np.zeros((*gradient.shape, gradient.shape[1]))
+        information = np.zeros((*gradient.shape, self.places.shape[-1]))
         self._mean_gradient(gradient)
         products = empty_products(len(df), len(self.design.columns), self.terms.period)
         if unsure:

@@ -43,7 +43,7 @@ class LaggedInference(FamilyInference):
     def _particles(
         self, rows: slice, size: int, smoothed: bool, rng: np.random.Generator
     ) -> Particles:
-        steps, opens = (part[rows] for part in self._unsure)
+        steps, opens = self._unsure[0][rows], self._unsure[1][rows]
         evidence = np.ones((len(steps), self.transitions.regimes))
         if smoothed:
             ends = np.roll(opens, -1)
