@@ -57,7 +57,7 @@ def main() -> None:
     for name, y in (series or {"simulated": simulated_weeks(200 if study.quick else 1000)}).items():
         cut, rows = len(y) - min(156, len(y) // 3), {}
         for model in MODELS[2:3] if study.quick else MODELS:
-            posterior = bm.sample(model, y.iloc[:cut], seed=1, **study.chains)
+            posterior = bm.sample(model, y.iloc[:cut], seed=1, time_limit=120, **study.chains)
             scores = posterior.backtest(y.iloc[cut - 1 :], [1, 2, 3, 4]).scores.mean()
             row = {"converged": posterior.converged, **scores[["crps", "coverage"]]}
             row["evidence"] = bm.evidence(posterior, seed=1, draws=1000).log_marginal_likelihood

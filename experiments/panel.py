@@ -48,7 +48,10 @@ def main() -> None:
     study = Study("panel", __doc__, HELP)
     warnings.simplefilter("ignore")  # the table says what did not converge
     files = {file.stem: file for folder in study.files for file in sorted(folder.glob("*.csv"))}
-    series = {name: bm.read_series(file, "y") for name, file in study.chosen(files).items()}
+    series = {
+        name: pd.read_csv(file, index_col=0, parse_dates=True)["y"]
+        for name, file in study.chosen(files).items()
+    }
     if not study.files:
         ozone = bm.datasets.ozone()
         series = {"ozone": ozone.resample("D").max() if study.quick else ozone}

@@ -1,5 +1,7 @@
 """Many series, each fitted on its own."""
 
+from __future__ import annotations
+
 import zlib
 from collections.abc import Hashable, Mapping
 from concurrent.futures import Executor

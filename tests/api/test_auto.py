@@ -50,6 +50,7 @@ def test_the_account_is_saved_and_reported(switching, tmp_path):
 
 def test_pins_hold_and_an_executor_changes_nothing():
     y, pins = np.exp(seasonal(4, 120, 1) / 3), dict(order=2, floor=None, memory=iter([6]), period=4)
+    pins |= dict(variance=None, noise="normal")
     best = bm.auto(y, regimes=1, **pins)
     assert (best.model.order, best.model.floor, best.model.memory) == (2, None, (6,))
     assert best.selection["model"].str.contains("regimes=1, order=2").all()
@@ -59,7 +60,7 @@ def test_pins_hold_and_an_executor_changes_nothing():
 
 
 def test_a_skewed_series_gets_a_low_power_and_a_floor():
-    best = bm.auto(np.exp(seasonal(1, 500, 2) * 0.7), regimes=1)
+    best = bm.auto(np.exp(seasonal(1, 500, 2) * 0.7), regimes=1, variance=None)
     assert best.model.transform <= 0.4 and best.model.floor == 0
 
 
@@ -108,7 +109,7 @@ def test_the_command_chooses_saves_and_forecasts_peaks(tmp_path, monkeypatch):
     bm.datasets.ozone()["2023-06-01":"2023-06-25"].to_csv("june.csv")
     for line, shown in (
         (
-            "auto june.csv --regimes 1 --transform 0.5 --memory 3,24 --tried -o fit.nc",
+            "auto june.csv --regimes 1 --transform 0.5 --memory 3,24 --variance none --tried -o fit.nc",
             "memory=(3, 24)",
         ),
         ("forecast fit.nc --window 8 --threshold 50", "highest 8-step mean"),
@@ -134,6 +135,7 @@ def test_sparse_counts_get_a_family_of_counts():
         bm.auto(y, family="poisson", transform="log")
 
 
+@pytest.mark.slow
 def test_it_finds_the_week_in_hours_and_uses_the_holidays_given():
     times = pd.date_range("2021-01-04", periods=168 * 7, freq="h")
     days = ["2021-01-12", "2021-01-27", "2021-02-04", "2021-02-17"]

@@ -16,6 +16,7 @@ from bayes_msar.series.several import as_written
 
 Changes = Mapping[str, object]
 MOST_ORDER = 4
+_SHORT = 1000  # observed values
 _POWERS = (1, 0.8, 0.6, 0.4, 0.2, 0)
 _ALL_BUT_COVARIATES = (*PARTS[:-1], *FAR, "df", "garch", "seasonal_variance")
 _LEVEL_AND_NOISE = ("intercept", "sigma")
@@ -29,6 +30,7 @@ class Question(NamedTuple):
     # worse. CRPS alone hardly sees heavy tails, or regimes of calm and noise.
     if_sharper: bool = False
     keeps_sharpness: bool = False  # an answer loses if those densities are clearly worse
+    least_gain: float = -1.0  # that an answer needs to be worth its cost
 
 
 def _each(subject: str, values: Iterable[object], margin: float = 1.0) -> Question:
@@ -221,8 +223,8 @@ class AutoregressionRules(Rules):
         if rich:
             yield Question("cycles", longer, 1.5)
         # A fixed week is flattered as a trend is, and past weeks let it drift.
-        margin = -1.0 if rich and current().cycles else 1.5
-        yield Question("seasonal_memory", self._far_terms() * (current().period > 1), margin)
+        far = Question("seasonal_memory", self._far_terms() * (current().period > 1), -1.0)
+        yield far if rich and current().cycles else far._replace(margin=1.5, least_gain=0.01)
         if current() != plain:
             yield self._nearby_powers(current())
         if not rich and traits.least > 0 and current().transform == 0.2:  # a tie goes to the log
@@ -241,7 +243,9 @@ class AutoregressionRules(Rules):
             kinds += [
                 {"variance": kind} | tails for kind in ("garch", "gjr")[: 1 + (traits.least < 0)]
             ]
-        yield Question("variance", kinds, 1.5, not rich)
+        # A short series that has had shocks will meet larger ones, so there a tie is enough.
+        short = traits.observed <= _SHORT and self.cycle <= 12
+        yield Question("variance", kinds, -1.0 if short else 1.5, not rich, short)
 
     def _regimes(self, current: Callable[[], Model]) -> Iterator[Question]:
         model, rich = current(), self.is_rich
@@ -252,7 +256,7 @@ class AutoregressionRules(Rules):
             kinds = [{"switching": _LEVEL_AND_NOISE}, {"block": model.period, "harmonics": 0}]
         if getattr(model, "variance", None) and "variance" not in self.pins:  # one or the other
             kinds = [{**kind, "variance": None} for kind in kinds]
-        margin = 1.0 if "regimes" in self.pins else 2.0
+        margin = 1.0 if "regimes" in self.pins else 3.0 if getattr(model, "variance", None) else 2.0
         yield Question("regimes", [{"regimes": 2, **kind} for kind in kinds], margin, True)
         if current().regimes == 1:
             return

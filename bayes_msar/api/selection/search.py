@@ -35,7 +35,7 @@ class Row(NamedTuple):
         return self.sharpening > 3
 
     def beats(self, question: Question, cheap: bool = True) -> bool:
-        if question.keeps_sharpness and self.sharpening < -2:
+        if self.gain < question.least_gain or (question.keeps_sharpness and self.sharpening < -2):
             return False
         if question.if_sharper and cheap and self.sharper and self.gain > -_NO_WORSE:
             return True
