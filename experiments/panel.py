@@ -35,9 +35,10 @@ def assess(y: pd.Series) -> dict[str, object]:
     began = time.process_time()
     best = bm.auto(y.iloc[:-testing], horizon=horizon, seed=1, progress=False)
     seconds, applied, losses, held = time.process_time() - began, best.apply(y), [], []
-    for origin in y.index[-testing - 1 : -horizon : stride]:
-        quantiles = applied.forecast(horizon, origin=origin, paths=1000, seed=1).quantile(LEVELS)
-        above = quantiles.rsub(y[quantiles.index], axis=0).dropna().to_numpy()
+    for start in range(len(y) - testing, len(y) - horizon + 1, stride):
+        ahead = applied.forecast(horizon, origin=y.index[start - 1], paths=1000, seed=1)
+        above = ahead.quantile(LEVELS).rsub(y.to_numpy()[start:][:horizon], axis=0)
+        above = above.dropna().to_numpy()
         losses += list(2 * (above * (LEVELS - (above < 0))).mean(axis=1))
         held += list((above[:, 0] >= 0) & (above[:, -1] <= 0))
     row = {"loss": np.mean(losses), "coverage": np.mean(held), "CPU seconds": seconds}

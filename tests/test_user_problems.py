@@ -3,6 +3,7 @@
 import inspect
 import pickle
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -201,3 +202,10 @@ def test_the_summary_and_the_plot_give_one_seasonal_profile():
     said = re.search(r"from (\S+) at season \d+ to (\S+) at", post.summary()).groups()
     line = bm.plot.seasonal(post).lines[0].get_ydata()
     assert np.allclose(list(map(float, said)), [line.min(), line.max()], atol=1e-3)
+
+
+def test_the_evidence_of_chains_that_never_moved_is_refused():
+    post = bm.sample(bm.MSAR(1), two_regimes(50), draws=200, seed=0)
+    stuck = {name: 0 * draws + draws[:1] for name, draws in post._draws.items()}
+    with pytest.raises(bm.InputError, match="never moved"):
+        bm.evidence(replace(post, _draws=stuck), "bridge")

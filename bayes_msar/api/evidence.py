@@ -89,6 +89,8 @@ def estimate_evidence(
     whole_number("Draws x parameters", (draws or 0) * target.size, 0, limits.STORED_NUMBERS)
     flat = target.to_rows(target.scaling.to_engine(posterior._draws))
     rows = flat.reshape(*posterior._log_likelihood.shape, -1)
+    if (np.ptp(rows, axis=1) == 0).all():
+        raise InputError("The chains never moved, so their draws say nothing of the evidence.")
     with working(cores, progress) as workers:
         depth, merging = target.sufficient_depth(flat[spaced(len(flat), 8)])
         if method == "bridge":

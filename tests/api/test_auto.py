@@ -109,7 +109,7 @@ def test_the_command_chooses_saves_and_forecasts_peaks(tmp_path, monkeypatch):
     bm.datasets.ozone()["2023-06-01":"2023-06-25"].to_csv("june.csv")
     for line, shown in (
         (
-            "auto june.csv --regimes 1 --transform 0.5 --memory 3,24 --variance none --tried -o fit.nc",
+            "auto june.csv --regimes 1 --memory 3,24 --variance none --tried -o fit.nc",
             "memory=(3, 24)",
         ),
         ("forecast fit.nc --window 8 --threshold 50", "highest 8-step mean"),

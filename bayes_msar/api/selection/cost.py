@@ -25,15 +25,19 @@ def sweep_cost(model: Model, data: Data) -> float:
     return steps * (regimes * each + products)
 
 
-def is_cheap(model: Model, data: Data) -> bool:
+def _jumps_mostly(model: Model) -> bool:
     """Jumps spare a model with a moving variance and few parameters most of its sweeps."""
-    spared = getattr(model, "variance", None) and model.period <= 12
-    return sweep_cost(model, data) <= _CHEAP * (4 if spared else 1)
+    return bool(getattr(model, "variance", None)) and model.period <= 12
+
+
+def is_cheap(model: Model, data: Data) -> bool:
+    return sweep_cost(model, data) <= _CHEAP * (4 if _jumps_mostly(model) else 1)
 
 
 def allowance(model: Model, data: Data) -> float:
-    """The most sweeps that its run gets, if a simpler model stands by."""
-    return _WORK / (sweep_cost(model, data) + _PYTHON / 10)
+    """The most sweeps that its run gets, if a simpler model stands by. Jumps count among them."""
+    saving = 0.8 * _PYTHON * _jumps_mostly(model)  # they are scored many at once
+    return _WORK / (sweep_cost(model, data) - saving + _PYTHON / 10)
 
 
 def is_affordable(model: Model, data: Data) -> bool:

@@ -217,7 +217,7 @@ class AutoregressionRules(Rules):
         )._replace(if_sharper=not rich)
         yield _each("order", range(min(MOST_ORDER - rich, traits.longest_run) + 1)[rich:])
         yield self._trend
-        yield _each("memory", [(), *self._windows()], 1.5)
+        yield _each("memory", [(), *self._windows()], 1.5)._replace(least_gain=0.01 * rich)
         yield _each("harmonics", range(3), 1.5)
         plain = current()
         if rich:

@@ -15,6 +15,7 @@ from bayes_msar.series.data import Data
 
 _LEAST_GAIN = 0.001  # for each standard error of margin: less is within the paths' own noise
 _NO_WORSE = 0.004  # the share of CRPS that a sharper answer may lose
+_WORTH = 0.005  # and that it must gain, if it is dear to sample
 _MOST_WEIGHT = 4  # of one stretch, in typical ones
 _DEAR = "It would take too long to sample."
 Outcome = Floats | str  # as `held_out_errors`, or why there is none
@@ -37,7 +38,7 @@ class Row(NamedTuple):
     def beats(self, question: Question, cheap: bool = True) -> bool:
         if self.gain < question.least_gain or (question.keeps_sharpness and self.sharpening < -2):
             return False
-        if question.if_sharper and cheap and self.sharper and self.gain > -_NO_WORSE:
+        if question.if_sharper and self.sharper and self.gain > (-_NO_WORSE if cheap else _WORTH):
             return True
         return self.gain > question.margin * max(self.standard_error, _LEAST_GAIN)
 
