@@ -206,6 +206,6 @@ def test_the_summary_and_the_plot_give_one_seasonal_profile():
 
 def test_the_evidence_of_chains_that_never_moved_is_refused():
     post = bm.sample(bm.MSAR(1), two_regimes(50), draws=200, seed=0)
-    stuck = {name: 0 * draws + draws[:1] for name, draws in post._draws.items()}
+    stuck = {name: draws[:1].repeat(len(draws), axis=0) for name, draws in post._draws.items()}
     with pytest.raises(bm.InputError, match="never moved"):
         bm.evidence(replace(post, _draws=stuck), "bridge")
