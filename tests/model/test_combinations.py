@@ -24,7 +24,9 @@ EMISSIONS = {
     "Switching": lambda **options: bm.MSAR(2, 1, form="mean", **options),
     "Several": lambda **options: bm.MSVAR(2, 1, transform="log", **options),
     "A": lambda **options: bm.HMM(2, "lognormal", switching=["meanlog", "sdlog"], **options),
-    "Counts": lambda **options: bm.HMM(2, "poisson", order=1, switching=["rate"], **options),
+    "Counts": lambda **options: bm.HMM(
+        2, "negative_binomial", order=1, switching=["mean"], **options
+    ),
 }
 SLOW = ("Moving", "Counts")
 MOVES = {"Forbidden moves": [[1, 1], [1, 0]], "Change points": "forward"}
@@ -59,7 +61,8 @@ def test_each_pair_works_or_is_refused(emission, option, works, tmp_path):
     y, x = np.exp(rng.normal(np.repeat([1, 2], 60), 0.3)), rng.normal(size=123)
     terms = {"cycles": {7: 1}, "trend": "linear"} if option == "Cycles, trend" else {}
     model = EMISSIONS[emission](moves=MOVES.get(option), **terms)
-    y = y.round() if emission == "Counts" else y
+    # Large counts, so that a short chain tells the regimes from a trend as in the other rows
+    y = (20 * y).round() if emission == "Counts" else y
     name = {"Driven moves": "transition_exog", "Covariates": "exog"}.get(option)
     given, ahead = ({name: part} if name else {} for part in (x[:120], x[120:]))
     given |= {"detection_limit": np.quantile(y, 0.03)} if option == "Detection limit" else {}
