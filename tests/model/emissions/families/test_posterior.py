@@ -84,13 +84,13 @@ EXTENDED = [
 )
 @pytest.mark.slow
 def test_the_sweep_keeps_the_joint_distribution(plain):
-    assert plain.largest_drift(400, sweeps=4) < 4.5
+    assert plain.largest_drift(1000, sweeps=4) < 4.5
 
 
 @pytest.mark.slow
 def test_a_sweep_without_its_proposal_densities_is_caught(monkeypatch):
     monkeypatch.setattr(gibbs.ScoringStep, "log_density", lambda self, step: 0.0)
-    assert PlainFamily(bm.HMM(2, "logistic")).largest_drift(400, sweeps=4) > 4.5
+    assert PlainFamily(bm.HMM(2, "logistic")).largest_drift(1000, sweeps=4) > 4.5
 
 
 @pytest.mark.filterwarnings("ignore::bayes_msar.ConvergenceWarning")
