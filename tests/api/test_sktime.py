@@ -25,8 +25,8 @@ def test_forecasts_after_an_update_are_those_of_the_closed_form(y):
     slope, level = np.polyfit(y[:149], y[1:150], 1)
     sd = np.std(y[1:150].to_numpy() - level - slope * y[:149].to_numpy())
     law = scipy.stats.norm(level + slope * (level + slope * y.iloc[-1]), sd * np.hypot(1, slope))
-    assert forecaster.predict(2)["2016-10"] == pytest.approx(law.mean(), abs=0.03)
-    assert np.allclose(forecaster.predict_interval(2, coverage=0.8), law.interval(0.8), atol=0.05)
+    assert forecaster.predict([2])["2016-10"] == pytest.approx(law.mean(), abs=0.03)
+    assert np.allclose(forecaster.predict_interval([2], coverage=0.8), law.interval(0.8), atol=0.05)
 
 
 def test_auto_chooses_once_and_an_update_samples_again(y):
