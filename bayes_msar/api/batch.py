@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal, cast
@@ -19,7 +18,7 @@ from bayes_msar.model.emissions.autoregression.prior import Prior
 from bayes_msar.model.emissions.families.prior import HMMPrior
 from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.spec import Model, check_model
-from bayes_msar.results.batch import Batch
+from bayes_msar.results.batch import Batch, series_seed
 from bayes_msar.results.cell import Settings
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions, gather
@@ -111,9 +110,9 @@ def batch(
     plan, seed = make_plan(draws, warmup, chains, thin, jumps), settle_seed(seed)
     jobs, cells = {}, {}
     for name, y in named.items():
-        series_seed = zlib.crc32(f"{seed} {name}".encode())
+        its_seed = series_seed(seed, name)
         settings = Settings(
-            "sample" if sampling else "em", series_seed, plan, labels, starts, stationary, missing
+            "sample" if sampling else "em", its_seed, plan, labels, starts, stationary, missing
         )
         try:
             values = y() if callable(y) else y

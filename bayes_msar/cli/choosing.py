@@ -14,7 +14,7 @@ from bayes_msar.cli import inputs, options
 from bayes_msar.errors import InputError, fraction
 from bayes_msar.files import check_output, write_text
 from bayes_msar.model.spec import Model
-from bayes_msar.series.data import SIZES, Companions
+from bayes_msar.series.data import Companions
 from bayes_msar.series.io.read import group_values
 from bayes_msar.series.io.write import to_csv
 
@@ -176,10 +176,8 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
 def _write_forecasts(
     done: bm.Batch, stations: dict[str, _Station], file: Path, flags: inputs.Flags
 ) -> list[str]:
-    """Returns what went wrong. Sizes that were given as a number hold in the future too."""
-    sizes = {kind: inputs.number_or_column(flags[kind] or "") for kind in SIZES}
-    options: inputs.Flags = {kind: size for kind, size in sizes.items() if isinstance(size, float)}
-    options |= {"level": flags["level"], "seed": flags["seed"] or 0, "cores": flags["jobs"]}
+    """Returns what went wrong."""
+    options = {"level": flags["level"], "seed": flags["seed"] or 0, "cores": flags["jobs"]}
     with inputs.executor_at(flags["scheduler"]) as executor, catch_warnings(record=True) as caught:
         simplefilter("always")
         table = done.forecast(flags["steps"], executor=executor, **options)

@@ -24,6 +24,11 @@ from bayes_msar.series.frames import split_long
 Future = Mapping[Hashable, TableLike] | TableLike | float | None
 
 
+def series_seed(seed: int, name: Hashable) -> int:
+    """It does not depend on which other series there are, or on where this one runs."""
+    return zlib.crc32(f"{seed} {name}".encode())
+
+
 class _Order(NamedTuple):
     result: Result
     steps: int
@@ -102,7 +107,7 @@ class Batch:
         future = {kind: self._for_each(kind, each) for kind, each in given.items()}
         names, seed, orders = list(self.results), settle_seed(seed), {}
         for k, name in enumerate(names):
-            options = {"paths": paths, "seed": zlib.crc32(f"{seed} {name}".encode())}
+            options = {"paths": paths, "seed": series_seed(seed, name)}
             known = {kind: each.get(name) for kind, each in future.items()}
             orders[k] = _Order(self[name], steps, level, options | known)
         tables, failures, doubts = {}, self.errors, list[str]()

@@ -12,10 +12,11 @@ _PYTHON = 11_000  # a sweep that is not compiled
 
 def sweep_cost(model: Model, data: Data) -> float:
     """In tenths of a microsecond, roughly, and for at most a year of hours."""
-    terms, regimes = model._emission(data).regressors, model.regimes
+    emission = model._emission(data)
+    terms, regimes = emission.regressors, model.regimes
     columns = terms.spans["ar"].stop + terms.order * (len(data.names) - 1)
     steps = min(len(data.values), _YEAR) * len(data.names)
-    if model._emission(data).discrete:
+    if emission.discrete:
         return _PYTHON + steps * regimes * (1 + (columns / 20) ** 2)
     repeating = max((span.stop - span.start for span in terms.cycle_spans), default=0)
     products = ((columns - repeating * (repeating >= 24)) / 50) ** 2 + columns / 200

@@ -114,7 +114,7 @@ class Search:
         clear = [
             row for row in rows if row.beats(question, is_cheap(row.candidate.model, self._data))
         ]
-        winner = min(clear, key=lambda row: -row.gain, default=None)
+        winner = max(clear, key=lambda row: row.gain, default=None)
         self.rows += [row._replace(taken=row is winner) for row in rows]
         if winner:
             self.choices = {**self.choices, **answers[winner.candidate]}
