@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 STUDIES := ozone forecast_skill recovery old_faithful so2_hourly so2_daily families transitions censoring \
-	network gaps cycles variance counts panel check_convergence check_evidence
+	network gaps cycles variance counts recessions panel check_convergence check_evidence
 
 .PHONY: demo test test-slow test-sktime lint experiments benchmarks
 

@@ -10,7 +10,7 @@ from bayes_msar.api.compare import compare, prior_sensitivity
 from bayes_msar.api.condition import condition
 from bayes_msar.api.evidence import evidence
 from bayes_msar.api.fit import fit
-from bayes_msar.api.sample import sample
+from bayes_msar.api.sample import sample, sample_prior
 from bayes_msar.api.simulate import Simulation, simulate
 from bayes_msar.errors import ConvergenceWarning, InputError
 from bayes_msar.model.emissions.autoregression.prior import Prior
@@ -18,6 +18,7 @@ from bayes_msar.model.emissions.families.own import Family
 from bayes_msar.model.emissions.families.prior import HMMPrior
 from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.parameters import HMMParameters, Parameters, VectorParameters
+from bayes_msar.model.parts.regime import Regime
 from bayes_msar.model.spec import HMM, MSAR
 from bayes_msar.model.vector_spec import MSVAR
 from bayes_msar.report.page import write_report
@@ -53,6 +54,7 @@ __all__ = [
     "Parameters",
     "Posterior",
     "Prior",
+    "Regime",
     "Result",
     "Simulation",
     "VectorParameters",
@@ -71,6 +73,7 @@ __all__ = [
     "read_series",
     "read_table",
     "sample",
+    "sample_prior",
     "simulate",
     "write_report",
 ]

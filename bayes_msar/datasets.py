@@ -11,12 +11,14 @@ __all__ = [
     "earthquakes",
     "fed_funds",
     "filardo",
+    "gdp_growth",
     "gnp_growth",
     "nile",
     "no2",
     "old_faithful",
     "ozone",
     "path",
+    "recessions",
     "so2",
     "us_macro",
 ]
@@ -71,6 +73,19 @@ def earthquakes() -> pd.Series:
 def gnp_growth() -> pd.Series:
     """Quarterly growth of US real GNP, 1951 to 1984."""
     return _read("us_gnp_growth.csv", "rgnp_growth", "%")
+
+
+def gdp_growth() -> pd.Series:
+    """Quarterly growth of US real GDP, 1959 to 2025."""
+    return _read("us_gdp_growth.csv", "growth", "%")
+
+
+def recessions() -> pd.Series:
+    """1 in the quarters of the NBER's US recessions, and 0 in the others, 1951 to 2025."""
+    spans = pd.read_csv(path("nber_recessions.csv"), parse_dates=["peak", "trough"])
+    quarters = pd.date_range("1951-04-01", "2025-10-01", freq="QS", name="timestamp")
+    inside = sum((peak < quarters) & (quarters <= trough) for peak, trough in spans.to_numpy())
+    return pd.Series(inside, quarters, float, "nber")
 
 
 def fed_funds() -> pd.Series:

@@ -11,4 +11,5 @@ HISTORIES = 4096  # regimes^(order + 1), which a switching mean filters
 WINDOW = 10_000  # of a memory term
 STORED_NUMBERS = 250_000_000  # in any one array of draws, paths or regressors: 2 GB
 EVIDENCE_REGIMES = 8  # the evidence sums over all m! labellings
+STATED_REGIMES = 6  # likewise a prior that says what each regime is
 EXPANDED_BYTES = 500_000_000  # of a compressed file

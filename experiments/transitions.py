@@ -9,17 +9,13 @@ from experiments.common import Study
 study = Study("transitions", __doc__, stations.HELP)
 model, filardo = bm.MSAR(2, 4, form="mean", switching="intercept"), bm.datasets.filardo()
 
-# The quarters after each peak, up to its trough, as the NBER dates them.
-RECESSIONS = ["1953Q3 1954Q2", "1957Q4 1958Q2", "1960Q3 1961Q1", "1970Q1 1970Q4", "1974Q1 1975Q1"]
-RECESSIONS += ["1980Q2 1980Q3", "1981Q4 1982Q4"]
-quarters = [quarter for span in RECESSIONS for quarter in pd.period_range(*span.split(), freq="Q")]
 rows, y = {}, bm.datasets.gnp_growth()
 for name, result in (
     ("maximum", bm.fit(model, y)),
     ("posterior", bm.sample(model, y, seed=1, labels="intercept", **study.chains)),
 ):
     low = result.regime_probabilities()[0]
-    dated = low.index.to_period("Q").isin(quarters)
+    dated = bm.datasets.recessions()[low.index] == 1
     rows[name] = {"in_recessions": low[dated].mean(), "outside": low[~dated].mean()}
     rows[name]["agreement"] = ((low > 0.5) == dated).mean()
     bm.plot.regime_probabilities(result)

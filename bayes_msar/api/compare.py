@@ -22,6 +22,7 @@ from bayes_msar.model.emissions.families.prior import HMMPrior
 from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.estimable import check_series
 from bayes_msar.model.parameters import Parameters
+from bayes_msar.model.parts.stated import says_anything
 from bayes_msar.model.parts.transitions import AnyPrior
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.spec import HMM, MSAR, Model, check_model, least_presample
@@ -169,7 +170,7 @@ def compare(
         raise InputError("presample must be at least the largest order, so that all score alike.")
     drivers = np.zeros((1, len(first.transitions.drivers)))
     method = settle_method(
-        method,
+        method or ("bridge" if prior and says_anything(prior) else None),
         (make_parts(candidate, data, np.ones(1, dtype=bool), drivers) for candidate in candidates),
         data.is_censored,
     )

@@ -117,9 +117,8 @@ class _Cache:
             facts = json.loads(stem.with_suffix(".json").read_text(encoding="utf-8"))
             result = load(stem.with_suffix(".nc"))
             # The same values may have come from another file, which is the one to protect now.
-            return Cell(
-                replace(result, _prepared=replace(result._prepared, data=job.data)), **facts
-            )
+            data = replace(result._prepared.data, sources=job.data.sources)
+            return Cell(replace(result, _prepared=replace(result._prepared, data=data)), **facts)
         except (OSError, ValueError, TypeError):  # absent or damaged, so it is done again
             return None
 

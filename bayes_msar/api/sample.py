@@ -1,8 +1,8 @@
-"""Posterior sampling."""
+"""Draws from the posterior, and from the prior."""
 
 from __future__ import annotations
 
-from bayes_msar.errors import announce
+from bayes_msar.errors import announce, whole_number
 from bayes_msar.estimation.mcmc.kernel import make_plan
 from bayes_msar.model.assembly import as_sampled
 from bayes_msar.model.emissions.autoregression.prior import Prior
@@ -11,10 +11,10 @@ from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.prepare import prepare
 from bayes_msar.model.spec import Model
 from bayes_msar.numerics.threads import deadline_after
-from bayes_msar.results.posterior import Posterior, draw_posterior
+from bayes_msar.results.posterior import Posterior, draw_posterior, draw_prior
 from bayes_msar.results.sampling import Effort
 from bayes_msar.series.containers import Recordings, TableLike
-from bayes_msar.series.data import gather
+from bayes_msar.series.data import Companions, gather
 
 
 def sample(
@@ -56,7 +56,8 @@ def sample(
         labels: How to number the regimes: "precision" (decreasing), "intercept", "level" or
             "persistence" (increasing), "auto" (the intercept or the precision if it alone
             switches, else whichever separates them best; for an HMM, "level"),
-            "cluster" (by all their parameters at once) or "random".
+            "cluster" (by all their parameters at once) or "random". A prior with `regimes`
+            names them instead.
         jumps: Whether to search for separate modes and jump between them. By default that
             happens only if different starts disagree.
         presample, exog, exposure, transition_exog, detection_limit, fill_exog: As in `bm.fit`.
@@ -66,28 +67,47 @@ def sample(
         progress: Whether to show a bar; by default, in a terminal or a notebook.
     """
     effort = Effort(cores, progress, deadline_after(time_limit))
-    asked, model = model, as_sampled(model, prior)
-    prepared = prepare(
-        model,
-        gather(
-            y,
-            presample,
-            fill_exog,
-            model._joint,
-            exog=exog,
-            trials=trials,
-            exposure=exposure,
-            transition_exog=transition_exog,
-            detection_limit=detection_limit,
-        ),
-    )
+    sampled = as_sampled(model, prior)
+    given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
+    given |= {"exposure": exposure, "detection_limit": detection_limit}
+    prepared = prepare(sampled, gather(y, presample, fill_exog, model._joint, **given))
     plan = make_plan(draws, warmup, chains, thin, jumps)
     names = (
-        zip(asked._emission(prepared.data).parameters, ("intercept", "sigma"), strict=False)
-        if model is not asked
+        zip(model._emission(prepared.data).parameters, ("intercept", "sigma"), strict=False)
+        if sampled is not model
         else ()
     )
     aliases = {parameter.name: name for parameter, name in names}
     result = draw_posterior(prepared, prior, plan, labels, seed, effort, aliases)
     announce(result.warnings)
     return result
+
+
+def sample_prior(
+    model: Model,
+    y: Recordings,
+    *,
+    prior: Prior | HMMPrior | VectorPrior | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int | None = None,
+    presample: int | None = None,
+    exog: TableLike | None = None,
+    fill_exog: str | None = None,
+    trials: TableLike | None = None,
+    exposure: TableLike | None = None,
+    transition_exog: TableLike | None = None,
+    detection_limit: TableLike | None = None,
+) -> Posterior:
+    """Draw from the prior alone, to see what it claims before fitting.
+
+    The result has a posterior's summary and plots, and its `replicate` gives prior predictive
+    series. `y` only sets the times, the first lags and the scale of a default prior. The arguments
+    are as in `bm.sample`.
+    """
+    sampled = as_sampled(model, prior)
+    given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
+    given |= {"exposure": exposure, "detection_limit": detection_limit}
+    prepared = prepare(sampled, gather(y, presample, fill_exog, model._joint, **given))
+    sizes = (whole_number("chains", chains, 1, 1000), whole_number("draws", draws, 1))
+    return draw_prior(prepared, prior, *sizes, seed)

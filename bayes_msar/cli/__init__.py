@@ -20,6 +20,8 @@ from bayes_msar.cli.saved import (
     impute,
     report,
     summary,
+    transitions,
+    variance_decomposition,
     volatility,
 )
 from bayes_msar.errors import ConvergenceWarning, InputError
@@ -70,7 +72,9 @@ class _Commands(click.Group):
         components,
         effects,
         volatility,
+        transitions,
         impulse_response,
+        variance_decomposition,
         backtest,
         report,
         batch,

@@ -10,7 +10,7 @@ import click
 import pandas as pd
 
 import bayes_msar as bm
-from bayes_msar.cli import inputs, options
+from bayes_msar.cli import inputs, options, priors
 from bayes_msar.errors import InputError, fraction
 from bayes_msar.files import check_output, write_text
 from bayes_msar.model.spec import Model
@@ -72,7 +72,7 @@ def compare(
     grid: inputs.Flags = {
         name: flags[name] for name in ("regimes", "orders", "initial", "method", "criterion")
     } | {"family": inputs.family_of(flags)}
-    prior = inputs.make_prior(flags, given["y"])
+    prior = priors.make_prior(flags, given["y"])
     with inputs.spreading(flags) as where:
         choice = bm.compare(
             prior=prior, **given, **grid, **inputs.shape_of(flags), **_settings(flags), **where
@@ -153,7 +153,7 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
 
     series = {name: reader(name) for name in stations}
     with inputs.spreading(flags) as where:
-        settings: inputs.Flags = _settings(flags) | where | {"prior": inputs.make_prior(flags)}
+        settings: inputs.Flags = _settings(flags) | where | {"prior": priors.make_prior(flags)}
         settings |= inputs.pins_of(flags) if auto else {}
         done = bm.batch(model, series, method=method, **known, **settings)
     click.echo(done)  # first, as a full disk should not take the table too

@@ -39,6 +39,8 @@ def _cases(kind: str) -> Iterator[Case]:
         yield bm.MSAR(2, 1), gappy, {"detection_limit": 9.0}
     elif kind == "mean":
         yield bm.MSAR(2, 1, form="mean"), whole, {}
+        for noise in ("normal", "student"):
+            yield bm.MSAR(2, 1, form="mean", noise=noise), gappy, {}
     elif kind == "families":
         yield bm.HMM(2, "poisson"), gappy.round(), {}
         yield bm.HMM(2, "negative_binomial", order=1), gappy.round(), {}

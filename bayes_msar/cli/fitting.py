@@ -8,7 +8,7 @@ import click
 import pandas as pd
 
 import bayes_msar as bm
-from bayes_msar.cli import inputs, options
+from bayes_msar.cli import inputs, options, priors
 from bayes_msar.errors import InputError
 from bayes_msar.files import check_output
 from bayes_msar.model.spec import Model
@@ -59,6 +59,7 @@ def inspect(file: str, **flags: Any) -> None:
 @click.option(
     "--beside-em", is_flag=True, help="Also print maximum likelihood beside the posterior."
 )
+@click.option("--prior-only", is_flag=True, help="Draw from the prior, and fit nothing.")
 @options.size
 @options.shape
 @options.estimating
@@ -70,12 +71,14 @@ def fit(
 ) -> None:
     """Fit a model and print its summary. Several FILES share one set of parameters."""
     model = inputs.make_model(flags)
+    if method == "em" and (flags["regime_priors"] or flags["prior_only"]):
+        raise InputError("--regime-priors and --prior-only are for sampling, not --method em.")
     if method == "em" and flags["labels"] in ("random", "cluster"):
         raise InputError(f"--labels {flags['labels']} is for posterior draws, not --method em.")
     if method == "em" and flags["time_limit"] is not None:
         raise InputError("--time-limit is for sampling, not --method em.")
     if output:
-        check_output(output, files)
+        check_output(output, [*files, *filter(None, [flags["regime_priors"]])])
     given = inputs.read_all(files, flags) | {
         name: flags[name] for name in ("presample", "fill_exog")
     }
@@ -93,11 +96,16 @@ def fit(
     if method == "em":
         result = maximise(model)
         result = result if flags["labels"] == "auto" else result.relabel(flags["labels"])
+    elif flags["prior_only"]:
+        sizes = {name: flags[name] for name in ("draws", "chains", "seed")}
+        result = bm.sample_prior(
+            model, prior=priors.make_prior(flags, given["y"]), **given, **sizes
+        )
     else:
         settings = {
             name: flags[name] for name in (*inputs.SAMPLING, "seed", "progress", "time_limit")
         }
-        prior = inputs.make_prior(flags, given["y"])
+        prior = priors.make_prior(flags, given["y"])
         with keeping_draws(output):
             result = bm.sample(model, prior=prior, cores=flags["jobs"], **given, **settings)
     deliver(result, output)

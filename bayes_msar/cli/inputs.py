@@ -6,7 +6,7 @@ import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -16,19 +16,14 @@ import pandas as pd
 from click.core import ParameterSource
 
 from bayes_msar import limits
-from bayes_msar.errors import InputError, one_of, whole_number
+from bayes_msar.errors import InputError, whole_number
 from bayes_msar.files import check_output
-from bayes_msar.model.assembly import as_sampled
-from bayes_msar.model.emissions.autoregression.prior import Prior
 from bayes_msar.model.emissions.families.own import Family, GivenFamily
-from bayes_msar.model.emissions.families.prior import HMMPrior, law_named
-from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.spec import HMM, MSAR, Model
 from bayes_msar.model.vector_spec import vector_model
 from bayes_msar.results import saved
 from bayes_msar.results.base import Result
 from bayes_msar.results.view import View
-from bayes_msar.series.containers import Recordings
 from bayes_msar.series.data import SIZES
 from bayes_msar.series.deterministic.terms import DETERMINISTIC
 from bayes_msar.series.io.options import Options
@@ -230,56 +225,6 @@ def make_model(flags: Flags) -> Model:
         )
     family = family_of(flags) or "gaussian"
     return HMM(flags["regimes"], family, initial=flags["initial"], order=flags["order"], **own)
-
-
-def _family_prior(flags: Flags) -> HMMPrior:
-    """From settings such as stay=8 and rate=gamma,2,0,10."""
-    if flags["prior"] == "paper":
-        raise InputError("--prior paper is for an autoregression. Use --prior-set.")
-    laws, numbers = {}, {}
-    for field, text in flags["prior_set"].items():
-        name, *rest = text.split(",")
-        try:
-            if field in (item.name for item in fields(HMMPrior)):
-                numbers[field] = float(text)
-            else:
-                laws[field] = law_named(name, tuple(map(float, rest)))
-        except (TypeError, ValueError):
-            raise InputError(
-                f"Cannot read {field}={text}. Write a number, as in stay=8, or a SciPy "
-                "distribution with its shapes, loc and scale, as in rate=gamma,2,0,10."
-            ) from None
-    return HMMPrior(laws, **numbers)
-
-
-def make_prior(flags: Flags, y: Recordings | None = None) -> Prior | HMMPrior | VectorPrior | None:
-    if flags["prior"] == "data" and not flags["prior_set"]:
-        return None
-    kind = VectorPrior if is_joint(flags) else Prior
-    if kind is VectorPrior and flags["prior"] == "paper":
-        raise InputError("--prior paper is for a single series. Use --prior-set.")
-    if kind is Prior and (
-        model := HMM(1, family_of(flags) or "gaussian", initial=flags["initial"])
-    ) == as_sampled(model):
-        return _family_prior(flags)
-    if flags["prior"] == "data" and y is None and kind is Prior:
-        raise InputError(
-            "In a batch each series scales its own prior. Use --prior-set with --prior paper."
-        )
-    changes: Flags = {}
-    for name, value in flags["prior_set"].items():
-        one_of("A field of the prior", name, [field.name for field in fields(kind)])
-        try:
-            changes[name] = float({"true": 1, "false": 0}.get(value.lower(), value))
-        except ValueError:
-            raise InputError(f"The prior's {name} must be a number, not {value!r}.") from None
-    if kind is VectorPrior:
-        return VectorPrior(**changes)
-    transform = "log" if flags["family"] == "lognormal" else flags["transform"]
-    return replace(
-        Prior.paroli_spezia() if flags["prior"] == "paper" else Prior.from_data(y, transform),
-        **changes,
-    )
 
 
 def em_settings(flags: Flags) -> Flags:

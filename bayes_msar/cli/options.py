@@ -331,6 +331,7 @@ estimating = _all(
         metavar="FIELD=VALUE",
         help="Change one field of the prior.",
     ),
+    option("--regime-priors", metavar="FILE.toml", help="Name each regime, and say what it is."),
     option("--starts", type=int, help="EM: starting points."),
     option(
         "--stationary/--no-stationary", default=True, help="EM: keep only stationary solutions."

@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import bayes_msar as bm
 from bayes_msar.cli import inputs, options
@@ -64,6 +66,19 @@ def _future_values(result: bm.Result, flags: inputs.Flags, *sizes: str) -> input
     }
 
 
+def _given_path(result: bm.Result, file: str) -> pd.DataFrame:
+    """The columns of the file that are series of the fit."""
+    found, reasons = {}, []
+    for name in map(str, View(result).data.names):
+        try:
+            found[name] = bm.read_series(file, name, quiet=True)
+        except InputError as error:
+            reasons.append(str(error))
+    if not found:
+        raise InputError(reasons[0])
+    return pd.DataFrame(found)
+
+
 @click.command()
 @_fit
 def summary(fit: str) -> None:
@@ -94,6 +109,7 @@ def summary(fit: str) -> None:
 @click.option("--origin", help="The last time to use.  [default: the end]")
 @click.option("--recording", default=-1, help="Which recording to continue.  [default: the last]")
 @_future
+@click.option("--given", metavar="FILE", help="A table with the known future of some series.")
 @click.option("--paths", type=int, help="Paths to simulate.  [default: 10000]")
 @options.seed
 @options.sizes
@@ -110,13 +126,21 @@ def forecast(
     **flags: Any,
 ) -> None:
     """Forecast from a saved FIT."""
-    result, window = _open(fit, output, *flags["data"], flags["future"]), flags["window"]
+    result, window = (
+        _open(fit, output, *flags["data"], flags["future"], flags["given"]),
+        flags["window"],
+    )
     if (daily := flags["daily"]) and window is None and threshold is None:
         raise InputError("--daily needs --window or --threshold.")
     if output and window is not None:
         daily = daily or str(Path(output).with_stem(f"{Path(output).stem}_daily"))
     if daily:
-        kept = [fit, *flags["data"], *filter(None, [flags["future"]]), *View(result).data.sources]
+        kept = [
+            fit,
+            *flags["data"],
+            *filter(None, [flags["future"], flags["given"]]),
+            *View(result).data.sources,
+        ]
         if check_output(daily, kept) == (output and check_output(output)):
             raise InputError(f"--output and --daily are both {output}. Give two names.")
     if flags["data"]:
@@ -129,6 +153,7 @@ def forecast(
         steps,
         origin=int(origin) if numbered and origin and origin.isdigit() else origin,
         **_future_values(result, flags, *SIZES),
+        given=flags["given"] and _given_path(result, flags["given"]),
         **{name: flags[name] for name in ("seed", "paths", "recording")},
     )
     _warn(ahead.warnings)
@@ -360,32 +385,60 @@ def effects(fit: str, level: float, output: str | None) -> None:
     _show(_open(fit, output).effects(level), output)
 
 
-@click.command()
-@_fit
-@click.option("--steps", default=12, show_default=True, help="How far after the shock.")
-@click.option(
+def _show_draws(values: xr.DataArray, level: float, output: str | None) -> None:
+    tail = (1 - fraction("level", level)) / 2
+    if "draw" not in values.dims:
+        _show(values.to_dataframe(), output)
+        return
+    levels = {"median": 0.5, "lower": tail, "upper": 1 - tail}
+    columns = {
+        name: values.quantile(q, ("chain", "draw")).to_series() for name, q in levels.items()
+    }
+    _show(pd.DataFrame(columns), output)
+
+
+_steps = click.option("--steps", default=12, show_default=True, help="How far after the shock.")
+_shocks = click.option(
     "--shocks",
     type=click.Choice(SHOCKS),
     default="cholesky",
     show_default=True,
     help="How shocks are identified.",
 )
+
+
+@click.command()
+@_fit
+@_steps
+@_shocks
 @options.level
 @options.csv_output
 def impulse_response(fit: str, steps: int, shocks: str, level: float, output: str | None) -> None:
     """List how each series of a saved FIT responds to a shock to each."""
-    responses = _open(fit, output).impulse_response(steps, shocks)
-    tail = (1 - fraction("level", level)) / 2
-    if "draw" not in responses.dims:
-        _show(responses.to_dataframe(), output)
-        return
-    levels = {"median": 0.5, "lower": tail, "upper": 1 - tail}
-    _show(
-        pd.DataFrame(
-            {
-                name: responses.quantile(q, ("chain", "draw")).to_series()
-                for name, q in levels.items()
-            }
-        ),
-        output,
-    )
+    _show_draws(_open(fit, output).impulse_response(steps, shocks), level, output)
+
+
+@click.command()
+@_fit
+@_steps
+@_shocks
+@options.level
+@options.csv_output
+def variance_decomposition(
+    fit: str, steps: int, shocks: str, level: float, output: str | None
+) -> None:
+    """List each shock's share of the forecast errors of a saved FIT of several series."""
+    _show_draws(_open(fit, output).variance_decomposition(steps, shocks), level, output)
+
+
+@click.command()
+@_fit
+@click.option("--at", multiple=True, metavar="DRIVER=VALUES", help="Such as spread=-1,0,1.")
+@options.csv_output
+def transitions(fit: str, at: tuple[str, ...], output: str | None) -> None:
+    """List the chance of each move in a saved FIT: by block, or at every mix of given drivers."""
+    pairs = (pair.partition("=")[::2] for pair in at)
+    values = {name: list(map(inputs.number_or_column, text.split(","))) for name, text in pairs}
+    given = pd.DataFrame(product(*values.values()), columns=list(values)) if at else None
+    table = _open(fit, output).transition_probabilities(given)
+    _show(table.set_axis([f"{i} to {j}" for i, j in table], axis=1), output)

@@ -14,6 +14,7 @@ CONSTRAINTS = {
     "persistence": "increasing chance of staying",
 }
 OTHER_LABELS = ("random", "auto", "cluster")
+BY_PRIOR = "prior"  # the labels of regimes that it tells apart
 
 
 def check_constraint(prepared: Prepared, by: object, also: tuple[str, ...] = ()) -> str:

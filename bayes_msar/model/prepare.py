@@ -1,16 +1,18 @@
 """A model's parts on a series that is laid out for it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from bayes_msar import limits
 from bayes_msar.errors import InputError, whole_number
 from bayes_msar.model.assembly import Parts, calendar_of, make_parts
-from bayes_msar.model.parts.declarations import Values, count_draws, take
+from bayes_msar.model.parts.declarations import Parameter, Values, count_draws, take
 from bayes_msar.model.parts.inference import Inference
 from bayes_msar.model.parts.problem import Problem, WithTransitions
+from bayes_msar.model.parts.stated import stated_dirichlet
 from bayes_msar.model.parts.target import Target
 from bayes_msar.model.parts.transitions import AnyPrior
 from bayes_msar.model.spec import Model, check_model, least_presample
@@ -24,6 +26,29 @@ from bayes_msar.series.transforms import is_power, stand_in_for_zero
 
 @dataclass(frozen=True, eq=False)
 class Prepared(Scored, Parts):
+    def _named(self, parameters: Iterable[Parameter]) -> tuple[Parameter, ...]:
+        names = self.data.regime_names
+        return tuple(replace(part, names=names) if names else part for part in parameters)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self._named(super().parameters)
+
+    def drawn_parameters(self, prior: AnyPrior) -> tuple[Parameter, ...]:
+        return self._named(super().drawn_parameters(prior))
+
+    @property
+    def regime_index(self) -> pd.Index:
+        """The regimes' names, or else their numbers."""
+        return pd.Index(self.data.regime_names or range(self.model.regimes), name="regime")
+
+    def under(self, prior: AnyPrior) -> "Prepared":
+        """With the names that a prior gives the regimes."""
+        stated_dirichlet(self.transitions, prior)  # refuses a prior of other regimes
+        if (names := tuple(regime.name for regime in prior.regimes)) == self.data.regime_names:
+            return self
+        return replace(self, data=replace(self.data, regime_names=names))
+
     @property
     def skipped(self) -> int:
         """How many steps came before the presample."""
@@ -32,9 +57,9 @@ class Prepared(Scored, Parts):
     @property
     def is_non_gaussian(self) -> bool:
         """Whether what is unobserved has no closed-form law."""
-        return (
-            self.model.noise == "student" or self.has_count_lags or bool(self.design.censored.any())
-        )
+        unknown_means = self.emission.covers_presample and not self.design.observed.all()
+        simulated = self.model.noise == "student" or self.has_count_lags or unknown_means
+        return simulated or bool(self.design.censored.any())
 
     @property
     def has_count_lags(self) -> bool:
@@ -60,6 +85,7 @@ class Prepared(Scored, Parts):
         return problem
 
     def target(self, prior: AnyPrior) -> Target:
+        """The posterior, but for what the prior says of single regimes."""
         target = self.emission.target(self, self.transitions.standardised(), prior)
         target.scaling = WithTransitions(target.scaling, self.transitions)
         return target

@@ -174,10 +174,8 @@ class MSAR(CalendarTerms):
         )
         vars(self)["moves"] = check_moves(moves, self.regimes)
         if form == "mean":
-            if self.block > 1 or self.memory or harmonics or noise != "normal":
-                raise InputError(
-                    'form="mean" cannot go with memory, harmonics, t noise or a block above 1.'
-                )
+            if self.block > 1 or self.memory or harmonics:
+                raise InputError('form="mean" cannot go with memory, harmonics or a block above 1.')
             refuse(
                 'form="mean"',
                 {

@@ -15,6 +15,7 @@ from bayes_msar.plot.choice import bayes_factors, permutation
 from bayes_msar.plot.impulse import impulse_response
 from bayes_msar.plot.moves import change_points, transitions
 from bayes_msar.plot.prediction import backtest, backtest_errors, forecast, reliability
+from bayes_msar.plot.prior import prior_posterior
 from bayes_msar.plot.regimes import fitted, gaps, regime_probabilities, seasonal, series
 from bayes_msar.plot.terms import components
 from bayes_msar.plot.variance import volatility
@@ -32,6 +33,7 @@ __all__ = [
     "histogram",
     "impulse_response",
     "permutation",
+    "prior_posterior",
     "regime_probabilities",
     "reliability",
     "residual_histogram",

@@ -13,7 +13,7 @@ import pandas as pd
 import scipy
 
 from bayes_msar.errors import whole_number
-from bayes_msar.model.emissions.families.laws import Law
+from bayes_msar.model.parts.distributions import Law
 from bayes_msar.plot import style
 from bayes_msar.results.base import Result
 from bayes_msar.results.view import View
@@ -41,14 +41,16 @@ def _groups(view: View, kind: str) -> Iterator[tuple[str, str, np.ndarray, Law]]
     result = view.result
     values, path = _values(view, kind), view.by_step(result.decode("marginal"))
     for regime in range(result.model.regimes if kind == "raw" else 1):
-        chosen = values[((path == regime) | (kind != "raw")) & np.isfinite(values)].to_numpy()
+        chosen = values[
+            ((path == view.regimes[regime]) | (kind != "raw")) & np.isfinite(values)
+        ].to_numpy()
         if len(chosen) > 1 and chosen.std() > 0:
             law = scipy.stats.norm(chosen.mean(), chosen.std())
             if kind == "raw" and "df" in view.parameters:
                 df, sigma = (np.median(view.draws(name)[:, regime]) for name in ("df", "sigma"))
                 law = scipy.stats.t(df, 0, sigma)
             yield (
-                f"Regime {regime}" if kind == "raw" else "All regimes",
+                style.regime_label(view, regime) if kind == "raw" else "All regimes",
                 style.colour(regime),
                 chosen,
                 law,

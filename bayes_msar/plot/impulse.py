@@ -59,7 +59,7 @@ def impulse_response(
                 alpha=0.2,
                 linewidth=0,
             )
-            panel.plot(middle[i, :, j, k], color=tint, label=f"Regime {i}")
+            panel.plot(middle[i, :, j, k], color=tint, label=style.regime_label(view, i))
         panel.axhline(0, color=style.GREY, linewidth=0.6)
         panel.locator_params(axis="x", integer=True)
         panel.set_ylabel(style.value_label(view.each()[j], on_model_scale=True) * (b == 0))

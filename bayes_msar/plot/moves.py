@@ -29,7 +29,12 @@ def transitions(
     for k, (i, j) in enumerate(np.argwhere(view.allowed & ~np.eye(len(view.allowed), dtype=bool))):
         tint = style.colour(k)
         ax.fill_between(x, lower[:, i, j], upper[:, i, j], color=tint, alpha=0.2, linewidth=0)
-        ax.plot(x, chances[:, i, j], color=tint, label=f"From {i} to {j}")
+        ax.plot(
+            x,
+            chances[:, i, j],
+            color=tint,
+            label=style.literal(f"From {view.regimes[i]} to {view.regimes[j]}"),
+        )
     ax.set(xlabel=style.literal(name), ylabel=f"Chance in one {view.block_name}", ylim=(0, None))
     style.legend(ax)
     return ax
@@ -39,13 +44,15 @@ def change_points(result: Result, ax: Axes | None = None, *, recording: int = 0)
     """The chance that each break falls at each block."""
     style.expect(result, Result, "bm.sample, bm.fit or bm.condition")
     table, ax = style.window(result, result.change_points(), recording, None, None), style.axes(ax)
-    for k in table:
-        label = f"Break {k} ({table[k].sum():.0%} in all)"
+    for number, k in enumerate(table, 1):
+        label = style.literal(
+            f"Break {'into ' * isinstance(k, str)}{k} ({table[k].sum():.0%} in all)"
+        )
         ax.fill_between(
             style.times(table.index),
             table[k],
             step="mid",
-            color=style.colour(k),
+            color=style.colour(number),
             alpha=0.8,
             label=label,
         )

@@ -43,9 +43,9 @@ def series(
     for regime in range(result.model.regimes):
         ax.plot(
             x,
-            values.where(path == regime),
+            values.where(path == view.regimes[regime]),
             color=style.colour(regime),
-            label=f"Regime {regime}",
+            label=style.regime_label(view, regime),
             linewidth=0.9,
             marker=".",
             markersize=1.2 if dense else 5,
@@ -79,7 +79,11 @@ def regime_probabilities(
     table = style.window(
         result, View(result).by_step(result.regime_probabilities(kind)), recording, start, end
     )
-    colours, labels = [style.colour(k) for k in table], [f"Regime {k}" for k in table]
+    numbers = range(result.model.regimes)
+    colours, labels = (
+        list(map(style.colour, numbers)),
+        [style.regime_label(view, k) for k in numbers],
+    )
     ax.stackplot(
         style.times(index),
         table.to_numpy().T,
@@ -135,7 +139,11 @@ def seasonal(
         ax.fill_between(
             range(mean.shape[1]), lower[k], upper[k], color=style.colour(k), alpha=0.2, linewidth=0
         )
-        ax.plot(mean[k], color=style.colour(k), label="All regimes" if shared else f"Regime {k}")
+        ax.plot(
+            mean[k],
+            color=style.colour(k),
+            label="All regimes" if shared else style.regime_label(view, k),
+        )
     ax.axhline(0, color=style.GREY, linewidth=0.6)
     ax.set_ylabel(f"Effect on {style.value_label(view, on_model_scale=True)}")
     _season_axis(ax, result)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable
 from functools import wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -49,11 +50,33 @@ def axes(ax: Axes | None, size: tuple[float, float] = (9, 3.2)) -> Axes:
     return ax
 
 
+def panels(ax: Axes | None, count: int) -> np.ndarray:
+    """The given `ax` alone, or that many new ones, two in a row."""
+    if ax is not None:
+        return np.array([ax])
+    import matplotlib.pyplot as plt
+
+    columns, rows = min(count, 2), -(-count // 2)
+    figure = plt.figure(figsize=(4.5 * columns, 2.8 * rows), layout="constrained")
+    return np.array([figure.add_subplot(rows, columns, k + 1) for k in range(count)])
+
+
+def log_axis(ax: Axes) -> None:
+    """Across, with plain numbers."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    decades = np.log10(np.divide(*ax.get_xlim()[::-1]))
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def each_series(draw: Picture) -> Picture:
     """Several series get a panel each, unless `series` names one. A given `ax` gets the first."""
 
     @wraps(draw)
-    def panels(result: object, ax: Axes | None = None, **options: object) -> object:
+    def drawn(result: object, ax: Axes | None = None, **options: object) -> object:
         names = series_of(result)
         if not names or options.get("series") is not None:
             return draw(result, ax, **options)
@@ -66,7 +89,7 @@ def each_series(draw: Picture) -> Picture:
             draw(result, panel, **options | {"series": name})
         return out
 
-    return cast(Picture, panels)
+    return cast(Picture, drawn)
 
 
 def legend(ax: Axes, columns: int = 5, **options: Any) -> None:
@@ -97,6 +120,11 @@ def time_axis(ax: Axes, index: pd.Index) -> None:
     else:
         ax.set_xlabel("Step")
     ax.margins(x=0.005)
+
+
+def regime_label(view: View, number: int) -> str:
+    """A leading underscore would hide it from a legend."""
+    return re.sub("^_", " _", literal(view.regime(number)))
 
 
 def value_label(view: View, on_model_scale: bool = False) -> str:

@@ -45,14 +45,16 @@ def _moves(result: Result) -> list[str]:
                     np.searchsorted(chances.cumsum() / chances.sum(), [0.05, 0.95])
                 ]
                 lines.append(
-                    f"Break {k} has a chance of {chance(chances.sum())}. Its likeliest time is "
+                    f"Break {'into ' * isinstance(k, str)}{k} has a chance of "
+                    f"{chance(chances.sum())}. Its likeliest time is "
                     f"{when(chances.idxmax())}, with a 90% range from {when(low)} to {when(high)}."
                 )
     effects = view.uncertain_draws()["transition_exog"] if view.drivers else np.zeros((1, 0, 0, 0))
     low, high = np.quantile(effects, [0.05, 0.95], axis=0)
     for i, j, k in np.argwhere(low * high > 0)[:8]:
         way = "more" if low[i, j, k] > 0 else "less"
-        lines.append(f"Higher {view.drivers[k]} makes a move from regime {i} to {j} {way} likely.")
+        move = f"from regime {view.regimes[i]} to {view.regimes[j]}"
+        lines.append(f"Higher {view.drivers[k]} makes a move {move} {way} likely.")
     return lines
 
 
@@ -115,13 +117,14 @@ def regimes(result: Result) -> list[str]:
             name: character[regime] for name, character in characters.items() if regime in character
         }
         if not held:
-            lines.append(f"Regime {regime} is hardly ever seen.")
+            lines.append(f"Regime {view.regimes[regime]} is hardly ever seen.")
             continue
         spell = f" and lasts {short(lasting[regime])} {block}s on average" * (
             result.model.moves != "forward"
         )
-        share = f"holds {probabilities[regime].mean():.0%} of {block}s{spell}."
-        line = f"Regime {regime} {share}"
+        share = f"holds {probabilities.iloc[:, regime].mean():.0%} of {block}s{spell}."
+        title = f"Regime {view.regimes[regime]}"
+        line = f"{title} {share}"
         for name, (words, level, noise) in held.items():
             values = (
                 f" Its values average {level}, and typically land {noise} from what the "
@@ -133,7 +136,7 @@ def regimes(result: Result) -> list[str]:
                     f"errors of about {noise}."
                 )
             else:
-                line = f"Regime {regime} {f'is {words}. It ' * bool(words)}{share}{values}"
+                line = f"{title} {f'is {words}. It ' * bool(words)}{share}{values}"
         lines.append(line)
     last = probabilities.iloc[-1]
     return [

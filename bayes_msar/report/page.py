@@ -8,6 +8,7 @@ from itertools import permutations
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from bayes_msar import plot
 from bayes_msar.errors import InputError
@@ -92,7 +93,8 @@ def _shock_items(result: Result) -> list[Item]:
     """Generalised responses, as a report should not depend on the order of the columns."""
     names, steps = View(result).names, min(max(result.model.period, 12), 48)
     pairs = list(permutations(names, 2))[: 12 * bool(result.model.order)]
-    return [
+    shares = result.variance_decomposition(steps, "generalised") if names else None
+    items = [
         picture(
             plot.impulse_response,
             result,
@@ -105,6 +107,13 @@ def _shock_items(result: Result) -> list[Item]:
         )
         for shock, response in pairs
     ]
+    if shares is None or not pairs:
+        return items
+    last = shares.sel(step=steps).mean([axis for axis in shares.dims if axis in ("chain", "draw")])
+    frame = (100 * last).to_series().unstack("shock", sort=False)
+    frame.index = pd.Index([f"{series}, regime {regime}" for regime, series in frame.index])
+    caption = f"The percentage of each error's variance, {steps} steps ahead, due to each shock."
+    return [*items, table(frame.add_prefix("due to "), caption, 10)]
 
 
 def _residual_items(view: View) -> list[Item]:
@@ -288,6 +297,12 @@ def write_report(
         ]
     if shocks := _shock_items(result):
         sections["Responses to shocks"] = shocks
+    if isinstance(result, Posterior) and result.prior.regimes:
+        caption = "What the data changed: the prior is dashed, and the posterior filled."
+        sections["Prior and posterior"] = [
+            picture(plot.prior_posterior, result, caption, HALF, parameter=name)
+            for name in View(result).scalar_parameters()
+        ]
     sections["How well it fits"] = _check_items(result)
     sections["Estimates"] = _estimate_items(result)
     first, last = data.recordings[0].index[0], data.recordings[-1].index[-1]

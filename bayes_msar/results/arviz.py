@@ -19,6 +19,7 @@ def inference_data(
     groups: dict[str, xr.Dataset],
     prepared: Prepared,
     every: Values,
+    prior: Values | None,
     predictive: int,
     log_likelihood: bool,
     seed: int | None,
@@ -30,7 +31,7 @@ def inference_data(
     cells = prepared.design.observed.reshape(len(prepared.index), -1)
     seen = cells.any(axis=1)
 
-    def add(group: str, values: Floats, chosen: np.ndarray) -> None:
+    def add(group: str, values: Floats, chosen: np.ndarray, chains: int = chains) -> None:
         groups["observed_data"] = observed = observed_group(prepared, scored_only=True)
         like = (
             observed["y"]
@@ -41,13 +42,19 @@ def inference_data(
         shaped = values.reshape(chains, len(chosen), *like.shape)
         groups[group] = xr.Dataset({"y": (("chain", "draw", *like.dims), shaped)}, coords)
 
+    def replicates(stack: Values) -> Floats:
+        stack = prepared.stable(stack, len(prepared.index), replace=True)
+        return replicate(prepared, stack, count_draws(stack), random_stream(seed))[seen].swapaxes(
+            0, 1
+        )
+
+    if prior:
+        add("prior_predictive", replicates(prior), np.arange(count_draws(prior)), 1)
     if whole_number("predictive", predictive, 0):
         # ArviZ pairs each replicate with its draw's log-likelihood.
         chosen = spaced(draws, draws if log_likelihood else predictive)
         stack = take(every, (np.arange(chains)[:, None] * draws + chosen).ravel())
-        stack = prepared.stable(stack, len(prepared.index), replace=True)
-        values = replicate(prepared, stack, count_draws(stack), random_stream(seed))
-        add("posterior_predictive", values[seen].swapaxes(0, 1), chosen)
+        add("posterior_predictive", replicates(stack), chosen)
     if log_likelihood:
         size = chains * draws * len(prepared.seen)
         whole_number("Draws x observed values", size, 1, limits.STORED_NUMBERS)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Unpack
 
@@ -23,6 +23,7 @@ from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.in_sample import InSample
 from bayes_msar.results.prediction.backtest import BACKTEST_DRAWS, Fits, Scoring, check_horizons
 from bayes_msar.results.prediction.doubts import forecast_doubts
+from bayes_msar.results.prediction.given import GIVEN_DRAWS, paths_given
 from bayes_msar.results.prediction.horizon import locate, make_horizon
 from bayes_msar.results.prediction.paths import (
     FORECAST_DRAWS,
@@ -39,7 +40,7 @@ from bayes_msar.results.storage.series import Facts
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions, Data, gather
 from bayes_msar.series.joining import NEAR, going_on, labels_of_rows
-from bayes_msar.series.several import PerSeries, thresholds_for
+from bayes_msar.series.several import Name, PerSeries, thresholds_for
 
 _STARTS_AFRESH = (
     "These data follow the fitted series, but start afresh without its past. To go on from it, "
@@ -146,6 +147,7 @@ class Result(InSample):
         exposure: TableLike | None = None,
         transition_exog: TableLike | None = None,
         parameter_uncertainty: bool = False,
+        given: TableLike | Mapping[Name, TableLike] | None = None,
     ) -> Forecast:
         """Simulate the `steps` steps that follow the series.
 
@@ -157,6 +159,8 @@ class Result(InSample):
             exog, trials, exposure, transition_exog: Their values at the future steps.
             parameter_uncertainty: For a maximum likelihood fit, draw the parameters from their
                 asymptotic normal law. A posterior always carries its uncertainty.
+            given: A known future path of some series, by name; NaN leaves a step free. Every step
+                and its regime are conditioned on the whole path. The parameters are not.
         """
         rng = random_stream(seed)
         uncertain = self._uncertain(rng) if parameter_uncertainty else self._stack
@@ -167,12 +171,12 @@ class Result(InSample):
             whole_number("steps", steps, 1, limits.LENGTH) * prepared.design.width, paths
         )
         shared = None
-        if uncertain is self._stack and can_share(prepared, recording, stop):
+        if given is None and uncertain is self._stack and can_share(prepared, recording, stop):
             shared = self._shared_pass(recording, steps, paths)
         past = shared.past(stop) if shared else prepared.recording(recording, stop)
-        given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
+        ahead: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
         horizon = make_horizon(
-            past, prepared.data.recordings[recording], steps, **given | {"exposure": exposure}
+            past, prepared.data.recordings[recording], steps, **ahead | {"exposure": exposure}
         )
         if shared:
             stack = shared.stack
@@ -180,8 +184,11 @@ class Result(InSample):
             stack = thinned(prepared.stable(uncertain, steps), paths)
         else:
             stack = self._stable(steps, min(paths, FORECAST_DRAWS))
-        origins = shared.origins(stop) if shared else last_origin(past, stack, paths, rng)
-        values, regimes = forecast_paths(horizon, stack, origins, rng)
+        if given is None:
+            origins = shared.origins(stop) if shared else last_origin(past, stack, paths, rng)
+            values, regimes = forecast_paths(horizon, stack, origins, rng)
+        else:
+            values, regimes = paths_given(horizon, given, thinned(stack, GIVEN_DRAWS), paths, rng)
         doubts = forecast_doubts(horizon, values)
         announce(doubts)
         return Forecast(horizon.past, horizon.index, values, regimes, warnings=doubts)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayes_msar.errors import InputError
 from bayes_msar.estimation.em.curvature import Curvature, measure_curvature
-from bayes_msar.model.labels import CONSTRAINTS, check_constraint, ordering_key
+from bayes_msar.model.labels import check_constraint, ordering_key
 from bayes_msar.model.parts.declarations import Values, permute, sorting_order
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.numerics.compiled import Floats, Integers
@@ -135,10 +135,8 @@ class Estimate(Conditioned):
         )
 
     def summary(self) -> text.Summary:
-        order = text.describe_order(
-            self._prepared, CONSTRAINTS.get(self.labels, "the order of the start")
-        )
-        title = f"Maximum likelihood estimates, regimes in {order}"
+        order = text.describe_order(self._prepared, self.labels)
+        title = f"Maximum likelihood estimates, regimes {order}"
         errors = ", ".join(f"{error:.5g}" for error in np.atleast_1d(self.mse))
         criteria = f"AIC {self.aic:.3f}, BIC {self.bic:.3f} (lower is better), MSE {errors}"
         by_reason: dict[str, list[str]] = {}

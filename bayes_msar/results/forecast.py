@@ -124,8 +124,8 @@ class Forecast:
     @property
     def regime_probabilities(self) -> pd.DataFrame:
         """A row a step, a column a regime."""
-        regimes = pd.RangeIndex(self._prepared.model.regimes, name="regime")
-        shares = [(self._regimes == regime).mean(axis=1) for regime in regimes]
+        regimes = self._prepared.regime_index
+        shares = [(self._regimes == k).mean(axis=1) for k in range(len(regimes))]
         return pd.DataFrame(np.column_stack(shares), self._index, regimes)
 
     @_for_each_series

@@ -5,10 +5,18 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_msar.errors import random_stream
+from bayes_msar.errors import InputError, random_stream
 from bayes_msar.estimation.mcmc.pivot import find_pivot, nearest_order
-from bayes_msar.model.labels import OTHER_LABELS, check_constraint, ordering_key, plain_constraint
+from bayes_msar.model.labels import (
+    BY_PRIOR,
+    OTHER_LABELS,
+    check_constraint,
+    ordering_key,
+    plain_constraint,
+)
 from bayes_msar.model.parts.declarations import Parameter, Values, permute, sorting_order, traits
+from bayes_msar.model.parts.stated import free_orders
+from bayes_msar.model.parts.transitions import AnyPrior
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.numerics.compiled import Floats, Integers
 
@@ -63,11 +71,21 @@ def relabelled(
     draws: Values,
     by: str,
     seed: int | None = 0,
+    prior: AnyPrior | None = None,
 ) -> tuple[Values, str]:
-    """The draws with their regimes renumbered, and what "auto" came to."""
+    """The draws with their regimes renumbered, as far as a `prior` leaves that open; and what
+    "auto" came to."""
+    allowed = free_orders(prepared.transitions, prior) if prior else prepared.transitions.symmetries
+    if prior and prior.regimes and allowed is not None and len(allowed) == 1:
+        if by not in ("auto", BY_PRIOR):
+            raise InputError(
+                f"The prior says which regime is which, so they cannot be in {by!r} order."
+            )
+        return draws, BY_PRIOR
     if check_constraint(prepared, by, OTHER_LABELS) == "auto":
-        by = plain_constraint(prepared) or constraint_table(prepared, draws).index[0]
-    allowed = prepared.transitions.symmetries
+        # Names must not trade places from one fit to the next.
+        fixed = {"level"} & set(prepared.emission.constraints) if prior and prior.regimes else ()
+        by = plain_constraint(prepared) or [*fixed, constraint_table(prepared, draws).index[0]][0]
     if by == "random":
         order = sorting_order(random_stream(seed).random(draws["initial"].shape), allowed)
     elif by == "cluster":

@@ -17,18 +17,21 @@ from scipy.special import ndtri_exp
 
 from bayes_msar import limits
 from bayes_msar.errors import InputError, announce, fraction, one_of, random_stream, whole_number
-from bayes_msar.model.emissions.vector.simulate import impulse_responses
+from bayes_msar.model.emissions.vector.simulate import impulse_responses, variance_shares
 from bayes_msar.model.parts.declarations import Parameter, Values, count_draws, take, thinned
 from bayes_msar.model.parts.inference import DRAWS_BUDGET, Inference, budget_for
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.model.spec import Model
+from bayes_msar.model.transitions.driven import shifted
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.numerics.markov.paths import decode
 from bayes_msar.results.effects import tables
 from bayes_msar.results.notebook import as_html
 from bayes_msar.results.prediction import imputation
+from bayes_msar.results.prediction.given import given_drivers
 from bayes_msar.results.storage.arrays import to_dataset
 from bayes_msar.results.text import Summary, describe_effects, in_profile, titled
+from bayes_msar.series.containers import TableLike
 
 Answer = TypeVar("Answer")
 
@@ -143,16 +146,30 @@ class InSample(ABC):
         """
         kinds = ("predicted", "filtered", "smoothed")
         table = self._probabilities[kinds.index(one_of("kind", kind, kinds))]
-        columns = pd.RangeIndex(self.model.regimes, name="regime")
-        return pd.DataFrame(table, self._prepared.block_index, columns, copy=True)
+        prepared = self._prepared
+        return pd.DataFrame(table, prepared.block_index, prepared.regime_index, copy=True)
 
-    def transition_probabilities(self) -> pd.DataFrame:
-        """The matrix into each scored block: a row a block, a column a (regime, next_regime)."""
-        prepared, stack, m = self._prepared, thinned(self._stack, 400), self.model.regimes
-        each = (prepared.transitions.matrices(take(stack, k)) for k in range(count_draws(stack)))
-        mean = np.asarray(sum(each))[prepared.scored_blocks] / count_draws(stack)
-        columns = pd.MultiIndex.from_product([range(m)] * 2, names=["regime", "next_regime"])
-        return pd.DataFrame(mean.reshape(len(mean), -1), prepared.block_index, columns)
+    def transition_probabilities(self, transition_exog: TableLike | None = None) -> pd.DataFrame:
+        """The matrix into each scored block: a row a block, a column a (regime, next_regime).
+
+        Args:
+            transition_exog: Values of the drivers, such as `{"spread": [-1, 0, 1]}`. The rows are
+                then those values.
+        """
+        prepared, stack = self._prepared, thinned(self._stack, 400)
+        if transition_exog is None:
+            each = (
+                prepared.transitions.matrices(take(stack, k)) for k in range(count_draws(stack))
+            )
+            mean = np.asarray(sum(each))[prepared.scored_blocks] / count_draws(stack)
+            index = prepared.block_index
+        else:
+            index, drivers = given_drivers(prepared.data, transition_exog)
+            mean = np.array([shifted(self._stack, z).mean(axis=0) for z in drivers])
+        columns = pd.MultiIndex.from_product(
+            [prepared.regime_index] * 2, names=["regime", "next_regime"]
+        )
+        return pd.DataFrame(mean.reshape(len(mean), -1), index, columns)
 
     def change_points(self) -> pd.DataFrame:
         """The chance that each break falls at each block. Break k is the first block of regime k.
@@ -163,7 +180,7 @@ class InSample(ABC):
             raise InputError('Change points need a model with moves="forward".')
         reached = self._probabilities[2][:, :0:-1].cumsum(axis=1)[:, ::-1]
         before = np.where(self._prepared.design.first[:, None], 0.0, np.roll(reached, 1, axis=0))
-        columns = pd.RangeIndex(1, self.model.regimes, name="break")
+        columns = self._prepared.regime_index[1:].rename("break")
         return pd.DataFrame(np.maximum(reached - before, 0.0), self._prepared.block_index, columns)
 
     def decode(self, method: str = "viterbi") -> pd.Series:
@@ -178,7 +195,8 @@ class InSample(ABC):
         else:
             ballots, best = np.eye(self.model.regimes), method == "viterbi"
             votes = self._average(lambda inference: ballots[decode(inference.trellis(), best)], 400)
-        return pd.Series(votes.argmax(axis=1), self._prepared.block_index, name="regime")
+        path = self._prepared.regime_index[votes.argmax(axis=1)]
+        return pd.Series(path, self._prepared.block_index, name="regime")
 
     @cached_property
     def _imputing(self) -> Values:
@@ -351,17 +369,32 @@ class InSample(ABC):
                 which so cannot respond at once: it depends on their order. "generalised" (Pesaran
                 and Shin) takes each series as the first. "unit" adds 1 to one series alone.
         """
-        names = list(map(str, self._prepared.data.series))
-        if not names:
-            raise InputError("Impulse responses need a bm.MSVAR.")
+        steps = whole_number("steps", steps, 0)
+        return self._by_shock("impulse_response", impulse_responses, range(steps + 1), shocks)
+
+    def variance_decomposition(self, steps: int = 12, shocks: str = "cholesky") -> xr.DataArray:
+        """The share of each series' forecast error variance that is due to each shock.
+
+        It is for forecasts of 1 to `steps` steps while a regime lasts, and is laid out as
+        `impulse_response` is. "generalised" shares (Diebold and Yilmaz) do not depend on the
+        order of the columns, and are scaled to sum to 1.
+        """
+        one_of("shocks", shocks, ("cholesky", "generalised"))
+        ahead = range(1, whole_number("steps", steps, 1) + 1)
+        return self._by_shock("variance_decomposition", variance_shares, ahead, shocks)
+
+    def _by_shock(
+        self, name: str, answer: Callable[[Values, int, str], Floats], steps: range, shocks: str
+    ) -> xr.DataArray:
+        data = self._prepared.data
+        if not (series := list(map(str, data.series))):
+            raise InputError("Impulse responses and variance decompositions need a bm.MSVAR.")
         stack, lead = self._every_draw()
-        size = (whole_number("steps", steps, 0) + 1) * stack["covariance"].size
+        size = len(steps) * stack["covariance"].size
         whole_number("Draws x regimes x steps x series^2", size, 1, limits.STORED_NUMBERS)
-        axes = {"step": range(steps + 1), "response": names, "shock": names}
-        parameter = Parameter("impulse_response", self.model.regimes, axes=axes)
-        return to_dataset(
-            [parameter], {parameter.name: impulse_responses(stack, steps, shocks)}, lead
-        )[parameter.name]
+        axes = {"step": steps, "response": series, "shock": series}
+        parameter = Parameter(name, self.model.regimes, axes=axes, names=data.regime_names)
+        return to_dataset([parameter], {name: answer(stack, steps[-1], shocks)}, lead)[name]
 
     def _every_draw(self) -> tuple[Values, tuple[int, ...]]:
         """All draws, and their number of chains and draws if they have any."""

@@ -15,8 +15,8 @@ from bayes_msar.errors import InputError, announce, fraction, settle_seed, whole
 from bayes_msar.estimation.mcmc.diagnostics import MEASURES, diagnose
 from bayes_msar.estimation.mcmc.kernel import Plan
 from bayes_msar.model.estimable import check_estimable, describe_terms
-from bayes_msar.model.labels import CONSTRAINTS
 from bayes_msar.model.parts.declarations import Parameter, Values, thinned
+from bayes_msar.model.parts.regime import prior_arguments
 from bayes_msar.model.parts.transitions import AnyPrior
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.numerics.compiled import Floats, Integers
@@ -28,10 +28,18 @@ from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
 from bayes_msar.results.identification import constraint_table, matching_order, relabelled
 from bayes_msar.results.prediction.backtest import BACKTEST_DRAWS
-from bayes_msar.results.sampling import Earlier, Effort, Sampled, SamplerState, sample_draws
+from bayes_msar.results.sampling import (
+    Earlier,
+    Effort,
+    Sampled,
+    SamplerState,
+    draw_from_prior,
+    sample_draws,
+)
 from bayes_msar.results.storage.arrays import from_dataset, to_dataset
 from bayes_msar.results.storage.netcdf import Record
 from bayes_msar.results.storage.series import Facts, observed_group
+from bayes_msar.results.verdict import Verdict
 from bayes_msar.series.containers import Recordings, TableLike
 from bayes_msar.series.data import Companions
 from bayes_msar.series.joining import with_rows
@@ -73,6 +81,10 @@ class Posterior(Result):
     def _every_draw(self) -> tuple[Values, tuple[int, ...]]:
         return self._draws, self._log_likelihood.shape
 
+    @property
+    def _is_prior(self) -> bool:
+        return bool(self.settings.get("prior_only"))
+
     def _on(self, prepared: Prepared) -> Posterior:
         notes = (*prepared.data.notes, "The draws come from a fit to another series.")
         return replace(self, _prepared=prepared, notes=notes, _applied=True)
@@ -85,8 +97,8 @@ class Posterior(Result):
 
     @classmethod
     def _from_record(cls, record: Record) -> Posterior:
-        prepared = record.prepared
-        prior = record.prepared.emission.prior_from(record.facts["prior"])
+        prior = record.prepared.emission.prior_from(prior_arguments(record.facts["prior"]))
+        prepared = record.prepared.under(prior)
         stats = record.groups["sample_stats"]["completed_log_likelihood"].to_numpy()
         draws = from_dataset(
             prepared.drawn_parameters(prior), record.groups["posterior"], stats.shape
@@ -131,7 +143,7 @@ class Posterior(Result):
 
     def relabel(self, by: str, *, seed: int | None = 0) -> Posterior:
         """The same draws with the regimes renumbered; `by` is as `labels` in `bm.sample`."""
-        draws, by = relabelled(self._prepared, self._parameters, self._draws, by, seed)
+        draws, by = relabelled(self._prepared, self._parameters, self._draws, by, seed, self.prior)
         return replace(self, _draws=draws, labels=by)
 
     def extend(
@@ -197,6 +209,8 @@ class Posterior(Result):
         self, prepared: Prepared, more: int | None, seed: int | None, effort: Effort
     ) -> Posterior:
         """`more` draws after these; or else as many as were asked for, in their place."""
+        if self._is_prior:
+            raise InputError("These are draws of the prior. Use bm.sample(..., prior=) to fit it.")
         (chains, count), settings, state = self._log_likelihood.shape, self.settings, self._state
         asked = settings.get("asked", {"draws": count, "thin": None})
         draws, thin = (more, settings["thin"]) if more else (asked["draws"], asked["thin"])
@@ -271,7 +285,8 @@ class Posterior(Result):
             estimate._stack,
             self._prepared.transitions.symmetries,
         )
-        left = estimate._reordered(order, "start").estimates()
+        named = replace(estimate, _prepared=estimate._prepared.under(self.prior))
+        left = named._reordered(order, "start").estimates()
         left.columns = ["em_estimate", "em_standard_error"]
         right = labelled.estimates(level)[["mean", "sd", "lower", "upper", "median"]]
         heavy = labelled._lacks_mean(right)
@@ -283,10 +298,9 @@ class Posterior(Result):
 
     def summary(self, level: float = 0.9) -> text.Summary:
         table, (chains, draws) = self._shown(level), self._log_likelihood.shape
-        order = text.describe_order(
-            self._prepared, CONSTRAINTS.get(self.labels, f"{self.labels} order")
-        )
-        title = f"Posterior, with {level:.0%} intervals; regimes in {order}"
+        order = text.describe_order(self._prepared, self.labels)
+        kind = "Prior" if self._is_prior else "Posterior"
+        title = f"{kind}, with {level:.0%} intervals; regimes {order}"
         shown = table.drop(columns="ess_tail")
         run = (
             f"{chains} chains of {draws} draws, {self.settings['thin']} sweeps apart, after "
@@ -324,7 +338,12 @@ class Posterior(Result):
         }
 
     def to_arviz(
-        self, predictive: int = 0, *, log_likelihood: bool = False, seed: int | None = 0
+        self,
+        predictive: int = 0,
+        *,
+        log_likelihood: bool = False,
+        seed: int | None = 0,
+        prior: int = 0,
     ) -> Any:
         """The groups posterior, sample_stats and observed_data, for the installed ArviZ.
 
@@ -333,9 +352,15 @@ class Posterior(Result):
                 With `log_likelihood` there is one for every draw, as `az.loo_pit` needs.
             log_likelihood: Add each observed value's log density given its past, at every draw,
                 for `az.loo` and `az.compare`.
+            prior: Add that many draws of the prior, and a series from each, as the groups prior
+                and prior_predictive.
         """
+        groups, prepared, before = self._groups(), self._prepared, None
+        if whole_number("prior", prior, 0):
+            drawn = draw_prior(prepared, self.prior, 1, prior, seed)
+            groups["prior"], before = drawn._groups()["posterior"], drawn._draws
         return inference_data(
-            self._groups(), self._prepared, self._draws, predictive, log_likelihood, seed
+            groups, prepared, self._draws, before, predictive, log_likelihood, seed
         )
 
 
@@ -386,10 +411,29 @@ def draw_posterior(
     """`aliases` are further names for its draws."""
     check_estimable(prepared, has_prior=True)
     prior, seed = prepared.emission.choose_prior(prior, prepared.data), settle_seed(seed)
+    prepared = prepared.under(prior)
     settings: dict[str, object] = {"seed": seed, "warmup": plan.warmup, "jumps": plan.jumps}
     settings |= {"asked": {"draws": plan.draws, "thin": plan.thin}} | (
         {"aliases": aliases} if aliases else {}
     )
     return _assemble(
         prepared, prior, sample_draws(prepared, prior, plan, labels, [seed], effort), settings
+    )
+
+
+def draw_prior(
+    prepared: Prepared, prior: AnyPrior | None, chains: int, draws: int, seed: int | None
+) -> Posterior:
+    """Independent draws, which have seen the data only as far as the prior has."""
+    prior, seed = prepared.emission.choose_prior(prior, prepared.data), settle_seed(seed)
+    prepared = prepared.under(prior)
+    values, labels = draw_from_prior(prepared, prior, chains * draws, seed), "random"
+    if prior.regimes:
+        values, labels = relabelled(
+            prepared, prepared.drawn_parameters(prior), values, "auto", prior=prior
+        )
+    verdict = Verdict(True, (), ("These are draws of the prior. Nothing is fitted to the data.",))
+    sampled = Sampled(values, np.zeros((chains, draws)), labels, {}, {}, None, verdict)
+    return _assemble(
+        prepared, prior, sampled, {"seed": seed, "warmup": 0, "thin": 1, "prior_only": True}
     )

@@ -8,19 +8,22 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar import limits
-from bayes_msar.errors import whole_number
+from bayes_msar.errors import random_stream, whole_number
 from bayes_msar.estimation.mcmc import tuning
 from bayes_msar.estimation.mcmc.diagnostics import MEASURES, diagnose, shortfall
 from bayes_msar.estimation.mcmc.kernel import Plan
 from bayes_msar.estimation.mcmc.sampler import Resumption, Tuned, run_sampler
-from bayes_msar.model.labels import OTHER_LABELS, check_constraint
+from bayes_msar.estimation.mcmc.stated import StatedTarget, as_stated
+from bayes_msar.model.labels import BY_PRIOR, OTHER_LABELS, check_constraint
 from bayes_msar.model.parts.declarations import Values, count_draws
+from bayes_msar.model.parts.stated import StatedPrior
 from bayes_msar.model.parts.target import Target
 from bayes_msar.model.parts.transitions import AnyPrior
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.progress import working
 from bayes_msar.results.identification import relabelled
+from bayes_msar.results.statements import describe_statements
 from bayes_msar.results.storage.series import Facts
 from bayes_msar.results.text import listed_draws
 from bayes_msar.results.verdict import Verdict, judge
@@ -86,6 +89,13 @@ def _to_rows(target: Target, draws: Values) -> Floats:
     return np.pad(target.to_rows(target.scaling.to_engine(draws)), [(0, 0), (0, 1)])
 
 
+def draw_from_prior(prepared: Prepared, prior: AnyPrior, count: int, seed: int | None) -> Values:
+    target = prepared.target(prior)
+    whole_number("Draws x parameters", count * target.size, 1, limits.STORED_NUMBERS)
+    rows = StatedPrior(target).draw(count, random_stream(seed))
+    return prepared.transitions.complete(_to_user(target, rows))
+
+
 def _resumption(target: Target, earlier: Earlier | None, observations: int) -> Resumption | None:
     if not earlier or not (state := earlier.state):
         return None
@@ -106,8 +116,11 @@ def sample_draws(
     effort: Effort,
     earlier: Earlier | None = None,
 ) -> Sampled:
+    labels = "auto" if labels == BY_PRIOR else labels
     check_constraint(prepared, labels, OTHER_LABELS)
-    target, parameters = prepared.target(prior), prepared.drawn_parameters(prior)
+    target, parameters = as_stated(prepared.target(prior)), prepared.drawn_parameters(prior)
+    if prior.regimes and labels != "auto":  # so that a refusal comes before the work
+        relabelled(prepared, parameters, draw_from_prior(prepared, prior, 8, 0), labels, 0, prior)
     before = earlier if earlier and earlier.kept else None
     stored = plan.chains * max(plan.draws, plan.warmup) + (
         count_draws(before.draws) if before else 0
@@ -115,15 +128,26 @@ def sample_draws(
     whole_number("Chains x draws x parameters", stored * target.size, 1, limits.STORED_NUMBERS)
     latest: list[tuple[Floats, Values, str, pd.DataFrame]] = []
 
+    def measured(draws: Values) -> pd.DataFrame:
+        names, table = listed_draws(parameters, draws)
+        return pd.DataFrame(diagnose(table.reshape(plan.chains, -1, len(names))).T, names, MEASURES)
+
     def judged(rows: Floats) -> tuple[Values, str, pd.DataFrame]:
-        """Random labels would hide chains that disagree, so a verdict uses the best constraint."""
+        """Random labels would hide chains that disagree, so a verdict uses the best constraint.
+        So would names that the prior leaves in doubt, so their measures get that one's too."""
         if not (latest and np.array_equal(latest[0][0], rows)):
-            draws = prepared.transitions.complete(_to_user(target, np.concatenate(rows)))
+            flat = np.concatenate(rows)
+            if isinstance(target, StatedTarget):
+                orders = target.stated.draw_orders(flat, np.random.default_rng([*seed, 1]))
+                flat = target.reordered(flat, orders)
+            draws = prepared.transitions.complete(_to_user(target, flat))
             draws = _appended(before.draws, draws, plan.chains) if before else draws
-            draws, best = relabelled(prepared, parameters, draws, "auto")
-            names, table = listed_draws(parameters, draws)
-            measures = diagnose(table.reshape(plan.chains, -1, len(names)))
-            latest[:] = [(rows, draws, best, pd.DataFrame(measures.T, names, MEASURES))]
+            draws, best = relabelled(prepared, parameters, draws, "auto", prior=prior)
+            measures = measured(draws)
+            if isinstance(target, StatedTarget):
+                ordered = relabelled(prepared, parameters, draws, "auto")[0]
+                measures = pd.concat([measures, measured(ordered)])
+            latest[:] = [(rows, draws, best, measures)]
         return latest[0][1:]
 
     observations = int((prepared.design.observed | prepared.design.censored).sum())
@@ -141,10 +165,15 @@ def sample_draws(
         )
     draws, best, measures = judged(run.rows)
     verdict = judge(prepared, draws, measures, run.settings, run.tuned is not None)
-    labels = prepared.emission.usual_labels if labels == "auto" else labels
-    diagnostics = {name: measures[name].to_numpy() for name in MEASURES}
+    if prior.regimes:
+        notes = describe_statements(prepared, target, draws, best, rng)
+        verdict = verdict._replace(notes=(*verdict.notes, *notes))
+    elif labels == "auto":
+        labels = prepared.emission.usual_labels
+    own = measures[~measures.index.duplicated()]
+    diagnostics = {name: own[name].to_numpy() for name in MEASURES}
     if labels not in ("auto", best):
-        draws, best = relabelled(prepared, parameters, draws, labels, seed[0])
+        draws, best = relabelled(prepared, parameters, draws, labels, seed[0], prior)
         diagnostics = {}
     likelihood = run.rows[..., -1] - len(prepared.index) * np.log(target.scaling.scale).sum()
     likelihood = np.hstack([before.log_likelihood, likelihood]) if before else likelihood

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from bayes_msar.model.labels import BY_PRIOR, CONSTRAINTS
 from bayes_msar.model.parts.declarations import Parameter, Values
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.numerics.compiled import Flags, Floats
@@ -70,10 +71,13 @@ def describe_model(prepared: Prepared) -> str:
     return "\n".join([str(model), *lines])
 
 
-def describe_order(prepared: Prepared, constraint: str) -> str:
+def describe_order(prepared: Prepared, labels: str) -> str:
+    if labels == BY_PRIOR:
+        return "as the prior names them"
+    constraint = (CONSTRAINTS | {"start": "the order of the start"}).get(labels, f"{labels} order")
     if (allowed := prepared.transitions.symmetries) is None:
-        return constraint
-    return "the order of their moves" + f", and then {constraint}" * (len(allowed) > 1)
+        return f"in {constraint}"
+    return "in the order of their moves" + f", and then {constraint}" * (len(allowed) > 1)
 
 
 def titled(parameters: Iterable[Parameter], table: pd.DataFrame) -> pd.DataFrame:
@@ -193,7 +197,8 @@ def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame, stac
     if prepared.regressors.harmonics and (prepared.regressors.far or prepared.data.covariates):
         lines.append("Seasonal effects include the harmonics, at their terms' usual values.")
     for k, (j, name) in product(range(len(means)), enumerate(names)):
-        owner, profile = f"regime {k}" if len(means) > 1 else "all regimes", means[k, :, j]
+        owner = f"regime {prepared.regime_index[k]}" if len(means) > 1 else "all regimes"
+        profile = means[k, :, j]
         owner += f", {name}" * bool(prepared.data.series)
         lines.append(
             f"Seasonal effects, {owner}: from {number(profile.min())} at season {profile.argmin()} "

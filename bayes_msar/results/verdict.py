@@ -72,7 +72,8 @@ def _describe_regimes(prepared: Prepared, draws: Values) -> tuple[list[str], lis
         "their summaries blend. A regime may be nearly empty or redundant: try fewer, or "
         'relabel("cluster").'
     )
-    return [], [blended] * int(prepared.transitions.symmetries is None and groups < regimes)
+    numbered = prepared.transitions.symmetries is None and not prepared.data.regime_names
+    return [], [blended] * int(numbered and groups < regimes)
 
 
 def judge(

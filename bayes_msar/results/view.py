@@ -17,6 +17,7 @@ from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
 from bayes_msar.results.effects.tables import units
 from bayes_msar.results.forecast import Forecast
+from bayes_msar.results.posterior import Posterior, draw_prior
 from bayes_msar.results.prediction.horizon import days
 from bayes_msar.series.containers import Recordings
 from bayes_msar.series.data import Companions
@@ -48,7 +49,29 @@ class View:
         self.drivers = self._prepared.transitions.drivers
         self.allowed = self._prepared.transitions.allowed
         self.has_count_lags = self._prepared.has_count_lags
+        self.regimes = self._prepared.regime_index
         self.block_name = text.block_name(self._prepared)
+
+    def regime(self, number: int) -> str:
+        """As a legend or a sentence begins with it."""
+        return self.regimes[number] if self.data.regime_names else f"Regime {number}"
+
+    def prior_draws(self, count: int) -> Values:
+        return draw_prior(self._prepared, cast(Posterior, self.result).prior, 1, count, 0)._draws
+
+    def scalar_parameters(self) -> list[str]:
+        """Those with one number for each regime of this series."""
+        return [
+            name
+            for name, part in self.parameters.items()
+            if part.listed and not part.idle and (name == "duration" or not part.derived)
+            if all(len(labels) == 1 or axis == "series" for axis, labels in part.axes.items())
+        ]
+
+    def scalar(self, draws: Floats) -> Floats:
+        """(draws, regimes), of such a parameter."""
+        table = draws.reshape(*draws.shape[:2], -1)
+        return table[..., min(self._number or 0, table.shape[2] - 1)]
 
     def each(self) -> list["View"]:
         """A view of each series."""

@@ -104,6 +104,7 @@ class Data:
     levels: Levels = field(default_factory=dict)  # of each categorical covariate or driver
     timeline: Timeline | None = None  # of a trend, cycles and holidays; new data keep a fit's
     lead: int = 0  # steps that go unscored after the first value, so that rival models score alike
+    regime_names: tuple[str, ...] = ()  # from a fit's prior; new data keep them
 
     @property
     def marginals(self) -> tuple[Data, ...]:
@@ -416,7 +417,7 @@ def _like(data: Data, fitted: Data) -> Data:
         data = replace(data, name=fitted.name, series=fitted.series, units=fitted.units)
     sources = tuple(dict.fromkeys(data.sources + fitted.sources))
     data = replace(data, columns=fitted.columns, zeros=fitted.zeros, timeline=fitted.timeline)
-    return replace(data, recordings=recordings, sources=sources)
+    return replace(data, recordings=recordings, sources=sources, regime_names=fitted.regime_names)
 
 
 def check_sizes(data: Data, needs_trials: bool = False, takes_exposure: bool = False) -> None:

@@ -16,15 +16,20 @@ from bayes_msar.numerics.threads import Workers
 _AT_ONCE = 50  # draws; few enough to keep the progress bar and Ctrl-C alive
 
 
-def _solve(posterior: Floats, proposal: Floats) -> tuple[float, float]:
-    """The optimal bridge, from log weights at (chains, draws) of the posterior and at proposals."""
-    estimate = bridged_mass(posterior, proposal)
+def _error_of_mean(terms: Floats) -> float:
+    """Relative. With two axes they are chains and draws, and with one they are independent."""
+    if terms.ndim == 1:
+        return math.sqrt(terms.var() / (len(terms) * terms.mean() ** 2 + 1e-300))
+    return relative_error(np.array([[part.mean() for part in chain] for chain in stretches(terms)]))
+
+
+def solve_bridge(posterior: Floats, proposal: Floats) -> tuple[float, float]:
+    """The optimal bridge and its error, from log weights at draws of both."""
+    estimate = bridged_mass(posterior, proposal.ravel())
     if not math.isfinite(estimate):  # no proposal was valid
         return estimate, math.inf
-    below, above = map(np.exp, bridge_terms(posterior, proposal, estimate))
-    means = np.array([[part.mean() for part in chain] for chain in stretches(below)])
-    variance = above.var() / (len(above) * above.mean() ** 2 + 1e-300) + relative_error(means) ** 2
-    return estimate, math.sqrt(variance)
+    sides = bridge_terms(posterior, proposal, estimate)
+    return estimate, math.hypot(*(_error_of_mean(np.exp(side)) for side in sides))
 
 
 def bridge(
@@ -54,7 +59,9 @@ def bridge(
         for left in range(proposals // 2, 0, -_AT_ONCE):
             proposal.append(mixture.propose(min(left, _AT_ONCE), chain)[1])
             workers.tick(len(proposal[-1]))
-        return _solve(np.concatenate(posterior).reshape(len(scored), -1), np.concatenate(proposal))
+        return solve_bridge(
+            np.concatenate(posterior).reshape(len(scored), -1), np.concatenate(proposal)
+        )
 
     workers.begin("bridging", proposals + rows[..., 0].size)
     values, errors = np.array(workers.map(estimate, enumerate(rng.spawn(2)))).T

@@ -111,6 +111,9 @@ class ModeSearch:
         self.workers.begin("pilot runs", len(runs))
         jobs = zip((run.values for run in runs), self.rng.spawn(len(runs)), strict=True)
         self._add(self.workers.map(self._from_maximum, jobs))
+        if further := self.target.further_starts(self.pilots[0].parameters, self.rng):
+            jobs = zip(iter(further), self.rng.spawn(len(further)), strict=True)
+            self._add(self.workers.map(self._from_maximum, jobs))
         enough = tuning.AGREEING if len(self.modes()) == 1 else tuning.AGREEING_AMONG_SEVERAL
         self._starts_agree = consensus >= enough
         self._try_ties()

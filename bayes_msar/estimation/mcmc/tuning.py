@@ -40,6 +40,11 @@ CHEAP_ROUNDS = (6, 16)  # of warm-up, each of which teaches the jumps; the most,
 RELIABLE, RARELY = 0.45, 0.1  # a share taken that lets jumps take over; and then of the sweeps kept
 LONG_TAILED = 0.4  # the weight of such a copy of each learnt component, as a share of its own
 
+# Under a prior that says what each regime is
+COMPANION_SWEEPS = 3  # between exchanges, whose Python costs more than a small model's sweep
+GRID, SPACINGS = 6, (0.004, 0.8)  # points that are scored at once, and the range of their spacing
+STATED_STARTS = 3  # pilots that start where the prior puts the regimes
+
 # Warm-up
 SHAKE = (0.8, 8)  # the power and the sweeps that part chains with one start
 FEWEST_JUDGED = 100  # warm-up draws a chain, for their mixing to say anything

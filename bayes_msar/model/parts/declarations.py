@@ -83,10 +83,12 @@ class Parameter:
     summed: int = -1  # the axis that its support's total is over
     title: str = ""  # what summaries call it, if not by its name
     allowed: Flags | bool = True  # the entries that the model has; the others never change
+    names: Sequence[str] = ()  # of the regimes, if they have any
 
     @property
     def coords(self) -> dict[str, Sequence[object]]:
-        return {"regime": range(self.regimes), **self.axes}
+        regimes = self.names or range(self.regimes)
+        return {"regime": regimes, **self.axes} | ({"next_regime": regimes} if self.is_pair else {})
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -87,6 +87,10 @@ class Shrinkage:
         """Of each column, where `fixed` has those of the columns that are not shrunk."""
         return np.where(self.columns, strengths @ self._precisions, fixed)
 
+    def draw_prior(self, count: int, rng: np.random.Generator) -> Floats:
+        """(count, groups) of strengths."""
+        return rng.standard_gamma(0.5, (count, len(self._rates))) / self._rates
+
     def draw_strengths(self, coefficients: Floats, rng: np.random.Generator) -> Floats:
         """strength[g] ~ Gamma((1 + size[g]) / 2, (scale^2 + sum b[g]^2 / variances[g]) / 2)."""
         return rng.standard_gamma(self._shapes) / self._posterior_rates(coefficients)

@@ -6,10 +6,11 @@ Parameters travel as flat rows. An emission supplies the updates of a sweep, and
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_msar.model.parts.declarations import Parameter, Values
+from bayes_msar.model.parts.declarations import Parameter, Support, Values, permute
 from bayes_msar.model.parts.problem import Problem, Scaling
 from bayes_msar.model.parts.rows import RowLayout
 from bayes_msar.model.parts.shrinkage import Shrinkage
@@ -21,6 +22,15 @@ from bayes_msar.numerics.threads import Workers
 _SLICE = 0.1  # seconds of sweeps between looks at the progress bar and at Ctrl-C
 Tick = Callable[[int], None]  # hears how many sweeps have passed, and may raise to stop a chain
 Update = Callable[[], None]  # one step of a sweep, which leaves the posterior as it is
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """A parameter that a `Regime` may give a law."""
+
+    sampled: str  # its name in a row
+    support: Support
+    series: Sequence[object] = ()  # if each has its own
 
 
 class Chain(ABC):
@@ -81,6 +91,9 @@ class Chain(ABC):
         """
         self.move_to(row)
         return True
+
+    def redraw_latent(self, sweeps: int) -> None:  # noqa: B027
+        """Draw again, at these parameters, whatever `jump_to` holds fixed."""
 
     def hurdle(self, row: Floats) -> float:
         """What the exact log-likelihood must gain for that correction to accept."""
@@ -202,6 +215,15 @@ class Target(ABC):
         views = self.split(rows)
         views["initial"][:] = self.transitions.start(views)
 
+    def reordered(self, rows: Floats, orders: Integers) -> Floats:
+        """Regime k of each row becomes its old regime orders[row, k]."""
+        out = rows[:, : self.size].copy()
+        views = self.split(out)
+        for name, values in permute(self.parameters, views, orders).items():
+            views[name][:] = values
+        self.complete(out)
+        return out
+
     def to_values(self, rows: Floats) -> Values:
         """The parameters that users know, still standardised."""
         return self.split(rows)
@@ -220,15 +242,66 @@ class Target(ABC):
         raise NotImplementedError
 
     def log_prior(self, rows: Floats) -> Floats:
-        """As a density of the parameters' free entries. A shared one counts once."""
+        """As a density of the parameters' free entries."""
         views = self.split(rows)
-        total, densities = self.transitions.log_prior(views, self.prior), self.log_densities(views)
+        return self.add_up(views, self.log_densities(views))
+
+    def add_up(self, views: Values, densities: Values) -> Floats:
+        """The log prior, from these terms of it. A shared parameter counts once."""
+        total = self.transitions.log_prior(views, self.prior)
         for parameter in self.emitted:
             terms = densities[parameter.name][:, : 1 if parameter.shared else None]
             total += terms.sum(axis=tuple(range(1, terms.ndim)))
         if self.shrinkage:
             total += self.shrinkage.log_density(self.coefficients(views))
         return total
+
+    @abstractmethod
+    def draw_emission(self, count: int, rng: np.random.Generator) -> Values:
+        """The emission's parameters from their prior, as if every one of them switched."""
+
+    def draw_precisions(self, count: int, fixed: Floats, rng: np.random.Generator) -> Floats:
+        """(count, 1, columns): those of the coefficients' prior, once any shrinkage is drawn."""
+        if not self.shrinkage:
+            return np.broadcast_to(fixed, (count, 1, len(fixed)))
+        return self.shrinkage.precision(self.shrinkage.draw_prior(count, rng), fixed)[:, None]
+
+    def draw_prior(self, count: int, dirichlet: Floats, rng: np.random.Generator) -> Floats:
+        """Rows, with these weights on the moves."""
+        rows, drawn = np.zeros((count, self.size)), self.draw_emission(count, rng)
+        views, shape = self.split(rows), (count, *dirichlet.shape)
+        moves = np.maximum(rng.standard_gamma(dirichlet, shape), 1e-100) * (dirichlet > 0)
+        drawn["transition"] = moves / moves.sum(axis=2, keepdims=True)
+        drawn["initial"] = rng.dirichlet(np.ones(len(dirichlet)), count)
+        if "transition_exog" in views:
+            spread = self.prior.transition_exog_precision**-0.5
+            drawn["transition_exog"] = rng.normal(0, spread, views["transition_exog"].shape)
+        for parameter in self.parameters:
+            values = drawn[parameter.name][:, : 1 if parameter.shared else None]
+            views[parameter.name][:] = values * parameter.allowed
+        self.complete(rows)
+        return rows
+
+    @property
+    @abstractmethod
+    def scalars(self) -> Mapping[str, Scalar]:
+        """By the names that users know."""
+
+    def as_stated(self, rows: Floats) -> Values:
+        """The parameters on the scale of a `Regime`'s laws."""
+        return self.scaling.to_user(self.to_values(rows))
+
+    def from_stated(self, values: Values) -> Floats:
+        """The reverse."""
+        return self.to_rows(self.scaling.to_engine(values))
+
+    def log_slopes(self, stated: Values) -> Values:
+        """log |d stated / d sampled| of each scalar for which it is not zero."""
+        return {}
+
+    def further_starts(self, row: Floats, rng: np.random.Generator) -> list[Values]:
+        """Where else to look for modes, given a row in the best that EM has led to."""
+        return []
 
     def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
         """The least depth that is as good as any around these rows, and its error."""

@@ -1,12 +1,13 @@
 """The transitions: how regimes follow each other."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from bayes_msar.model.parts.declarations import Parameter, Values
 from bayes_msar.model.parts.inference import Future, Origins
+from bayes_msar.model.parts.regime import Regime
 from bayes_msar.numerics.compiled import Flags, Floats, Integers
 
 
@@ -47,6 +48,9 @@ class AnyPrior(Protocol):
 
     @property
     def transition_exog_precision(self) -> float: ...
+
+    @property
+    def regimes(self) -> Sequence[Regime]: ...
 
     def widened(self, factor: float) -> Self: ...
 

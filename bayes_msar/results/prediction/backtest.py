@@ -143,8 +143,8 @@ def _forecast_recording(
     tables = list(
         map(partial(_tabulate, steps), prepared.marginals, trained.marginals, parts, each)
     )
-    regimes = pd.DataFrame(np.concatenate(chances), prepared.index[steps].rename("origin"))
-    return tables, regimes.rename_axis(columns="regime")
+    rows = prepared.index[steps].rename("origin")
+    return tables, pd.DataFrame(np.concatenate(chances), rows, prepared.regime_index)
 
 
 def _tabulate(

@@ -36,7 +36,7 @@ EMISSIONS = {
     "student": Plain(bm.MSAR(2, 1, noise="student"), length=8, gaps=(4,)),
     "limit": Plain(bm.MSAR(2, 1), length=8, limit=-0.3),
     "driven": Plain(bm.MSAR(2, 1), length=8, driven=True),
-    "mean": Plain(bm.MSAR(2, 1, form="mean"), length=8),
+    "mean": Plain(bm.MSAR(2, 1, form="mean", noise="student"), length=8, gaps=(3, 4)),
     "family": PlainFamily(bm.HMM(2, "negative_binomial"), length=8, gaps=(3,)),
     "vector": PlainVector(bm.MSVAR(2, 1, switching=["intercept"]), 7, False, GAPS[:2]),
 }

@@ -125,6 +125,7 @@ SMALL = {
     "forward": Plain(bm.MSAR(3, 1, moves="forward")),
     "driven pattern": Plain(bm.MSAR(3, 0, moves=PATH), driven=True),
     "mean": Plain(bm.MSAR(2, 1, 2, form="mean", switching=["intercept", "seasonal"])),
+    "t mean": Plain(bm.MSAR(2, 1, form="mean", noise="student")),
     "driven mean": Plain(bm.MSAR(2, 1, form="mean"), driven=True),
 }
 
@@ -150,7 +151,7 @@ def test_the_evidence_is_that_of_plain_monte_carlo(name):
 @pytest.mark.parametrize("name", [name for name in SMALL if name != "restless"])
 @pytest.mark.slow
 def test_the_sweep_keeps_the_joint_distribution(name):
-    plain = replace(SMALL[name], gaps=() if "mean" in name else (4, 5, 8))
+    plain = replace(SMALL[name], gaps=(4, 5, 8))
     assert plain.largest_drift(1200) < 4.5
 
 

@@ -88,7 +88,6 @@ def test_compare_finds_one_break_in_the_nile():
         (lambda y: bm.MSAR(2, moves=[[1, 1]]), "2 rows of 2"),
         (lambda y: bm.HMM(2, initial="free", moves="forward"), "cannot be free"),
         (lambda y: bm.MSAR(4, 8, form="mean"), "limit of 4,096"),
-        (lambda y: bm.fit(bm.MSAR(2, 1, form="mean"), np.r_[y, np.nan, y]), "cannot take gaps"),
         (lambda y: bm.fit(bm.MSAR(2), y, transition_exog=np.ones(50)), "'x0' is constant"),
         (lambda y: bm.fit(bm.MSAR(2), y, transition_exog=np.r_[y[1:], np.nan]), "'x0' is missing"),
         (lambda y: bm.fit(bm.MSAR(2), y, transition_exog=y[1:]), "transition_exog has 49"),

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from bayes_msar.errors import InputError, finite_number
 from bayes_msar.model.emissions.autoregression.terms import PARTS
+from bayes_msar.model.parts.regime import Regime, check_regimes, describe_regimes, prior_facts
 from bayes_msar.series.containers import Recordings
 from bayes_msar.series.data import Data, gather
 from bayes_msar.series.scales import location_and_spread, noise_scale
@@ -20,7 +21,7 @@ from bayes_msar.series.transforms import Scale, find_transform
 
 @dataclass(frozen=True, kw_only=True)
 class Prior:
-    """A prior for the equation of `(y - center) / scale`, the same for every regime.
+    """A prior for the equation of `(y - center) / scale`. Only `regimes` tells regimes apart.
 
     Attributes:
         intercept_mean, intercept_precision: A normal on each intercept.
@@ -45,6 +46,7 @@ class Prior:
         stay, move: Dirichlet weights on and off the diagonal of the transition matrix. `stay`
             defaults to the number of regimes.
         center, scale: On the transformed scale, if the model has one.
+        regimes: A `bm.Regime` for each, to name it and to say what it is.
     """
 
     intercept_mean: float = 0.0
@@ -70,12 +72,15 @@ class Prior:
     reversion_mean: float = -3.0
     garch_precision: float = 0.5
     seasonal_variance_precision: float = 1.0
+    regimes: Sequence[Regime] = ()
 
     def __post_init__(self) -> None:
         for field in fields(self):
             name, value = field.name, getattr(self, field.name)
             if name == "symmetric_seasonal":
                 vars(self)[name] = bool(value)
+            elif name == "regimes":
+                vars(self)[name] = check_regimes(value)
             elif not (name == "stay" and value is None):
                 vars(self)[name] = finite_number(name, value)
                 if value <= 0 and not name.endswith(("_mean", "center")):
@@ -104,7 +109,10 @@ class Prior:
         return replace(default_prior(gather(y), transform), **changes)
 
     def widened(self, factor: float) -> Prior:
-        """This prior with its normal sds times `factor`, and its gamma flatter to match."""
+        """This prior with its normal sds times `factor`, and its gamma flatter to match.
+
+        `regimes` stay as given.
+        """
         if finite_number("factor", factor) <= 0:
             raise InputError(f"factor must be above 0, not {factor}.")
         normals = (
@@ -132,7 +140,7 @@ class Prior:
         return self._describe(PARTS)
 
     def _facts(self) -> Mapping[str, object]:
-        return asdict(self)
+        return prior_facts(self)
 
     def _describe(self, parameters: Collection[str]) -> str:
         """The prior as text, for the blocks that a model has."""
@@ -171,7 +179,8 @@ class Prior:
             for name, line in lines.items()
             if name in (*parameters, "transition")
         ]
-        return "\n".join([f"Prior, for (y {shift}) / {self.scale:.4g} on the model's scale", *rows])
+        title = f"Prior, for (y {shift}) / {self.scale:.4g} on the model's scale"
+        return describe_regimes(self.regimes) + "\n".join([title, *rows])
 
 
 def check_domain(data: Data, name: Scale, column: str = "") -> None:

@@ -1,6 +1,6 @@
 """The posterior of a hidden Markov model, and one update that serves any family."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.special import gammaln, xlogy
@@ -8,15 +8,16 @@ from scipy.special import gammaln, xlogy
 from bayes_msar.model.emissions.families.cases import Cases
 from bayes_msar.model.emissions.families.conjugate import Counts, advance_poisson
 from bayes_msar.model.emissions.families.laws import Poisson
-from bayes_msar.model.emissions.families.prior import HMMPrior, log_density_of
+from bayes_msar.model.emissions.families.prior import HMMPrior
 from bayes_msar.model.emissions.families.problem import FamilyProblem
 from bayes_msar.model.emissions.families.scaling import CentredCovariates
 from bayes_msar.model.emissions.families.scores import Columns, regime_scores
 from bayes_msar.model.parts.declarations import Parameter, Values, take
+from bayes_msar.model.parts.distributions import log_density_of
 from bayes_msar.model.parts.problem import Problem
 from bayes_msar.model.parts.scoring import ScoringStep, draw_correlation
 from bayes_msar.model.parts.shrinkage import Group, Shrinkage
-from bayes_msar.model.parts.target import Chain, Target, Tick, Update
+from bayes_msar.model.parts.target import Chain, Scalar, Target, Tick, Update
 from bayes_msar.model.parts.transitions import Transitions
 from bayes_msar.model.transitions.gibbs import empty_proposal
 from bayes_msar.numerics.compiled import Floats, Integers
@@ -92,6 +93,28 @@ class FamilyTarget(Target):
 
     def coefficients(self, views: Values) -> Floats:
         return np.concatenate([views[part.name] for part in self.emitted[self.own :]], axis=-1)
+
+    def draw_emission(self, count: int, rng: np.random.Generator) -> Values:
+        spread = self.draw_precisions(count, self.precision[self.own :], rng) ** -0.5
+        table = np.zeros((count, self.transitions.regimes, len(self.precision)))
+        table[..., self.own :] = spread * rng.standard_normal(table[..., self.own :].shape)
+        return {
+            part.name: self.laws[part.name].rvs((count, *part.shape), rng)
+            if part.name in self.laws
+            else table[..., self.columns.spans[part.name]]
+            for part in self.emitted
+        }
+
+    @property
+    def scalars(self) -> Mapping[str, Scalar]:
+        return {name: Scalar(name, support) for name, support in self.supports.items()}
+
+    def as_stated(self, rows: Floats) -> Values:
+        """At the covariates' means, as the prior's other laws are."""
+        return self.split(rows)
+
+    def from_stated(self, values: Values) -> Floats:
+        return self.to_rows(values)
 
     def problem(self) -> Problem:
         return FamilyProblem(self.centred, self.transitions, self.emitted)

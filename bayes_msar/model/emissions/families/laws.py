@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -16,11 +16,11 @@ from scipy import special
 
 from bayes_msar.model.emissions.families.stirling import negative_binomial
 from bayes_msar.model.parts.declarations import POSITIVE, PROBABILITY, RATE, REAL, Support
+from bayes_msar.model.parts.distributions import Law
 from bayes_msar.numerics.compiled import Flags, Floats
 from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI
 from bayes_msar.series.scales import location_and_spread
 
-Law = Any  # a frozen SciPy distribution, which has no public type
 SIZE = replace(
     POSITIVE, on_boundary=lambda size: size > 1e4, unbounded="the counts are as good as Poisson"
 )

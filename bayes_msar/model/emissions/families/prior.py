@@ -1,68 +1,24 @@
 """The prior of a hidden Markov model of any family."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import asdict, dataclass
-from typing import NamedTuple, Self
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import scipy
-from scipy.special import gammaln, xlogy
 
 from bayes_msar.errors import InputError, finite_number, one_of
-from bayes_msar.model.emissions.families.laws import Family, Law
+from bayes_msar.model.emissions.families.laws import Family
 from bayes_msar.model.parts.declarations import RATE
+from bayes_msar.model.parts.distributions import Distribution, Law, check_range, law_from
+from bayes_msar.model.parts.regime import Regime, check_regimes, describe_regimes, prior_facts
 from bayes_msar.numerics.compiled import Floats
-from bayes_msar.numerics.compiled.linalg import log_normal
 from bayes_msar.series.scales import location_and_spread
-
-_INFINITE = (-np.inf, np.inf)
-
-
-def law_named(name: str, numbers: tuple[float, ...]) -> Law:
-    if not isinstance(kind := getattr(scipy.stats, name, None), scipy.stats.rv_continuous):
-        raise InputError(f"scipy.stats has no continuous distribution {name!r}.")
-    return kind(*numbers)
-
-
-class _Named(NamedTuple):
-    """A SciPy distribution by its name and numbers, which is all that a file holds of it."""
-
-    parameter: str
-    name: str
-    numbers: tuple[float, ...]  # the shapes, loc and scale
-
-    def frozen(self) -> Law:
-        return law_named(self.name, self.numbers)
-
-    def __str__(self) -> str:
-        *shapes, loc, scale = (f"{number:.4g}" for number in self.numbers)
-        return f"{self.name}({', '.join([*shapes, f'loc={loc}', f'scale={scale}'])})"
-
-
-def _named(parameter: str, law: Law) -> _Named:
-    kind = law.dist if hasattr(law, "dist") else law
-    standard = kind is not law and type(kind) is type(getattr(scipy.stats, kind.name, None))
-    if not (standard and isinstance(kind, scipy.stats.rv_continuous)):
-        raise InputError(
-            f"The prior of {parameter} must be one of SciPy's own continuous distributions with "
-            "its numbers, such as scipy.stats.gamma(2, scale=10)."
-        )
-    names = [*(kind.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = {"loc": 0, "scale": 1} | dict(zip(names, law.args, strict=False)) | law.kwds
-    numbers = tuple(
-        float(given[name])  # a shape may be an end of the range, as in truncnorm(0, inf)
-        if name not in ("loc", "scale") and np.ndim(given[name]) == 0 and given[name] in _INFINITE
-        else finite_number(f"{name} in the prior of {parameter}", given[name])
-        for name in names
-    )
-    if np.isnan(law.support()).any():
-        raise InputError(f"In the prior of {parameter}, {kind.name} does not allow {numbers}.")
-    return _Named(parameter, kind.name, numbers)
 
 
 @dataclass(frozen=True, init=False)
 class HMMPrior:
-    """A prior for an `HMM`, the same for every regime.
+    """A prior for an `HMM`. Only `regimes` tells one regime from another.
 
     Args:
         emission: A frozen SciPy distribution for each of the family's parameters, where any
@@ -73,14 +29,16 @@ class HMMPrior:
             holiday, and for a trend over one sd of the time.
         shrinkage_scale: Of the Cauchy prior on each cycle, on a smooth trend's bends and on
             `ar_cycles`, in those units.
+        regimes: A `bm.Regime` for each. Their laws too hold at the covariates' means.
     """
 
-    _laws: tuple[_Named, ...]
+    _laws: tuple[Distribution, ...]
     stay: float | None
     move: float
     exog_precision: float
     transition_exog_precision: float
     shrinkage_scale: float
+    regimes: tuple[Regime, ...]
 
     def __init__(
         self,
@@ -91,12 +49,14 @@ class HMMPrior:
         exog_precision: float = 1.0,
         transition_exog_precision: float = 0.25,
         shrinkage_scale: float = 0.1,
+        regimes: Iterable[Regime] = (),
     ) -> None:
         if not isinstance(emission or {}, Mapping):
             raise InputError(
                 'emission must be a dictionary, such as {"rate": scipy.stats.gamma(2)}.'
             )
-        vars(self)["_laws"] = tuple(_named(name, law) for name, law in (emission or {}).items())
+        vars(self)["_laws"] = tuple(Distribution.of(*pair) for pair in (emission or {}).items())
+        vars(self)["regimes"] = check_regimes(regimes)
         numbers = dict(stay=stay, move=move, exog_precision=exog_precision)
         numbers |= dict(
             transition_exog_precision=transition_exog_precision, shrinkage_scale=shrinkage_scale
@@ -121,10 +81,11 @@ class HMMPrior:
             self.move,
             **precisions,
             shrinkage_scale=self.shrinkage_scale * factor,
+            regimes=self.regimes,
         )
 
     def widened(self, factor: float) -> Self:
-        """This prior with its spreads about `factor` times as large."""
+        """This prior with its spreads about `factor` times as large. `regimes` stay as given."""
         if finite_number("factor", factor) <= 0:
             raise InputError(f"factor must be above 0, not {factor}.")
         powers = {"norm": (0, 1), "lognorm": (1, 0, 0), "gamma": (-1, 0, 1), "beta": (-1, -1, 0, 0)}
@@ -140,17 +101,11 @@ class HMMPrior:
         return self._describe(())
 
     def _facts(self) -> Mapping[str, object]:
-        laws = [  # JSON has no infinity
-            (*law[:2], [str(number) if number in _INFINITE else number for number in law.numbers])
-            for law in self._laws
-        ]
-        return asdict(self) | {"_laws": laws}
+        return prior_facts(self) | {"_laws": [law.facts() for law in self._laws]}
 
     @classmethod
     def _from_facts(cls, facts: Mapping[str, Law]) -> Self:
-        laws = {
-            name: law_named(kind, tuple(map(float, rest))) for name, kind, rest in facts["_laws"]
-        }
+        laws = {law[0]: law_from(law) for law in facts["_laws"]}
         return cls(laws, **{name: fact for name, fact in facts.items() if name != "_laws"})
 
     def _describe(self, parameters: Collection[str]) -> str:
@@ -169,7 +124,8 @@ class HMMPrior:
             "ar_cycles": f"{cauchy} on all as a whole",
         }
         lines |= {name: line for name, line in terms.items() if name in parameters}
-        return "\n".join(["Prior", *(f"  {name:<11} {line}" for name, line in lines.items())])
+        rows = [f"  {name:<11} {line}" for name, line in lines.items()]
+        return describe_regimes(self.regimes) + "\n".join(["Prior", *rows])
 
 
 def complete_prior(
@@ -178,12 +134,7 @@ def complete_prior(
     """Check it, and fill it with wide laws around the estimates of a single regime."""
     laws, kinds = prior.emission, {**family.parameters, **({"ar": RATE} if order else {})}
     for name, law in laws.items():
-        kind, (low, high) = kinds[one_of("A parameter in the prior", name, kinds)], law.support()
-        inside = np.array([low, high]).clip(-1e300, 1e300) + np.array([1e-12, -1e-12])
-        if not kind.allows(inside).all():
-            raise InputError(
-                f"{name} must be {kind.meaning}, but its prior spans {low:g} to {high:g}."
-            )
+        check_range(name, law, kinds[one_of("A parameter in the prior", name, kinds)])
     spread = location_and_spread(family.working(y))[1]
     single = family.estimate(y, trials, np.full(len(y), 1 / len(y)), 1e-3 * spread)
     pairs = zip(family.parameters, single, strict=True)
@@ -193,18 +144,3 @@ def complete_prior(
         usual[rate] = scipy.stats.gamma(1, scale=usual[rate].mean() / exposure)
     usual |= {"ar": scipy.stats.gamma(1, scale=1 / order)} if order else {}
     return prior._with(usual | laws)
-
-
-def log_density_of(law: Law) -> Callable[[Floats], Floats]:
-    """In closed form for the usual priors, as SciPy's checks would take half of a sweep."""
-    *shapes, loc, scale = law.args
-    if law.dist.name == "norm":
-        return lambda values: log_normal(values, loc, scale**-2)
-    if law.dist.name == "lognorm" and not loc:
-        return lambda values: (
-            log_normal(np.log(values), np.log(scale), shapes[0] ** -2) - np.log(values)
-        )
-    if law.dist.name == "gamma" and not loc:
-        constant = gammaln(shapes[0]) + shapes[0] * np.log(scale)
-        return lambda values: xlogy(shapes[0] - 1, values) - values / scale - constant
-    return law.logpdf

@@ -1,20 +1,22 @@
 """A switching mean as a part of a model."""
 
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from bayes_msar import limits
-from bayes_msar.errors import InputError, whole_number
+from bayes_msar.errors import whole_number
 from bayes_msar.model.emissions.autoregression.emission import Autoregression
 from bayes_msar.model.emissions.autoregression.prior import Prior
 from bayes_msar.model.emissions.autoregression.scaling import Standardised
 from bayes_msar.model.emissions.autoregression.terms import unforced
+from bayes_msar.model.emissions.switching_mean.filter import DEEPEST
 from bayes_msar.model.emissions.switching_mean.gibbs import MeanTarget
 from bayes_msar.model.emissions.switching_mean.inference import MeanInference, means_ahead
-from bayes_msar.model.emissions.switching_mean.problem import MeanProblem
+from bayes_msar.model.emissions.switching_mean.problem import mean_problem
 from bayes_msar.model.parts.declarations import Values, count_draws
-from bayes_msar.model.parts.inference import Future, Inference, Origins
+from bayes_msar.model.parts.inference import FULL_BUDGET, Future, Inference, Origins
 from bayes_msar.model.parts.problem import Problem
 from bayes_msar.model.parts.target import Target
 from bayes_msar.model.parts.transitions import AnyPrior, Transitions
@@ -30,26 +32,23 @@ class SwitchingMean(Autoregression):
 
     def check_data(self, data: Data) -> None:
         super().check_data(data)
-        for k, recording in enumerate(data.recordings):
-            missing = np.isnan(recording.values)
-            if (gaps := missing & np.logical_or.accumulate(~missing)).any():
-                raise InputError(
-                    f'form="mean" cannot take gaps, but {gaps.sum()} value(s) are missing, first '
-                    f"at {data.place(k, int(gaps.argmax()))}. Leave form out, or pass the "
-                    "stretches between the gaps as a list of recordings."
-                )
-        size = 4 * len(data.values) * self.regimes ** (self.order + 1)
+        steps = 4 * len(data.values) + np.isnan(data.values).sum() * self.order**3
+        size = int(steps) * self.regimes ** (self.order + 1)
         whole_number("4 x steps x regimes^(order + 1)", size, 0, limits.STORED_NUMBERS)
 
     def inference(
         self, series: Scored, transitions: Transitions, budget: int, causal: bool
     ) -> Inference:
-        return MeanInference(self, series, transitions)
+        target = partial(self.target, series, transitions, Prior())  # a prior that is never used
+        return MeanInference(
+            self, series, transitions, DEEPEST if budget == FULL_BUDGET else 2, target
+        )
 
     def problem(self, series: Scored, transitions: Transitions) -> Problem:
-        scaling = Standardised(self, series.design, *location_and_spread(series.design.response))
-        return MeanProblem(
-            self, transitions, scaling.design(series.design), scaling.design(series.span), scaling
+        design = series.design
+        scaling = Standardised(self, design, *location_and_spread(design.response[design.observed]))
+        return mean_problem(
+            self, transitions, scaling.design(design), scaling.design(series.span), scaling
         )
 
     def target(self, series: Scored, transitions: Transitions, prior: AnyPrior) -> Target:
@@ -77,7 +76,7 @@ class SwitchingMean(Autoregression):
         rng: np.random.Generator,
     ) -> Floats:
         """The departures follow an autoregression with no intercept."""
-        centred = unforced(stack) | {"sigma": stack["sigma"]}
+        centred = unforced(stack) | {name: stack[name] for name in stack.keys() & {"sigma", "df"}}
         plain = future._replace(exog=future.exog[:, :0], least=RAW.least)
         out = super().simulate(centred, origins, regimes, plain, horizons, rng)
         kept, rows = regimes[..., horizons - 1].swapaxes(1, 2), origins.row[:, None] + horizons - 1

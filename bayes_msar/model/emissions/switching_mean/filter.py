@@ -3,11 +3,13 @@
 import numpy as np
 
 from bayes_msar.model.emissions.autoregression.equation import Theta
+from bayes_msar.model.emissions.autoregression.filter.sites import inflation
 from bayes_msar.model.emissions.autoregression.products import Products, empty_products
 from bayes_msar.model.emissions.autoregression.regression import make_layout
 from bayes_msar.model.emissions.autoregression.terms import Terms
 from bayes_msar.model.emissions.switching_mean.histories import (
     empty_histories,
+    empty_unknown,
     make_steps,
     regress,
     run_filter,
@@ -15,15 +17,36 @@ from bayes_msar.model.emissions.switching_mean.histories import (
 )
 from bayes_msar.model.parts.declarations import Values
 from bayes_msar.model.parts.terms import known_coefficients
-from bayes_msar.model.parts.transitions import Probabilities
-from bayes_msar.numerics.compiled import Floats
+from bayes_msar.model.parts.transitions import Probabilities, Transitions
+from bayes_msar.numerics.compiled import Flags, Floats, Integers
 from bayes_msar.numerics.markov.paths import Trellis
 from bayes_msar.series.design import Design
 
+_MOST_HISTORIES, _MOST_NUMBERS = 256, 5_000_000  # for further digits: in a step, and in a table
+_LIGHT = 1e-4  # a history's weight
+DEEPEST = 7  # digits beyond the order
+
+
+def missing_in(span: Design, design: Design) -> Flags:
+    """Which steps of the span, which has the presample too, have no value."""
+    missing = np.zeros(len(span.response), dtype=bool)
+    missing[span.observed] = ~design.observed
+    return missing
+
 
 class MeanFilter:
-    def __init__(self, terms: Terms, span: Design) -> None:
-        self.terms, self.steps = terms, make_steps(span, terms.period, terms.regimes, terms.order)
+    def __init__(
+        self, terms: Terms, span: Design, missing: Flags | None = None, depth: int = 1
+    ) -> None:
+        """Gaps get histories of `order + depth` regimes, or as many as can be afforded."""
+        m, size = terms.regimes, terms.order + 1
+        missing = np.zeros(len(span.response), dtype=bool) if missing is None else missing
+        most = min(_MOST_HISTORIES, _MOST_NUMBERS // len(missing)) * missing.any()
+        while size < terms.order + depth and 1 < m ** (size + 1) <= most:
+            size += 1
+        self.terms, self.depth = terms, size - terms.order
+        self.steps = make_steps(span, missing, terms.period, m, size)
+        self.unknown = empty_unknown(self.steps, m, terms.order) if missing.any() else None
         self.work = empty_histories(self.steps, terms.regimes)
         widths = {"intercept": 1} | {name: len(labels) for name, labels in terms.labels.items()}
         widths |= {"seasonal": terms.period - 1, "ar": terms.order}
@@ -46,9 +69,30 @@ class MeanFilter:
         named["seasonal"] = np.column_stack([free, -free.sum(axis=1)])
         return named | {"ar": coefficients[:, -self.terms.order :]}
 
-    def run(self, theta: Theta, power: float = 1.0) -> float:
-        self.theta = theta
-        return run_filter(self.steps, theta, power, self.work)
+    def run(self, theta: Theta, df: Floats | None = None, power: float = 1.0) -> float:
+        self.theta, self.df = theta, None if df is None else np.array(df)
+        if self.unknown and df is not None:
+            self.unknown.inflation[:] = inflation(df)
+        return run_filter(self.steps, theta, self.df, self.unknown, power, self.work)
+
+    def run_at(self, values: Values, transitions: Transitions) -> float:
+        return self.run(self.assemble(values, transitions.probabilities(values)), values.get("df"))
+
+    def scales(self) -> Floats:
+        """(steps, histories): of each residual."""
+        extra = self.unknown.extra if self.unknown else np.zeros(self.work.residuals.shape)
+        return np.sqrt(extra + 1 / self.theta.precision[self.steps.digits[:, 0]])
+
+    def lags_after(self, steps: Integers) -> Floats:
+        """(steps, histories, order): the means of the last departures, newest first."""
+        order = self.terms.order
+        lags = self.work.departures[
+            steps[:, None, None] - np.arange(order), self.steps.digits[:, :order]
+        ]
+        if self.unknown:
+            slots = self.unknown.slot[steps]
+            lags[slots >= 0] = self.unknown.mean[slots[slots >= 0]]
+        return lags
 
     def smooth(self) -> Floats:
         """Fill the weights, and return the expected moves."""
@@ -62,7 +106,7 @@ class MeanFilter:
     def regress(self) -> tuple[Floats, Products]:
         matrix = np.empty((self.layout.size + 1,) * 2)
         noise = empty_products(self.terms.regimes, 1, 0)
-        regress(self.steps, self.theta, self.layout.slot, self.work, matrix, noise)
+        regress(self.steps, self.theta, self.layout.slot, self.work, _LIGHT, matrix, noise)
         return matrix, noise
 
     def trellis(self) -> Trellis:

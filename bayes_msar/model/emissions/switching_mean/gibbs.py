@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_msar.model.emissions.autoregression.equation import Theta
+from bayes_msar.model.emissions.autoregression.gaps import Equations
+from bayes_msar.model.emissions.autoregression.gibbs.chain import make_student
 from bayes_msar.model.emissions.autoregression.gibbs.coefficients import draw_ar, draw_precisions
 from bayes_msar.model.emissions.autoregression.gibbs.state import MOVES, TRANSITION, Hyperparameters
 from bayes_msar.model.emissions.autoregression.gibbs.target import AutoregressiveTarget
@@ -12,9 +14,11 @@ from bayes_msar.model.emissions.autoregression.prior import Prior
 from bayes_msar.model.emissions.autoregression.products import Products, empty_products
 from bayes_msar.model.emissions.autoregression.regression import Layout, System, empty_system
 from bayes_msar.model.emissions.autoregression.terms import Terms
-from bayes_msar.model.emissions.switching_mean.filter import MeanFilter
+from bayes_msar.model.emissions.switching_mean.filter import DEEPEST, MeanFilter, missing_in
 from bayes_msar.model.emissions.switching_mean.histories import Histories, Steps, regress
-from bayes_msar.model.emissions.switching_mean.problem import MeanProblem
+from bayes_msar.model.emissions.switching_mean.latent import draw_changes, draw_tails
+from bayes_msar.model.emissions.switching_mean.particles import shortfall
+from bayes_msar.model.emissions.switching_mean.problem import mean_problem
 from bayes_msar.model.parts.declarations import Values, take
 from bayes_msar.model.parts.problem import Problem
 from bayes_msar.model.parts.target import Chain, RegressionChain, Tick, Update
@@ -22,6 +26,7 @@ from bayes_msar.model.parts.transitions import Transitions
 from bayes_msar.numerics.compiled import Floats, Integers, entry, kernel
 from bayes_msar.numerics.compiled.linalg import back_substitute, clear, eliminate
 from bayes_msar.numerics.markov.paths import draw_path
+from bayes_msar.numerics.threads import Workers
 from bayes_msar.series.design import Design
 
 
@@ -50,6 +55,7 @@ def _update(
     unbounded: Floats,
     path: Integers,
     power: float,
+    multipliers: Floats,
     histories: Histories,
     work: _Work,
     rng: np.random.Generator,
@@ -65,8 +71,8 @@ def _update(
     history = 0
     for t in range(len(path)):
         history = (history * len(unbounded) + path[t]) % len(steps.digits)
-        histories.weights[t, history] = power
-    regress(steps, theta, layout.slot, histories, matrix, work.noise)
+        histories.weights[t, history] = power * multipliers[t]
+    regress(steps, theta, layout.slot, histories, 0.0, matrix, work.noise)
     for i in range(len(unbounded)):
         for a in range(len(work.precision)):
             row = layout.slot[i, a]
@@ -80,13 +86,17 @@ def _update(
         change[a] = rng.standard_normal()
     back_substitute(matrix, layout.linear, change)
     _apply(theta, layout.slot, change)
-    regress(steps, theta, layout.slot, histories, matrix, work.noise)
+    regress(steps, theta, layout.slot, histories, 0.0, matrix, work.noise)
     # fmt: off
     draw_ar(work.system, layout, work.prior, theta, unbounded, work.conditional, work.lags,
             work.tally, 0.0, rng)
     # fmt: on
     _apply(theta, layout.slot, change)
-    regress(steps, theta, layout.slot, histories, matrix, work.noise)
+    regress(steps, theta, layout.slot, histories, 0.0, matrix, work.noise)
+    for i in range(len(unbounded)):  # a step counts once, whatever its multiplier
+        work.noise.gram[i, 0, 0] = 0.0
+    for t in range(len(path)):
+        work.noise.gram[path[t], 0, 0] += power * steps.scored[t]
     draw_precisions(work.noise, layout.noise, work.prior, theta.precision, 0.0, rng)
 
 
@@ -95,27 +105,48 @@ class MeanTarget(AutoregressiveTarget):
         self, terms: Terms, transitions: Transitions, design: Design, span: Design, prior: Prior
     ) -> None:
         super().__init__(terms, transitions, design, prior)
-        self.span = self.standardise(span)
+        self.span, self.missing = self.standardise(span), missing_in(span, design)
+
+    def _filter(self, row: Floats, depth: int) -> tuple[MeanFilter, float]:
+        runner = MeanFilter(self.terms, self.span, self.missing, depth)
+        return runner, runner.run_at(self.to_values(row), self.transitions)
 
     def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
-        return 1, 0.0  # it has no gaps
+        best = np.array([self._filter(row, DEEPEST)[1] for row in rows])
+        for depth in range(1, DEEPEST + 1):
+            if (error := np.abs([self._filter(row, depth)[1] for row in rows] - best).max()) < 0.01:
+                break
+        return depth, error
+
+    def correction(
+        self, rows: Floats, depth: int, rng: np.random.Generator, workers: Workers
+    ) -> tuple[float, float]:
+        misses = [shortfall(self._filter(row, depth)[0], rng) for row in rows]
+        return float(np.mean(misses)), float(np.std(misses, ddof=1) / len(misses) ** 0.5)
 
     def problem(self) -> Problem:
-        return MeanProblem(
-            self.terms, self.transitions, self.constants.design, self.span, self.scaling
-        )
+        return mean_problem(self.terms, self.transitions, self.design, self.span, self.scaling)
 
     def new_chain(self, rng: np.random.Generator, tick: Tick, depth: int = 1) -> Chain:
-        return MeanChain(self, rng, tick)
+        return MeanChain(self, rng, tick, depth)
 
 
 class MeanChain(RegressionChain):
+    """It completes a gap with departures and not with values, which leaves its regimes free."""
+
     target: MeanTarget
 
-    def __init__(self, target: MeanTarget, rng: np.random.Generator, tick: Tick) -> None:
+    def __init__(
+        self, target: MeanTarget, rng: np.random.Generator, tick: Tick, depth: int
+    ) -> None:
         super().__init__(target, rng, tick)
         self.target, terms = target, target.terms
-        self.filter = MeanFilter(terms, target.span)
+        self.filter, self.gaps = MeanFilter(terms, target.span), np.flatnonzero(target.missing)
+        self._gap_columns = self.filter.steps.columns[self.gaps]
+        self.filter.steps.columns[self.gaps] = 0.0
+        self.multipliers = np.ones(len(target.missing))
+        self.student = make_student(target, self.views["df"]) if "df" in self.views else None
+        self.use_depth(depth)
         prior, order = target.constants.prior, terms.order
         seasons = prior.linear.seasonal_precision
         precision = np.diag(np.r_[prior.linear.precision[:-order], seasons[:-1]])
@@ -129,9 +160,16 @@ class MeanChain(RegressionChain):
         self.moves.tally = self.work.tally[TRANSITION]
         self.tallies = dict(zip(MOVES, self.work.tally, strict=True))
 
+    def use_depth(self, depth: int) -> None:
+        self.marginal = self.filter
+        if len(self.gaps):
+            self.marginal = MeanFilter(
+                self.target.terms, self.target.span, self.target.missing, depth
+            )
+
     @property
     def updates(self) -> list[Update]:
-        return self.shrinking([self.draw_regimes, self.draw_equation, self.draw_transitions])
+        return self.shrinking([self.draw_latent, self.draw_equation, self.draw_transitions])
 
     @property
     def coefficients(self) -> Floats:
@@ -139,7 +177,7 @@ class MeanChain(RegressionChain):
 
     def along(self, directions: Floats) -> tuple[Floats, Floats]:
         matrix, slot = self.work.system.matrix, self.work.layout.slot
-        regress(self.filter.steps, self.theta, slot, self.filter.work, matrix, self.work.noise)
+        regress(self.filter.steps, self.theta, slot, self.filter.work, 0.0, matrix, self.work.noise)
         by_slot = np.zeros((len(directions), len(matrix)))
         by_slot[:, slot[:, : len(self.precision)]] = directions
         return by_slot @ matrix[-1], by_slot @ (matrix + np.tril(matrix, -1).T) @ by_slot.T
@@ -153,23 +191,75 @@ class MeanChain(RegressionChain):
             self.target.to_values(self.parameters), self.moves.current
         )
 
-    def log_likelihood(self, rows: Floats) -> Floats:
-        stack = self.target.to_values(rows)
-        runner = self.filter
-        transitions = self.target.transitions
-        each = (take(stack, k) for k in range(len(rows)))
-        return np.array(
-            [runner.run(runner.assemble(v, transitions.probabilities(v))) for v in each]
-        )
+    def move_to(self, row: Floats) -> None:
+        self.take(row)
+        if len(self.gaps):
+            self.marginal.run(self.theta, self.views.get("df"))
+            self.regimes, self.multipliers[:] = draw_path(self.marginal.trellis(), self.rng), 1.0
+            self.draw_departures()
+            self.redraw_latent(6)  # those draws were only approximate
 
-    def draw_regimes(self) -> None:
-        """FF-BS on histories of order + 1 regimes, as each value's density depends on those."""
-        self.completed_log_likelihood = self.filter.run(self.theta, self.power)
+    def jump_to(self, row: Floats) -> bool:
+        """The missing departures are held, as the completed series' likelihood is exact."""
+        if len(self.gaps):
+            before, after = self._run(self.filter, np.array([self.parameters, row]))
+            if not after - before > self.hurdle(row):
+                return False
+        self.take(row)
+        return True
+
+    def _run(self, runner: MeanFilter, rows: Floats) -> Floats:
+        stack, transitions = self.target.to_values(rows), self.target.transitions
+        return np.array([runner.run_at(take(stack, k), transitions) for k in range(len(rows))])
+
+    def log_likelihood(self, rows: Floats) -> Floats:
+        return self._run(self.marginal, rows)
+
+    def redraw_latent(self, sweeps: int) -> None:
+        for _ in range(sweeps * bool(len(self.gaps))):
+            self.draw_latent(hold=True)
+
+    def draw_latent(self, hold: bool = False) -> None:
+        """FF-BS on histories of order + 1 regimes, as each value's density depends on those. Then
+        t noise's degrees of freedom and multipliers, and the missing departures."""
+        self.completed_log_likelihood = self.filter.run(
+            self.theta, self.views.get("df"), self.power
+        )
         self.regimes = draw_path(self.filter.trellis(), self.rng)
+        if self.student:
+            scored, m = self.filter.steps.scored, len(self.theta.precision)
+            residuals = np.tile(self._equations()[1][scored], (m, 1))
+            weight, power = np.ones((2, scored.sum()))
+            noise = (np.empty((m, 0)), self.theta.precision, np.empty(m))
+            equations = Equations(residuals, weight, power, *noise)
+            path = (np.arange(len(weight) + 1), self.regimes[scored], equations)
+            draw_tails(*path, self.student, self.work.prior, hold, self.rng)
+            self.multipliers[scored] = self.student.multipliers
+        if len(self.gaps):
+            self.draw_departures()
+
+    def _equations(self) -> tuple[Floats, Floats]:
+        """Each step's taps and residual on the present path."""
+        steps, order = self.filter.steps, self.target.terms.order
+        coefficients = self.theta.coefficients[self.regimes]
+        departures = steps.values - np.einsum("tc,tc->t", coefficients[:, :-order], steps.columns)
+        taps = np.column_stack([np.ones(len(departures)), -coefficients[:, -order:]])
+        lags = departures[np.arange(len(departures))[:, None] - np.arange(order + 1)]
+        return taps, np.einsum("tk,tk->t", taps, lags)
+
+    def draw_departures(self) -> None:
+        precision = self.theta.precision[self.regimes] * self.multipliers * self.filter.steps.scored
+        changes = draw_changes(self.gaps, *self._equations(), self.power * precision, self.rng)
+        self.filter.steps.values[self.gaps] += changes
+
+    def unobserved(self) -> Floats:
+        """The present draw of each missing value."""
+        coefficients = self.theta.coefficients[self.regimes[self.gaps], : -self.target.terms.order]
+        return self.filter.steps.values[self.gaps] + (coefficients * self._gap_columns).sum(axis=1)
 
     def draw_equation(self) -> None:
         known = (self.filter.steps, self.theta, self.views["unbounded"], self.regimes, self.power)
-        _update(*known, self.filter.work, self.work, self.rng)
+        _update(*known, self.multipliers, self.filter.work, self.work, self.rng)
 
     def store(self) -> None:
         for name, part in self.filter.name(self.theta.coefficients).items():

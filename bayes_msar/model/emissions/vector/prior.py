@@ -1,7 +1,7 @@
 """The prior of an MSVAR."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import cast
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from bayes_msar.errors import InputError, finite_number
 from bayes_msar.model.emissions.vector.scaling import levels_and_noise
 from bayes_msar.model.emissions.vector.terms import VECTOR_PARTS
+from bayes_msar.model.parts.regime import Regime, check_regimes, describe_regimes, prior_facts
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.several import PerSeries, as_written, checked, for_each_series
@@ -18,7 +19,7 @@ _BY_SERIES = ("center", "scale", "precision_rate")
 
 @dataclass(frozen=True, kw_only=True)
 class VectorPrior:
-    """A prior for the equation of each `(y - center) / scale`, alike for all regimes and series.
+    """A prior for the equation of each `(y - center) / scale`, alike for all series.
 
     Attributes:
         ar_mean, ar_precision: A normal on the first lag of a series in its own equation.
@@ -46,9 +47,11 @@ class VectorPrior:
     center: PerSeries[float | None] = None
     scale: PerSeries[float | None] = None
     shrinkage_scale: float = 0.06
+    regimes: Sequence[Regime] = ()
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)):
+        vars(self)["regimes"] = check_regimes(self.regimes)
+        for name in (field.name for field in fields(self) if field.name != "regimes"):
 
             def check(value: object, name: str = name) -> float | None:
                 if value is None and name in (*_BY_SERIES, "stay"):
@@ -88,7 +91,7 @@ class VectorPrior:
         return self._describe(VECTOR_PARTS)
 
     def _facts(self) -> Mapping[str, object]:
-        return asdict(self)
+        return prior_facts(self)
 
     def _describe(self, parameters: Collection[str]) -> str:
         def normal(precision: float, mean: float = 0.0) -> str:
@@ -114,4 +117,5 @@ class VectorPrior:
         rows = [
             f"  {k:<11} {line}" for k, line in lines.items() if k in (*parameters, "transition")
         ]
-        return "\n".join(["Prior, for each series standardised on the model's scale", *rows])
+        title = "Prior, for each series standardised on the model's scale"
+        return describe_regimes(self.regimes) + "\n".join([title, *rows])

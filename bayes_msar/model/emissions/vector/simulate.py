@@ -93,3 +93,9 @@ def impulse_responses(stack: Values, steps: int, shocks: str) -> Floats:
         for lag in range(min(step, ar.shape[2])):
             out[:, :, step] += ar[:, :, lag] @ out[:, :, step - 1 - lag]
     return out
+
+
+def variance_shares(stack: Values, steps: int, shocks: str) -> Floats:
+    """(draws, regimes, steps, response, shock), for forecasts from one step ahead."""
+    variances = (impulse_responses(stack, steps - 1, shocks) ** 2).cumsum(axis=2)
+    return variances / variances.sum(axis=-1, keepdims=True)

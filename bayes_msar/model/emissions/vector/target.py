@@ -1,5 +1,6 @@
 """The posterior of a vector autoregression."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,18 @@ from bayes_msar.model.emissions.autoregression.equation import Theta
 from bayes_msar.model.emissions.autoregression.filter.likelihood import sufficient_depth
 from bayes_msar.model.emissions.autoregression.gaps import find_gaps
 from bayes_msar.model.emissions.autoregression.gibbs.schedule import gap_pieces
-from bayes_msar.model.emissions.autoregression.gibbs.target import log_profile_constant
+from bayes_msar.model.emissions.autoregression.gibbs.target import (
+    draw_profiles,
+    log_profile_constant,
+)
 from bayes_msar.model.emissions.autoregression.regression import Penalty
-from bayes_msar.model.emissions.vector.gibbs import SystemTarget, VectorChain, recursive, root_in
+from bayes_msar.model.emissions.vector.gibbs import (
+    SystemTarget,
+    VectorChain,
+    draw_whitening,
+    recursive,
+    root_in,
+)
 from bayes_msar.model.emissions.vector.prior import VectorPrior
 from bayes_msar.model.emissions.vector.problem import VectorProblem
 from bayes_msar.model.emissions.vector.scaling import VectorScaling
@@ -25,7 +35,7 @@ from bayes_msar.model.emissions.vector.terms import (
 from bayes_msar.model.parts.declarations import POSITIVE, REAL, Parameter, Values, take
 from bayes_msar.model.parts.problem import Problem
 from bayes_msar.model.parts.shrinkage import Shrinkage, shrunk_groups
-from bayes_msar.model.parts.target import Chain, Tick
+from bayes_msar.model.parts.target import Chain, Scalar, Tick
 from bayes_msar.model.parts.transitions import Transitions
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.numerics.compiled.linalg import log_normal
@@ -122,6 +132,27 @@ class VectorTarget(SystemTarget):
         constant = self.df / 2 * np.log(scatter / 2).sum() - multigammaln(self.df / 2, width)
         densities["precision"] = np.log(views["precision"]) @ powers + constant
         return densities | {"loading": -0.5 * root_in(views) ** 2 @ scatter}
+
+    def draw_emission(self, count: int, rng: np.random.Generator) -> Values:
+        shape, width, penalty = (count, self.terms.regimes), self.terms.width, self.penalty
+        spread = self.draw_precisions(count, penalty.precision, rng) ** -0.5
+        coefficients = rng.normal(penalty.mean, spread, (*shape, len(penalty.mean)))
+        scatters = np.tile(self.scatter, (count * shape[1], 1, 1))
+        root = draw_whitening(np.full(len(scatters), self.df), scatters, rng)
+        seasonal = draw_profiles(penalty.seasonal_precision, (*shape, width), rng).swapaxes(2, 3)
+        noise = recursive(root.reshape(*shape, width, width))
+        return (
+            self.terms.name(coefficients.reshape(*shape, -1, width))
+            | noise
+            | {"seasonal": seasonal}
+        )
+
+    @property
+    def scalars(self) -> Mapping[str, Scalar]:
+        return {"intercept": Scalar("intercept", REAL, self.terms.series)}
+
+    def log_slopes(self, stated: Values) -> Values:
+        return {"intercept": np.log(self.scaling.scale) + 0 * stated["intercept"]}
 
     def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
         return sufficient_depth(self.design, self.thetas(rows))

@@ -59,6 +59,15 @@ class EquationTarget(Target):
     def row_near(self, values: Values) -> Floats: ...
 
 
+def make_student(target: EquationTarget, df: Floats) -> Student:
+    terms, prior, steps = target.terms, target.prior, target.steps
+    shares_df, shares_sigma = (terms.parameter(name).shared for name in ("df", "sigma"))
+    counts, noise = np.zeros(terms.regimes, dtype=np.int64), empty_products(terms.regimes, 1, 0)
+    scratch = (np.ones(steps), np.empty((terms.regimes, steps)), counts, noise)
+    normal = (prior.df_mean, prior.df_precision)
+    return Student(df, shares_df, shares_sigma, terms.layout().noise, normal, *scratch)
+
+
 class GibbsChain(RegressionChain):
     target: EquationTarget
 
@@ -76,29 +85,12 @@ class GibbsChain(RegressionChain):
         self.work = make_workspace(self.constants, self.state, student, bool(target.recursion))
         self.moves.tally = self.work.tally[TRANSITION]
         self.tallies = dict(zip(MOVES, self.work.tally, strict=True))
-        self.student = self._student() if student else None
+        self.student = make_student(target, self.views["df"]) if student else None
         self.censoring = self._censoring() if target.design.censored.any() else None
         schedule = self.constants.schedule
         schedule = schedule._replace(movable=schedule.movable[:0], moves_levels=False)
         self._hasty = self.constants._replace(schedule=schedule)
         self.use_depth(depth)
-
-    def _student(self) -> Student:
-        terms = self.target.terms
-        prior = self.target.prior
-        steps = len(self.constants.design.response)
-        shares_df, shares_sigma = (terms.parameter(name).shared for name in ("df", "sigma"))
-        counts, noise = np.zeros(terms.regimes, dtype=np.int64), empty_products(terms.regimes, 1, 0)
-        scratch = (np.ones(steps), np.empty((terms.regimes, steps)), counts, noise)
-        df = self.views["df"]
-        return Student(
-            df,
-            shares_df,
-            shares_sigma,
-            terms.layout().noise,
-            (prior.df_mean, prior.df_precision),
-            *scratch,
-        )
 
     def _censoring(self) -> Censoring:
         design = self.target.design

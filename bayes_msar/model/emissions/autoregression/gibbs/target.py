@@ -1,5 +1,6 @@
 """The posterior of an autoregression."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -23,10 +24,10 @@ from bayes_msar.model.emissions.autoregression.regression import Penalty
 from bayes_msar.model.emissions.autoregression.scaling import Standardised
 from bayes_msar.model.emissions.autoregression.student import StudentProblem
 from bayes_msar.model.emissions.autoregression.terms import Terms, coefficients_of
-from bayes_msar.model.parts.declarations import Parameter, Values, take
+from bayes_msar.model.parts.declarations import Parameter, Support, Values, take
 from bayes_msar.model.parts.problem import Problem
 from bayes_msar.model.parts.shrinkage import Shrinkage, shrunk_groups
-from bayes_msar.model.parts.target import Chain, Tick
+from bayes_msar.model.parts.target import Chain, Scalar, Tick
 from bayes_msar.model.parts.transitions import Transitions
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI, log_normal
@@ -34,10 +35,18 @@ from bayes_msar.numerics.threads import Workers
 from bayes_msar.series.design import Design
 from bayes_msar.series.history import FAR
 
-_MANY_COLUMNS, _MOVING_COST = (
-    40,
-    39,
-)  # that cost as much as a plain step; steps more, for a variance
+_MANY_COLUMNS = 40  # that cost as much as a plain step
+_MOVING_COST = 39  # steps more, for a variance
+_STATIONARY = Support("between -1 and 1", lambda ar: np.abs(ar) < 1)
+
+
+def draw_profiles(precision: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """Seasonal effects from their prior, along a new last axis."""
+    effects = rng.standard_normal((*shape, len(precision))) / np.sqrt(precision[0] or 1.0)
+    if precision[-1]:
+        return effects - effects.mean(axis=-1, keepdims=True)
+    effects[..., -1] = -effects[..., :-1].sum(axis=-1)
+    return effects
 
 
 def log_profile_constant(precision: Floats) -> float:
@@ -159,6 +168,42 @@ class AutoregressiveTarget(EquationTarget):
             free = np.log(views["df"] - self.terms.least_df)
             densities["df"] = log_normal(free, prior.df_mean, prior.df_precision) - free
         return densities
+
+    def draw_emission(self, count: int, rng: np.random.Generator) -> Values:
+        prior, linear, shape = self.prior, self.constants.prior.linear, (count, self.terms.regimes)
+        precision = self.draw_precisions(count, linear.precision[: self._linear], rng)
+        coefficients = rng.normal(
+            linear.mean[: self._linear], precision**-0.5, (*shape, self._linear)
+        )
+        noise = rng.standard_gamma(prior.precision_shape, shape) / prior.precision_rate
+        return self.terms.name(coefficients) | {
+            "unbounded": rng.normal(
+                prior.pacf_mean, prior.pacf_precision**-0.5, (*shape, self.terms.order)
+            ),
+            "seasonal": draw_profiles(linear.seasonal_precision, shape, rng),
+            "precision": np.maximum(noise, 1e-100),
+            "df": self.terms.least_df
+            + rng.lognormal(prior.df_mean, prior.df_precision**-0.5, shape),
+        }
+
+    @property
+    def scalars(self) -> Mapping[str, Scalar]:
+        """GARCH's weights are not among them, as stationarity ties each to the others."""
+        sampled = {"intercept": "intercept", "sigma": "precision", "df": "df"}
+        parts = (part for part in self.terms.parameters if part.name in sampled)
+        found = {part.name: Scalar(sampled[part.name], part.support) for part in parts}
+        return found | ({"ar": Scalar("unbounded", _STATIONARY)} if self.terms.order == 1 else {})
+
+    def from_stated(self, values: Values) -> Floats:
+        return super().from_stated(
+            values | ({"pacf": values["ar"]} if self.terms.order == 1 else {})
+        )
+
+    def log_slopes(self, stated: Values) -> Values:
+        scale, sigma = self.scaling.scale, stated["sigma"]
+        slopes = {"intercept": scale + 0 * sigma, "sigma": sigma**3 / (2 * scale**2)}
+        slopes |= {"ar": (1 - stated["ar"] ** 2) / 2} if self.terms.order == 1 else {}
+        return {name: np.log(slope) for name, slope in slopes.items()}
 
     def sufficient_depth(self, rows: Floats) -> tuple[int, float]:
         return sufficient_depth(self.design, self.thetas(rows))

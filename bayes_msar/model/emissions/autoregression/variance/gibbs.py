@@ -99,6 +99,13 @@ class VarianceTarget(AutoregressiveTarget):
         own = {name: log_normal(views[name], *normal) for name, normal in self.normals.items()}
         return super().log_densities(views) | own
 
+    def draw_emission(self, count: int, rng: np.random.Generator) -> Values:
+        own = {
+            name: rng.normal(mean, precision**-0.5, (count, self.terms.regimes, len(mean)))
+            for name, (mean, precision) in self.normals.items()
+        }
+        return super().draw_emission(count, rng) | own
+
     def problem(self) -> Problem:
         return VarianceProblem(
             self.terms, self.transitions, self.design, self.scaling, recursion=self.recursion
