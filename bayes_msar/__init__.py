@@ -4,12 +4,14 @@ The names in `__all__` are the public interface. Every other module path is priv
 """
 
 from bayes_msar import datasets, plot
+from bayes_msar.air.standards import Standard, standard
 from bayes_msar.api.auto import auto
 from bayes_msar.api.batch import batch
 from bayes_msar.api.compare import compare, prior_sensitivity
 from bayes_msar.api.condition import condition
 from bayes_msar.api.evidence import evidence
 from bayes_msar.api.fit import fit
+from bayes_msar.api.morning import morning
 from bayes_msar.api.sample import sample, sample_prior
 from bayes_msar.api.simulate import Simulation, simulate
 from bayes_msar.errors import ConvergenceWarning, InputError
@@ -57,6 +59,7 @@ __all__ = [
     "Regime",
     "Result",
     "Simulation",
+    "Standard",
     "VectorParameters",
     "VectorPrior",
     "__version__",
@@ -68,6 +71,7 @@ __all__ = [
     "evidence",
     "fit",
     "load",
+    "morning",
     "plot",
     "prior_sensitivity",
     "read_series",
@@ -75,5 +79,6 @@ __all__ = [
     "sample",
     "sample_prior",
     "simulate",
+    "standard",
     "write_report",
 ]

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import uuid
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,10 +11,24 @@ from bayes_msar.errors import InputError
 
 Pathlike = str | os.PathLike[str]
 _CONCEALED = "sha256-"
+_WINDOWS_DEVICE = re.compile(r"^(con|prn|aux|nul|(?:com|lpt)\w)(?=\.|$)", re.IGNORECASE)
 
 
 def _scratch_beside(path: Path) -> Path:
     return path.with_name(f".{uuid.uuid4().hex}.tmp")
+
+
+def distinct_stems(labels: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """A name for each that is safe, and differs from the others, as a file's on any system."""
+    stems, used = list[str](), {stem.lower() for stem in taken}
+    for label in labels:
+        stem = re.sub(r"[^\w.-]+", "_", label).strip("._-")[:80] or "series"
+        stem = name = _WINDOWS_DEVICE.sub(r"\1_", stem)
+        while name.lower() in used:
+            name = f"{stem}_{len(stems)}" if name == stem else f"{name}_"
+        stems.append(name)
+        used.add(name.lower())
+    return stems
 
 
 def conceal(source: str) -> str:

@@ -8,7 +8,7 @@ import bayes_msar as bm
 
 ROOT = Path(bm.__file__).parent
 # From the bottom up, with the folders inside each layer in order too.
-LAYERS = """numerics.compiled numerics.markov numerics series.times series series.io model.parts
+LAYERS = """numerics.compiled numerics.markov numerics series.times series series.io air model.parts
 model.transitions model.emissions.families model.emissions.autoregression
 model.emissions.switching_mean model.emissions.vector model.emissions model estimation.em
 estimation.mcmc estimation.marginal_likelihood estimation results.prediction results.storage results

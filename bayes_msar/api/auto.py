@@ -91,15 +91,14 @@ def auto(
 ) -> Posterior:
     """Choose a model by its forecasts of held-out stretches, then sample it on the whole series.
 
-    The result's summary says what was chosen, why, and the call that repeats the fit. Its
-    `selection` lists what was tried. A table of several columns gets an MSVAR, and small whole
-    numbers may get an HMM of counts. The same seed gives the same answer on any number of cores.
+    Give any argument of `bm.MSAR`, such as `regimes` or `transform`, to pin that choice.
+
+    The result's summary says what was chosen and why, and in full has the call that repeats the
+    fit. Its `selection` lists what was tried. A table of several columns gets an MSVAR, and small
+    whole numbers may get an HMM of counts. A seed gives the same answer on any number of cores.
 
     Args:
         horizon: The farthest step ahead that matters. The default is one cycle, or 4 steps.
-        regimes, order, period, block, transform, floor, memory, harmonics, switching, noise,
-            cycles, trend, lags, seasonal_memory, variance: Give any of these, as to `bm.MSAR`, to
-            pin it.
         holidays: As for `bm.MSAR`. Every candidate then has them.
         family: A family of counts, to pin it; or None for an autoregression.
         exposure: As in `bm.fit`. It calls for a model of counts.
@@ -152,7 +151,14 @@ def choose(
     search = _search(kinds, data, reach, seed, executor, effort)
     chosen, result, notes = _sample(search.fallbacks(), data, seed, effort)
     notes += [_TRENDS] * (traits.trends and not chosen.model.trend)
-    account = give_account(search, chosen, reach, _call(chosen, data, fill_exog, seed), notes)
+    account = give_account(
+        search,
+        chosen,
+        str(data.recordings[0].clock),
+        reach,
+        _call(chosen, data, fill_exog, seed),
+        notes,
+    )
     if _UNTRIED in account.tried["note"]:
         result = replace(result, warnings=(*result.warnings, _CUT_SHORT))
     return replace(result, _account=account)

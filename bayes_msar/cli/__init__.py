@@ -7,6 +7,7 @@ import warnings
 
 import click
 
+from bayes_msar.cli import air
 from bayes_msar.cli.choosing import batch, compare
 from bayes_msar.cli.compiling import compile_all
 from bayes_msar.cli.fitting import auto, fit, inspect
@@ -78,6 +79,13 @@ class _Commands(click.Group):
         backtest,
         report,
         batch,
+        air.outlook,
+        air.compliance,
+        air.episodes,
+        air.effect,
+        air.normalised,
+        air.suspects,
+        air.morning,
         compile_all,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

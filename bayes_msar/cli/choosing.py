@@ -1,6 +1,5 @@
 """The commands that run many fits."""
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -12,13 +11,12 @@ import pandas as pd
 import bayes_msar as bm
 from bayes_msar.cli import inputs, options, priors
 from bayes_msar.errors import InputError, fraction
-from bayes_msar.files import check_output, write_text
+from bayes_msar.files import check_output, distinct_stems, write_text
 from bayes_msar.model.spec import Model
 from bayes_msar.series.data import Companions
 from bayes_msar.series.io.read import group_values
 from bayes_msar.series.io.write import to_csv
 
-_WINDOWS_DEVICE = re.compile(r"^(con|prn|aux|nul|(?:com|lpt)\w)(?=\.|$)", re.IGNORECASE)
 _EXPORTS = {".csv": "to_csv", ".md": "to_markdown", ".tex": "to_latex"}
 
 
@@ -51,7 +49,7 @@ def _settings(flags: inputs.Flags) -> inputs.Flags:
     "outputs",
     multiple=True,
     type=click.Path(),
-    help="The table as .csv, .md or .tex, or the best fit as .nc; may be repeated.",
+    help="The table as .csv, .md or .tex, the best fit as .nc, or both as .html; may be repeated.",
 )
 @options.shape
 @options.estimating
@@ -63,8 +61,8 @@ def compare(
 ) -> None:
     """Compare regimes and orders. Run it again to resume after an interruption."""
     for output in outputs:
-        if Path(output).suffix.lower() not in (*_EXPORTS, ".nc"):
-            raise InputError(f"{output} must end in .csv, .md, .tex or .nc.")
+        if Path(output).suffix.lower() not in (*_EXPORTS, ".nc", ".html"):
+            raise InputError(f"{output} must end in .csv, .md, .tex, .nc or .html.")
         check_output(output, files)
     if sensitivity and flags["method"] == "em":
         raise InputError("--sensitivity is about the prior, which --method em does not use.")
@@ -81,7 +79,10 @@ def compare(
         best = choice.best
         for output in outputs:
             suffix = Path(output).suffix.lower()
-            (getattr(choice, _EXPORTS[suffix]) if suffix in _EXPORTS else best.save)(output)
+            if suffix == ".html":
+                bm.write_report(best, output, comparison=choice)
+            else:
+                (getattr(choice, _EXPORTS[suffix]) if suffix in _EXPORTS else best.save)(output)
             click.echo(f"Saved {output}", err=True)
         if sensitivity:
             table = bm.prior_sensitivity(choice, **where).to_string(float_format="{:.2f}".format)
@@ -95,18 +96,14 @@ class _Station(NamedTuple):
 
 
 def _stations(files: tuple[str, ...], by: str | None, flags: inputs.Flags) -> dict[str, _Station]:
-    """Each series, under a name that is safe and distinct as a file name on any system."""
-    found: dict[str, _Station] = {}
+    """Each series, under the name of its fit's file."""
+    found = []
     for file in files:
         for value in group_values(file, by, **inputs.reading_options(flags)) if by else [""]:
             label = " ".join(filter(None, [Path(file).stem * (not by or len(files) > 1), value]))
-            stem = re.sub(r"[^\w.-]+", "_", label).strip("._-")[:80] or "series"
-            stem = name = _WINDOWS_DEVICE.sub(r"\1_", stem)
-            while name.lower() in map(str.lower, found):
-                name = f"{stem}_{len(found)}" if name == stem else f"{name}_"
             where = flags["where"] | ({by: value} if by else {})
-            found[name] = _Station(label, file, flags | {"where": where})
-    return found
+            found.append(_Station(label, file, flags | {"where": where}))
+    return dict(zip(distinct_stems(station.label for station in found), found, strict=True))
 
 
 @click.command()

@@ -21,7 +21,7 @@ def deliver(result: bm.Result, output: str | None) -> None:
         if output:
             result.save(output)
     finally:  # a full disk should not take the summary too
-        click.echo(result.summary())
+        click.echo(result.summary(full=click.get_current_context().params["full"]))
     if output:
         click.echo(f"Saved {output}", err=True)
 
@@ -64,6 +64,7 @@ def inspect(file: str, **flags: Any) -> None:
 @options.shape
 @options.estimating
 @options.time_limit
+@options.full
 @options.several
 @options.reading
 def fit(
@@ -125,6 +126,7 @@ def fit(
 @options.seed
 @options.running
 @options.time_limit
+@options.full
 @options.scheduler
 @options.several
 @options.reading

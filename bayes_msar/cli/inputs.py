@@ -3,6 +3,7 @@
 import os
 import runpy
 import statistics
+import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -16,7 +17,8 @@ import pandas as pd
 from click.core import ParameterSource
 
 from bayes_msar import limits
-from bayes_msar.errors import InputError, whole_number
+from bayes_msar.air.standards import Standard, standard
+from bayes_msar.errors import InputError, one_of, whole_number
 from bayes_msar.files import check_output
 from bayes_msar.model.emissions.families.own import Family, GivenFamily
 from bayes_msar.model.spec import HMM, MSAR, Model
@@ -225,6 +227,35 @@ def make_model(flags: Flags) -> Model:
         )
     family = family_of(flags) or "gaussian"
     return HMM(flags["regimes"], family, initial=flags["initial"], order=flags["order"], **own)
+
+
+def read_toml(file: str) -> Flags:
+    try:
+        return tomllib.loads(Path(file).expanduser().read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{file} cannot be read as TOML. {error}") from None
+
+
+def standard_of(flags: Flags) -> Standard | None:
+    given = {"units": flags["units"], "timezone": flags["station_timezone"]}
+    if not (name := flags["standard"]):
+        if any(given.values()):
+            raise InputError("--units and --station-timezone go with --standard.")
+        return None
+    if not name.lower().endswith(".toml"):
+        return standard(name, **given)
+    arguments: Flags = {"name": Path(name).stem, **read_toml(name)}
+    arguments |= {key: value for key, value in given.items() if value}
+    for key in arguments:
+        one_of(f"A key of {name}", key, [field.name for field in fields(Standard)])
+    if "limit" not in arguments:
+        raise InputError(f"{name} needs a limit, as in limit = 50.")
+    return Standard(**arguments)
+
+
+def label(result: Result, text: str) -> str | int:
+    """A step of the fit's series, as it was typed."""
+    return int(text) if View(result).clock.unit == "position" and text.isdigit() else text
 
 
 def em_settings(flags: Flags) -> Flags:

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import click
 
+from bayes_msar.air.standards import STANDARDS
 from bayes_msar.errors import InputError
 from bayes_msar.model.emissions.families.laws import FAMILIES
 from bayes_msar.model.labels import CONSTRAINTS, OTHER_LABELS
@@ -361,3 +362,15 @@ tail = option(
 window = option("--window", type=int, help="Steps in the running mean whose daily peak matters.")
 level = option("--level", default=0.9, show_default=True, help="The coverage of intervals.")
 csv_output = option("--output", "-o", type=click.Path(), help="Write a CSV file.")
+fit = click.argument("fit")
+future = option("--future", metavar="FILE", help="A table with the future covariates or exposure.")
+standard = _all(
+    option(
+        "--standard",
+        metavar="NAME|FILE.toml",
+        help=f"{', '.join(STANDARDS)}; or a file with the arguments of bm.Standard.",
+    ),
+    option("--units", help="Of a series that states none, and of the answers: ppb, ppm or ug/m3."),
+    option("--station-timezone", help="Whose standard time the days are in, for times in UTC."),
+)
+full = option("--full", is_flag=True, help="Print the equation, the prior and every parameter.")

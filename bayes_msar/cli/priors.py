@@ -2,11 +2,9 @@
 
 import ast
 import math
-import tomllib
 from dataclasses import fields, replace
-from pathlib import Path
 
-from bayes_msar.cli.inputs import Flags, family_of, is_joint
+from bayes_msar.cli.inputs import Flags, family_of, is_joint, read_toml
 from bayes_msar.errors import InputError, one_of
 from bayes_msar.model.assembly import as_sampled
 from bayes_msar.model.emissions.autoregression.prior import Prior
@@ -45,10 +43,7 @@ def read_regimes(file: str | None) -> list[Regime]:
     """A TOML table for each regime, under its name and in its order."""
     if file is None:
         return []
-    try:
-        tables = tomllib.loads(Path(file).expanduser().read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{file} is not TOML with one table for each regime. {error}") from None
+    tables = read_toml(file)
     if not tables or not all(isinstance(table, dict) for table in tables.values()):
         raise InputError(f"{file} must have a table for each regime, such as [recession].")
     regimes = []

@@ -38,6 +38,7 @@ def _running(flags: inputs.Flags) -> inputs.Flags:
 @click.option("--draws", default=1000, show_default=True, help="More draws for each chain.")
 @options.seed
 @options.time_limit
+@options.full
 @options.running
 def extend(fit: str, output: str, draws: int, **flags: Any) -> None:
     """Add draws to the posterior in FIT, with no new warm-up."""
@@ -53,6 +54,7 @@ def extend(fit: str, output: str, draws: int, **flags: Any) -> None:
 @click.option("--recording", default=-1, help="Which recording the rows join.  [default: the last]")
 @options.seed
 @options.time_limit
+@options.full
 @options.running
 @options.sizes
 @options.detection_limit

@@ -1,7 +1,5 @@
 """The commands that work from a saved fit."""
 
-import warnings
-from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,57 +11,14 @@ import xarray as xr
 
 import bayes_msar as bm
 from bayes_msar.cli import inputs, options
+from bayes_msar.cli.output import future_values, open_fit, saying_doubts, show, warn
 from bayes_msar.errors import InputError, fraction
-from bayes_msar.files import check_output, write_text
+from bayes_msar.files import check_output
 from bayes_msar.model.emissions.vector.simulate import SHOCKS
-from bayes_msar.results.text import wrap
+from bayes_msar.results.backtest import describe_peaks
 from bayes_msar.results.view import View
 from bayes_msar.series.data import SIZES
-from bayes_msar.series.io.write import to_csv
 from bayes_msar.series.several import PerSeries
-
-_fit = click.argument("fit")
-_future = click.option(
-    "--future", metavar="FILE", help="A table with the future covariates or exposure."
-)
-
-
-def _warn(doubts: Iterable[str]) -> None:
-    for warning in doubts:
-        click.echo(wrap("WARNING: ", warning), err=True)
-
-
-def _open(fit: str, output: str | None, *others: str | None) -> bm.Result:
-    result = inputs.load(fit)
-    if output:
-        check_output(output, [fit, *filter(None, others), *View(result).data.sources])
-    _warn(result.warnings)
-    return result
-
-
-def _show(table: pd.DataFrame, output: str | None, index: bool = True) -> None:
-    if output:
-        write_text(output, to_csv(table, index))
-        click.echo(f"Saved {output}", err=True)
-    else:
-        click.echo(table.to_string(float_format="{:.6g}".format))
-
-
-def _future_values(result: bm.Result, flags: inputs.Flags, *sizes: str) -> inputs.Flags:
-    """Each of the `sizes` is a number, or a column of the file."""
-    view, file = View(result), flags["future"]
-    given = {kind: inputs.number_or_column(flags[kind]) for kind in sizes if flags[kind]}
-    names = {kind: view.given_columns(kind) for kind in ("exog", "transition_exog")}
-    names |= {kind: (size,) for kind, size in given.items() if isinstance(size, str)}
-    if file and not any(names.values()):
-        raise InputError("--future gives covariates, but this fit has none.")
-    return {kind: size for kind, size in given.items() if kind not in names} | {
-        kind: bm.read_table(
-            file, columns, categorical=[name for name in columns if name in view.data.levels]
-        )
-        for kind, columns in names.items()
-        if columns and file
-    }
 
 
 def _given_path(result: bm.Result, file: str) -> pd.DataFrame:
@@ -80,14 +35,15 @@ def _given_path(result: bm.Result, file: str) -> pd.DataFrame:
 
 
 @click.command()
-@_fit
-def summary(fit: str) -> None:
+@options.fit
+@options.full
+def summary(fit: str, full: bool) -> None:
     """Print the summary of a saved FIT."""
-    click.echo(inputs.load(fit).summary())
+    click.echo(inputs.load(fit).summary(full=full))
 
 
 @click.command()
-@_fit
+@options.fit
 @click.option("--steps", default=24, show_default=True, help="How far ahead.")
 @options.threshold
 @options.below
@@ -108,7 +64,7 @@ def summary(fit: str) -> None:
 )
 @click.option("--origin", help="The last time to use.  [default: the end]")
 @click.option("--recording", default=-1, help="Which recording to continue.  [default: the last]")
-@_future
+@options.future
 @click.option("--given", metavar="FILE", help="A table with the known future of some series.")
 @click.option("--paths", type=int, help="Paths to simulate.  [default: 10000]")
 @options.seed
@@ -127,7 +83,7 @@ def forecast(
 ) -> None:
     """Forecast from a saved FIT."""
     result, window = (
-        _open(fit, output, *flags["data"], flags["future"], flags["given"]),
+        open_fit(fit, output, *flags["data"], flags["future"], flags["given"]),
         flags["window"],
     )
     if (daily := flags["daily"]) and window is None and threshold is None:
@@ -147,17 +103,15 @@ def forecast(
         result, joined = View(result).going_on(**inputs.later(result, flags["data"], flags))
         if joined:
             click.echo("The data go on from those before them.", err=True)
-    origin = flags["origin"]
-    numbered = View(result).data.recordings[0].clock.unit == "position"
     ahead = result.forecast(
         steps,
-        origin=int(origin) if numbered and origin and origin.isdigit() else origin,
-        **_future_values(result, flags, *SIZES),
+        origin=flags["origin"] and inputs.label(result, flags["origin"]),
+        **future_values(result, flags, *SIZES),
         given=flags["given"] and _given_path(result, flags["given"]),
         **{name: flags[name] for name in ("seed", "paths", "recording")},
     )
-    _warn(ahead.warnings)
-    _show(ahead.table(level, threshold, below=flags["below"], tail=flags["tail"]), output)
+    warn(ahead.warnings)
+    show(ahead.table(level, threshold, below=flags["below"], tail=flags["tail"]), output)
     if window is not None or (threshold is not None and (daily or result.model.period > 1)):
         _show_days(View(result), ahead, window, level, threshold, flags["below"], daily)
 
@@ -183,15 +137,15 @@ def _show_days(
             title = f"Chance of {'falling below' if below else 'exceeding'} {limit:g}"
             title += " at any forecast step of each day"
         click.echo(f"\n{title}" + f", of {view.series}" * bool(view.names))
-        _show(tables[view.series], None)
+        show(tables[view.series], None)
         doubts += partial
-    _warn(dict.fromkeys(doubts))
+    warn(dict.fromkeys(doubts))
     if output:
-        _show(pd.concat(tables, names=["series"]) if whole.names else tables[None], output)
+        show(pd.concat(tables, names=["series"]) if whole.names else tables[None], output)
 
 
 @click.command()
-@_fit
+@options.fit
 @options.level
 @click.option("--completed", is_flag=True, help="The whole series, with the gaps' means filled in.")
 @click.option("--draws", type=int, help="That many completed series, for multiple imputation.")
@@ -201,7 +155,7 @@ def impute(
     fit: str, level: float, completed: bool, draws: int | None, seed: int | None, output: str | None
 ) -> None:
     """Estimate the missing values of a saved FIT."""
-    result = _open(fit, output)
+    result = open_fit(fit, output)
     if draws is not None:
         table = result.imputations(draws, seed=seed)
         table.columns = ["_".join(["draw", *map(str, np.atleast_1d(column))]) for column in table]
@@ -218,7 +172,7 @@ def impute(
         )
     else:
         table = result.impute(level, seed=seed or 0)
-    _show(table, output)
+    show(table, output)
 
 
 _horizons = click.option(
@@ -231,13 +185,14 @@ _horizons = click.option(
 
 
 @click.command()
-@_fit
+@options.fit
 @click.argument("files", nargs=-1, required=True)
 @_horizons
 @options.threshold
 @options.below
 @options.tail
 @options.window
+@options.standard
 @click.option(
     "--alarm", default=0.5, show_default=True, help="The chance of exceedance that raises an alarm."
 )
@@ -262,7 +217,7 @@ def backtest(
     fit: str, files: tuple[str, ...], output: str | None, forecasts: str | None, **flags: Any
 ) -> None:
     """Score a saved FIT's forecasts of the later data in FILES."""
-    result = _open(fit, output, *files)
+    result = open_fit(fit, output, *files)
     named = [name for name in (output, forecasts, flags["regimes"]) if name]
     targets = [check_output(name, [fit, *files, *View(result).data.sources]) for name in named]
     if len(set(targets)) < len(targets):
@@ -282,27 +237,24 @@ def backtest(
         )
     }
     given = inputs.later(result, files, flags)
-    with warnings.catch_warnings(
-        record=True, action="always", category=bm.ConvergenceWarning
-    ) as said:
-        scored = result.backtest(**given, **settings, seed=flags["seed"] or 0)
-    _warn(str(warning.message) for warning in said)
-    _show(scored.scores.T, None)
-    if scored.peak_scores is not None:
-        click.echo(
-            f"\nThe next day's {'lowest' if scored.below else 'highest'} {scored.window}-step mean"
+    with saying_doubts():
+        scored = result.backtest(
+            **given, **settings, standard=inputs.standard_of(flags), seed=flags["seed"] or 0
         )
-        _show(pd.DataFrame(scored.peak_scores.T), None)
+    show(scored.scores.T, None)
+    if scored.peak_scores is not None:
+        click.echo(f"\n{describe_peaks(scored)}")
+        show(pd.DataFrame(scored.peak_scores.T), None)
     if output:
-        _show(scored.scores, output)
+        show(scored.scores, output)
     if forecasts:
-        _show(scored.forecasts, forecasts, index=False)
+        show(scored.forecasts, forecasts, index=False)
     if flags["regimes"]:
-        _show(scored.regime_probabilities.add_prefix("regime_"), flags["regimes"])
+        show(scored.regime_probabilities.add_prefix("regime_"), flags["regimes"])
 
 
 @click.command()
-@_fit
+@options.fit
 @click.option(
     "--output",
     "-o",
@@ -316,8 +268,12 @@ def backtest(
 @options.tail
 @options.window
 @click.option("--steps", type=int, help="How far to forecast.  [default: two cycles]")
+@options.standard
+@click.option(
+    "--effect", nargs=2, metavar="START END", help="Also show what changed in this window."
+)
 @click.option("--title", help="The page's heading.")
-@_future
+@options.future
 @click.option(
     "--backtest",
     "later",
@@ -336,10 +292,12 @@ def report(
     fit: str, output: str, threshold: PerSeries[float | None], later: tuple[str, ...], **flags: Any
 ) -> None:
     """Write a saved FIT up as one self-contained HTML page."""
-    result, seed, scored = _open(fit, output, *later, flags["future"]), flags["seed"] or 0, None
+    result, seed, scored = open_fit(fit, output, *later, flags["future"]), flags["seed"] or 0, None
+    standard = inputs.standard_of(flags)
     if later:
         given = inputs.later(result, later, flags)
         scored = result.backtest(
+            standard=None if View(result).names else standard,
             **given,
             horizons=flags["horizons"],
             threshold=threshold,
@@ -351,8 +309,10 @@ def report(
         output,
         threshold=threshold,
         **{name: flags[name] for name in ("window", "steps", "below", "tail")},
-        **_future_values(result, flags, "exposure"),
+        **future_values(result, flags, "exposure"),
         backtest=scored,
+        standard=standard,
+        effect=flags["effect"] and tuple(inputs.label(result, x) for x in flags["effect"]),
         title=flags["title"],
         seed=seed,
     )
@@ -360,41 +320,41 @@ def report(
 
 
 @click.command()
-@_fit
+@options.fit
 @options.csv_output
 def components(fit: str, output: str | None) -> None:
     """List what the trend, each cycle, holidays and each covariate of a saved FIT add, by step."""
-    table = _open(fit, output).components()
-    _show(table.stack("series", future_stack=True) if table.columns.nlevels > 1 else table, output)
+    table = open_fit(fit, output).components()
+    show(table.stack("series", future_stack=True) if table.columns.nlevels > 1 else table, output)
 
 
 @click.command()
-@_fit
+@options.fit
 @options.csv_output
 def volatility(fit: str, output: str | None) -> None:
     """List the sd of each step of a saved FIT, given its past."""
-    _show(pd.DataFrame(_open(fit, output).volatility()), output)
+    show(pd.DataFrame(open_fit(fit, output).volatility()), output)
 
 
 @click.command()
-@_fit
+@options.fit
 @options.level
 @options.csv_output
 def effects(fit: str, level: float, output: str | None) -> None:
     """List the effect of each term of a saved FIT, at once and in the long run."""
-    _show(_open(fit, output).effects(level), output)
+    show(open_fit(fit, output).effects(level), output)
 
 
 def _show_draws(values: xr.DataArray, level: float, output: str | None) -> None:
     tail = (1 - fraction("level", level)) / 2
     if "draw" not in values.dims:
-        _show(values.to_dataframe(), output)
+        show(values.to_dataframe(), output)
         return
     levels = {"median": 0.5, "lower": tail, "upper": 1 - tail}
     columns = {
         name: values.quantile(q, ("chain", "draw")).to_series() for name, q in levels.items()
     }
-    _show(pd.DataFrame(columns), output)
+    show(pd.DataFrame(columns), output)
 
 
 _steps = click.option("--steps", default=12, show_default=True, help="How far after the shock.")
@@ -408,18 +368,18 @@ _shocks = click.option(
 
 
 @click.command()
-@_fit
+@options.fit
 @_steps
 @_shocks
 @options.level
 @options.csv_output
 def impulse_response(fit: str, steps: int, shocks: str, level: float, output: str | None) -> None:
     """List how each series of a saved FIT responds to a shock to each."""
-    _show_draws(_open(fit, output).impulse_response(steps, shocks), level, output)
+    _show_draws(open_fit(fit, output).impulse_response(steps, shocks), level, output)
 
 
 @click.command()
-@_fit
+@options.fit
 @_steps
 @_shocks
 @options.level
@@ -428,11 +388,11 @@ def variance_decomposition(
     fit: str, steps: int, shocks: str, level: float, output: str | None
 ) -> None:
     """List each shock's share of the forecast errors of a saved FIT of several series."""
-    _show_draws(_open(fit, output).variance_decomposition(steps, shocks), level, output)
+    _show_draws(open_fit(fit, output).variance_decomposition(steps, shocks), level, output)
 
 
 @click.command()
-@_fit
+@options.fit
 @click.option("--at", multiple=True, metavar="DRIVER=VALUES", help="Such as spread=-1,0,1.")
 @options.csv_output
 def transitions(fit: str, at: tuple[str, ...], output: str | None) -> None:
@@ -440,5 +400,5 @@ def transitions(fit: str, at: tuple[str, ...], output: str | None) -> None:
     pairs = (pair.partition("=")[::2] for pair in at)
     values = {name: list(map(inputs.number_or_column, text.split(","))) for name, text in pairs}
     given = pd.DataFrame(product(*values.values()), columns=list(values)) if at else None
-    table = _open(fit, output).transition_probabilities(given)
-    _show(table.set_axis([f"{i} to {j}" for i, j in table], axis=1), output)
+    table = open_fit(fit, output).transition_probabilities(given)
+    show(table.set_axis([f"{i} to {j}" for i, j in table], axis=1), output)

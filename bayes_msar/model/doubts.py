@@ -1,10 +1,12 @@
 """What in a series may mislead a fit, each as a sentence that says what to do."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from bayes_msar.air.suspects import stuck_runs
 from bayes_msar.model.parts.declarations import Values, count_draws, thinned
 from bayes_msar.model.parts.inference import DRAWS_BUDGET, QUICK_BUDGET, budget_for
 from bayes_msar.model.prepare import Prepared
@@ -16,6 +18,7 @@ from bayes_msar.series.scored import Scored
 from bayes_msar.series.times.clock import stamps_of
 from bayes_msar.series.times.closed import describe_closed
 
+_PLAINLY_STUCK = 2.0  # times the score at which a run is first a suspect
 _BRIEF, _MANY = 3, 30  # blocks: in a regime that is one event, and in a series that can show it
 
 
@@ -132,6 +135,24 @@ def describe_lost_regime(prepared: Prepared, values: Values) -> str | None:
         "what numbers can hold, and later ones need it back. So the likelihood, the regimes and "
         "any breaks are wrong from there. If an outlier did that, set it to NaN."
     )
+
+
+def describe_stuck(prepared: Prepared) -> list[str]:
+    """Of new data, which get none of a fit's other checks."""
+    data, found = prepared.data, []
+    for series, fitted in zip(
+        data.marginals, replace(data, recordings=data.fitted).marginals, strict=True
+    ):
+        usual = np.r_[series.values, fitted.values]
+        found += [
+            f"{series.name!r} is stuck at {part.values[run.first]:g} from "
+            f"{when(part.index[run.first])} to {when(part.index[run.last])}. If that is a fault, "
+            "set it to NaN. suspects() lists all such doubts."
+            for part in series.recordings
+            for run in stuck_runs(part.values, usual)
+            if run.score > _PLAINLY_STUCK and not prepared.emission.discrete
+        ][:1]
+    return found
 
 
 def _describe_ties(prepared: Prepared) -> str | None:

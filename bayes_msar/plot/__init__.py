@@ -4,6 +4,7 @@ Matplotlib is imported only when a picture is drawn. Traces and rank plots come 
 For several series, `series=` names the one to draw; by default each gets a panel.
 """
 
+from bayes_msar.plot.air import effect, episodes, normalised, outlook
 from bayes_msar.plot.checks import (
     correlogram,
     histogram,
@@ -12,6 +13,7 @@ from bayes_msar.plot.checks import (
     residuals,
 )
 from bayes_msar.plot.choice import bayes_factors, permutation
+from bayes_msar.plot.days import calendar, regime_shares, typical_day
 from bayes_msar.plot.impulse import impulse_response
 from bayes_msar.plot.moves import change_points, transitions
 from bayes_msar.plot.prediction import backtest, backtest_errors, forecast, reliability
@@ -24,17 +26,23 @@ __all__ = [
     "backtest",
     "backtest_errors",
     "bayes_factors",
+    "calendar",
     "change_points",
     "components",
     "correlogram",
+    "effect",
+    "episodes",
     "fitted",
     "forecast",
     "gaps",
     "histogram",
     "impulse_response",
+    "normalised",
+    "outlook",
     "permutation",
     "prior_posterior",
     "regime_probabilities",
+    "regime_shares",
     "reliability",
     "residual_histogram",
     "residual_qq",
@@ -42,5 +50,6 @@ __all__ = [
     "seasonal",
     "series",
     "transitions",
+    "typical_day",
     "volatility",
 ]

@@ -19,6 +19,8 @@ from bayes_msar.series.several import Name, PerSeries
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_CHANCES = (0, 0.02, 0.1, 0.25, 0.5, 0.75, 1)  # the edges of the groups of a reliability plot
+
 
 @style.each_series
 def forecast(
@@ -147,25 +149,33 @@ def reliability(
 ) -> Axes:
     """How often the threshold was passed, against the chance that was given.
 
-    It shows the next day's peak if the backtest has a window, and else one horizon, the longest
-    by default. The bars are 90% Jeffreys intervals that take the cases as independent.
+    It shows the next day's value if the backtest has a window or a standard, and else one horizon,
+    the longest by default. The lines are 90% Jeffreys intervals that take the cases as independent.
     """
     result = _one(result, series)
-    if result.threshold is None:
-        raise InputError("A reliability plot needs a backtest with threshold=.")
+    by_standard = result.standard and horizon is None
+    if result.threshold is None and not by_standard:
+        raise InputError("A reliability plot needs a backtest with threshold= or standard=.")
     rows = result.peaks
     if rows is None or horizon is not None:
         rows = _at_horizon(result, result.scores.index[-1] if horizon is None else horizon)
     rows, ax = rows.dropna(subset="actual"), style.axes(ax, (4.6, 4.2))
-    groups = rows.groupby(np.digitize(rows["exceedance"], [0.05, 0.15, 0.3, 0.5, 0.7, 0.9]))
+    groups = rows.groupby(np.digitize(rows["exceedance"], _CHANCES[1:-1]))
     chance, hits, count = groups["exceedance"].mean(), groups["exceeded"].sum(), groups.size()
     low, high = (betaincinv(hits + 0.5, count - hits + 0.5, q) for q in (0.05, 0.95))
-    ax.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.8, label="Reliable")
-    ax.vlines(chance, low * (hits > 0), high.where(hits < count, 1), color=style.BLUE, alpha=0.4)
-    ax.plot(chance, hits / count, "o-", color=style.BLUE, label="Model, with cases")
-    for x, y, cases in zip(chance, hits / count, count, strict=True):
-        ax.annotate(cases, (x, y), (5, -11), textcoords="offset points", fontsize="small")
-    ax.set(xlabel=f"Forecast chance of passing {result.threshold:g}", ylabel="Share that passed")
-    ax.set(xlim=(-0.03, 1.03), ylim=(-0.08, 1.03))
+    x, ends = np.arange(len(count)), 100 * np.array(_CHANCES)
+    ax.bar(x - 0.2, chance, 0.4, color=style.GREY, label="Chance given")
+    ax.bar(x + 0.2, hits / count, 0.4, color=style.BLUE, label="Happened")
+    ax.vlines(
+        x + 0.2, low * (hits > 0), high.where(hits < count, 1), color=style.INK, linewidth=0.8
+    )
+    ax.set_xticks(
+        x,
+        [f"{ends[k]:g}-{ends[k + 1]:g}%\n{hits[k]} of {count[k]}" for k in count.index],
+        fontsize="small",
+    )
+    limit = "the limit" if by_standard else f"{result.threshold:g}"
+    ax.set(xlabel=f"Forecast chance of passing {limit}", ylabel="Share of cases")
+    ax.yaxis.set_major_formatter("{x:.0%}")
     style.legend(ax)
     return ax

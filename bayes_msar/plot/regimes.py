@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-import calendar
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
@@ -33,14 +32,15 @@ def series(
     recording: int = 0,
     threshold: PerSeries[float | None] = None,
     series: Name | None = None,
+    coloured: bool = True,
 ) -> Axes:
-    """The series, coloured by each block's likeliest regime."""
+    """The series, `coloured` by each block's likeliest regime."""
     view = style.view_of(result, series)
     values, ax = style.scored(view, recording, start, end), style.axes(ax)
     path = style.window(result, view.by_step(result.decode("marginal")), recording, start, end)
     x, dense = style.times(values.index), len(values) > 400
-    ax.plot(x, values, color="#cccccc", linewidth=0.6)
-    for regime in range(result.model.regimes):
+    ax.plot(x, values, color="#cccccc" if coloured else style.INK, linewidth=0.6)
+    for regime in range(result.model.regimes * coloured):
         ax.plot(
             x,
             values.where(path == view.regimes[regime]),
@@ -98,24 +98,6 @@ def regime_probabilities(
     return ax
 
 
-def _season_axis(ax: Axes, result: Result) -> None:
-    model, clock = result.model, str(View(result).clock)
-    trading = [calendar.day_abbr[day] for day in View(result).clock.trading_days]
-    known = {
-        ("1 hour", 24): ("Hour of day", [f"{hour:02}:00" for hour in range(24)]),
-        ("1 day", 7): ("Day of week", list(calendar.day_abbr)),
-        ("1 trading day", len(trading)): ("Day of week", trading),
-        ("1 month", 12): ("Month", list(calendar.month_abbr)[1:]),
-        ("1 quarter", 4): ("Quarter", ["Q1", "Q2", "Q3", "Q4"]),
-    }
-    title, names = known.get((clock, model.period), ("Season", None))
-    ticks = np.arange(0, model.period, -(-model.period // 8) if model.period > 12 else 1)
-    ax.set_xticks(
-        ticks, names and [names[(tick + model.season_start) % model.period] for tick in ticks]
-    )
-    ax.set_xlabel(title)
-
-
 @style.each_series
 def seasonal(
     result: Result, ax: Axes | None = None, *, level: float = 0.9, series: Name | None = None
@@ -146,7 +128,7 @@ def seasonal(
         )
     ax.axhline(0, color=style.GREY, linewidth=0.6)
     ax.set_ylabel(f"Effect on {style.value_label(view, on_model_scale=True)}")
-    _season_axis(ax, result)
+    style.season_axis(ax, view, result.model.period)
     style.legend(ax)
     return ax
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import calendar
 import re
 from collections.abc import Callable, Hashable
 from functools import wraps
@@ -24,7 +25,8 @@ _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#
 INK, GREY, BLUE, RED = "#222222", "#999999", _PALETTE[0], _PALETTE[3]
 
 
-Picture = TypeVar("Picture", bound=Callable[..., object])
+Draw = Callable[..., object]
+Picture = TypeVar("Picture", bound=Draw)
 
 
 def colour(regime: int) -> str:
@@ -94,6 +96,8 @@ def each_series(draw: Picture) -> Picture:
 
 def legend(ax: Axes, columns: int = 5, **options: Any) -> None:
     """Above the axes, where it hides nothing."""
+    if not ax.get_legend_handles_labels()[0]:
+        return
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
@@ -120,6 +124,22 @@ def time_axis(ax: Axes, index: pd.Index) -> None:
     else:
         ax.set_xlabel("Step")
     ax.margins(x=0.005)
+
+
+def season_axis(ax: Axes, view: View, period: int) -> None:
+    model, clock = view.result.model, str(view.clock)
+    trading = [calendar.day_abbr[day] for day in view.clock.trading_days]
+    known = {
+        ("1 hour", 24): ("Hour of day", [f"{hour:02}:00" for hour in range(24)]),
+        ("1 day", 7): ("Day of week", list(calendar.day_abbr)),
+        ("1 trading day", len(trading)): ("Day of week", trading),
+        ("1 month", 12): ("Month", list(calendar.month_abbr)[1:]),
+        ("1 quarter", 4): ("Quarter", ["Q1", "Q2", "Q3", "Q4"]),
+    }
+    title, names = known.get((clock, period), ("Season", None))
+    ticks = np.arange(0, period, -(-period // 8) if period > 12 else 1)
+    ax.set_xticks(ticks, names and [names[(tick + model.season_start) % period] for tick in ticks])
+    ax.set_xlabel(title)
 
 
 def regime_label(view: View, number: int) -> str:

@@ -5,11 +5,8 @@ import pandas as pd
 
 from bayes_msar.plot.checks import autocorrelations
 from bayes_msar.results.base import Result
+from bayes_msar.results.text import short
 from bayes_msar.results.view import View
-
-
-def short(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def when(label: object) -> str:
@@ -83,67 +80,45 @@ def of_series(view: View, lines: list[str]) -> list[str]:
     return [f"{view.data.name}: " * bool(view.names) + line for line in lines]
 
 
-def _characters(view: View) -> dict[int, tuple[str, str, str]]:
-    """For each regime that holds values of one series: what stands out, their mean and noise."""
-    result, seen = view.result, view.scored().notna().to_numpy()
-    weights = view.by_step(result.regime_probabilities())[seen].to_numpy()
-    held = [regime for regime, weight in enumerate(weights.T) if weight.sum() >= 1]
-    errors = view.for_series(result.residuals())[seen]
-    level = {k: np.average(view.scored()[seen], weights=weights[:, k]) for k in held}
-    noise = {k: np.average(errors**2, weights=weights[:, k]) ** 0.5 for k in held}
-    out = {}
-    for regime in held:
-        words = _stands_out(regime, level, 0.3 * view.scored().std(), "low", "high")
-        words += _stands_out(regime, noise, 0.25 * min(noise.values()), "steady", "changeable")
-        out[regime] = (
-            " and ".join(words),
-            amount(view, level[regime]),
-            amount(view, noise[regime]),
-        )
-    return out
+def _character(view: View, regime: int) -> str:
+    """What stands out in one series, and its figures; empty for a regime with no values."""
+    table = view.regime_table().reset_index().dropna(subset="level")
+    if regime not in table.index:
+        return ""
+    level, change = table["level"].to_dict(), table["change"].fillna(0).to_dict()
+    words = _stands_out(regime, level, 0.3 * view.scored().std(), "low", "high")
+    words += _stands_out(regime, change, 0.25 * min(change.values()), "steady", "changeable")
+    kind = f"is {' and '.join(words)}: it " * bool(words)
+    return (
+        f"{kind}averages {amount(view, level[regime])}, and "
+        f"moves by about {amount(view, change[regime])} from one {view.step_name} to the next"
+    )
 
 
 def regimes(result: Result) -> list[str]:
     if result.model.regimes == 1:
         return ["The model has a single regime: the series is taken to behave alike throughout."]
-    view, probabilities = View(result), result.regime_probabilities()
-    block, lasting = view.block_name, np.median(view.draws("duration"), axis=0)
-    characters = {series.data.name: _characters(series) for series in view.each()}
-    lines = [
-        "A regime is a stretch in which the series keeps one pattern of level, memory and noise."
-    ]
-    for regime in range(result.model.regimes):
-        held = {
-            name: character[regime] for name, character in characters.items() if regime in character
-        }
+    whole, last = View(result), result.regime_probabilities().iloc[-1]
+    block, lines = whole.block_name, []
+    for k, row in enumerate(whole.regime_table().itertuples()):
+        title = f"Regime {whole.regimes[k]}"
+        held = {view.series: found for view in whole.each() if (found := _character(view, k))}
+        time = f"holds {row.share:.0%} of {block}s"
+        time += f", for {short(row.stay, 2)} {block}s at a time" * (result.model.moves != "forward")
         if not held:
-            lines.append(f"Regime {view.regimes[regime]} is hardly ever seen.")
-            continue
-        spell = f" and lasts {short(lasting[regime])} {block}s on average" * (
-            result.model.moves != "forward"
-        )
-        share = f"holds {probabilities.iloc[:, regime].mean():.0%} of {block}s{spell}."
-        title = f"Regime {view.regimes[regime]}"
-        line = f"{title} {share}"
-        for name, (words, level, noise) in held.items():
-            values = (
-                f" Its values average {level}, and typically land {noise} from what the "
-                "model expects."
+            lines.append(f"{title} is hardly ever seen.")
+        elif whole.names:
+            lines.append(
+                " ".join([f"{title} {time}.", *(f"{name} {x}." for name, x in held.items())])
             )
-            if view.names:
-                line += (
-                    f" {name} {f'is {words}, ' * bool(words)}averages {level} and has "
-                    f"errors of about {noise}."
-                )
-            else:
-                line = f"{title} {f'is {words}. It ' * bool(words)}{share}{values}"
-        lines.append(line)
-    last = probabilities.iloc[-1]
+        else:
+            lines.append(f"{title} {held[None]}. It {time}.")
     return [
+        "A regime is a stretch in which the series keeps one pattern of level, memory and noise.",
         *lines,
         *_moves(result),
-        f"The last {block} was most likely in regime {last.idxmax()} (chance "
-        f"{chance(last.max())}).",
+        f"The last {block} was most likely in regime {last.idxmax()} "
+        f"(chance {chance(last.max())}).",
     ]
 
 

@@ -4,12 +4,22 @@ import base64
 import io
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import pandas as pd
 
 from bayes_msar.plot import style
 
 Item = dict[str, object]
+
+
+class Part(NamedTuple):
+    """One topic: its findings, and the pictures and tables behind them."""
+
+    lines: list[str]
+    items: list[Item]
+
+
 WIDE, HALF = (9.0, 3.0), (4.6, 3.4)
 _PHONE = 4.6  # inches
 
@@ -35,8 +45,9 @@ def picture(
     item: Item = {"image": encoded(), "caption": caption, "half": size == HALF}
     if size[0] > _PHONE:
         figure.set_size_inches(_PHONE, size[1])
-        if ax.get_legend():
-            style.legend(ax, 3, fontsize="small", columnspacing=1)
+        if legend := ax.get_legend():
+            longest = max(len(text.get_text()) for text in legend.get_texts())
+            style.legend(ax, 3 if longest < 16 else 2, fontsize="small", columnspacing=1)
         if isinstance(locator := ax.xaxis.get_major_locator(), AutoDateLocator):
             locator.maxticks = dict.fromkeys(locator.maxticks, 7)
         item["narrow"] = encoded()

@@ -1,14 +1,12 @@
 """What is forecast, and how well such forecasts did, in plain words."""
 
-from typing import cast
-
 import pandas as pd
 
-from bayes_msar.report.findings import amount, chance, short, when
+from bayes_msar.report.findings import amount, chance, when
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.prediction.marginals import exceeds
-from bayes_msar.results.text import counted
+from bayes_msar.results.text import counted, short
 from bayes_msar.results.view import View
 
 
@@ -94,9 +92,9 @@ def skill(view: View, backtest: Backtest) -> list[str]:
         f"{_against(scores['skill'][h])} climatology's {_steps(view, h)} ahead" for h in ends
     )
     lines = [
-        f"On later data, the model's error was {gains}, where climatology forecasts the season's "
-        f"usual values. Its {backtest.level:.0%} ranges held {scores['coverage'].mean():.0%} of "
-        "the values."
+        f"On later data, the model's error was {gains}. Climatology forecasts the season's "
+        f"usual values. The model's {backtest.level:.0%} ranges held "
+        f"{scores['coverage'].mean():.0%} of the values."
     ]
     if backtest.tail is not None:
         first = scores.iloc[0]
@@ -111,12 +109,16 @@ def skill(view: View, backtest: Backtest) -> list[str]:
         )
     if peaks is not None and backtest.window and peaks["days"]:
         miss = amount(view, peaks["mae"])
-        passing = _passing(view, cast(float, backtest.threshold or 0), backtest.below)
+        passing = _passing(view, view.threshold(backtest.threshold) or 0, backtest.below)
+        what = _peak(view, backtest.window, backtest.below)
+        if backtest.standard:
+            rule, passing = view.rule(backtest.standard), "passing the limit"
+            what, miss = rule.describe(), f"{short(peaks['mae'])} {rule.unit}".strip()
         line = (
-            f"Over {peaks['days']:.0f} later days, its forecast of the next day's "
-            f"{_peak(view, backtest.window, backtest.below)} was off by {miss} on average."
+            f"Over {peaks['days']:.0f} later days, its forecast of the next day's {what} was off "
+            f"by {miss} on average."
         )
-        if backtest.threshold is not None:
+        if "brier" in peaks:
             line += (
                 f" The chance that it gave of {passing} averaged {peaks['mean_chance']:.0%}, "
                 f"and that happened on {peaks['frequency']:.0%} of days."

@@ -2,217 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from importlib import resources
-from itertools import permutations
+from collections.abc import Hashable
 from pathlib import Path
-
-import numpy as np
-import pandas as pd
+from typing import cast
 
 from bayes_msar import plot
+from bayes_msar.air.standards import Standard
 from bayes_msar.errors import InputError
-from bayes_msar.files import Pathlike, check_output, write_text
-from bayes_msar.report import findings, outlook
-from bayes_msar.report.items import HALF, WIDE, Item, picture, table
-from bayes_msar.results import text
-from bayes_msar.results.backtest import TAIL_SCORES, Backtest
+from bayes_msar.files import Pathlike, check_output
+from bayes_msar.report import air, findings, outlook, regimes, sections
+from bayes_msar.report.items import HALF, Item, Part, picture
+from bayes_msar.report.render import write_page
+from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
-from bayes_msar.results.forecast import Forecast
+from bayes_msar.results.comparison import Comparison
 from bayes_msar.results.posterior import Posterior
 from bayes_msar.results.prediction.peaks import check_window
 from bayes_msar.results.view import View
 from bayes_msar.series.containers import TableLike
 from bayes_msar.series.several import PerSeries
-from bayes_msar.version import __version__
 
 
-def _regime_items(result: Result, threshold: PerSeries[float | None]) -> list[Item]:
-    items, count, views = [], len(View(result).data.recordings), View(result).each()
-    for k in range(min(count, 6)):
-        which = f" Recording {k} of {count}, counting from 0." * (count > 1)
-        caption = f"The series, coloured by its likeliest regime.{which}"
-        items += [
-            picture(
-                plot.series, result, caption, recording=k, threshold=threshold, series=series.series
-            )
-            for series in views
-        ]
-        if result.model.regimes > 1:
-            caption = f"How sure each regime is.{which}"
-            items.append(
-                picture(plot.regime_probabilities, result, caption, (9.0, 2.2), recording=k)
-            )
-    if result.model.regimes > 1 and result.model.moves == "forward":
-        items.append(picture(plot.change_points, result, "When each break fell."))
-    for name in View(result).drivers[: 6 * (result.model.regimes > 1)]:
-        caption = f"How {name} changes the chance of each move, with 90% bands."
-        items.append(picture(plot.transitions, result, caption, covariate=name))
-    if result.model.period > 1:
-        caption = (
-            "The push that each season gives on top of what earlier values carry over, "
-            "with 90% bands."
+class _Page:
+    """Findings come first, by heading. The sections then give what lies behind them."""
+
+    def __init__(self) -> None:
+        self.findings: dict[str, list[str]] = {}
+        self.sections: dict[str, list[Item]] = {}
+
+    def add(self, heading: str, part: Part, view: View | None = None, section: str = "") -> None:
+        lines = findings.of_series(view, part.lines) if view else part.lines
+        self.findings.setdefault(heading, []).extend(lines)
+        self.show(section or heading, part.items)
+
+    def show(self, section: str, items: list[Item]) -> None:
+        if items:
+            self.sections.setdefault(section, []).extend(items)
+
+
+def _technical(page: _Page, result: Result, tail: float | None) -> None:
+    data, views = View(result).data, View(result).each()
+    if data.timeline or data.covariates:
+        part = Part(findings.effects(result), sections.component_items(result))
+        page.add("Effects", part, section="Trend, cycles and covariates")
+    if tail or getattr(result.model, "variance", None):
+        caption = "How far each value was expected to stray, given those before it."
+        page.show(
+            "Volatility",
+            [picture(plot.volatility, result, caption, series=view.series) for view in views],
         )
-        items += [picture(plot.seasonal, result, caption, series=series.series) for series in views]
-    for series in views:
-        if series.scored().hasnans:
-            gappy = int(series.scored().isna().idxmax()[0]) if series.data.several else 0
-            items.append(
-                picture(
-                    plot.gaps,
-                    result,
-                    "The longest gap, filled in.",
-                    recording=gappy,
-                    series=series.series,
-                )
-            )
-    return items
-
-
-def _component_items(result: Result) -> list[Item]:
-    effects, items = View(result).effects(), []
-    carried = ", with all that the lags carry forward"
-    if View(result).has_count_lags:
-        carried = " to its part of the mean: the endemic part, unless it is on the lags"
-    for view in View(result).each():
-        of = f" to {view.series}" * bool(view.names)
-        parts = view.components()[0].dropna(axis=1, how="all")
-        for name in parts.columns[:12]:
-            caption = f"What '{name}' adds{of}{carried}."
-            items.append(
-                picture(
-                    plot.components, result, caption, (9.0, 2.2), component=name, series=view.series
-                )
-            )
-    errors = (effects["at_once_upper"] - effects["at_once_lower"]) / 3.3
-    caption = "Each term's effect, with 90% intervals. The long run is that of a change that lasts."
-    return [*items, table(effects, caption, errors)]
-
-
-def _shock_items(result: Result) -> list[Item]:
-    """Generalised responses, as a report should not depend on the order of the columns."""
-    names, steps = View(result).names, min(max(result.model.period, 12), 48)
-    pairs = list(permutations(names, 2))[: 12 * bool(result.model.order)]
-    shares = result.variance_decomposition(steps, "generalised") if names else None
-    items = [
-        picture(
-            plot.impulse_response,
-            result,
-            f"{response} after a surprise of one sd in {shock}, with what usually comes with it.",
-            HALF,
-            steps=steps,
-            response=response,
-            shock=shock,
-            shocks="generalised",
+    page.show("Responses to shocks", sections.shock_items(result))
+    if isinstance(result, Posterior) and result.prior.regimes:
+        caption = "What the data changed: the prior is dashed, and the posterior filled."
+        names = View(result).scalar_parameters()
+        page.show(
+            "Prior and posterior",
+            [
+                picture(plot.prior_posterior, result, caption, HALF, parameter=name)
+                for name in names
+            ],
         )
-        for shock, response in pairs
-    ]
-    if shares is None or not pairs:
-        return items
-    last = shares.sel(step=steps).mean([axis for axis in shares.dims if axis in ("chain", "draw")])
-    frame = (100 * last).to_series().unstack("shock", sort=False)
-    frame.index = pd.Index([f"{series}, regime {regime}" for regime, series in frame.index])
-    caption = f"The percentage of each error's variance, {steps} steps ahead, due to each shock."
-    return [*items, table(frame.add_prefix("due to "), caption, 10)]
-
-
-def _residual_items(view: View) -> list[Item]:
-    result = view.result
-    kind = "raw" if view.parameters.keys() & {"sigma", "covariance"} else "pseudo"
-    if getattr(result.model, "variance", None) or view.has_count_lags:  # they allow neither
-        kind = "forecast"
-    rmse, mae = view.for_series(result.rmse), view.for_series(result.mae)
-    errors = f"the RMSE is {rmse:.3g} and the MAE {mae:.3g}"
-
-    def of(
-        draw: Callable[..., object],
-        caption: str,
-        size: tuple[float, float] = WIDE,
-        **options: object,
-    ) -> Item:
-        return picture(draw, result, caption, size, series=view.series, **options)
-
-    return [
-        of(
-            plot.fitted,
-            f"Actual and fitted values at the end. Over the whole series {errors}.",
-            recording=-1,
-        ),
-        of(
-            plot.residual_histogram,
-            "The residuals, with the model's curves dashed.",
-            HALF,
-            kind=kind,
-        ),
-        of(plot.residual_qq, "Points off the line are heavier or lighter tails.", HALF, kind=kind),
-        of(plot.correlogram, "Bars well outside the band are patterns that the model misses."),
-    ]
-
-
-def _check_items(result: Result) -> list[Item]:
-    items = [item for view in View(result).each() for item in _residual_items(view)]
-    if isinstance(result, Posterior) and result.model.regimes > 1:
-        items.append(
-            picture(
-                plot.permutation,
-                result,
-                "Each cloud of draws is a regime, or the same regime in another mode.",
-                HALF,
-            )
-        )
-        items.append(
-            table(result.constraints(), "How well each ordering separates the regimes.", 1.0)
-        )
-    return items
-
-
-def _forecast_items(
-    forecast: Forecast, threshold: float | None, below: bool, tail: float | None
-) -> list[Item]:
-    steps = forecast.table(threshold=threshold, below=below, tail=tail)
-    return [
-        picture(
-            plot.forecast, forecast, "The forecast from the end of the series.", threshold=threshold
-        ),
-        table(steps, "The forecast, step by step, with 90% intervals", steps["sd"], folded=True),
-    ]
-
-
-def _backtest_items(backtest: Backtest) -> list[Item]:
-    caption = "The error of the whole forecast distribution (CRPS); lower is better."
-    items = [picture(plot.backtest, backtest, caption, HALF, score="crps")]
-    if backtest.threshold is not None:
-        event = "next day's peak" if backtest.window else "longest horizon"
-        caption = f"Chances for the {event}, against what happened. Reliable ones follow the line."
-        items.append(picture(plot.reliability, backtest, caption, HALF))
-    names = {"crps": "CRPS", "climatology_crps": "climatology", "mae": "MAE"}
-    scores = backtest.scores[[*list(names)[:2], "skill", "mae", "coverage"]].rename(columns=names)
-    caption = "By steps ahead. Skill is the share by which the CRPS is below climatology's."
-    items.append(table(scores.rename_axis("ahead"), caption, scores["CRPS"].min()))
-    if backtest.tail is not None:
-        caption = f"The lower {100 * backtest.tail:g}% tail. A small p speaks against the model."
-        items.append(table(backtest.scores[TAIL_SCORES].rename_axis("ahead"), caption, np.nan))
-    return items
-
-
-def _estimate_items(result: Result) -> list[Item]:
-    single, seasonal = View(result).estimates()
-    caption = "Parameters, on the model's scale." + f" {text.MEDIANS}" * ("sd" in single)
-    items = []
-    waves = " before the harmonics are added" * bool(getattr(result.model, "harmonics", 0))
-    for terms, title in (
-        (single, caption),
-        (
-            seasonal,
-            f"Seasonal effects{waves}" + ", and cycles" * bool(getattr(result.model, "cycles", ())),
-        ),
-    ):
-        errors = terms.get("standard_error", np.nan)
-        errors = (terms["upper"] - terms["lower"]) / 3.3 if "upper" in terms else errors
-        items += [table(terms, title, errors, terms is seasonal or len(terms) > 40)] * (
-            not terms.empty
-        )
-    return items
+    lines = [line for view in views for line in findings.adequacy(view)]
+    page.add(
+        "Checks",
+        Part(lines, sections.gap_items(result) + sections.check_items(result)),
+        section="How well it fits",
+    )
 
 
 def write_report(
@@ -230,6 +85,9 @@ def write_report(
     seed: int | None = 0,
     below: bool = False,
     tail: float | None = None,
+    standard: str | Standard | None = None,
+    effect: tuple[Hashable, Hashable] | None = None,
+    comparison: Comparison | None = None,
 ) -> Path:
     """Write findings in plain words, then plots, tables and diagnostics, as one HTML file.
 
@@ -240,27 +98,45 @@ def write_report(
         exog, transition_exog, exposure: Their future values, without which there is no forecast.
         backtest: The result of `result.backtest`, to include.
         below, tail: As in `backtest`, or else that backtest's.
+        standard: Give the outlook, compliance, episodes and doubtful values under it; by default
+            under the backtest's. It applies to each of several series.
+        effect: The start and end of a window whose effect to show.
+        comparison: The result of `bm.compare`. Its table is shown, with the regimes of its best
+            model, which need not be the one that forecasts.
     """
-    import jinja2
-
     if not isinstance(result, Result):
         raise InputError("A report needs the result of bm.sample, bm.fit or bm.condition.")
-    data, views = View(result).data, View(result).each()
+    if not isinstance(comparison, Comparison | None):
+        raise InputError("comparison must be the result of bm.compare.")
+    data, views, account = View(result).data, View(result).each(), View(result).account
     check_output(path, data.sources)
-    window = check_window(window if window is not None else (backtest and backtest.window) or 1)
-    below, tail = (
-        below or bool(backtest and backtest.below),
-        tail or (backtest.tail if backtest else None),
-    )
-    said, notes, account = [], list(result.notes), View(result).account
-    sections: dict[str, list[Item]] = {}
-    doubts = result.warnings
+    if backtest is not None:
+        window = backtest.window if window is None and not backtest.standard else window
+        below, tail, standard = (
+            below or backtest.below,
+            tail or backtest.tail,
+            standard or backtest.standard,
+        )
+    window = check_window(1 if window is None else window)
+    rules = [view.rule(standard) for view in views] if standard else []
+    page, notes = _Page(), list(result.notes)
+    doubts = [*result.warnings, *(doubt for rule in rules for doubt in rule.doubts)]
+    drawn = threshold if window == 1 else None  # a limit on means says nothing of single steps
     try:
         reach = steps or max(2 * result.model.period, 12)
         forecast = result.forecast(
             reach, seed=seed, exog=exog, transition_exog=transition_exog, exposure=exposure
         )
         doubts += forecast.warnings
+        for view, rule in zip(views, rules, strict=False):
+            days = result.outlook(
+                rule.standard,
+                seed=seed,
+                exog=exog,
+                transition_exog=transition_exog,
+                series=view.series,
+            )
+            page.add("Outlook", air.outlook(view, rule, days), view, "Forecast")
     except InputError as error:
         if any(given is not None for given in (steps, exog, transition_exog, exposure)):
             raise
@@ -268,61 +144,49 @@ def write_report(
     else:
         for view in views:
             predicted, level = view.for_series(forecast), view.threshold(threshold)
-            said += findings.of_series(view, outlook.ahead(view, predicted, level, window, below))
-            said += findings.of_series(view, [outlook.risk(view, predicted, tail)] if tail else [])
-            sections.setdefault("Forecast", []).extend(
-                _forecast_items(predicted, level, below, tail)
+            said = outlook.ahead(view, predicted, level, window, below) * (
+                not rules or level is not None
             )
-    if backtest is not None:
-        for view in views:
-            said += findings.of_series(view, outlook.skill(view, view.for_series(backtest)))
-            sections.setdefault("Forecasts of later data", []).extend(
-                _backtest_items(view.for_series(backtest))
-            )
-    elif account:
-        said.append(account.skill)
-    groups = {
-        "Outlook": said,
-        "Regimes": findings.regimes(result),
-        "Checks": [line for view in views for line in findings.adequacy(view)],
-    }
-    sections["Regimes through time"] = _regime_items(result, threshold)
-    if data.timeline or data.covariates:
-        sections["Trend, cycles and covariates"] = _component_items(result)
-        groups["Effects"] = findings.effects(result)
-    if tail or getattr(result.model, "variance", None):
-        caption = "How far each value was expected to stray, given those before it."
-        sections["Volatility"] = [
-            picture(plot.volatility, result, caption, series=view.series) for view in views
-        ]
-    if shocks := _shock_items(result):
-        sections["Responses to shocks"] = shocks
-    if isinstance(result, Posterior) and result.prior.regimes:
-        caption = "What the data changed: the prior is dashed, and the posterior filled."
-        sections["Prior and posterior"] = [
-            picture(plot.prior_posterior, result, caption, HALF, parameter=name)
-            for name in View(result).scalar_parameters()
-        ]
-    sections["How well it fits"] = _check_items(result)
-    sections["Estimates"] = _estimate_items(result)
-    first, last = data.recordings[0].index[0], data.recordings[-1].index[-1]
-    template = (resources.files("bayes_msar.report") / "template.html").read_text(encoding="utf-8")
-    page = (
-        jinja2.Environment(autoescape=True, trim_blocks=True)
-        .from_string(template)
-        .render(
-            title=title or f"Regimes in {data.label()}",
-            span=f"{findings.when(first)} to {findings.when(last)}",
-            files=[Path(source).name for source in data.sources],
-            model=str(result.model),
-            findings=groups,
-            account=account,
-            warnings=doubts,
-            notes=notes,
-            sections=sections,
-            summary=str(result.summary()),
-            version=__version__,
+            said += [outlook.risk(view, predicted, tail)] if tail else []
+            items = sections.forecast_items(predicted, view.threshold(drawn), below, tail)
+            page.add("Outlook", Part(said, items), view, "Forecast")
+    for view in views if backtest is not None else ():
+        scored = view.for_series(cast(Backtest, backtest))
+        part = Part(outlook.skill(view, scored), sections.backtest_items(scored))
+        page.add("Outlook", part, view, "Forecasts of later data")
+    page.add("Outlook", Part([account.skill] if account and backtest is None else [], []))
+    for view, rule in zip(views, rules, strict=False):
+        for part in (air.compliance(view, rule), air.episodes(view, rule)):
+            page.add(f"Under {rule.standard.name}", part, view)
+    for view in views if effect else ():
+        page.add(
+            "Effect of the window", air.effect(view, *cast(tuple[Hashable, Hashable], effect)), view
         )
+    described: Result = comparison.best if comparison else result
+    if comparison:
+        doubts, notes = doubts + list(comparison.warnings), notes + list(comparison.notes)
+        other = f"These regimes are not of the model that forecasts, but of {described.model}."
+        page.add("Regimes", Part([other] * (described.model != result.model), []))
+    page.add("Regimes", regimes.regimes(described, drawn, rules[0] if rules else None))
+    if comparison:
+        page.add("Regimes", regimes.compared(comparison), section="How many regimes")
+    _technical(page, result, tail)
+    for view in views if rules else ():
+        page.add("Checks", air.suspects(view), view, "How well it fits")
+    page.show("Estimates", sections.estimate_items(result))
+    first, last = data.recordings[0].index[0], data.recordings[-1].index[-1]
+    files = ", ".join(Path(source).name for source in data.sources)
+    span = f"{findings.when(first)} to {findings.when(last)}" + f", from {files}" * bool(files)
+    write_page(
+        path,
+        data.sources,
+        title=title or f"Regimes in {data.label()}",
+        lead=f"{span}. {result.model}",
+        findings=page.findings,
+        account=account,
+        warnings=doubts,
+        notes=notes,
+        sections=page.sections,
+        summary=str(result.summary(full=True)),
     )
-    write_text(path, page, data.sources)
     return Path(path).expanduser()

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from bayes_msar.air.standards import Standard
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.results.notebook import as_html
 from bayes_msar.results.prediction.backtest import Fits, Scoring, rolling_forecasts, stacked
-from bayes_msar.results.prediction.peaks import measured_peaks
+from bayes_msar.results.prediction.daily import StandardDay
 from bayes_msar.results.prediction.scores import peak_scores, score_table
 from bayes_msar.series.several import Name, PerSeries, series_number
 
@@ -36,6 +37,7 @@ class Backtest:
         tail: The chance of the lower tail whose value at risk and shortfall were scored, if any.
         log_score: The mean log density of a step given those before it; higher is better. Of
             several series it is joint. For one, `scores` has it too, at a horizon of 1.
+        standard: The one whose daily values are the `peaks`, if any.
 
     With several series, each table has rows for each, and `backtest[name]` is one of them alone.
     """
@@ -53,6 +55,7 @@ class Backtest:
     below: bool = field(default=False, kw_only=True)
     tail: float | None = field(default=None, kw_only=True)
     log_score: float = field(default=np.nan, kw_only=True)
+    standard: Standard | None = field(default=None, kw_only=True)
 
     def __getitem__(self, name: Name) -> "Backtest":
         return list(self._series.values())[series_number(name, list(self._series))]
@@ -61,9 +64,7 @@ class Backtest:
         if self.peak_scores is None:
             return {}
         table = self.peak_scores if self._series else self.peak_scores.to_frame().T
-        return {
-            f"The next day's {'lowest' if self.below else 'highest'} {self.window}-step mean": table
-        }
+        return {describe_peaks(self): table}
 
     def __repr__(self) -> str:
         tables = {"": self.scores} | self._peak_table()
@@ -78,6 +79,12 @@ class Backtest:
         return as_html(f"Backtest of {self.unit}", {"Scores by horizon": main} | self._peak_table())
 
 
+def describe_peaks(scored: Backtest) -> str:
+    if scored.standard:
+        return f"The next day's value under {scored.standard.name}"
+    return f"The next day's {'lowest' if scored.below else 'highest'} {scored.window}-step mean"
+
+
 def run_backtest(
     trained: Prepared,
     new: Prepared,
@@ -90,19 +97,17 @@ def run_backtest(
     for k, table in enumerate(rolled.forecasts):
         peaks = rolled.peaks[k] if rolled.peaks else None
         marginal, options, of_peaks = new.marginals[k], each[k], None
-        if options.window:
-            earlier = [
-                measured_peaks(part.marginals[k], options.window, options.below)
-                for part in trained.each_recording()
-            ]
-            of_peaks = peak_scores(peaks, pd.concat(earlier), options.threshold, options.below)
+        if rule := options.daily:
+            earlier = [rule.measured(part.marginals[k]) for part in trained.each_recording()]
+            of_peaks = peak_scores(peaks, pd.concat(earlier), rule)
         usual = trained.marginals[k].seen
         usual = usual if options.user_scale else marginal.transform.forward(usual)
         scores = score_table(table, options.horizons.tolist(), alarm, options.tail, usual)
         if 1 in scores.index and not new.data.series:
             scores["log_score"] = pd.Series({1: rolled.log_score})
         unit = marginal.data.label(None if options.user_scale else marginal.transform.name)
-        rest = (unit, options.window, peaks, of_peaks, options.level)
+        standard = rule.rule.standard if isinstance(rule, StandardDay) else None
+        rest = (unit, getattr(standard or rule, "window", None), peaks, of_peaks, options.level)
         parts[new.data.names[k]] = Backtest(
             scores,
             table,
@@ -112,6 +117,7 @@ def run_backtest(
             below=options.below,
             tail=options.tail,
             log_score=rolled.log_score,
+            standard=standard,
         )
     first = parts[new.data.names[0]]
     if not new.data.series:

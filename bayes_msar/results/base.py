@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Unpack
+from typing import Self, Unpack, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_msar import limits
+from bayes_msar.air.standards import Rule, Standard
 from bayes_msar.errors import InputError, announce, fraction, one_of, random_stream, whole_number
 from bayes_msar.files import Pathlike
+from bayes_msar.model.doubts import describe_stuck
 from bayes_msar.model.parts.declarations import Values, count_draws, thinned
 from bayes_msar.model.parts.inference import DRAWS_BUDGET
 from bayes_msar.model.prepare import Prepared, prepare
 from bayes_msar.numerics.compiled import Integers
+from bayes_msar.results.air import AirAnswers
 from bayes_msar.results.backtest import Backtest, run_backtest
 from bayes_msar.results.forecast import Forecast
-from bayes_msar.results.in_sample import InSample
 from bayes_msar.results.prediction.backtest import BACKTEST_DRAWS, Fits, Scoring, check_horizons
+from bayes_msar.results.prediction.daily import Daily, RunningPeak, StandardDay
 from bayes_msar.results.prediction.doubts import forecast_doubts
 from bayes_msar.results.prediction.given import GIVEN_DRAWS, paths_given
 from bayes_msar.results.prediction.horizon import locate, make_horizon
@@ -61,7 +64,7 @@ _BACK_AT_THE_START = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(InSample):
+class Result(AirAnswers):
     """A model, a series, and one or many values of the parameters.
 
     For an MSVAR, what would be a Series is a DataFrame with a column for each series.
@@ -81,6 +84,12 @@ class Result(InSample):
     @classmethod
     @abstractmethod
     def _from_record(cls, record: Record) -> Result: ...
+
+    def _with(self, prepared: Prepared) -> Self:
+        return replace(self, _prepared=prepared)
+
+    def _forecast_ahead(self, steps: int, **options: object) -> Forecast:
+        return cast(Callable[..., Forecast], self.forecast)(steps, **options)
 
     def _gather(self, y: Recordings, fill_exog: str | None, **given: Unpack[Companions]) -> Data:
         return gather(y, self.presample, fill_exog, self.model._joint, self._prepared.data, **given)
@@ -117,7 +126,9 @@ class Result(InSample):
             new = replace(new, notes=(*new.notes, _STARTS_AFRESH))
         if new.timeline and not all(part.labelled for part in new.recordings):
             new = replace(new, notes=(*new.notes, _BACK_AT_THE_START))
-        return self._on(prepare(self.model, new))
+        result = self._on(prepared := prepare(self.model, new))
+        announce(stuck := describe_stuck(prepared))
+        return replace(result, warnings=(*result.warnings, *stuck))
 
     def _stable(self, steps: int, most: int) -> Values:
         """Up to `most` of the draws that do not explode within `steps`."""
@@ -236,6 +247,7 @@ class Result(InSample):
         refit: int | None = None,
         below: bool = False,
         tail: float | None = None,
+        standard: str | Standard | None = None,
         exog: TableLike | None = None,
         trials: TableLike | None = None,
         exposure: TableLike | None = None,
@@ -257,6 +269,7 @@ class Result(InSample):
             refit: For a posterior, `update` it every so many steps with the values so far.
             below: Score values under the threshold, and each day's lowest mean.
             tail: Also score the value at risk and the expected shortfall at this chance.
+            standard: As `window`, but for each day's value and limit under this standard.
             exog: The covariates of `new_y`. Their future values are taken as known.
         """
         given: Companions = {"exog": exog, "trials": trials, "transition_exog": transition_exog}
@@ -280,10 +293,14 @@ class Result(InSample):
         wanted, level = check_horizons(new, starts, horizons, paths), fraction("level", level)
         window = window if window is None else check_window(window)
         tail = tail if tail is None else check_tail(tail, paths)
-        each = [
-            Scoring(wanted, limit, level, user_scale, paths, window, bool(below), tail)
-            for limit in thresholds_for(threshold, new.data.names)
-        ]
+        if standard is not None and (window or below or new.data.series):
+            raise InputError("standard= cannot go with window=, below= or several series.")
+        each = []
+        for limit in thresholds_for(threshold, new.data.names):
+            daily: Daily | None = RunningPeak(window, limit, bool(below)) if window else None
+            if standard is not None:
+                daily = StandardDay(Rule(standard, self._prepared.data))
+            each.append(Scoring(wanted, limit, level, user_scale, paths, daily, bool(below), tail))
         for series, limit in zip(
             self._prepared.marginals, (part.threshold for part in each), strict=True
         ):

@@ -89,17 +89,19 @@ class Conditioned(Result):
             line += f" (approximate across gaps; error about {self.likelihood_error:.1g})"
         return line
 
-    def summary(self) -> text.Summary:
-        sections = [
+    def _verdict(self) -> str:
+        return f"Given parameters; nothing is estimated. {self._likelihood_line()}."
+
+    def _sections(self, level: float) -> list[str]:
+        return [
             text.describe_model(self._prepared),
             text.describe_data(self._prepared),
             text.describe_estimates(
                 self._prepared, "Given parameters", self.estimates(), self._stack
             ),
-            self._describe_effects(),
+            self._describe_effects(level),
             self._likelihood_line(),
         ]
-        return text.compose(sections, self.warnings, self.notes)
 
 
 Known = TypeVar("Known", bound=Conditioned)

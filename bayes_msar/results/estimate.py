@@ -134,11 +134,16 @@ class Estimate(Conditioned):
             self._prepared.parameters, {"estimate": self._values, "standard_error": errors}
         )
 
-    def summary(self) -> text.Summary:
-        order = text.describe_order(self._prepared, self.labels)
-        title = f"Maximum likelihood estimates, regimes {order}"
-        errors = ", ".join(f"{error:.5g}" for error in np.atleast_1d(self.mse))
-        criteria = f"AIC {self.aic:.3f}, BIC {self.bic:.3f} (lower is better), MSE {errors}"
+    def _verdict(self) -> str:
+        trust = (
+            "Trust it only with the warnings below." if self.warnings else "There are no warnings."
+        )
+        criteria = f"AIC {self.aic:.1f}, BIC {self.bic:.1f}"
+        return (
+            f"Maximum likelihood fit. {self.status} {trust} {self._likelihood_line()}; {criteria}."
+        )
+
+    def _notes(self) -> list[str]:
         by_reason: dict[str, list[str]] = {}
         for label, reason in self.standard_errors.reasons.items():
             by_reason.setdefault(reason, []).append(label)
@@ -147,12 +152,18 @@ class Estimate(Conditioned):
             f"{f' and {len(labels) - 6} more' * (len(labels) > 6)}: {reason}."
             for reason, labels in by_reason.items()
         ]
-        sections = [
+        return [*self.notes, *missing]
+
+    def _sections(self, level: float) -> list[str]:
+        order = text.describe_order(self._prepared, self.labels)
+        title = f"Maximum likelihood estimates, regimes {order}"
+        errors = ", ".join(f"{error:.5g}" for error in np.atleast_1d(self.mse))
+        criteria = f"AIC {self.aic:.3f}, BIC {self.bic:.3f} (lower is better), MSE {errors}"
+        return [
             text.describe_model(self._prepared),
             text.describe_data(self._prepared),
             text.describe_estimates(self._prepared, title, self.estimates(), self._stack),
-            self._describe_effects(),
+            self._describe_effects(level),
             f"{self._likelihood_line()}, {self.parameter_count} "
             f"parameters\n{criteria}\n{self.status}",
         ]
-        return text.compose(sections, self.warnings, [*self.notes, *missing])

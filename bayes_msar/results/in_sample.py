@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
@@ -25,12 +25,14 @@ from bayes_msar.model.spec import Model
 from bayes_msar.model.transitions.driven import shifted
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.numerics.markov.paths import decode
+from bayes_msar.results.brief import brief_summary
 from bayes_msar.results.effects import tables
 from bayes_msar.results.notebook import as_html
 from bayes_msar.results.prediction import imputation
 from bayes_msar.results.prediction.given import given_drivers
+from bayes_msar.results.profiles import regime_table
 from bayes_msar.results.storage.arrays import to_dataset
-from bayes_msar.results.text import Summary, describe_effects, in_profile, titled
+from bayes_msar.results.text import Summary, compose, describe_effects, in_profile, titled
 from bayes_msar.series.containers import TableLike
 
 Answer = TypeVar("Answer")
@@ -53,15 +55,48 @@ class InSample(ABC):
     def _stack(self) -> Values:
         """The draws that the methods average over; a single one, if the parameters are known."""
 
+    def summary(self, level: float = 0.9, *, full: bool = False) -> Summary:
+        """At most 45 lines: whether to trust the fit, its regimes in your units, and the main
+        parameters with intervals at this `level`. `full` has the equation, the prior and them all.
+        """
+        level = fraction("level", level)
+        if full:
+            return compose(self._sections(level), self.warnings, self._notes())
+        regimes = None if self._is_prior else self._regime_table
+        known = (
+            regimes,
+            getattr(self, "_account", None),
+            self._shown(level),
+            self._describe_effects(level),
+        )
+        return brief_summary(
+            self._prepared, self._verdict(), (self.warnings, self._notes()), *known, level
+        )
+
     @abstractmethod
-    def summary(self) -> Summary:
-        """The model, the data, the estimates and any warnings, as text."""
+    def _verdict(self) -> str:
+        """What the result is, and whether to trust it."""
+
+    @abstractmethod
+    def _sections(self, level: float) -> list[str]:
+        """Of the full summary."""
+
+    def _notes(self) -> Sequence[str]:
+        return self.notes
+
+    @property
+    def _is_prior(self) -> bool:
+        return False
+
+    @cached_property
+    def _regime_table(self) -> pd.DataFrame:
+        return regime_table(self._prepared, self._stack)
 
     @abstractmethod
     def estimates(self) -> pd.DataFrame:
         """A row a parameter."""
 
-    def _shown(self) -> pd.DataFrame:
+    def _shown(self, level: float = 0.9) -> pd.DataFrame:
         """The estimates as a summary and a report give them."""
         return self.estimates()
 
@@ -357,7 +392,8 @@ class InSample(ABC):
 
     def _describe_effects(self, level: float = 0.9) -> str:
         """For the summary of a model with a trend, cycles or holidays."""
-        return describe_effects(self._effects(level), level) if self._prepared.data.timeline else ""
+        shown = self._prepared.data.timeline and not self._is_prior
+        return describe_effects(self._effects(level), level) if shown else ""
 
     def impulse_response(self, steps: int = 12, shocks: str = "cholesky") -> xr.DataArray:
         """How each series of an MSVAR responds to a shock to each, while a regime lasts.

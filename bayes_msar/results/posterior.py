@@ -296,7 +296,21 @@ class Posterior(Result):
         right.loc[heavy, "mean"], right.loc[heavy, "sd"] = middle, (high - low) / 2
         return left.join(right.add_prefix("posterior_"))
 
-    def summary(self, level: float = 0.9) -> text.Summary:
+    def _verdict(self) -> str:
+        if self._is_prior:
+            return "These are draws of the prior, and no fit."
+        measures = pd.DataFrame(self._diagnostics)
+        checks = (
+            f"On {text.counted(self.draws.sizes['chain'], 'chain')} of {self.draws.sizes['draw']} "
+            f"draws, R-hat is at most {measures['r_hat'].max():.3f} and ESS at least "
+            f"{measures['ess_bulk'].min():.0f}."
+        )
+        if not self.converged:
+            checks *= bool(measures["r_hat"].count())
+            return f"NOT CONVERGED. Do not trust this posterior. {checks}"
+        return f"Converged{', but read the warnings' * bool(self.warnings)}. {checks}"
+
+    def _sections(self, level: float) -> list[str]:
         table, (chains, draws) = self._shown(level), self._log_likelihood.shape
         order = text.describe_order(self._prepared, self.labels)
         kind = "Prior" if self._is_prior else "Posterior"
@@ -310,7 +324,7 @@ class Posterior(Result):
             f"{table['ess_tail'].min():.0f} "
             f"tail. {'Converged.' if self.converged else 'NOT CONVERGED.'}"
         )
-        sections = [
+        return [
             text.describe_model(self._prepared),
             text.describe_data(self._prepared),
             self.prior._describe(
@@ -319,10 +333,9 @@ class Posterior(Result):
             text.describe_estimates(self._prepared, title, shown, self._draws)
             + f"\n{text.MEDIANS}" * bool(self._lacks_mean(table).any()),
             self._describe_effects(level),
-            run,
+            "" if self._is_prior else run,
             text.describe_account(self._account) if self._account else "",
         ]
-        return text.compose(sections, self.warnings, self.notes)
 
     def _groups(self) -> dict[str, xr.Dataset]:
         """Variables that are empty or constant for this model would only trouble ArviZ."""
@@ -432,7 +445,7 @@ def draw_prior(
         values, labels = relabelled(
             prepared, prepared.drawn_parameters(prior), values, "auto", prior=prior
         )
-    verdict = Verdict(True, (), ("These are draws of the prior. Nothing is fitted to the data.",))
+    verdict = Verdict(True, (), ())
     sampled = Sampled(values, np.zeros((chains, draws)), labels, {}, {}, None, verdict)
     return _assemble(
         prepared, prior, sampled, {"seed": seed, "warmup": 0, "thin": 1, "prior_only": True}

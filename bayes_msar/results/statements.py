@@ -18,7 +18,7 @@ _STARTS, _SWEEPS = (
     30,
 )  # of the chains that leave the statements out: too few to find other modes
 _TAIL = 0.001  # of a prior, beyond which nearly all their draws must lie
-_SWAPPED = 0.1  # of the draws
+_SWAPPED = 0.03  # of the draws; a little more would reach into a 90% interval
 
 
 def _contradictions(target: StatedTarget, draws: Values, rng: np.random.Generator) -> list[str]:

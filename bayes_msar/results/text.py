@@ -15,6 +15,7 @@ from bayes_msar.numerics.compiled import Flags, Floats
 from bayes_msar.results.account import Account
 from bayes_msar.series.data import Data
 from bayes_msar.series.history import FAR
+from bayes_msar.series.times.clock import Clock
 
 MEDIANS = "Estimates are means. A row with no sd gives the median, as its mean may be infinite."
 
@@ -41,10 +42,16 @@ def compose(sections: Sequence[str], warnings: Sequence[str], notes: Sequence[st
 
 def number(value: float) -> str:
     if np.isnan(value):
-        return "NaN"
+        return ""
     if 0 < abs(value) < 1e-4 or abs(value) >= 1e12:
         return f"{value:.3e}"
     return f"{value:.{6 if 0 < abs(value) < 0.01 else 4 if abs(value) < 1000 else 2}f}"
+
+
+def short(value: float, digits: int = 3) -> str:
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -53,12 +60,15 @@ def counted(count: int, noun: str) -> str:
 
 def block_name(prepared: Prepared) -> str:
     """What durations are counted in, in the singular."""
-    clock, block = prepared.data.recordings[0].clock, prepared.model.block
+    return span_name(prepared.data.recordings[0].clock, prepared.model.block)
+
+
+def span_name(clock: Clock, block: int) -> str:
     if clock.unit == "position":
         return "step" if block == 1 else "block"
     count, name = str(type(clock)(clock.unit, clock.size * block)).split(" ", 1)
     known = {("24", "hours"): "day", ("168", "hours"): "week", ("7", "days"): "week"}
-    return name if count == "1" else known.get((count, name), "block")
+    return name if count == "1" else known.get((count, name), "step" if block == 1 else "block")
 
 
 def describe_model(prepared: Prepared) -> str:
@@ -182,7 +192,7 @@ def describe_estimates(prepared: Prepared, title: str, table: pd.DataFrame, stac
         title,
         titled(prepared.parameters, table[~seasonal])
         .rename_axis(None)
-        .to_string(formatters=formatters, col_space=9),
+        .to_string(formatters=formatters, col_space=9, na_rep=""),
     ]
     if prepared.model.regimes > 1:
         lines.append(f"A duration is the mean length of a visit, in {block_name(prepared)}s.")

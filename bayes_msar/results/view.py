@@ -6,11 +6,12 @@ from typing import TypeVar, Unpack, cast
 import numpy as np
 import pandas as pd
 
+from bayes_msar.air.standards import Rule, Standard
 from bayes_msar.model.emissions.vector.simulate import impulse_responses
 from bayes_msar.model.labels import check_constraint, ordering_key
 from bayes_msar.model.parts.declarations import Values, thinned
 from bayes_msar.model.transitions.driven import DrivenTransitions, shifted
-from bayes_msar.numerics.compiled import Floats
+from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.results import text
 from bayes_msar.results.account import Account
 from bayes_msar.results.backtest import Backtest
@@ -50,6 +51,8 @@ class View:
         self.allowed = self._prepared.transitions.allowed
         self.has_count_lags = self._prepared.has_count_lags
         self.regimes = self._prepared.regime_index
+        self.can_normalise = not (self.has_count_lags or self._prepared.emission.link == "logit")
+        self.step_name = text.span_name(self.clock, 1)
         self.block_name = text.block_name(self._prepared)
 
     def regime(self, number: int) -> str:
@@ -104,6 +107,26 @@ class View:
         table = pd.concat(parts, axis=1)
         table["complete"] = ~table.index.isin(list(forecast._partial_days(window)))
         return table, forecast._describe_partial(window)
+
+    def rule(self, standard: str | Standard) -> Rule:
+        return Rule(standard, self.result._data_of(self.series))
+
+    def effect(
+        self, start: Hashable, end: Hashable, level: float, recording: int | None
+    ) -> tuple[pd.Series, pd.DataFrame]:
+        """The answer, and the window's imputations with a column a draw."""
+        return self.result._effect(start, end, level, True, 0, recording, self.series)[:2]
+
+    def regime_table(self) -> pd.DataFrame:
+        """This series' level, spread, change, share and stay, a row a regime."""
+        return self.result._regime_table.xs(self._prepared.data.names[self._number or 0])
+
+    def seasons(self) -> tuple[Integers, int]:
+        """Each scored step's, and how many there are: of the period, or else of the day."""
+        prepared, period = self._prepared, self._prepared.model.period
+        if period > 1 or (period := max(int(self.clock.steps_a_day), 1)) == 1:
+            return prepared.steps.season, period
+        return self.clock.ticks(prepared.index.get_level_values(-1), period) % period, period
 
     def last_day(self) -> Hashable:
         return days(self._marginal, self.data.recordings[-1].index[-1:])[0]

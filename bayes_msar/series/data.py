@@ -105,6 +105,7 @@ class Data:
     timeline: Timeline | None = None  # of a trend, cycles and holidays; new data keep a fit's
     lead: int = 0  # steps that go unscored after the first value, so that rival models score alike
     regime_names: tuple[str, ...] = ()  # from a fit's prior; new data keep them
+    fitted: tuple[Recording, ...] = ()  # for new data, those of the fit. A file does not keep them.
 
     @property
     def marginals(self) -> tuple[Data, ...]:
@@ -417,6 +418,7 @@ def _like(data: Data, fitted: Data) -> Data:
         data = replace(data, name=fitted.name, series=fitted.series, units=fitted.units)
     sources = tuple(dict.fromkeys(data.sources + fitted.sources))
     data = replace(data, columns=fitted.columns, zeros=fitted.zeros, timeline=fitted.timeline)
+    data = replace(data, fitted=fitted.fitted or fitted.recordings)
     return replace(data, recordings=recordings, sources=sources, regime_names=fitted.regime_names)
 
 

@@ -1,58 +1,94 @@
 """The outcome of a search, in words."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from bayes_msar.api.selection.holdout import Candidate
 from bayes_msar.api.selection.search import Row, Search
-from bayes_msar.model.calendar_terms import as_typed
 from bayes_msar.results.account import Account
+from bayes_msar.results.text import counted
 from bayes_msar.series.several import as_written
 
-_WITH = {"period": "cycles", "seasonal_memory": "lags"}  # what one answer may bring instead or too
+_TITLES = {
+    "period": "Cycle",
+    "cycles": "Further cycles",
+    "transform": "Scale",
+    "order": "Lags",
+    "lags": "Far lags",
+    "exog_precision": "Covariates",
+    "kind": "Kind of model",
+    "block": "Changes of regime",
+    "switching": "What switches",
+}
+_CYCLES = {("1 hour", 24): "daily", ("1 day", 7): "weekly", ("1 week", 52): "yearly"}
+_CYCLES |= {("1 month", 12): "yearly", ("1 quarter", 4): "yearly", ("1 trading day", 5): "weekly"}
 
 
-def _value(candidate: Candidate, subject: str) -> str:
-    model = candidate.model
+def _listed(items: Iterable[object]) -> str:
+    *most, last = map(str, items)
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def _value(candidate: Candidate, subject: str, clock: str) -> str:
+    """One answer, in words."""
+    model, value = candidate.model, getattr(candidate.model, subject, None)
     if subject == "exog_precision":
-        return f"exog_precision={candidate.exog_precision or 1:g}"
+        return {1: "hardly shrunk", 30: "shrunk"}.get(
+            int(candidate.exog_precision or 1), "much shrunk"
+        )
     if subject == "kind":
-        return "a model of counts" if hasattr(model, "family") else "an autoregression"
-    names = [subject] + [
-        name
-        for name in [_WITH.get(subject, "")]
-        if getattr(model, name, None) and (name == "lags" or model.period == 1)
-    ]
-    names += ["block"] * (subject == "regimes" and model.period > 1 and model.regimes > 1)
-    shown = (
-        as_typed(name, getattr(model, name))
-        if name in ("cycles", "seasonal_memory")
-        else as_written(getattr(model, name))
-        for name in names
-    )
-    return " with ".join(f"{name}={value!r}" for name, value in zip(names, shown, strict=True))
+        return "counts" if hasattr(model, "family") else "an autoregression"
+    if subject == "period" and model.period == 1:
+        return _value(candidate, "cycles", clock)
+    if subject == "period":
+        return _CYCLES.get((clock, model.period), f"{model.period} steps")
+    if subject == "transform" and not isinstance(value, tuple):
+        return {None: "raw", 1: "raw", 0: "log"}.get(
+            value, value if isinstance(value, str) else f"power {value}"
+        )
+    if subject == "regimes" and model.period > 1 and model.regimes > 1:
+        return f"{model.regimes}, each for {'a whole cycle' if model.block > 1 else 'any time'}"
+    if subject == "block":
+        return "at any step" if model.block == 1 else f"every {model.block} steps"
+    if subject == "seasonal_memory" and not value:
+        return "only single lags" if getattr(model, "lags", ()) else "none"
+    if not value:
+        return "none"
+    if subject == "memory":
+        return f"means over {_listed(value)} steps"
+    if subject == "seasonal_memory":
+        return _listed(f"{count} cycles of {cycle}" for cycle, count in value)
+    if subject == "cycles":
+        return _listed(cycle[0] if isinstance(cycle, tuple) else cycle for cycle in value)
+    written = as_written(value)
+    return _listed(written) if isinstance(written, tuple | list) else str(written)
 
 
-def _margin(row: Row) -> str:
-    change = "lowered" if row.gain > 0 else "raised"
-    return f"{change} the error by {abs(row.gain):.1%} (standard error {row.standard_error:.1%})"
-
-
-def _reason(subject: str, rows: list[Row], chosen: Candidate) -> str:
-    value, scored = _value(chosen, subject), [row for row in rows if np.isfinite(row.gain)]
-    if taken := [row for row in scored if row.taken and _value(row.candidate, subject) == value]:
-        sharper = subject in ("regimes", "noise", "variance") and taken[-1].sharper
-        also = "clearly sharpened one-step forecasts, and " if sharper else ""
-        return f"{value}: it {also}{_margin(taken[-1])}."
+def _reason(subject: str, rows: list[Row], chosen: Candidate, clock: str) -> str:
+    value, scored = _value(chosen, subject, clock), [row for row in rows if np.isfinite(row.gain)]
+    answer = f"{_TITLES.get(subject, subject.replace('_', ' ').capitalize())}: {value}."
     if subject == "regimes" and chosen.model.regimes == 1:
-        value = "One regime is enough"
+        answer = "One regime is enough."
+    if taken := [
+        row for row in scored if row.taken and _value(row.candidate, subject, clock) == value
+    ]:
+        row = taken[-1]
+        sharper = subject in ("regimes", "noise", "variance") and row.sharper
+        change = f"{'cut' if row.gain > 0 else 'raised'} the error by {abs(row.gain):.1%}"
+        return f"{answer} That {'sharpened the next step, and ' * bool(sharper)}{change}."
     if not scored:
-        return f"{value}: no other was fitted. {rows[-1].note}"
+        return f"{answer} No other was fitted. {rows[-1].note}"
     rival = max(scored, key=lambda row: row.gain)
-    return f"{value}: the best rival, {_value(rival.candidate, subject)}, {_margin(rival)}."
+    size = f"{abs(rival.gain):.1%}"
+    outcome = f"was {size} worse" if rival.gain < 0 else f"gained {size}, too little for its cost"
+    if abs(rival.gain) < 2 * rival.standard_error:
+        outcome = f"made no clear difference ({size})"
+    return f"{answer} The best rival ({_value(rival.candidate, subject, clock)}) {outcome}."
 
 
 def give_account(
-    search: Search, chosen: Candidate, reach: int, call: str, notes: list[str]
+    search: Search, chosen: Candidate, clock: str, reach: int, call: str, notes: list[str]
 ) -> Account:
     rows, pins, floor = search.rows, search.rules.pins, chosen.model.floor
     tried: dict[str, list[object]] = {"question": [row.question for row in rows]}
@@ -66,12 +102,12 @@ def give_account(
     skipped = (*pins, "other kind")
     subjects = dict.fromkeys(row.question for row in rows[1:] if row.question not in skipped)
     reasons = [
-        _reason(subject, [row for row in rows if row.question == subject], chosen)
-        for subject in subjects
+        _reason(subject, [row for row in rows if row.question == subject], chosen, clock)
+        for subject in sorted(subjects, key=lambda subject: subject != "regimes")
     ]
     if floor is not None and "floor" not in pins:
         shown = f"{floor:g}" if isinstance(floor, float) else as_written(floor)
-        reasons.append(f"floor={shown}: no observed value is lower.")
+        reasons.append(f"Floor: {shown}. No observed value is lower.")
     if chosen.model.regimes > 1 and (single := [c for c in search.path if c.model.regimes == 1]):
         change = 1 - search.share(chosen) / search.share(single[-1])
         verdict = (
@@ -79,9 +115,10 @@ def give_account(
             if change < 0.01
             else "improve the forecasts"
         )
-        reasons.append(
+        reasons.insert(
+            0,
             f"The regimes {verdict}: the error is {abs(change):.1%} "
-            f"{'lower' if change >= 0 else 'higher'} than with one."
+            f"{'lower' if change >= 0 else 'higher'} than with one.",
         )
     if pins:
         reasons.append(
@@ -89,7 +126,7 @@ def give_account(
         )
     share = search.share(chosen)
     skill = (
-        f"On stretches held out from the fit, forecasts up to {reach} step(s) ahead had an error "
-        f"(CRPS) {abs(1 - share):.0%} {'below' if share <= 1 else 'above'} climatology's."
+        f"On stretches held out from the fit, forecasts up to {counted(reach, 'step')} ahead had "
+        f"an error (CRPS) {abs(1 - share):.0%} {'below' if share <= 1 else 'above'} climatology's."
     )
-    return Account(tried, skill, reasons + notes, call)
+    return Account(tried, skill, notes + reasons, call)

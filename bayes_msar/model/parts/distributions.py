@@ -32,7 +32,8 @@ class Distribution(NamedTuple):
         kind = law.dist if hasattr(law, "dist") else law
         what = f"prior of {parameter}{owner}"
         named = getattr(scipy.stats, str(getattr(kind, "name", "")), None)
-        if kind is law or type(kind) is not type(named) or not hasattr(kind, "pdf"):
+        standard = kind is not law and type(kind) is type(named)
+        if not (standard and isinstance(kind, scipy.stats.rv_continuous)):
             raise InputError(
                 f"The {what} must be one of SciPy's own continuous distributions with "
                 "its numbers, such as scipy.stats.gamma(2, scale=10)."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -14,16 +14,10 @@ from bayes_msar.model.parts.declarations import Values, count_draws, take, thinn
 from bayes_msar.model.parts.inference import BACKTEST_BUDGET
 from bayes_msar.model.prepare import Prepared
 from bayes_msar.numerics.compiled import Floats, Integers
+from bayes_msar.results.prediction.daily import Daily
 from bayes_msar.results.prediction.horizon import days, following
 from bayes_msar.results.prediction.marginals import climatology_crps, crps, exceeds, tamed
 from bayes_msar.results.prediction.paths import draw_origins, origin_spans, run_forward
-from bayes_msar.results.prediction.peaks import (
-    day_starts,
-    extreme,
-    measured_peaks,
-    running_means,
-    steps_left_in_day,
-)
 from bayes_msar.results.prediction.risk import lower_tail
 from bayes_msar.series.scored import Scored
 from bayes_msar.series.several import Name
@@ -43,7 +37,7 @@ class Scoring:
     level: float
     user_scale: bool
     paths: int
-    window: int | None = None
+    daily: Daily | None = None
     below: bool = False
     tail: float | None = None
 
@@ -182,12 +176,12 @@ def _forecast_peaks(
     prepared: Prepared, fits: Fits, each: Sequence[Scoring], rng: np.random.Generator
 ) -> list[pd.DataFrame]:
     """Each day's peak, from the last step of the day before."""
-    window, paths, index = each[0].window or 1, each[0].paths, prepared.data.recordings[0].index
-    starts = day_starts(days(prepared, index))
-    lengths = np.diff(starts, append=len(index))
-    later = np.flatnonzero((starts > prepared.starts[0]) & (starts >= fits.starts[0]))
-    later = later[: -1 if steps_left_in_day(prepared, index) else None]  # part of a day has no peak
-    reach, tail = int(lengths.max()), (1 - each[0].level) / 2
+    rules, paths = [cast(Daily, options.daily) for options in each], each[0].paths
+    starts, lengths = rules[0].spans(prepared.marginals[0])
+    later = np.flatnonzero(
+        (starts > prepared.starts[0]) & (starts >= fits.starts[0]) & (lengths > 0)
+    )
+    reach, tail = max(int(lengths.max()), 1), (1 - each[0].level) / 2
     inference, ahead = prepared.inference(BACKTEST_BUDGET, causal=True), following(prepared, reach)
     batch = max(1, 3 * _NUMBERS_AT_ONCE // (paths * (reach * len(each) + prepared.design.order)))
     rows: list[list[list[float]]] = [[] for _ in each]
@@ -199,34 +193,22 @@ def _forecast_peaks(
         simulated = prepared.transform.inverse(
             run_forward(prepared, stack, origins, ahead, np.arange(reach) + 1, stream)[0]
         )
-        for series, values, options, found in zip(
-            prepared.marginals, prepared.unstack(simulated), each, rows, strict=True
+        for series, values, rule, found in zip(
+            prepared.marginals, prepared.unstack(simulated), rules, rows, strict=True
         ):
             for k, day in zip(some, values, strict=True):
-                before = series.data.recordings[0].values[max(starts[k] - window, 0) : starts[k]]
-                peaks = extreme(options.below).reduce(
-                    running_means(before, day[: lengths[k]], window)
+                peaks = rule.of_paths(series, starts[k], day[: lengths[k]])
+                found.append(
+                    [*np.quantile(peaks, [0.5, tail, 1 - tail]), rule.exceeds(peaks).mean()]
                 )
-                chance = (
-                    np.nan
-                    if options.threshold is None
-                    else exceeds(peaks, options.threshold, options.below).mean()
-                )
-                found.append([*np.quantile(peaks, [0.5, tail, 1 - tail]), chance])
     tables = []
-    for series, options, found in zip(prepared.marginals, each, rows, strict=True):
+    for series, rule, found in zip(prepared.marginals, rules, rows, strict=True):
         table = pd.DataFrame(found, columns=["median", "lower", "upper", "exceedance"], dtype=float)
-        actual = measured_peaks(series, window, options.below).iloc[later]
+        actual = rule.measured(series).iloc[later]
         table.insert(0, "actual", actual.to_numpy())
         table.insert(0, "day", actual.index)
-        if options.threshold is None:
-            tables.append(table.drop(columns="exceedance"))
-        else:
-            tables.append(
-                table.assign(
-                    exceeded=exceeds(table["actual"].to_numpy(), options.threshold, options.below)
-                )
-            )
+        table["exceeded"] = rule.exceeds(actual.to_numpy())
+        tables.append(table.iloc[:, :-2] if rule.limit is None else table)
     return tables
 
 
@@ -283,7 +265,7 @@ def rolling_forecasts(
         *(_forecast_recording(*pair, trained, each, rng.spawn(1)[0]) for pair in recordings),
         strict=True,
     )
-    peaks = [_forecast_peaks(*pair, each, rng.spawn(1)[0]) for pair in recordings if each[0].window]
+    peaks = [_forecast_peaks(*pair, each, rng.spawn(1)[0]) for pair in recordings if each[0].daily]
     chances = (
         pd.concat(dict(enumerate(regimes)), names=["recording"]) if new.data.several else regimes[0]
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar.numerics.compiled import Floats
-from bayes_msar.results.prediction.marginals import exceeds
+from bayes_msar.results.prediction.daily import Daily
 from bayes_msar.results.prediction.risk import tail_scores
 
 
@@ -65,16 +65,14 @@ def score_table(
     return pd.DataFrame(rows, pd.Index(horizons, name="horizon"))
 
 
-def peak_scores(
-    peaks: pd.DataFrame, earlier: pd.Series, threshold: float | None, below: bool
-) -> pd.Series:
+def peak_scores(peaks: pd.DataFrame, earlier: pd.Series, rule: Daily) -> pd.Series:
     """Over the days with a measured peak. Skill is against the `earlier` peaks' frequency."""
     rows = peaks.dropna(subset=["actual", "median"])
     scores = {"days": len(rows), "mae": (rows["median"] - rows["actual"]).abs().mean()}
     scores["coverage"] = rows["actual"].between(rows["lower"], rows["upper"]).mean()
-    if threshold is not None:
+    if rule.limit is not None:
         chance, happened = rows["exceedance"], rows["exceeded"].astype(float)
-        usual = pd.Series(exceeds(earlier.dropna().to_numpy(), threshold, below)).mean()
+        usual = pd.Series(rule.exceeds(earlier.dropna().to_numpy())).mean()
         brier = ((chance - happened) ** 2).mean()
         scores |= {"brier": brier, "brier_skill": _skill(brier, ((usual - happened) ** 2).mean())}
         scores |= {"mean_chance": chance.mean(), "frequency": happened.mean()}

@@ -1,0 +1,1 @@
+"""Air-quality rules and answers, on plain tables. `results/air.py` feeds them from a result."""
