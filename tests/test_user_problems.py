@@ -147,7 +147,7 @@ def test_results_pickle_exactly(engine):
 
 
 def test_the_summary_prints_the_equation():
-    summary = bm.fit(bm.MSAR(2, 1, switching=["intercept"]), two_regimes()).summary()
+    summary = bm.fit(bm.MSAR(2, 1, switching=["intercept"]), two_regimes()).summary(full=True)
     assert "y[t] = intercept[i] + ar[1] * y[t-1] + sigma * e[t]" in summary
 
 
@@ -199,7 +199,7 @@ def test_a_prior_truncated_on_one_side_is_saved(tmp_path):
 def test_the_summary_and_the_plot_give_one_seasonal_profile():
     model, y = bm.MSAR(1, 1, 24, memory=24, harmonics=1), bm.datasets.ozone()[:1000]
     post = bm.sample(model, y, draws=100, thin=1, seed=1)
-    said = re.search(r"from (\S+) at season \d+ to (\S+) at", post.summary()).groups()
+    said = re.search(r"from (\S+) at season \d+ to (\S+) at", post.summary(full=True)).groups()
     line = bm.plot.seasonal(post).lines[0].get_ydata()
     assert np.allclose(list(map(float, said)), [line.min(), line.max()], atol=1e-3)
 

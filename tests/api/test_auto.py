@@ -35,7 +35,9 @@ def switching():
 def test_it_finds_regimes_and_gives_the_call_that_repeats_the_fit(switching):
     y, best = switching
     assert (best.model.regimes, best.model.period, best.converged) == (2, 1, True)
-    again = eval(best.summary().split("To repeat the fit: ")[1].splitlines()[0], {"bm": bm, "y": y})
+    again = eval(
+        best.summary(full=True).split("To repeat the fit: ")[1].splitlines()[0], {"bm": bm, "y": y}
+    )
     assert again.draws.equals(best.draws) and again.selection is None
     assert best.selection.query("chosen")["model"].tolist() == [str(best.model)]
 

@@ -31,7 +31,7 @@ def folder(tmp_path, monkeypatch):
 
 def test_from_a_file_to_a_report(ozone_posterior):
     said = run(
-        f"fit 2023.csv {MODEL} --draws 300 --warmup 200 --seed 1 --output fit.nc --beside-em"
+        f"fit 2023.csv {MODEL} --draws 300 --warmup 200 --seed 1 --output fit.nc --beside-em --full"
     )
     for part in (
         "sampling",
@@ -44,7 +44,7 @@ def test_from_a_file_to_a_report(ozone_posterior):
     ):
         assert part in said
     assert bm.load("fit.nc").draws.identical(ozone_posterior.draws)
-    assert "duration[0]" in run("summary fit.nc")
+    assert "duration[0]" in run("summary fit.nc --full") and "usual stay" in run("summary fit.nc")
     assert "each day" in run("forecast fit.nc --steps 5 --threshold 60 --seed 3 -o ahead.csv")
     assert_allclose(pd.read_csv("ahead.csv")["mean"], ozone_posterior.forecast(5, seed=3).mean)
     assert "2024-07-11 00:00" in run("forecast fit.nc --steps 2 --data 2024.csv")
@@ -62,7 +62,7 @@ def test_several_files_with_a_covariate_and_shared_parameters():
     options = (
         "--method em --starts 2 --exog no2_ppb --fill-exog previous --switching intercept,sigma"
     )
-    said = run(f"fit 2023.csv 2024.csv {MODEL} {options} -o fit.nc")
+    said = run(f"fit 2023.csv 2024.csv {MODEL} {options} -o fit.nc --full")
     assert "exog[all, no2_ppb]" in said and "recording 1" in said
     assert "needs exog" in run("forecast fit.nc", status=1)
     assert "2023-07-01 01:00" in run(

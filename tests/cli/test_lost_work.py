@@ -70,7 +70,7 @@ def test_a_cache_that_fills_up_loses_no_fit(monkeypatch):
 
 def test_a_name_that_the_terminal_cannot_show():
     Y.rename("\u81ed\u6c27").to_csv("a.csv")
-    assert r"Data: \u81ed\u6c27" in run(f"fit a.csv {EM}", charset="cp1252")
+    assert r"Data:  \u81ed\u6c27" in run(f"fit a.csv {EM}", charset="cp1252")
 
 
 def test_a_batch_keeps_names_and_writes_files_that_windows_allows():

@@ -79,7 +79,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(ozone_month, tmp_p
     assert name in page.text and "<i>site.csv" in page.text
     assert (
         page.text.index("NOT converged")
-        < re.search(r"Regime 0 (is [a-z ]+\. It )?holds", page.text).start()
+        < re.search(r"Regime 0 (is [a-z ]+: it )?averages [\d.]+", page.text).start()
         < page.text.index("Estimates")
     )
     images = [attributes["src"] for tag, attributes in page.tags if tag == "img"]

@@ -164,7 +164,7 @@ def test_the_command_reads_regimes_from_toml(tmp_path, monkeypatch):
     (tmp_path / "regimes.toml").write_text(text)
     fit = "fit pair.csv --column a --column b --order 1 --transition-exog z --draws 30 --warmup 5 "
     fit += "--thin 1 --chains 1 --no-jumps --regime-priors regimes.toml"
-    assert "low: intercept[a] ~ truncnorm(-inf, 0" in run(f"{fit} -o fit.nc").output
+    assert "low: intercept[a] ~ truncnorm(-inf, 0" in run(f"{fit} -o fit.nc --full").output
     assert (bm.load("fit.nc").draws["intercept"].sel(regime="low", series="a") <= 0).all()
     assert "draws of the prior" in run(f"{fit} --prior-only").output
     assert "low to high" in run("transitions fit.nc --at z=-1,1").output

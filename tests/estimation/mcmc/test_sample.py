@@ -168,5 +168,5 @@ def test_durations_are_shown_as_medians(tmp_path):
     row = posterior.estimates().loc["duration[1]"]
     assert row["mean"] > 2 * row["median"]
     page = bm.write_report(posterior, tmp_path / "page.html").read_text()
-    for shown in (posterior.summary(), page):
+    for shown in (posterior.summary(full=True), page):
         assert f"{row['median']:.4f}" in shown and f"{row['mean']:.2f}"[:-1] not in shown

@@ -58,8 +58,9 @@ def test_the_true_model_gives_reliable_chances_for_the_next_day():
     assert scores["brier_skill"] == pytest.approx(1 - brier / ((usual - happened) ** 2).mean())
     assert abs(scores["mean_chance"] - happened.mean()) < 4 * np.sqrt(brier / 498)
     assert scores["coverage"] == pytest.approx(0.9, abs=4 * 0.3 / np.sqrt(498))
-    line = bm.plot.reliability(scored).lines[1]
-    assert line.get_xdata().min() > 0 and line.get_ydata().max() <= 1
+    given, seen = (bars.datavalues for bars in bm.plot.reliability(scored).containers)
+    lowest = rows["exceedance"] <= given[-1]
+    assert (np.diff(given) > 0).all() and seen[-1] > happened[lowest].mean()
 
 
 def test_climatology_is_the_training_values_of_the_season():

@@ -376,5 +376,5 @@ def test_the_command_from_a_file_to_a_report(tmp_path, monkeypatch):
         result = CliRunner().invoke(main, line, catch_exceptions=False)
         assert result.exit_code == 0, result.output
     assert (pd.read_csv("ahead.csv")["median"] % 1 == 0).all()
-    assert "exposure[t] * mean[i]" in bm.load("new.nc").summary()
+    assert "exposure[t] * mean[i]" in bm.load("new.nc").summary(full=True)
     assert "5 on the lags" in (tmp_path / "report.html").read_text()
