@@ -3,9 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 STUDIES := ozone forecast_skill recovery old_faithful so2_hourly so2_daily families transitions censoring \
-	network gaps cycles variance counts recessions panel check_convergence check_evidence
+	network gaps cycles variance counts recessions air_quality panel check_convergence check_evidence
 
-.PHONY: demo test test-slow test-sktime lint experiments benchmarks
+.PHONY: demo test test-slow test-sktime lint docs pictures experiments benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -19,10 +19,7 @@ $(VENV)/.with-%: pyproject.toml | $(BIN)/python
 	touch $@
 
 demo: $(VENV)/.core
-	mkdir -p output
-	$(BIN)/bayes-msar auto data/detroit_ozone_2023.csv --column o3_ppb --output output/fit.nc
-	$(BIN)/bayes-msar report output/fit.nc --threshold 70 --window 8 --horizons 1,3,6,12,24 \
-		--backtest data/detroit_ozone_2024.csv --output output/report.html
+	$(BIN)/python -m experiments.demo
 
 test: $(VENV)/.with-test
 	$(PYTEST) -m "not slow and not sktime" $(TESTS)
@@ -39,9 +36,15 @@ lint: $(VENV)/.with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.with-docs
+	$(BIN)/mkdocs build
+
+pictures: $(VENV)/.core
+	$(BIN)/python -m experiments.pictures
+
 # Add FLAGS=--quick for a small run of either.
 experiments: $(VENV)/.with-test
 	set -e; for name in $(STUDIES); do $(BIN)/python -m experiments.$$name $(FLAGS); done
 
 benchmarks: $(VENV)/.with-benchmarks
-	set -e; for name in em waiting sampler extensions garch counts reading; do $(BIN)/python -m experiments.benchmarks.$$name $(FLAGS); done
+	set -e; for name in em waiting sampler extensions garch counts morning reading; do $(BIN)/python -m experiments.benchmarks.$$name $(FLAGS); done

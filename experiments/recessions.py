@@ -12,6 +12,7 @@ from experiments.common import Study
 
 study, nber = Study("recessions", __doc__), bm.datasets.recessions()
 gdp, gnp = bm.datasets.gdp_growth(), bm.datasets.gnp_growth()
+BOTH = ["intercept", "sigma"]
 LAWS = {"normal": stats.norm(-0.5, 0.5), "below zero": stats.truncnorm(-np.inf, 1, -0.5, 0.5)}
 
 
@@ -30,8 +31,8 @@ def scores(chance):
     return found | {"outside": chance[~dated].mean()} | years.to_dict()
 
 
-def mean_form(order, **options):
-    return bm.MSAR(2, order, form="mean", switching="intercept", **options)
+def mean_form(order, switching="intercept", **options):
+    return bm.MSAR(2, order, form="mean", switching=switching, **options)
 
 
 heavy, hamilton = mean_form(0, noise="student"), mean_form(4)
@@ -39,8 +40,9 @@ cases = {
     "GDP, t noise": (heavy, gdp, "below zero"),
     "GDP, t noise, untruncated": (heavy, gdp, "normal"),
     "GDP, normal noise": (mean_form(0), gdp, "below zero"),
-    "GDP, t noise, order 1": (mean_form(1, noise="student"), gdp, "below zero"),
+    "GDP, t noise, sigma too": (mean_form(0, BOTH, noise="student"), gdp, "below zero"),
     "GDP, t noise, order 4": (mean_form(4, noise="student"), gdp, "below zero"),
+    "GDP, t noise, order 4, sigma too": (mean_form(4, BOTH, noise="student"), gdp, "below zero"),
     "GNP, order 4": (hamilton, gnp, "below zero"),
 }
 rows = {"GNP, order 4, maximum": scores(bm.fit(hamilton, gnp).regime_probabilities()[0])}

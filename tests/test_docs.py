@@ -13,14 +13,17 @@ import bayes_msar as bm
 from bayes_msar.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+LONG = [page for page in PAGES if page.parent.name == "cases" or page.name == "tutorial.md"]
 EXAMPLES = re.compile(r"```(python|sh)\n(.*?)```", re.DOTALL)
 
 
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "tutorial.md"))
+        pytest.param(
+            page, id=str(page.relative_to(ROOT)), marks=[pytest.mark.slow] * (page in LONG)
+        )
         for page in PAGES
         if EXAMPLES.search(page.read_text())
     ],
@@ -62,3 +65,8 @@ def test_the_api_page_names_everything_public():
         *(n for c in classes for n in dir(c)),
     ]
     assert [n for n in names if not n.startswith("_") and not re.search(rf"[`.]{n}\b", page)] == []
+
+
+def test_the_reference_has_every_public_name():
+    words = re.findall(r"\w+", (ROOT / "docs" / "reference.md").read_text())
+    assert set(bm.__all__) - set(words) == {"__version__"}

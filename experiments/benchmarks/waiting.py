@@ -1,11 +1,7 @@
-"""What a user waits for, and peak memory. Each row is a fresh process.
-
-In a clone, the main rows are timed on the first release too.
-"""
+"""What a user waits for, and peak memory. Each row is a fresh process."""
 
 import multiprocessing
 import os
-import re
 import resource
 import subprocess
 import sys
@@ -15,7 +11,6 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -25,7 +20,6 @@ from experiments import stations
 from experiments.benchmarks import timing
 from experiments.paper_ozone import ESTIMATES, LENGTH, MODEL, gaps
 
-RELEASE, COMPARED = "efd99fe", "first fit|default|sweep|chains|grid|draws"
 LOGGED = bm.MSAR(3, 2, 24, transform="log")
 
 
@@ -186,13 +180,9 @@ JOINT = {
 }
 
 
-def in_a_fresh_process(work, source):
-    sys.path.insert(0, str(source))  # which the new process inherits
-    try:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            return process.submit(measure, work).result()
-    finally:
-        del sys.path[0]
+def in_a_fresh_process(work):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(measure, work).result()
 
 
 if __name__ == "__main__":
@@ -209,17 +199,8 @@ if __name__ == "__main__":
         JOINT["the stations together"] = partial(joint_fit, partial(pd.DataFrame, latest))
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["NUMBA_CACHE_DIR"] = scratch
-        sources = {"now": Path(bm.__file__).parents[1]}
-        archive = subprocess.run(
-            ["git", "archive", RELEASE, "bayes_msar", "data"], capture_output=True
-        )
-        if not archive.returncode:
-            subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
-            sources[RELEASE] = Path(scratch)
-        for name, work in study.chosen(
-            {"import": importing} if study.quick else WORK | JOINT
-        ).items():
-            for label in sources if re.search(COMPARED, name) else ["now"]:
-                rows[name, label] = in_a_fresh_process(work, sources[label])
-                print(name, label, rows[name, label], flush=True)
-    study.table("waiting", pd.DataFrame(rows).T.unstack(sort=False))
+        every = {"import": importing} if study.quick else WORK | JOINT
+        for name, work in study.chosen(every).items():
+            rows[name] = in_a_fresh_process(work)
+            print(name, rows[name], flush=True)
+    study.table("waiting", pd.DataFrame(rows).T)
