@@ -1,9 +1,11 @@
-"""Compliance intervals, placebo effects and injected faults, on real summers of ozone."""
+"""Injected faults, and how often the air-quality intervals hold, on real summers of ozone."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 import bayes_msar as bm
 from experiments import stations
@@ -11,11 +13,12 @@ from experiments.common import Study
 
 study = Study("air_quality", __doc__, stations.HELP)
 warnings.simplefilter("ignore", bm.ConvergenceWarning)
-summers = study.chosen(stations.ozone_summers(study.files))
-summers = dict(list(summers.items())[: 1 if study.quick else None])
+summers = dict(list(stations.ozone_summers(study.files).items())[: 1 if study.quick else None])
+MEMORY = bm.MSAR(1, 2, 24, block=1, transform=0.6, floor=0, memory=(3, 24, 168), harmonics=2)
 MODELS = {
-    "memory": bm.MSAR(2, 2, 24, block=1, transform=0.6, floor=0, memory=(3, 24, 168), harmonics=2),
+    "two_regimes": replace(MEMORY, regimes=2),
     "plain": bm.MSAR(1, 2, 24, transform=0.5),
+    "memory": MEMORY,
 }
 WEEK, TEN_DAYS, REPEATS = 168, 240, 1 if study.quick else 3
 rng = np.random.default_rng(0)
@@ -94,17 +97,42 @@ def faults(y):
     return found
 
 
+def rule_of(name):
+    return bm.standard("us-ozone", units="ppb" if name.startswith("detroit") else "ug/m3")
+
+
+def outlooks(name, y):
+    """Each next day of a summer's second half, from a fit to its first."""
+    half = len(y) // 48 * 24
+    scored = fit(MEMORY, y[:half]).backtest(y[half:], [1], standard=rule_of(name), paths=300)
+    return scored.peak_scores[["days", "coverage", "mean_chance", "frequency"]]
+
+
+def normalised_held():
+    """Simulated days, against the same shocks under each date's mean weather."""
+    days, shocks = pd.date_range("2023-02-01", periods=300), rng.normal(size=(2, 300))
+    weather = pd.Series(signal.lfilter([1], [1, -0.7], shocks[0]), days, name="weather")
+    typical = weather.rolling(31, center=True, min_periods=1).mean()
+    y, truth = (
+        pd.Series(signal.lfilter([1], [1, -0.5], x + shocks[1]), days) for x in (weather, typical)
+    )
+    table = bm.sample(bm.MSAR(1, 1), y, exog=weather, draws=100, warmup=50, seed=1).normalised()
+    return (truth - truth.mean() + y.mean()).between(table["lower"], table["upper"])[10:].mean()
+
+
 study.table(
     "suspects",
     pd.DataFrame([faults(y) for y in summers.values() for _ in range(REPEATS)])
     .agg(["mean", "max"])
     .T,
 )
-for label, model in list(MODELS.items())[-1 if study.quick else 0 :]:
+for label, model in study.chosen({"plain": MODELS["plain"]} if study.quick else MODELS).items():
     held, effects = [], []
     for name, y in summers.items():
-        rule = bm.standard("us-ozone", units="ppb" if name.startswith("detroit") else "ug/m3")
-        held += hidden_weeks(model, y, rule)
+        held += hidden_weeks(model, y, rule_of(name))
         effects += placebo_windows(model, y)
     study.table(f"compliance_{label}", pd.DataFrame(held).agg(["mean", "count"]).T)
     study.table(f"effect_{label}", pd.DataFrame(effects).agg(["mean", "count"]).T)
+study.table("outlook", pd.DataFrame([outlooks(*summer) for summer in summers.items()]).describe())
+held = [normalised_held() for _ in range(2 if study.quick else 200)]
+study.table("normalised", pd.DataFrame({"held": held}).agg(["mean", "sem"]))

@@ -46,6 +46,8 @@ cases = {
     "GNP, order 4": (hamilton, gnp, "below zero"),
 }
 rows = {"GNP, order 4, maximum": scores(bm.fit(hamilton, gnp).regime_probabilities()[0])}
+usual = bm.sample(hamilton, gnp, seed=1, labels="intercept", **study.chains)
+rows["GNP, order 4, default prior"] = scores(usual.regime_probabilities()[0])
 for name, case in list(study.chosen(cases).items())[: 1 if study.quick else None]:
     began, post = time.process_time(), posterior(*case)
     rows[name] = {"converged": post.converged, "seconds": time.process_time() - began}

@@ -1,4 +1,4 @@
-"""Hamilton's and Filardo's models, two famous breaks, and weather as a driver of the moves."""
+"""Filardo's model, two famous breaks, and weather as a driver of the moves."""
 
 import pandas as pd
 
@@ -8,19 +8,6 @@ from experiments.common import Study
 
 study = Study("transitions", __doc__, stations.HELP)
 model, filardo = bm.MSAR(2, 4, form="mean", switching="intercept"), bm.datasets.filardo()
-
-rows, y = {}, bm.datasets.gnp_growth()
-for name, result in (
-    ("maximum", bm.fit(model, y)),
-    ("posterior", bm.sample(model, y, seed=1, labels="intercept", **study.chains)),
-):
-    low = result.regime_probabilities()[0]
-    dated = bm.datasets.recessions()[low.index] == 1
-    rows[name] = {"in_recessions": low[dated].mean(), "outside": low[~dated].mean()}
-    rows[name]["agreement"] = ((low > 0.5) == dated).mean()
-    bm.plot.regime_probabilities(result)
-    study.figure(f"hamilton_{name}")
-study.table("hamilton", pd.DataFrame(rows))
 
 y, z, scores = filardo["ip_growth"], filardo["leading_indicator"], {}
 for name, drivers in (("fixed", None), ("driven", z)):

@@ -33,6 +33,7 @@ from bayes_msar.series.levels import as_given
 
 Rows: TypeAlias = pd.Series | pd.DataFrame
 _REMOVED = ("spike", "stuck")
+_GROSS = 2.0  # the score from which a jump in the latest value cannot be an episode's start
 _PATHS, _DRAWS = 4000, 100  # of an outlook: a chance is then good to about a point
 _LONGEST_SILENCE = 90  # days. Rows that start later more likely have a wrong date.
 
@@ -87,11 +88,12 @@ def _screened(fitted: Data, new: Data, remove: bool) -> tuple[Data, list[str]]:
     before = replace(past, values=np.where(past.index.isin(rows.index), np.nan, past.values))
     whole, start = join(before, rows, np.inf) or (rows, 0)
     values, found = pd.Series(rows.values, rows.index, copy=True), []
-    for first, last, kind, _ in find_suspects(whole, fitted.recordings[:-1]).itertuples(
+    for first, last, kind, score in find_suspects(whole, fitted.recordings[:-1]).itertuples(
         index=False
     ):
         if last >= whole.index[start]:
-            gone = remove and kind in _REMOVED
+            rising = kind == "spike" and last == values.last_valid_index() and score < _GROSS
+            gone = remove and kind in _REMOVED and not rising
             values.loc[first:last] *= np.nan if gone else 1
             span = f"at {when(first)}" if first == last else f"from {when(first)} to {when(last)}"
             found.append(f"{kind} {span}{' (left out)' * gone}")

@@ -4,6 +4,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -13,15 +14,8 @@ from experiments.common import Study
 
 study, rows = Study("benchmark_morning", __doc__), {}
 y = bm.datasets.ozone(2023)
-fits = {
-    "auto's choice": bm.auto(y[:-24], **study.chains),
-    "two regimes, with memory": bm.sample(
-        bm.MSAR(2, 2, 24, block=1, floor=0, memory=(3, 24, 168), harmonics=2),
-        y[:-24],
-        seed=1,
-        **study.chains,
-    ),
-}
+model = bm.MSAR(1, 2, 24, block=1, floor=0, memory=(3, 24, 168), harmonics=2)
+counts = {1: [2]} if study.quick else {1: [10, 100], 2: [10]}  # of stations, by regimes
 
 
 def cpu_seconds(fit, count):
@@ -47,8 +41,9 @@ def cpu_seconds(fit, count):
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
-for name, fit in fits.items():
+for regimes, sizes in counts.items():
+    fit = bm.sample(replace(model, regimes=regimes), y[:-24], seed=1, **study.chains)
     cpu_seconds(fit, 1)  # compiles
-    for count in [2] if study.quick else [10, 100]:
-        rows[name, count] = {"cpu_s_a_station": cpu_seconds(fit, count) / count}
-study.table("morning", pd.DataFrame(rows).T.rename_axis(["model", "stations"]))
+    for count in sizes:
+        rows[regimes, count] = {"cpu_s_a_station": cpu_seconds(fit, count) / count}
+study.table("morning", pd.DataFrame(rows).T.rename_axis(["regimes", "stations"]))

@@ -51,6 +51,15 @@ def test_the_command_updates_screens_and_can_be_run_twice():
     assert contents() == after
 
 
+def test_a_steep_last_rise_is_kept_unless_it_is_gross():
+    rows = {name: NEW[:12].copy() for name in ("east", "west")}
+    rows["east"].iloc[-1], rows["west"].iloc[-1] = NEW.iloc[10] + 32, 400
+    table = bm.morning("fits", rows, "us-ozone").groupby("station").last()
+    for name, kept in (("east", True), ("west", False)):
+        assert "spike" in table["suspects"][name]
+        assert np.isfinite(bm.load(f"fits/{name}.nc").observed.iloc[-1]) == kept
+
+
 def test_a_failure_keeps_the_old_fit():
     before, late = contents(), NEW.shift(365, "D")
     Path("fits/north.nc").write_bytes(b"broken")
