@@ -35,7 +35,8 @@ def _descend(run: Run, iterations: int, tolerance: float) -> None:
         usable = np.isfinite(value) and np.isfinite(gradient).all()
         if not usable or (problem.widths(values) < 0.99 * problem.floor).any():
             return 1e6, np.zeros(len(at))
-        better = expected.log_likelihood > run.log_likelihood and len(run.trace) < limit
+        rounding = 0.0 if at.any() else 1e-12 * abs(level)  # must not count the start as a step
+        better = expected.log_likelihood > run.log_likelihood + rounding and len(run.trace) < limit
         if better:
             run.record(values, expected)
         if better or not at.any():
