@@ -4,12 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar.air.standards import Rule
-from bayes_msar.numerics.compiled import Flags, Integers
-
-
-def runs(inside: Flags) -> Integers:
-    """A row for each stretch: its first place, and one past its last."""
-    return np.flatnonzero(np.diff(np.r_[False, inside, False])).reshape(-1, 2)
+from bayes_msar.numerics.runs import runs
 
 
 def episode_table(values: pd.Series, inside: pd.DataFrame, at_least_once: bool) -> pd.DataFrame:

@@ -279,6 +279,11 @@ class Rule:
         parts = (value * self.from_legal, valid, valid & above)
         return Days._make(pd.DataFrame(part, days, table.columns) for part in parts)
 
+    def measured(self, y: pd.Series) -> pd.Series:
+        """Each day's value, or NaN where it is not valid."""
+        days = self.days(y.to_frame(0))
+        return days.value[0].where(days.valid[0])
+
     def classes(self, values: Floats) -> dict[str, Floats]:
         """The share of each row of daily values that falls in each category."""
         tops = dict(self.standard.categories)

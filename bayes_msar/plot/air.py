@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayes_msar.air.standards import Standard, as_standard
+from bayes_msar.air.standards import Standard
 from bayes_msar.errors import fraction
 from bayes_msar.plot import style
 from bayes_msar.results.base import Result
@@ -80,13 +80,9 @@ def episodes(
     if table.index.nlevels > 1:
         table = style.window(result, table, recording, None, None)
     if standard is not None:
-        rule = view.rule(as_standard(standard))
-        days = rule.days(
-            style.window(result, view.for_series(result.observed), recording, None, None).to_frame(
-                0
-            )
-        )
-        values, threshold = days.value[0].where(days.valid[0]), rule.limit
+        rule, observed = view.rule(standard), view.for_series(result.observed)
+        values = rule.measured(style.window(result, observed, recording, None, None))
+        threshold = rule.limit
         label = style.literal(
             f"{rule.describe().capitalize()}{f' ({rule.unit})' * bool(rule.unit)}"
         )

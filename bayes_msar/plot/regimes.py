@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_msar.errors import InputError, fraction
+from bayes_msar.numerics.runs import runs
 from bayes_msar.plot import style
 from bayes_msar.results.base import Result
 from bayes_msar.results.estimate import Estimate
@@ -148,8 +149,8 @@ def gaps(
     view = style.view_of(result, series)
     values, ax = style.scored(view, recording, start, end), style.axes(ax)
     if start is None and end is None and values.hasnans:
-        runs = np.flatnonzero(np.diff(np.r_[False, values.isna(), False])).reshape(-1, 2)
-        low, high = runs[np.diff(runs).argmax()]
+        spans = runs(values.isna().to_numpy())
+        low, high = spans[np.diff(spans).argmax()]
         margin = max(3 * result.model.period, 30, (high - low) // 3)
         values = values.iloc[max(low - margin, 0) : high + margin]
     table = style.window(

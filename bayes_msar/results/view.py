@@ -10,12 +10,14 @@ from bayes_msar.air.standards import Rule, Standard
 from bayes_msar.model.emissions.vector.simulate import impulse_responses
 from bayes_msar.model.labels import check_constraint, ordering_key
 from bayes_msar.model.parts.declarations import Values, thinned
+from bayes_msar.model.parts.stated import by_column
 from bayes_msar.model.transitions.driven import DrivenTransitions, shifted
 from bayes_msar.numerics.compiled import Floats, Integers
 from bayes_msar.results import text
 from bayes_msar.results.account import Account
 from bayes_msar.results.backtest import Backtest
 from bayes_msar.results.base import Result
+from bayes_msar.results.effects.normalised import can_normalise
 from bayes_msar.results.effects.tables import units
 from bayes_msar.results.forecast import Forecast
 from bayes_msar.results.posterior import Posterior, draw_prior
@@ -51,7 +53,7 @@ class View:
         self.allowed = self._prepared.transitions.allowed
         self.has_count_lags = self._prepared.has_count_lags
         self.regimes = self._prepared.regime_index
-        self.can_normalise = not (self.has_count_lags or self._prepared.emission.link == "logit")
+        self.can_normalise = can_normalise(self._prepared)
         self.step_name = text.span_name(self.clock, 1)
         self.block_name = text.block_name(self._prepared)
 
@@ -73,7 +75,7 @@ class View:
 
     def scalar(self, draws: Floats) -> Floats:
         """(draws, regimes), of such a parameter."""
-        table = draws.reshape(*draws.shape[:2], -1)
+        table = by_column(draws)
         return table[..., min(self._number or 0, table.shape[2] - 1)]
 
     def each(self) -> list["View"]:

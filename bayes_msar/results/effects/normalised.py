@@ -14,6 +14,11 @@ from bayes_msar.results.effects.terms import Draws, robust_mean
 _SAMPLES = 12  # of covariates. They only give the spread about a mean that is exact.
 
 
+def can_normalise(prepared: Prepared) -> bool:
+    """Whether covariates would add to the values, or scale them."""
+    return not (prepared.emission.link == "logit" or prepared.has_count_lags)
+
+
 def normalised(
     prepared: Prepared, stack: Values, number: int, level: float, rng: np.random.Generator
 ) -> pd.DataFrame:
@@ -21,7 +26,7 @@ def normalised(
     link, series = prepared.emission.link, prepared.marginals[number]
     if not prepared.data.covariates:
         raise InputError("normalised needs a fit with covariates, such as the weather, as exog=.")
-    if link == "logit" or prepared.has_count_lags:
+    if not can_normalise(prepared):
         raise InputError(
             f"normalised cannot take {prepared.model}: its covariates neither add nor scale."
         )

@@ -78,8 +78,7 @@ class StandardDay(NamedTuple):
 
     def measured(self, series: Scored) -> pd.Series:
         recording = series.data.recordings[0]
-        found = self.rule.days(pd.DataFrame(recording.values, recording.index))
-        return found.value[0].where(found.valid[0])
+        return self.rule.measured(pd.Series(recording.values, recording.index))
 
     def of_paths(self, series: Scored, start: int, paths: Floats) -> Floats:
         recording = series.data.recordings[0]

@@ -5,6 +5,7 @@ import scipy
 
 from bayes_msar.model.emissions.switching_mean.filter import MeanFilter
 from bayes_msar.numerics.markov.transitions import by_block
+from bayes_msar.numerics.runs import runs
 
 _PARTICLES = 4000
 
@@ -44,5 +45,5 @@ def shortfall(runner: MeanFilter, rng: np.random.Generator) -> float:
     runner.smooth()
     unsure = runner.unknown.slot >= 0
     touched = (unsure | np.r_[False, unsure[:-1]]) & runner.steps.scored
-    spans = np.flatnonzero(np.diff(np.r_[False, touched, False])).reshape(-1, 2)
+    spans = runs(touched)
     return sum(_across(runner, start, stop, rng) for start, stop in spans)
