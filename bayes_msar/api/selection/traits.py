@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_msar import limits
 from bayes_msar.numerics.compiled import Floats
+from bayes_msar.numerics.runs import runs
 from bayes_msar.series.data import Data, Recording
 from bayes_msar.series.several import Name, PerSeries
 from bayes_msar.series.times.clock import stamps_of
@@ -102,11 +103,8 @@ def _floor(values: Floats) -> float | None:
 
 
 def _longest_run(data: Data) -> int:
-    edges = (
-        np.flatnonzero(np.diff(np.r_[0, recording.complete[:-1], 0]))
-        for recording in data.recordings
-    )
-    return min(int(np.diff(edge)[::2].max(initial=0)) for edge in edges)
+    each = (runs(recording.complete[:-1]) for recording in data.recordings)
+    return min(int(np.diff(spans).max(initial=0)) for spans in each)
 
 
 def _joint_traits(data: Data) -> Traits:
