@@ -1,43 +1,14 @@
 """What a measure changed: a window's observed mean, against the mean that was to be expected."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayes_msar.air.placebos import FEWEST_PLACEBOS, SURPRISE, Impute, placebo_scores
 from bayes_msar.errors import InputError
 from bayes_msar.numerics.compiled import Flags, Floats
 
-Impute = Callable[[Flags, int], Floats]  # these steps hidden, and so many draws: (steps, draws)
-DRAWS, _PLACEBO_DRAWS = 400, 80
-_PASSES = 3  # each hides every third placebo, so that two windows of data lie between any two
-_MOST_PLACEBOS, _FEWEST_PLACEBOS = 60, 4
-_SURPRISE = 0.1  # the chance under which the placebos' misses count as too large
-
-
-def _placebo_scores(values: Floats, window: Flags, usable: Flags, impute: Impute) -> Floats:
-    """For windows as long as the real one: their observed means, in sds from the expected."""
-    first, length = int(window.argmax()), int(window.sum())
-    starts = np.arange(first % length, len(values) - length + 1, length)
-    seen = usable & ~np.isnan(values)
-    least = 0.5 * seen[window].sum()
-    starts = np.array(
-        [k for k in starts if k != first and seen[k : k + length].sum() >= least], int
-    )
-    starts = starts[np.argsort(np.abs(starts - first), kind="stable")[:_MOST_PLACEBOS]]
-    scores = []
-    for turn in np.unique(starts // length % _PASSES):
-        spans = starts[starts // length % _PASSES == turn, None] + np.arange(length)
-        hidden = window.copy()
-        hidden[spans] = True
-        drawn = impute(hidden & usable, _PLACEBO_DRAWS)
-        for steps in (span[seen[span]] for span in spans):
-            low, middle, high = np.quantile(drawn[steps].mean(axis=0), [0.1, 0.5, 0.9])
-            miss = values[steps].mean() - middle
-            side = high - middle if miss > 0 else middle - low
-            scores.append(miss / max(side / special.ndtri(0.9), 1e-12))
-    return np.array(scores)
+DRAWS = 400
 
 
 def measure_effect(
@@ -55,15 +26,15 @@ def measure_effect(
     means, observed = drawn[compared].mean(axis=0), values[compared].mean()
     low, high, cap = np.quantile(means, [(1 - level) / 2, (1 + level) / 2, 0.995])
     expected, doubts = np.minimum(means, cap).mean(), []  # under a log, one draw could set it
-    scores = _placebo_scores(values, window, usable, impute) if placebos else np.empty(0)
+    scores = placebo_scores(values, window, usable, impute) if placebos else np.empty(0)
     edge, widening = special.ndtri((1 + level) / 2), 1.0
     misses = int((np.abs(scores) > edge).sum())
-    if placebos and len(scores) < _FEWEST_PLACEBOS:
+    if placebos and len(scores) < FEWEST_PLACEBOS:
         doubts.append(
             f"The series has room for only {len(scores)} placebo window(s), so the interval "
             "is unchecked."
         )
-    elif placebos and special.chdtrc(len(scores), scores @ scores) < _SURPRISE:
+    elif placebos and special.chdtrc(len(scores), scores @ scores) < SURPRISE:
         widening = (
             np.sqrt(np.mean(scores**2)) * special.stdtrit(len(scores), (1 + level) / 2) / edge
         )

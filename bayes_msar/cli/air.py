@@ -8,7 +8,6 @@ import click
 import pandas as pd
 
 import bayes_msar as bm
-from bayes_msar.air.compliance import NOT_LEGAL
 from bayes_msar.cli import inputs, options
 from bayes_msar.cli.output import future_values, open_fit, saying_doubts, show
 from bayes_msar.errors import InputError
@@ -18,6 +17,9 @@ from bayes_msar.series.io.read import group_values
 from bayes_msar.series.io.write import to_csv
 
 _series = click.option("--series", help="Which of several series.")
+_placebos = click.option(
+    "--placebos/--no-placebos", default=True, help="Check the interval on known values."
+)
 
 
 def _standard(flags: inputs.Flags) -> bm.Standard:
@@ -53,21 +55,21 @@ def outlook(fit: str, days: int, output: str | None, **flags: Any) -> None:
 @click.command()
 @options.fit
 @options.standard
+@_placebos
 @options.level
 @_series
 @options.seed
 @options.csv_output
-def compliance(
-    fit: str, level: float, series: str | None, output: str | None, **flags: Any
-) -> None:
+def compliance(fit: str, output: str | None, **flags: Any) -> None:
     """List each year's figures under a standard: as measured, and with the gaps imputed."""
+    settings = {name: flags[name] for name in ("level", "placebos", "series")}
     with saying_doubts():
         table = open_fit(fit, output).compliance(
-            _standard(flags), level=level, seed=flags["seed"] or 0, series=series
+            _standard(flags), seed=flags["seed"] or 0, **settings
         )
     _say_units(table)
     show(table, output)
-    click.echo(NOT_LEGAL, err=True)
+    click.echo(table.attrs["note"], err=True)
 
 
 @click.command()
@@ -96,7 +98,7 @@ def episodes(fit: str, regime: str | None, output: str | None, **flags: Any) -> 
 @options.fit
 @click.argument("start")
 @click.argument("end")
-@click.option("--placebos/--no-placebos", default=True, help="Check the interval on other windows.")
+@_placebos
 @click.option("--recording", type=int, help="Which recording, if their times overlap.")
 @options.level
 @_series

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from bayes_msar import plot
-from bayes_msar.air.compliance import NOT_LEGAL
 from bayes_msar.air.standards import Rule, Standard
 from bayes_msar.report.findings import amount, chance, when
 from bayes_msar.report.items import Item, Part, picture, table
@@ -89,7 +88,7 @@ def compliance(view: View, rule: Rule) -> Part:
         lines.append(line + ".")
         rows |= {f"{label}: {titles[name]}": row.map(short) for name, row in year.iterrows()}
     shown = pd.DataFrame(rows).T.rename(columns={"mean": "with gaps imputed"}).replace("nan", "")
-    return Part(lines, [table(shown, f"Each year, with 90% intervals. {NOT_LEGAL}", 0)])
+    return Part(lines, [table(shown, f"Each year, with 90% intervals. {figures.attrs['note']}", 0)])
 
 
 def episode_table(view: View, found: pd.DataFrame, caption: str) -> Item:

@@ -16,6 +16,7 @@ from bayes_msar.air.compliance import NOT_LEGAL, compliance_table
 from bayes_msar.air.effect import measure_effect
 from bayes_msar.air.episodes import days_above, episode_table
 from bayes_msar.air.outlook import daily_values, days_ahead, outlook_table
+from bayes_msar.air.placebos import Impute, calibrate_gaps
 from bayes_msar.air.standards import Rule, Standard
 from bayes_msar.air.suspects import find_suspects
 from bayes_msar.errors import (
@@ -71,15 +72,29 @@ class AirAnswers(InSample):
         table = draw() if seed is None else self._remembered("versions", (draws, seed), draw)
         return table.iloc[:, self._series_number(series) :: len(self._prepared.data.names)]
 
+    def _hiding(self, series: Name | None, rng: np.random.Generator) -> tuple[Flags, Impute]:
+        """The steps of one series that can be hidden, and a way to impute them then."""
+        data, number = self._prepared.data, self._series_number(series)
+        edges = np.cumsum([len(part.index) for part in data.recordings])[:-1]
+
+        def impute(hidden: Flags, draws: int) -> Floats:
+            parts = [replace(part, values=part.values.copy()) for part in data.recordings]
+            for part, steps in zip(parts, np.split(hidden, edges), strict=True):
+                part.values.reshape(len(steps), -1)[steps, number] = np.nan
+            other = self._with(prepare(self.model, replace(data, recordings=tuple(parts))))
+            return other._versions(series, draws, int(rng.integers(2**32))).to_numpy()
+
+        usable = self._prepared.is_scored()
+        usable[np.r_[0, edges] + self._prepared.starts] = False  # a recording keeps a value
+        return usable, impute
+
     def _by_station(
         self,
         answer: Callable[[pd.Series, pd.DataFrame], pd.DataFrame],
         series: Name | None,
-        draws: int,
-        seed: int | None,
+        filled: pd.DataFrame,
     ) -> pd.DataFrame:
         """Recordings that follow each other are one record. Any others are answered apart."""
-        filled = self._versions(series, whole_number("draws", draws, 2), seed)
         observed = pd.Series(self._data_of(series).values, filled.index)
         if not self._prepared.data.several:
             return answer(observed, filled)
@@ -134,6 +149,7 @@ class AirAnswers(InSample):
         *,
         level: float = 0.9,
         draws: int = _DRAWS,
+        placebos: bool = True,
         seed: int | None = 0,
         series: Name | None = None,
     ) -> pd.DataFrame:
@@ -142,10 +158,19 @@ class AirAnswers(InSample):
         `measured` follows the standard on the observed values. `mean`, `lower` and `upper` are
         with the gaps imputed: estimates, and no legal determination. A year is the part of it that
         the series spans.
+
+        Args:
+            placebos: If there is a long gap, hide and impute known values too. Where the model
+                misses those, its gaps are moved and spread to match, and `attrs["note"]` says so.
         """
         rule, level = Rule(standard, self._data_of(series)), fraction("level", level)
-        table = self._by_station(partial(compliance_table, rule, level=level), series, draws, seed)
-        table.attrs |= {"note": NOT_LEGAL, "nth": rule.standard.nth}
+        filled, note = self._versions(series, whole_number("draws", draws, 2), seed), ""
+        if placebos:
+            values, rng = self._data_of(series).values, random_stream(seed)
+            drawn, note = calibrate_gaps(values, filled.to_numpy(), *self._hiding(series, rng), rng)
+            filled = pd.DataFrame(drawn, filled.index)
+        table = self._by_station(partial(compliance_table, rule, level=level), series, filled)
+        table.attrs |= {"note": f"{NOT_LEGAL} {note}".strip(), "nth": rule.standard.nth}
         return rule.labelled(table)
 
     def episodes(
@@ -176,7 +201,8 @@ class AirAnswers(InSample):
                 return episode_table(*days_above(rule, observed, filled), True)
             return episode_table(filled.median(axis=1), filled > limit, True)
 
-        table = self._by_station(answer, series, draws, seed)
+        filled = self._versions(series, whole_number("draws", draws, 2), seed)
+        table = self._by_station(answer, series, filled)
         return rule.labelled(table) if rule else table
 
     def _spells(self, regime: int | str, series: Name | None) -> pd.DataFrame:
@@ -234,19 +260,10 @@ class AirAnswers(InSample):
         series: Name | None,
     ) -> tuple[pd.Series, pd.DataFrame, list[str]]:
         """With the window's imputations, and any doubts."""
-        data, number, rng = self._prepared.data, self._series_number(series), random_stream(seed)
-        edges = np.cumsum([len(part.index) for part in data.recordings])[:-1]
-
-        def impute(hidden: Flags, draws: int) -> Floats:
-            parts = [replace(part, values=part.values.copy()) for part in data.recordings]
-            for part, steps in zip(parts, np.split(hidden, edges), strict=True):
-                part.values.reshape(len(steps), -1)[steps, number] = np.nan
-            other = self._with(prepare(self.model, replace(data, recordings=tuple(parts))))
-            return other._versions(series, draws, int(rng.integers(2**32))).to_numpy()
 
         def measure() -> tuple[pd.Series, pd.DataFrame, list[str]]:
-            window, usable = _window(data, start, end, recording), self._prepared.is_scored()
-            usable[np.r_[0, edges] + self._prepared.starts] = False  # a recording keeps a value
+            window = _window(self._prepared.data, start, end, recording)
+            usable, impute = self._hiding(series, random_stream(seed))
             answer, drawn, doubts = measure_effect(
                 self._data_of(series).values, window, usable, impute, level, placebos
             )

@@ -53,6 +53,21 @@ def test_compliance_carries_the_gaps():
     assert "no legal determination" in table.attrs["note"]
 
 
+@pytest.mark.parametrize(("bias", "swing"), [(0, 6), (5, 0)])
+def test_placebo_gaps_correct_a_model_that_misjudges_whole_days(bias, swing):
+    """The model has independent hours about 30. The days have their own levels."""
+    rng, held = np.random.default_rng(0), []
+    for _ in range(30):
+        y = noise(48) * 0 + rng.normal(30 + bias + rng.normal(0, swing, 48).repeat(24), 12)
+        result = known(y.mask(np.isin(np.arange(len(y)) // 24, [9, 10, 30, 31])))
+        tables = [result.compliance(DAILY, draws=100, placebos=asked) for asked in (True, False)]
+        held.append([t["lower"].iloc[0] < y.mean() < t["upper"].iloc[0] for t in tables])
+    corrected, plain = np.sum(held, axis=0)
+    assert plain < stats.binom(30, 0.9).ppf(0.005) <= corrected
+    assert ["placebo gaps" in table.attrs["note"] for table in tables] == [True, False]
+    assert tables[0]["measured"].equals(tables[1]["measured"])
+
+
 def test_episodes_of_days_of_steps_and_of_a_regime():
     y = noise(6) * 0 + 20
     y["2023-05-02":"2023-05-03"], y["2023-05-05 03:00":"2023-05-05 04:00"] = 40, 90
