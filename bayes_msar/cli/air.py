@@ -1,6 +1,6 @@
 """The commands of an air-quality analyst."""
 
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,6 @@ from bayes_msar.cli.output import future_values, open_fit, saying_doubts, show
 from bayes_msar.errors import InputError
 from bayes_msar.files import check_output, write_text
 from bayes_msar.report.network import write_network_page
-from bayes_msar.series.io.read import group_values
 from bayes_msar.series.io.write import to_csv
 
 _series = click.option("--series", help="Which of several series.")
@@ -164,21 +163,18 @@ def morning(fits: str, file: str, by: str, output: str | None, **flags: Any) -> 
     Running it again changes nothing. The exit status is 1 if any station fails.
     """
     standard, folder = _standard(flags), Path(output or fits).expanduser()
-    if file == "-":
-        raise InputError("--by reads its file several times, so it cannot take standard input.")
     if not Path(fits).expanduser().is_dir():
         raise InputError(f"There is no folder {fits}. Make the fits with `bayes-msar batch`.")
     folder.mkdir(parents=True, exist_ok=True)
     table_file, page = (check_output(folder / f"alerts.{kind}", [file]) for kind in ("csv", "html"))
 
-    def reader(station: str) -> Callable[[], pd.DataFrame]:
-        columns = dict.fromkeys(
-            [*(flags["column"] or [None]), *flags["exog"], *flags["transition_exog"]]
-        )
-        reading = inputs.reading_options(flags | {"where": flags["where"] | {by: station}})
-        return lambda: bm.read_table(file, list(columns), quiet=True, **reading)
-
-    rows = {name: reader(name) for name in group_values(file, by, **inputs.reading_options(flags))}
+    columns = [
+        *dict.fromkeys([*(flags["column"] or [None]), *flags["exog"], *flags["transition_exog"]])
+    ]
+    rows = {
+        name: partial(bm.read_table, opened, columns, quiet=True, **inputs.reading_options(own))
+        for name, (opened, own) in inputs.groups(file, by, flags).items()
+    }
     settings = {name: flags[name] for name in ("days", "alarm", "screen", "progress")}
     with inputs.executor_at(flags["scheduler"]) as executor:
         table = bm.morning(fits, rows, standard, executor=executor, cores=flags["jobs"], **settings)

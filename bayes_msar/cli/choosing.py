@@ -14,7 +14,6 @@ from bayes_msar.errors import InputError, fraction
 from bayes_msar.files import check_output, distinct_stems, write_text
 from bayes_msar.model.spec import Model
 from bayes_msar.series.data import Companions
-from bayes_msar.series.io.read import group_values
 from bayes_msar.series.io.write import to_csv
 
 _EXPORTS = {".csv": "to_csv", ".md": "to_markdown", ".tex": "to_latex"}
@@ -99,10 +98,9 @@ def _stations(files: tuple[str, ...], by: str | None, flags: inputs.Flags) -> di
     """Each series, under the name of its fit's file."""
     found = []
     for file in files:
-        for value in group_values(file, by, **inputs.reading_options(flags)) if by else [""]:
+        for value, group in (inputs.groups(file, by, flags) if by else {"": (file, flags)}).items():
             label = " ".join(filter(None, [Path(file).stem * (not by or len(files) > 1), value]))
-            where = flags["where"] | ({by: value} if by else {})
-            found.append(_Station(label, file, flags | {"where": where}))
+            found.append(_Station(label, *group))
     return dict(zip(distinct_stems(station.label for station in found), found, strict=True))
 
 

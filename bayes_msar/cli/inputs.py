@@ -30,6 +30,7 @@ from bayes_msar.series.data import SIZES
 from bayes_msar.series.deterministic.terms import DETERMINISTIC
 from bayes_msar.series.io.options import Options
 from bayes_msar.series.io.read import group_values, read_table
+from bayes_msar.series.io.source import OpenedOnce
 from bayes_msar.series.several import as_frame
 from bayes_msar.series.times.clock import regular_grid
 
@@ -122,19 +123,21 @@ def _joined(parts: Mapping[str, Flags]) -> Flags:
     return out
 
 
+def groups(file: str, by: str, flags: Flags) -> dict[str, tuple[str, Flags]]:
+    """For each value of the column `by`, the file and the flags that read its rows."""
+    opened = OpenedOnce(file)
+    return {
+        value: (opened, flags | {"where": flags["where"] | {by: value}})
+        for value in group_values(opened, by, **reading_options(flags))
+    }
+
+
 def _read_groups(file: str, flags: Flags) -> Flags:
     if not (by := flags.get("by")):
         return read_one(file, flags)
-    if file == "-":
-        raise InputError("--by reads its file several times, so it cannot take standard input.")
-    values = group_values(file, by, **reading_options(flags))
-    whole_number(f"The number of series, one for each {by},", len(values), 1, limits.SERIES)
-    return _joined(
-        {
-            column: read_one(file, flags | {"where": flags["where"] | {by: column}})
-            for column in values
-        }
-    )
+    found = groups(file, by, flags)
+    whole_number(f"The number of series, one for each {by},", len(found), 1, limits.SERIES)
+    return _joined({value: read_one(*group) for value, group in found.items()})
 
 
 def read_all(files: Sequence[str], flags: Flags) -> Flags:

@@ -5,6 +5,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
@@ -80,3 +81,14 @@ def test_a_batch_keeps_names_and_writes_files_that_windows_allows():
     summary = pd.read_csv("fits/summary.csv")
     assert list(summary["name"]) == names and list(summary["series"][2:4]) == ["NUL_", "com1_.east"]
     assert all(Path(f"fits/{stem}.nc").is_file() for stem in summary["series"])
+
+
+def test_a_file_of_stations_is_read_once_so_it_may_be_piped():
+    series = {"a": two_regimes(80), "b": two_regimes(90, seed=1)}
+    rows = pd.concat(
+        {name: pd.Series(y, name="y") for name, y in series.items()}, names=["site", "t"]
+    )
+    line = f"batch - {EM} --by site --column y -o piped"
+    assert CliRunner().invoke(main, line.split(), rows.to_csv()).exit_code == 0
+    for name, y in series.items():
+        assert np.allclose(bm.load(f"piped/{name}.nc").observed, y)

@@ -4,6 +4,7 @@ import lzma
 import struct
 import zipfile
 import zlib
+from functools import cached_property
 
 from bayes_msar.errors import InputError
 from bayes_msar.series.io.bulk import long_table
@@ -17,9 +18,32 @@ from bayes_msar.series.io.workbooks import is_stata, parquet_table, stata_table,
 _DAMAGE = (OSError, EOFError, ValueError, KeyError, SyntaxError, RuntimeError, struct.error)
 
 
+class OpenedOnce(str):
+    """The name of a file that holds many series. It keeps the table, so that each costs little."""
+
+    @cached_property
+    def raw(self) -> bytes:
+        return read_bytes(self)
+
+    @cached_property
+    def tables(self) -> dict[tuple[str, ...], tuple[Table, list[str]]]:
+        """With their guesses, by the columns that were asked for."""
+        return {}
+
+
 def open_table(source: Source, options: Options, names: list[str], guesses: list[str]) -> Table:
     """`names` are columns that the user asked for; they help to find the table and its header."""
-    raw = read_bytes(source)
+    if not isinstance(source, OpenedOnce):
+        return _parse(read_bytes(source), options, names, guesses)
+    if (asked := (*names, *(options.where or ()))) not in source.tables:
+        notes: list[str] = []
+        source.tables[asked] = _parse(source.raw, options, names, notes), notes
+    table, notes = source.tables[asked]
+    guesses += notes
+    return table
+
+
+def _parse(raw: bytes, options: Options, names: list[str], guesses: list[str]) -> Table:
     try:
         raw = unpack(raw, options.sheet, guesses)
         if raw.startswith(b"PAR1") and b"\0" in raw[:1000]:  # a column may be called so too
