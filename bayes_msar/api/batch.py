@@ -26,6 +26,7 @@ from bayes_msar.series.frames import split_long, to_pandas
 from bayes_msar.series.several import has_several_series
 
 Each = Mapping[Any, TableLike | None] | str | Sequence[str]  # or columns of a long table
+_Prior = Prior | HMMPrior | VectorPrior
 
 
 def batch(
@@ -38,7 +39,7 @@ def batch(
     horizon: int | None = None,
     method: str = "mcmc",
     seed: int | None = 0,
-    prior: Prior | HMMPrior | VectorPrior | None = None,
+    prior: _Prior | Callable[[Recordings], _Prior] | None = None,
     presample: int | None = None,
     exog: Each | None = None,
     trials: Each | int | None = None,
@@ -71,6 +72,7 @@ def batch(
             function in place of a series is called to get it, and may raise InputError.
         method: "mcmc" for `bm.sample`, or "em" for `bm.fit`.
         seed: Each series' own seed comes from this and its name.
+        prior: One for all, or a function that makes one from each series.
         exog, transition_exog, trials, exposure, detection_limit: Dictionaries under the same names.
             The last three may be one number. With a long table, they may name its columns.
         executor, cores, cache: As in `bm.compare`.
@@ -88,7 +90,7 @@ def batch(
         check_model(model)
         if extra := [*pins, *["horizon"] * (horizon is not None)]:
             raise InputError(f'batch takes no {extra[0]}, unless the model is "auto".')
-        fitted = as_sampled(model, prior) if sampling else model
+        fitted = model
     given: dict[str, object] = {"exog": exog, "transition_exog": transition_exog}
     given |= {"trials": trials, "exposure": exposure, "detection_limit": detection_limit}
     named: object = dict(enumerate(series)) if isinstance(series, list | tuple) else series
@@ -123,7 +125,10 @@ def batch(
                 known[kind] = each.get(name) if isinstance(each, Mapping) else each
             joint = has_several_series(values) if isinstance(fitted, Request) else fitted._joint
             data = gather(values, presample, fill_exog, joint, **cast(Companions, known))
-            jobs[name] = Job(fitted, data, prior, settings)
+            its_prior = prior(values) if callable(prior) else prior
+            as_given = isinstance(fitted, Request) or not sampling
+            its_model = fitted if as_given else as_sampled(cast(Model, fitted), its_prior)
+            jobs[name] = Job(its_model, data, its_prior, settings)
         except InputError as error:
             cells[name] = failure(error)
     cells |= zip(jobs, run_jobs(list(jobs.values()), executor, cores, cache, progress), strict=True)

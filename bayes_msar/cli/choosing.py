@@ -148,7 +148,7 @@ def batch(files: tuple[str, ...], output: str, by: str | None, method: str, **fl
 
     series = {name: reader(name) for name in stations}
     with inputs.spreading(flags) as where:
-        settings: inputs.Flags = _settings(flags) | where | {"prior": priors.make_prior(flags)}
+        settings: inputs.Flags = _settings(flags) | where | {"prior": priors.prior_for_any(flags)}
         settings |= inputs.pins_of(flags) if auto else {}
         done = bm.batch(model, series, method=method, **known, **settings)
     click.echo(done)  # first, as a full disk should not take the table too

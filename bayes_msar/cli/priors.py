@@ -2,6 +2,7 @@
 
 import ast
 import math
+from collections.abc import Callable
 from dataclasses import fields, replace
 
 from bayes_msar.cli.inputs import Flags, family_of, is_joint, read_toml
@@ -14,6 +15,8 @@ from bayes_msar.model.parts.distributions import Law, law_named
 from bayes_msar.model.parts.regime import Regime
 from bayes_msar.model.spec import HMM
 from bayes_msar.series.containers import Recordings
+
+GivenPrior = Prior | HMMPrior | VectorPrior | None
 
 
 def _number(node: ast.expr) -> float:
@@ -74,7 +77,12 @@ def _family_prior(flags: Flags, regimes: list[Regime]) -> HMMPrior:
     return HMMPrior(laws, **numbers, regimes=regimes)
 
 
-def make_prior(flags: Flags, y: Recordings | None = None) -> Prior | HMMPrior | VectorPrior | None:
+def make_prior(flags: Flags, y: Recordings) -> GivenPrior:
+    return prior(y) if callable(prior := prior_for_any(flags)) else prior
+
+
+def prior_for_any(flags: Flags) -> GivenPrior | Callable[[Recordings], Prior]:
+    """A function of the series, where that sets the prior's scale."""
     regimes = read_regimes(flags["regime_priors"])
     if flags["prior"] == "data" and not (flags["prior_set"] or regimes):
         return None
@@ -85,10 +93,6 @@ def make_prior(flags: Flags, y: Recordings | None = None) -> Prior | HMMPrior | 
         model := HMM(1, family_of(flags) or "gaussian", initial=flags["initial"])
     ) == as_sampled(model):
         return _family_prior(flags, regimes)
-    if flags["prior"] == "data" and y is None and kind is Prior:
-        raise InputError(
-            "In a batch each series scales its own prior. To change it, add --prior paper."
-        )
     changes: Flags = {"regimes": regimes}
     for name, value in flags["prior_set"].items():
         one_of("A field of the prior", name, [field.name for field in fields(kind)[:-1]])
@@ -98,8 +102,7 @@ def make_prior(flags: Flags, y: Recordings | None = None) -> Prior | HMMPrior | 
             raise InputError(f"The prior's {name} must be a number, not {value!r}.") from None
     if kind is VectorPrior:
         return VectorPrior(**changes)
+    if flags["prior"] == "paper":
+        return replace(Prior.paroli_spezia(), **changes)
     transform = "log" if flags["family"] == "lognormal" else flags["transform"]
-    return replace(
-        Prior.paroli_spezia() if flags["prior"] == "paper" else Prior.from_data(y, transform),
-        **changes,
-    )
+    return lambda y: replace(Prior.from_data(y, transform), **changes)

@@ -1,5 +1,7 @@
 """Named regimes, scenarios and decompositions, as users meet them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -174,3 +176,17 @@ def test_the_command_reads_regimes_from_toml(tmp_path, monkeypatch):
     assert_allclose(pd.read_csv("ahead.csv").query("series == 'b'")["median"], [5, 6])
     (tmp_path / "regimes.toml").write_text("[low]\nintercept = \"__import__('os')\"\n[high]\n")
     assert "Cannot read intercept of [low]" in run(fit).output
+
+
+def test_a_batch_gives_each_series_its_own_scale_and_the_same_regimes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, scale in (("p", 1), ("q", 100)):
+        (scale * Y).rename_axis("time").to_csv(f"{name}.csv")
+    (tmp_path / "regimes.toml").write_text('[low]\nintercept = "uniform(-1, 1)"\n[high]\n')
+    line = "batch p.csv q.csv --order 0 --draws 30 --warmup 5 --thin 1 --chains 1 --no-jumps"
+    CliRunner().invoke(main, f"{line} --regime-priors regimes.toml --cache c -o fits".split())
+    for name, scale in (("p", 1), ("q", 100)):
+        fit = bm.load(f"fits/{name}.nc")
+        assert replace(fit.prior, regimes=()) == bm.Prior.from_data(fit.observed)
+        assert fit.observed.std() == pytest.approx(scale * Y.std())
+        assert (abs(fit.draws["intercept"].sel(regime="low") + 0.5) <= 0.5).all()
