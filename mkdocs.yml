@@ -50,4 +50,4 @@ nav:
       - many-series.md
       - going-on.md
   - Reference: [model.md, commands.md, api.md, reference.md, warnings.md, saved-files.md]
-  - Methods: [algorithms.md, experiments.md, performance.md, architecture.md]
+  - Methods: [algorithms.md, likelihood.md, sampler.md, experiments.md, performance.md, architecture.md]
