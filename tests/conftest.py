@@ -18,6 +18,12 @@ TWO = bm.Parameters(
 )
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Each day's first import of ArviZ 0.x writes a file, which fails if workers do it at once."""
+    import arviz  # noqa: F401
+
+
 def reference(name):
     return json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
 
