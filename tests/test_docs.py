@@ -14,7 +14,11 @@ from bayes_msar.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-LONG = [page for page in PAGES if page.parent.name == "cases" or page.name == "tutorial.md"]
+LONG = [
+    page
+    for page in PAGES
+    if {"cases", "tutorial.md", "commands.md", "choosing.md"} & {page.parent.name, page.name}
+]
 EXAMPLES = re.compile(r"```(python|sh)\n(.*?)```", re.DOTALL)
 
 
