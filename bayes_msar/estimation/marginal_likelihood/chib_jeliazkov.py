@@ -30,7 +30,7 @@ from bayes_msar.model.emissions.autoregression.filter.lattice import deepest
 from bayes_msar.model.emissions.autoregression.gibbs.chain import GibbsChain
 from bayes_msar.model.emissions.autoregression.gibbs.state import Constants
 from bayes_msar.model.emissions.autoregression.gibbs.target import AutoregressiveTarget
-from bayes_msar.model.emissions.autoregression.pacf import ar_jacobian
+from bayes_msar.model.emissions.autoregression.pacf import ar_slope
 from bayes_msar.model.emissions.autoregression.products import empty_products
 from bayes_msar.model.emissions.autoregression.regression import empty_system
 from bayes_msar.model.parts.declarations import spaced
@@ -181,7 +181,7 @@ def chib_jeliazkov(
     row, state = choose_anchor(posterior, np.concatenate(rows), exact), exact.state
     exact.parameters[:] = row
     pacf = np.tanh(state.unbounded / 2)
-    slopes = np.array([ar_jacobian(row) * (1 - row**2) / 2 for row in pacf])
+    slopes = np.array([ar_slope(row) for row in pacf])
     anchor = Anchor(state.theta, state.unbounded, np.ascontiguousarray(slopes))
     height = (exact.log_likelihood(row[None]) + posterior.log_prior(row[None]))[0]
     shrinkage = posterior.shrinkage

@@ -85,6 +85,25 @@ def ar_jacobian(pacf: Floats) -> Floats:
     return (to_ar(pacf + np.eye(len(pacf))) - to_ar(pacf)).T
 
 
+def ar_slope(pacf: Floats) -> Floats:
+    """d ar[a] / d unbounded[b]."""
+    return ar_jacobian(pacf) * (1 - pacf**2) / 2
+
+
+def step_straight(unbounded: Floats, step: Floats) -> tuple[Floats, Floats, float]:
+    """Set out along this step, and go on straight in the AR terms.
+
+    Returns the end, which is NaN if it is not stationary; the step that leads back; and the log
+    Jacobian of the map from a point and its step to those two.
+    """
+    slope = ar_slope(pacf := np.tanh(unbounded / 2))
+    reached = to_pacf(to_ar(pacf) + (change := slope @ step))
+    if np.isnan(reached).any():
+        return reached, step, 0.0
+    logs = np.linalg.slogdet(slopes := np.array([slope, ar_slope(reached)]))[1]
+    return 2 * np.arctanh(reached), -np.linalg.solve(slopes[1], change), 2 * (logs[0] - logs[1])
+
+
 def pull_inside(ar: Floats, radius: float) -> Floats:
     """Shrink each row's characteristic roots until none exceeds `radius`."""
     out = np.array(ar)

@@ -11,6 +11,7 @@ from scipy.special import logsumexp, softmax
 
 import bayes_msar as bm
 from bayes_msar.estimation.em.surface import Surface
+from bayes_msar.model.emissions.autoregression.pacf import step_straight
 from bayes_msar.model.emissions.autoregression.variance import gibbs
 from tests.plain import PRIOR, Plain
 
@@ -253,6 +254,27 @@ def test_a_proposal_that_is_taken_for_a_gibbs_draw_fails_that_test(monkeypatch):
         gibbs.VarianceChain, "_visit", lambda *given: sound(*given)._replace(height=0.0)
     )
     assert CASES["gjr"]().largest_drift(400, sweeps=4) > 4.5
+
+
+def test_a_straight_step_leads_back_and_has_the_jacobian_of_finite_differences():
+    def exchange(pair):
+        return np.concatenate(step_straight(pair[:3], pair[3:])[:2])
+
+    pair = np.array([1.5, -0.8, 0.4, 0.3, 0.5, -0.2])
+    assert_allclose(exchange(exchange(pair)), pair)
+    slopes = optimize.approx_fprime(pair, exchange)
+    log_jacobian = step_straight(pair[:3], pair[3:])[2]
+    assert abs(log_jacobian) > 0.1
+    assert log_jacobian == pytest.approx(np.linalg.slogdet(slopes)[1], abs=1e-5)
+    assert np.isnan(step_straight(np.array([2.0]), np.array([3.0]))[0]).all()
+
+
+@pytest.mark.slow
+def test_straight_steps_keep_the_joint_distribution_only_with_their_jacobian(monkeypatch):
+    plain = case(variance="gjr")
+    assert plain.largest_drift(1000, sweeps=15) < 4.5
+    monkeypatch.setattr(gibbs, "step_straight", lambda *given: (*step_straight(*given)[:2], 0.0))
+    assert plain.largest_drift(1000, sweeps=15) > 4.5
 
 
 @pytest.mark.slow

@@ -24,7 +24,7 @@ from bayes_msar.model.emissions.autoregression.gibbs.state import (
 from bayes_msar.model.emissions.autoregression.gibbs.student import draw_multipliers
 from bayes_msar.model.emissions.autoregression.gibbs.sweep import refresh
 from bayes_msar.model.emissions.autoregression.gibbs.target import AutoregressiveTarget
-from bayes_msar.model.emissions.autoregression.pacf import ar_jacobian, to_ar
+from bayes_msar.model.emissions.autoregression.pacf import ar_slope, step_straight, to_ar
 from bayes_msar.model.emissions.autoregression.terms import Terms
 from bayes_msar.model.emissions.autoregression.variance.parameters import (
     SHOCKS,
@@ -49,6 +49,7 @@ from bayes_msar.series.design import block_of_step
 
 _SWEEP_COST = 7  # in plain sweeps
 _TOGETHER = 16  # coordinates, up to which the mean and the noise move in one step
+_STRAIGHT = 0.75  # the share of steps that are straight in the AR terms
 
 
 class VarianceTarget(AutoregressiveTarget):
@@ -160,6 +161,7 @@ class VarianceChain(GibbsChain):
             else {"mean": slice(cut), "noise": slice(cut, None)}
         )
         self._parts, self._noises = parts, np.unique(scoring.places[:, scoring.noise.start])
+        self._ar = np.unique(scoring.places[:, self._lags], axis=0)  # once, if shared
         self.tallies |= {name: np.zeros(2) for name in parts}
         self._prior_mean, self._prior_precision = self._normal_prior()
 
@@ -264,7 +266,7 @@ class VarianceChain(GibbsChain):
         values["seasonal"] = theta.seasonal
         scores = scoring.by_regime(theta, values, self.work.equations.residuals, weights)
         for gradient, information, row in zip(*scores[1:], pacf if pacf.size else (), strict=False):
-            slope = ar_jacobian(row) * (1 - row**2) / 2
+            slope = ar_slope(row)
             gradient[lags], information[lags] = gradient[lags] @ slope, slope.T @ information[lags]
             information[:, lags] = information[:, lags] @ slope
         height, gradient, information = scoring.gathered(scores)
@@ -277,6 +279,19 @@ class VarianceChain(GibbsChain):
         information[self._noises, self._noises] += prior.precision_shape
         return Scores(height, gradient + pull, information + self._prior_precision)
 
+    def _follow(self, vector: Floats, step: Floats) -> tuple[Floats, Floats, float]:
+        """Where a step ends, the step back, and the log Jacobian of that exchange.
+
+        Lags and memory trade off along a ridge that is straight in the AR terms, so most steps are
+        too. Against a unit root, those in the partial autocorrelations do better.
+        """
+        offered, undo, log_jacobian = vector + step, -step, 0.0
+        if step[self._ar].any() and self.rng.random() < _STRAIGHT:
+            for at in self._ar:
+                offered[at], undo[at], change = step_straight(vector[at], step[at])
+                log_jacobian += change
+        return offered, undo, log_jacobian
+
     def draw_equation(self) -> None:
         """p(parameters | s, y), by a `ScoringStep` for each part of them."""
         linear = self.scoring.places[:, : len(self.precision)]
@@ -288,18 +303,18 @@ class VarianceChain(GibbsChain):
         with np.errstate(all="ignore"):
             here = self._visit(vector, weights)
             for name, part in self._parts.items():
-                before, offered, log_ratio = self.parameters.copy(), vector.copy(), -np.inf
+                before, step, log_ratio = self.parameters.copy(), np.zeros(len(vector)), -np.inf
                 correlation = draw_correlation(self.rng)
                 out = ScoringStep(here.gradient[part], here.information[part, part], correlation)
-                offered[part] += (step := out.draw(self.rng))
+                step[part] = out.draw(self.rng)
+                offered, undo, log_jacobian = self._follow(vector, step)
                 if np.abs(offered).max() < 1e6:
                     there = self._visit(offered, weights)
                     back = ScoringStep(
                         there.gradient[part], there.information[part, part], correlation
                     )
-                    log_ratio = (
-                        there.height - here.height + back.log_density(-step) - out.log_density(step)
-                    )
+                    log_ratio = there.height - here.height + log_jacobian
+                    log_ratio += back.log_density(undo[part]) - out.log_density(step[part])
                 taken = bool(-self.rng.standard_exponential() < log_ratio)
                 self.tallies[name] += taken, 1
                 if taken:
