@@ -66,6 +66,20 @@ def test_a_skewed_series_gets_a_low_power_and_a_floor():
     assert best.model.transform <= 0.4 and best.model.floor == 0
 
 
+def test_a_start_that_explodes_gets_simpler_and_keeps_its_cycle(monkeypatch):
+    def held_out_errors(trial):
+        if trial.candidate.model.harmonics:
+            raise bm.InputError("Its paths would explode.")
+        return holdout.held_out_errors(trial)
+
+    monkeypatch.setitem(bm.auto.__globals__, "held_out_errors", held_out_errors)
+    pins = dict(regimes=1, order=1, memory=16, variance=None, noise="normal", seasonal_memory=())
+    y = pd.Series(seasonal(24, 1000, 0), pd.date_range("2024", periods=1000, freq="h"))
+    best = bm.auto(y, **pins)
+    assert (best.model.period, best.model.harmonics) == (24, 0)
+    assert "Harmonics: none. The model before it could not be fitted" in str(best.summary())
+
+
 def test_a_covariate_that_matters_is_not_shrunk_away():
     x = np.random.default_rng(3).normal(size=200)
     best = bm.auto(2 * x + np.random.default_rng(4).normal(size=200), x, regimes=1)
@@ -141,7 +155,7 @@ def test_sparse_counts_get_a_family_of_counts():
 def test_it_finds_the_week_in_hours_and_uses_the_holidays_given():
     times = pd.date_range("2021-01-04", periods=168 * 7, freq="h")
     days = ["2021-01-12", "2021-01-27", "2021-02-04", "2021-02-17"]
-    rests = (times.dayofweek > 4) | times.normalize().isin(pd.to_datetime(days))
+    rests = (times.day_of_week > 4) | times.normalize().isin(pd.to_datetime(days))
     y = pd.Series(np.random.default_rng(7).normal(100 - 30 * rests, 2), times)
     pins = dict(regimes=1, transform=None, order=1, memory=(), lags=(), seasonal_memory=None)
     best = bm.auto(y[:-168], holidays=days, **pins)

@@ -74,6 +74,8 @@ def _reason(subject: str, rows: list[Row], chosen: Candidate, clock: str) -> str
         row for row in scored if row.taken and _value(row.candidate, subject, clock) == value
     ]:
         row = taken[-1]
+        if row.gain == 1:
+            return f"{answer} The model before it could not be fitted and forecast."
         sharper = subject in ("regimes", "noise", "variance") and row.sharper
         change = f"{'cut' if row.gain > 0 else 'raised'} the error by {abs(row.gain):.1%}"
         return f"{answer} That {'sharpened the next step, and ' * bool(sharper)}{change}."

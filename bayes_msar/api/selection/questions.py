@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import ClassVar, NamedTuple, cast
 
 from bayes_msar import limits
 from bayes_msar.api.selection.holdout import Candidate
@@ -42,6 +42,7 @@ class Rules(ABC):
     traits: Traits
     pins: Changes
     has_covariates: bool
+    simpler_starts: ClassVar[tuple[Question, ...]] = ()  # asked in turn, until a model works
 
     @abstractmethod
     def candidate(self, choices: Changes) -> Candidate:
@@ -108,6 +109,8 @@ class CountRules(Rules):
 
 
 class AutoregressionRules(Rules):
+    simpler_starts = (_each("harmonics", [0]), _each("memory", [()]))
+
     def candidate(self, choices: Changes) -> Candidate:
         settings = {**choices, **self.pins}
         precision, period = settings.pop("exog_precision", None), cast(int, settings["period"])

@@ -87,7 +87,8 @@ class Search:
             subject, candidate, self.share(candidate), gain, error, density / max(doubt, 1e-9)
         )
 
-    def _ask(self, question: Question) -> None:
+    def _try(self, question: Question) -> dict[Candidate, Changes]:
+        """Score the model in hand and the answers, and return those by their candidates."""
         answers: dict[Candidate, Changes] = {}
         for answer in question.answers:
             with suppress(InputError):  # it cannot go with a pin
@@ -99,6 +100,10 @@ class Search:
             }
         new = [candidate for candidate in (self.best, *answers) if candidate not in self._known]
         self._known |= zip(new, self._run(new), strict=True)
+        return answers
+
+    def _ask(self, question: Question) -> None:
+        answers = self._try(question)
         scored = [
             scores[:, 1].sum() for scores in self._known.values() if not isinstance(scores, str)
         ]
@@ -114,7 +119,7 @@ class Search:
         clear = [
             row for row in rows if row.beats(question, is_cheap(row.candidate.model, self._data))
         ]
-        winner = max(clear, key=lambda row: row.gain, default=None)
+        winner = max(clear, key=lambda row: (row.gain, -row.crps), default=None)
         self.rows += [row._replace(taken=row is winner) for row in rows]
         if winner:
             self.choices = {**self.choices, **answers[winner.candidate]}
@@ -126,6 +131,11 @@ class Search:
 
     def run(self) -> Self:
         for question in self.rules.questions(lambda: self.best.model):
+            if not self.rows:  # beside a start that fails, any answer at all would win
+                self._try(question)
+                for simpler in self.rules.simpler_starts:
+                    if self.failure:
+                        self._ask(simpler)
             self._ask(question)
         return self
 
