@@ -105,10 +105,9 @@ def simulate(
             raise InputError(f"{name} has missing values. A simulation needs all of them.")
     values, rng = parts.to_values(parameters), random_stream(seed)
     stack, regressors = parts.stable(take(values, None), length), parts.emission.regressors
-    (lead, past), transform = (
-        parts.emission.lead_in(values),
-        transform_for(replace(data, zeros=(1e-6,) * len(data.names)), model.transform, model.floor),
-    )
+    unfitted = replace(data, zeros=(1e-6,) * len(data.names), zero_cuts=(0.0,) * len(data.names))
+    transform = transform_for(unfitted, model.transform, model.floor)
+    lead, past = parts.emission.lead_in(values)
     ticks = known.clock.ticks(known.index, model.period)
     season, opens = calendar_of(model).place(np.r_[ticks[0] + np.arange(-lead, 0), ticks])
     opens[: 1 + lead * parts.transitions.forward], rows = (

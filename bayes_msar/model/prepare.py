@@ -19,9 +19,14 @@ from bayes_msar.model.spec import Model, check_model, least_presample
 from bayes_msar.numerics.compiled import Flags
 from bayes_msar.series.data import FILLS, Data
 from bayes_msar.series.design import find_repeats, select
-from bayes_msar.series.scored import Scored, check_precision, first_scored, lay_out, transform_for
-from bayes_msar.series.several import for_each_series
-from bayes_msar.series.transforms import is_power, stand_in_for_zero
+from bayes_msar.series.scored import (
+    Scored,
+    check_precision,
+    first_scored,
+    lay_out,
+    settle_zeros,
+    transform_for,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,12 +149,7 @@ def prepare(model: Model, data: Data) -> Prepared:
     )
     whole_number("Steps x (order + covariates + 4 x regimes)", size, 0, limits.STORED_NUMBERS)
     emission.check_data(data)
-    if not data.zeros and any(
-        map(is_power, for_each_series("transform", model.transform, data.names))
-    ):
-        data = replace(
-            data, zeros=tuple(stand_in_for_zero(marginal.values) for marginal in data.marginals)
-        )
+    data = settle_zeros(data, model.transform)
     starts = tuple(
         first_scored(data, k, presample, max(regressors.lead, data.lead))
         for k in range(len(data.recordings))

@@ -99,6 +99,7 @@ class Data:
     sources: tuple[str, ...]  # the files that it was read from
     presample: int | None  # None leaves it to the model
     zeros: tuple[float, ...] = ()  # what each series' zeros count as; new data keep a fit's
+    zero_cuts: tuple[float, ...] = ()  # under which each series' draws are zeros; likewise
     series: tuple[Name, ...] = ()  # if the values have a column each
     units: tuple[str, ...] = ()
     levels: Levels = field(default_factory=dict)  # of each categorical covariate or driver
@@ -120,6 +121,7 @@ class Data:
                 name=str(name),
                 unit=self.units[k],
                 zeros=self.zeros[k : k + 1],
+                zero_cuts=self.zero_cuts[k : k + 1],
                 series=(),
                 units=(),
             )
@@ -418,7 +420,7 @@ def _like(data: Data, fitted: Data) -> Data:
         data = replace(data, name=fitted.name, series=fitted.series, units=fitted.units)
     sources = tuple(dict.fromkeys(data.sources + fitted.sources))
     data = replace(data, columns=fitted.columns, zeros=fitted.zeros, timeline=fitted.timeline)
-    data = replace(data, fitted=fitted.fitted or fitted.recordings)
+    data = replace(data, zero_cuts=fitted.zero_cuts, fitted=fitted.fitted or fitted.recordings)
     return replace(data, recordings=recordings, sources=sources, regime_names=fitted.regime_names)
 
 

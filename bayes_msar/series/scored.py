@@ -1,7 +1,7 @@
 """The steps that a likelihood scores: presample, seasons, blocks and lags."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,7 @@ from bayes_msar.series.several import PerSeries, for_each_series
 from bayes_msar.series.transforms import (
     Scale,
     Transform,
+    cut_for_zero,
     find_transform,
     is_power,
     side_by_side,
@@ -305,19 +306,27 @@ def check_precision(data: Data, transform: Transform) -> None:
             )
 
 
+def settle_zeros(data: Data, scale: PerSeries[Scale]) -> Data:
+    """With what a zero means under a power, unless a fit has settled that."""
+    if not any(map(is_power, for_each_series("transform", scale, data.names))):
+        return data
+    values = [marginal.values for marginal in data.marginals]
+    zeros = data.zeros or tuple(map(stand_in_for_zero, values))
+    cuts = data.zero_cuts or tuple(map(cut_for_zero, values, zeros))
+    return replace(data, zeros=zeros, zero_cuts=cuts)
+
+
 def transform_for(
     data: Data, scale: PerSeries[Scale], floor: PerSeries[float | None] = None
 ) -> Transform:
     scales = for_each_series("transform", scale, data.names)
     floors = for_each_series("floor", floor, data.names)
-    parts = []
-    for marginal, power, least in zip(data.marginals, scales, floors, strict=True):
-        zero = (
-            marginal.zeros[0]
-            if marginal.zeros
-            else stand_in_for_zero(marginal.values)
-            if is_power(power)
-            else None
+    parts = [
+        find_transform(power, own.zeros[0], own.zero_cuts[0], least)
+        if is_power(power)
+        else find_transform(power, floor=least)
+        for own, power, least in zip(
+            settle_zeros(data, scale).marginals, scales, floors, strict=True
         )
-        parts.append(find_transform(power, zero, least))
+    ]
     return side_by_side(parts) if data.series else parts[0]

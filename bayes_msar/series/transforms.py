@@ -88,7 +88,13 @@ def stand_in_for_zero(values: Floats) -> float:
     return float(positive[rank]) / 4 if len(positive) else 1.0
 
 
-def _box_cox(power: float, zero: float) -> Transform:
+def cut_for_zero(values: Floats, zero: float) -> float:
+    """What a draw must reach not to be a zero, given the stand-in. Without one, no interval under
+    a log could hold a dry day. A stray zero says nothing of how small values are recorded."""
+    return 2 * zero if (values == 0).sum() > 0.01 * (values >= 0).sum() else 0.0
+
+
+def _box_cox(power: float, zero: float, cut: float) -> Transform:
     def lifted(y: Floats) -> Floats:
         return np.where(y == 0, zero, y)
 
@@ -96,9 +102,8 @@ def _box_cox(power: float, zero: float) -> Transform:
         return special.boxcox(lifted(y), power)
 
     def inverse(z: Floats) -> Floats:
-        if not power:
-            return _exp(z)
-        return np.minimum(np.maximum(1 + power * z, 0.0), 1e130 ** min(power, 1)) ** (1 / power)
+        y = np.clip(1 + power * z, 0.0, 1e130 ** min(power, 1)) ** (1 / power) if power else _exp(z)
+        return y * (y >= cut) if cut else y
 
     def log_slope(y: Floats) -> Floats:
         return (power - 1) * np.log(lifted(y))
@@ -111,13 +116,13 @@ def _box_cox(power: float, zero: float) -> Transform:
 
 
 def find_transform(
-    scale: Scale, zero: float | None = None, floor: float | None = None
+    scale: Scale, zero: float = 1e-6, cut: float = 0.0, floor: float | None = None
 ) -> Transform:
     scale = check_scale(scale)
     if isinstance(scale, str):
         transform = _NAMED[scale]
     else:
-        transform = _box_cox(scale, zero or 1e-6) if scale is not None and is_power(scale) else RAW
+        transform = _box_cox(scale, zero, cut) if scale is not None and is_power(scale) else RAW
     if (
         floor is None
         or not transform.allows(np.array(floor))

@@ -128,6 +128,25 @@ def test_zeros_do_not_hand_the_comparison_to_the_lowest_power():
     assert bm.compare(y, models=models, method="em").best.model.transform == 1
 
 
+@pytest.mark.parametrize("power", [0, 0.2])
+def test_a_series_with_many_zeros_forecasts_zeros(power, tmp_path):
+    rain = np.round(np.random.default_rng(0).gamma(0.1, 5, 300), 1)
+    model, known = bm.MSAR(1, transform=power), bm.Parameters([[1]], [-2], [2])
+    result = bm.condition(model, rain, known)
+    result.apply(np.array([3.0, 1, 2])).save(tmp_path / "wet.nc")  # new data keep the fit's rule
+    rounded_down = stats.norm.cdf(special.boxcox(0.05, power), -2, 2)
+    for fit in (result, bm.load(tmp_path / "wet.nc")):
+        zeros = (fit.forecast(1, seed=0).paths == 0).mean().item()
+        assert zeros == pytest.approx(rounded_down, abs=0.02)
+    assert result.backtest(np.zeros(20), [1]).scores["coverage"].item() == 1
+
+
+def test_one_stray_zero_does_not_turn_low_forecasts_into_zeros():
+    sales = np.r_[0, np.linspace(900, 1100, 200)]
+    result = bm.condition(bm.MSAR(1, transform=0), sales, bm.Parameters([[1]], [6], [1]))
+    assert result.forecast(1, seed=0).paths.min().min() > 0
+
+
 def test_a_floor_bounds_what_is_simulated_and_leaves_the_likelihood():
     y, known = np.array([1, 0.2, np.nan, 0.1, 0.3]), bm.Parameters([[1]], [0], [1], [[0.5]])
     free, held = (bm.condition(bm.MSAR(1, 1, floor=floor), y, known) for floor in (None, 0))

@@ -90,6 +90,7 @@ def pack_series(data: Data) -> tuple[xr.Dataset, Facts]:
             "notes",
             "levels",
             "zeros",
+            "zero_cuts",
             "series",
             "units",
         )
@@ -130,6 +131,7 @@ def unpack_series(values: Floats, arrays: xr.Dataset, facts: Facts, presample: i
         sources=tuple(facts["sources"]),
         presample=presample,
         zeros=tuple(facts.get("zeros", ())),
+        zero_cuts=tuple(facts.get("zero_cuts", ())),
         series=tuple(facts.get("series", ())),
         units=tuple(facts.get("units", ())),
         levels={name: tuple(levels) for name, levels in facts.get("levels", {}).items()},
