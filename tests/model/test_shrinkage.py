@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import signal, special, stats
 
 import bayes_msar as bm
+from bayes_msar.model.emissions.autoregression.gibbs import chain as gibbs
+from bayes_msar.model.emissions.autoregression.gibbs import strengths
+from bayes_msar.model.parts import shrinkage
 from bayes_msar.model.parts.shrinkage import Shrinkage
 from bayes_msar.series import scored
 from tests.model.emissions.vector.test_exact import PlainVector
@@ -96,6 +100,66 @@ def test_rescaling_without_the_likelihood_fails_that_test(monkeypatch):
 
     monkeypatch.setattr(Shrinkage, "rescale", blind)
     assert CASES["shared"]().largest_drift(400) > 4.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["shared", "switching", "student"])
+def test_a_marginal_draw_of_the_strengths_keeps_it_and_a_biased_one_does_not(name, monkeypatch):
+    monkeypatch.setattr(shrinkage, "_HARMONIC", ("cycles",))
+    monkeypatch.setattr(gibbs, "_STRENGTH_MOVES", 1.0)
+    monkeypatch.setattr(Shrinkage, "rescale", lambda self, coefficients, along, rng: coefficients)
+    assert CASES[name]().largest_drift(400) < 4.5
+    sound = shrinkage.draw_marginal_strength
+    monkeypatch.setattr(strengths, "draw_marginal_strength", lambda *given: 10 * sound(*given))
+    assert CASES[name]().largest_drift(400) > 4.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("switching", [["sigma"], ["intercept", "seasonal", "lags"]])
+def test_that_draw_is_told_the_law_which_the_coefficients_then_follow(switching, monkeypatch):
+    rng, told, drawn = np.random.default_rng(0), [], []
+    model = bm.MSAR(2, 1, 4, block=1, lags=4, harmonics=1, cycles={7: 1}, switching=switching)
+    y = rng.normal(size=200) + np.repeat([0, 4, 0, 4], 50)
+    fit = bm.fit(model, y, starts=1, max_iterations=5)
+    chain = fit._prepared.target(bm.Prior()).new_chain(rng, lambda _: None)
+    chain.start_near(chain.target.scaling.to_engine(fit._values))
+    chain.sweep()
+    ((group, rate),) = chain.target.shrinkage.collinear
+    chain.precision[group.columns] = 30 / group.variances
+    monkeypatch.setattr(gibbs, "_STRENGTH_MOVES", 1.0)
+    monkeypatch.setattr(
+        strengths, "draw_marginal_strength", lambda *given: told.append(given) or given[0]
+    )
+    for _ in range(4000):
+        chain.move_strength(group, rate)
+        own = chain.coefficients[: 1 + ("lags" in switching), group.columns]
+        drawn.append((own / np.sqrt(group.variances)).ravel())
+    strength, _, mean, covariance, _ = told[-1]
+    white = np.linalg.solve(np.linalg.cholesky(covariance), (drawn - mean).T)
+    assert_allclose(strength, 30)
+    assert_allclose(white.mean(axis=1), 0, atol=4 / 4000**0.5)
+    assert_allclose(np.cov(white), np.eye(len(mean)), atol=4 / 2000**0.5)
+
+
+def test_marginal_draws_of_a_strength_cross_between_its_two_modes_as_quadrature_says():
+    rng, rate, size = np.random.default_rng(0), 1e-5, 12
+    columns = rng.normal(size=(40, size))
+    y = columns @ rng.normal(size=size)
+    y *= 5.5 / np.linalg.norm(y)
+    logs = np.linspace(-6, 16, 441)
+    marginals = [np.eye(40) + columns @ columns.T / np.exp(log) for log in logs]
+    heights = [stats.multivariate_normal.logpdf(y, cov=marginal) for marginal in marginals]
+    exact = special.softmax(heights + logs / 2 - rate * np.exp(logs))
+    assert len(signal.argrelmax(exact)[0]) == 2
+    valley, drawn = signal.argrelmin(exact)[0][0], [1.0]
+    for _ in range(4000):
+        covariance = np.linalg.inv(columns.T @ columns + drawn[-1] * np.eye(size))
+        mean = covariance @ columns.T @ y
+        drawn.append(shrinkage.draw_marginal_strength(drawn[-1], rate, mean, covariance, rng))
+    below = np.log(drawn) < logs[valley]
+    # A chain keeps to its own grid, which lays up to half a spacing on the wrong side.
+    assert abs(below.mean() - exact[:valley].sum()) < 0.04
+    assert np.corrcoef(below[1:], below[:-1])[0, 1] < 0.5
 
 
 @pytest.mark.parametrize(

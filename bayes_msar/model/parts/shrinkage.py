@@ -21,6 +21,9 @@ from bayes_msar.series.regressors import Regressors
 # From (directions, regimes, columns): the log-likelihood's slopes along them, and its curvatures.
 Quadratic = Callable[[Floats], tuple[Floats, Floats]]
 _TRIES = 3  # random-walk steps on each group's size
+_POINTS, _SPACING = 48, 0.4  # of a grid of log strengths
+# Terms whose harmonics are shrunk. These are nearly collinear with the profile and with memory.
+_HARMONIC = ("holidays", "lags", "seasonal_memory")
 
 
 class Group(NamedTuple):
@@ -36,10 +39,28 @@ def shrunk_groups(terms: Regressors) -> Iterator[Group]:
         yield Group("trend", np.r_[spans["trend"]][1:], bend_variances())
     for cycle, span in zip(deterministic.cycles, terms.cycle_spans, strict=True):
         yield Group("cycles", np.r_[span], cycle.variances)
-    for name in ("holidays", "lags", "seasonal_memory") if terms.harmonics else ():
+    for name in _HARMONIC if terms.harmonics else ():
         if name in spans:
             columns = np.arange(terms.plain(name).stop, spans[name].stop)
             yield Group(name, columns, np.full(len(columns), 2 / len(columns)))
+
+
+def draw_marginal_strength(
+    strength: float, rate: float, mean: Floats, covariance: Floats, rng: np.random.Generator
+) -> float:
+    """A new strength, from the Gaussian posterior of z = b / sqrt(variances) under the present one.
+
+        p(log new) ~ new^((1 + size) / 2) exp(-rate new) E[exp(-(new - strength) z'z / 2)]
+
+    It is drawn on a grid that is laid at random over the present strength, which keeps that law.
+    """
+    variances, axes = np.linalg.eigh(covariance)
+    logs = _SPACING * (np.arange(_POINTS) - rng.integers(_POINTS))
+    new = strength * np.exp(logs)
+    growth = np.maximum(1 - strength * variances, 0) + new[:, None] * np.maximum(variances, 0)
+    heights = (1 + len(mean)) / 2 * logs - rate * new - np.log(growth).sum(axis=1) / 2
+    heights -= (new - strength) / 2 * ((mean @ axes) ** 2 / growth).sum(axis=1)
+    return float(new[np.argmax(heights + rng.gumbel(size=_POINTS))])
 
 
 class Shrinkage:
@@ -56,6 +77,8 @@ class Shrinkage:
             row[group.columns] = 1 / group.variances
         self._members = self._precisions > 0
         self.columns: Flags = self._precisions.sum(axis=0) > 0
+        pairs = zip(groups, self._rates.tolist(), strict=True)
+        self.collinear = [(group, rate) for group, rate in pairs if group.parameter in _HARMONIC]
         # What regimes share counts once.
         counted = np.array(
             [[k == 0 or g.parameter in switching for k in range(shape[0])] for g in groups]

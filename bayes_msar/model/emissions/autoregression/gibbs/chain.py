@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from bayes_msar.model.emissions.autoregression.gibbs.state import (
     make_workspace,
     theta_in,
 )
+from bayes_msar.model.emissions.autoregression.gibbs.strengths import move_strength
 from bayes_msar.model.emissions.autoregression.gibbs.sweep import advance
 from bayes_msar.model.emissions.autoregression.prior import Prior
 from bayes_msar.model.emissions.autoregression.products import empty_products
@@ -26,10 +27,13 @@ from bayes_msar.model.emissions.autoregression.terms import Terms
 from bayes_msar.model.emissions.autoregression.variance.parameters import Variance, variance_of
 from bayes_msar.model.emissions.autoregression.variance.recursion import Recursion
 from bayes_msar.model.parts.declarations import Values
+from bayes_msar.model.parts.shrinkage import Group
 from bayes_msar.model.parts.target import RegressionChain, Target, Tick, Update
 from bayes_msar.numerics.compiled import Floats
 from bayes_msar.numerics.markov.paths import draw_path
 from bayes_msar.series.design import Design
+
+_STRENGTH_MOVES = 0.2  # a sweep, for each group: one costs about half a sweep
 
 
 class EquationTarget(Target):
@@ -182,7 +186,14 @@ class GibbsChain(RegressionChain):
     def updates(self) -> list[Update]:
         """The compiled sweep draws the transitions itself, unless they are driven."""
         moves = [self.draw_transitions] * bool(self.target.transitions.drivers)
-        return self.shrinking([self.sweep, *moves])
+        collinear = self.target.shrinkage.collinear if self.target.shrinkage else []
+        strengths = [partial(self.move_strength, *pair) for pair in collinear]
+        return self.shrinking([self.sweep, *strengths, *moves])
+
+    def move_strength(self, group: Group, rate: float) -> None:
+        if self.rng.random() < _STRENGTH_MOVES:
+            regression = (self.state.theta, self.constants.layout, self.constants.prior.linear)
+            move_strength(group, rate, self.work.products, *regression, self.work.system, self.rng)
 
     @property
     def coefficients(self) -> Floats:
