@@ -218,10 +218,14 @@ def _sample(
 ) -> tuple[Candidate, Posterior, list[str]]:
     """The first that converges within its allowance, or else the last; and why not the others."""
     notes, plan = [], make_plan(_DRAWS, _WARMUP)
+    failed = set[int]()  # numbers of regimes
     for candidate in candidates:
         model, prior, last = candidate.model, candidate.prior(data), candidate is candidates[-1]
         prepared, reason = prepare(model, data), "did not converge in the time that it was worth"
-        if not last and prefers_ties(prepared, prior, seed):
+        # With so many, the regimes are what mixes slowly, whatever the noise.
+        if model.regimes in failed and model.regimes > max(2, candidates[-1].model.regimes):
+            reason = "has as many regimes as a model that did not converge"
+        elif not last and prefers_ties(prepared, prior, seed):
             reason = "would give a regime to tied values, such as a monitor's floor"
         else:
             with suppress(OutOfSweeps):
@@ -229,6 +233,7 @@ def _sample(
                 result = draw_posterior(prepared, prior, plan, "auto", seed, limited)
                 if result.converged or last or "stopped" in result.settings:
                     break
+            failed.add(model.regimes)
         notes.append(f"{model} forecast better, but {reason}.")
     return candidate, result, notes
 

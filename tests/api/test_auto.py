@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from click.testing import CliRunner
 import bayes_msar as bm
 from bayes_msar.api.selection import holdout
 from bayes_msar.cli import main
+from bayes_msar.results.sampling import Effort
 from bayes_msar.series.data import gather
 from tests.conftest import two_regimes
 
@@ -40,6 +42,17 @@ def test_it_finds_regimes_and_gives_the_call_that_repeats_the_fit(switching):
     )
     assert again.draws.equals(best.draws) and again.selection is None
     assert best.selection.query("chosen")["model"].tolist() == [str(best.model)]
+
+
+def test_a_model_that_runs_out_of_sweeps_gives_way_and_many_regimes_get_one_try(monkeypatch):
+    auto, tried = import_module("bayes_msar.api.auto"), []
+    monkeypatch.setattr(auto, "allowance", lambda model, data: tried.append(model) or 1)
+    models = [bm.MSAR(3, 1), bm.MSAR(3, 2), bm.MSAR(2, 1), bm.MSAR(2, 2), bm.MSAR(1, 1)]
+    candidates, data = list(map(holdout.Candidate, models)), gather(two_regimes(200), None, None)
+    chosen, result, notes = auto._sample(candidates, data, 0, Effort(1, False, np.inf))
+    assert chosen.model == result.model == models[-1] and result.converged
+    assert tried == [models[0], *models[2:4]]
+    assert ["as many regimes" in note for note in notes] == [False, True, False, False]
 
 
 def test_the_account_is_saved_and_reported(switching, tmp_path):
