@@ -18,7 +18,7 @@ def _cleaned(scatters: Floats) -> tuple[Floats, Floats]:
     whole = scatters.sum(axis=0)
     trained = np.linalg.eigh(whole - scatters)[1]
     held_out = (trained * (scatters @ trained)).sum(axis=(0, 1))
-    return np.linalg.eigh(whole)[1], np.sqrt(isotonic_regression(held_out).x + 1e-8)
+    return np.linalg.eigh(whole)[1], np.sqrt(isotonic_regression(held_out).x.clip(0) + 1e-8)
 
 
 def shrunk_covariance(vectors: Floats, groups: Integers) -> Floats:

@@ -21,7 +21,7 @@ from bayes_msar.numerics.compiled import Flags, Floats, Integers
 from bayes_msar.numerics.compiled.linalg import HALF_LOG_TWO_PI
 
 _AT_ONCE = 128  # draws
-_FEWEST = 60  # draws behind a component
+_FEWEST, _FEWEST_DISTINCT = 60, 20  # draws behind a component
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,11 +128,17 @@ class Mixture:
         return rows, weights
 
 
+def _has_shape(rows: Floats) -> bool:
+    """A stuck chain repeats a few draws, which would give a component no width."""
+    return len(rows) >= _FEWEST and len(np.unique(rows.sum(axis=1))) >= _FEWEST_DISTINCT
+
+
 def _from_groups(
     coordinates: Coordinates, rows: Floats, group: Integers, parents: Sequence[Component | None]
 ) -> Mixture:
     names, counts = np.unique(group, return_counts=True)
-    large = counts >= min(_FEWEST, counts.max())
+    large = np.array([_has_shape(rows[group == name]) for name in names])
+    large = large if large.any() else counts == counts.max()
     components = [
         fit_component(coordinates, rows[group == name], parents[name]) for name in names[large]
     ]
@@ -186,7 +192,7 @@ def fit_mixture(coordinates: Coordinates, rows: Floats, most: int = 6) -> Mixtur
         for cut in _cuts(coordinates, parent.rows, parent.component):
             halves = _from_groups(coordinates, parent.rows, cut.astype(int), [parent.component] * 2)
             side = halves.terms(parent.rows).argmax(axis=0)
-            if np.bincount(side, minlength=2).min() >= _FEWEST:
+            if _has_shape(parent.rows[side == 0]) and _has_shape(parent.rows[side == 1]):
                 trial = others + [grouped(parent.rows[side == k], parent.component) for k in (0, 1)]
                 if score(trial) > score(groups) + 0.03:
                     groups = trial

@@ -9,7 +9,7 @@ import bayes_msar as bm
 from bayes_msar.estimation.em.starts import from_membership
 from bayes_msar.estimation.mcmc.coordinates import Coordinates
 from bayes_msar.estimation.mcmc.margins import fit_margins
-from bayes_msar.estimation.mcmc.mixture import Mixture, fit_component
+from bayes_msar.estimation.mcmc.mixture import Mixture, fit_component, fit_mixture
 from bayes_msar.model.prepare import prepare
 from bayes_msar.series.data import gather
 from tests.conftest import two_regimes
@@ -79,3 +79,17 @@ def test_a_bridge_with_no_valid_proposal_says_so(monkeypatch):
     with pytest.warns(bm.ConvergenceWarning, match="rough"):
         found = bm.evidence(posterior, "bridge", draws=200, seed=1)
     assert np.isnan(found.log_marginal_likelihood) and not found.converged
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stuck_chain_gives_the_mixture_no_component_without_width(seed):
+    rng = np.random.default_rng(seed)
+    coordinates = Coordinates(
+        prepare(bm.MSAR(1, 0, 6), gather(rng.normal(size=30))).target(bm.Prior())
+    )
+    repeats = np.ones(600, dtype=int)
+    repeats[rng.integers(600, size=5)] = 300
+    rows = coordinates.to_rows(rng.normal(size=(600, 7)).repeat(repeats, axis=0))[0]
+    mixture = fit_mixture(coordinates, rows, 10)
+    assert np.isfinite(mixture.log_density(rows)).all()
+    assert min(np.linalg.svd(part.root)[1].min() for part in mixture.components) > 1e-3
