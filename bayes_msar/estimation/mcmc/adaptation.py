@@ -119,11 +119,24 @@ class Adaptation:
         if self._costly and len(modes) == 1 and not plan.jumps:
             self.kernel = self.kernel._replace(proposal=None)
         else:
-            self._learn(rows, effort)
-            self._round(plan.warmup // 10, thin)
-            if self.search.cheap:
-                self.kernel = self.kernel._replace(thorough=self._taken <= tuning.RELIABLE)
+            self.teach(rows, effort)
         return rows
+
+    def teach(self, rows: Floats, effort: float) -> None:
+        """Fit the jumps to these draws, and try them out."""
+        self._learn(rows, effort)
+        self._round(self.plan.warmup // 10, self.kernel.thin)
+        if self.search.cheap:
+            self.kernel = self.kernel._replace(thorough=self._taken <= tuning.RELIABLE)
+
+    @property
+    def patience(self) -> tuple[float, ...]:
+        """For each run in turn: how many times its length it may need, or else it is warm-up too.
+
+        Where jumps do the mixing, a chain sticks wherever they seldom propose. A longer run would
+        only find more such places, and its draws can teach the jumps about them.
+        """
+        return (*(tuning.PATIENCE if self.search.cheap and self.learnt else ()), math.inf)
 
     def _warm_up(self) -> Floats:
         search, forced, thin = self.search, self.plan.jumps, self.kernel.thin

@@ -1,4 +1,4 @@
-"""The kept draws. The chains only step: their kernel is fixed, and no draw is thrown away."""
+"""The kept draws. The chains only step: their kernel is fixed."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -43,17 +43,21 @@ class Drawing:
         stride = max(rows.shape[1] // self.draws, 1)
         return rows[:, stride - 1 :: stride][:, -self.draws :], stride * self._thin
 
-    def until_converged(self, shortfall: Shortfall, budget: float) -> None:
+    def until_converged(self, shortfall: Shortfall, budget: float, patience: float) -> bool:
         """Go on, and keep the same number of draws further apart.
 
-        A run that would need three budgets is given up after a third of one.
+        A run that would need three budgets is given up after a third of one. The result is
+        false if it stopped because it looks to need over `patience` times its first length.
         """
+        first = self._thin
         while True:
             rows, apart = self.kept()
             if apart + self._thin > budget or (lack := shortfall(rows)) <= 1:
-                return
+                return True
+            if lack * apart > patience * first:
+                return False
             if apart > budget / 3 and lack * apart > 3 * budget:
-                return
+                return True
             stride = apart // self._thin
             more = stride if lack > 2 and stride < 3 and 2 * apart <= budget else 1
             self.advance(f"sampling on ({1 / lack:.0%} converged)", more * self.draws)

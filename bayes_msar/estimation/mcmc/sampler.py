@@ -68,8 +68,13 @@ def run_sampler(
     try:
         with until(part_way(deadline, _DRAWING_SHARE)):
             drawing.advance("sampling", plan.draws)
-            if plan.thin is None:
-                drawing.until_converged(lack, plan.budget(target))
+            for patience in adaptation.patience if plan.thin is None else ():
+                if drawing.until_converged(lack, plan.budget(target), patience):
+                    break
+                adaptation.teach(drawing.kept()[0], kernel.effort)
+                again = Drawing(adaptation.chains, adaptation.kernel, plan.draws, workers)
+                again.advance("sampling again", plan.draws)  # if this is stopped, the last stands
+                kernel, drawing = adaptation.kernel, again
     except OutOfTime:
         stopped = "time_limit"
     except KeyboardInterrupt:

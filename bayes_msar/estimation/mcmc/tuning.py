@@ -38,6 +38,7 @@ CHEAP_TRIES = 0.5  # the time of the jump after each sweep, in sweeps
 CHEAP_MEASURE = 240  # sweeps of a mode: a rough shape will do, as warm-up soon learns a better
 CHEAP_ROUNDS = (6, 16)  # of warm-up, each of which teaches the jumps; the most, if they stay poor
 RELIABLE, RARELY = 0.45, 0.1  # a share taken that lets jumps take over; and then of the sweeps kept
+PATIENCE = (4, 8, 16, 24)  # times its length that a run may need, before it teaches the jumps anew
 LONG_TAILED = 0.4  # the weight of such a copy of each learnt component, as a share of its own
 
 # Under a prior that says what each regime is
